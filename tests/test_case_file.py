@@ -108,3 +108,17 @@ def test_results_pickle_and_are_plain_json(question):
     result = question(CASE)
     assert pickle.loads(pickle.dumps(result)).to_dict() == result.to_dict()
     assert json.loads(json.dumps(result.to_dict(), allow_nan=False)) == result.to_dict()
+
+
+@pytest.mark.parametrize(
+    "key", ["tax.income", "contract.gmdb.fee", "inforce.gmwb.base", "policyholder.spouse.age", "numerics.axes.base"]
+)
+def test_removing_a_key_does_not_add_its_table(key):
+    assert CASE.updated({key: None}) == CASE
+
+
+def test_a_removed_table_starts_anew_and_a_misspelt_one_is_refused():
+    taxed = CASE.updated({"tax.income": 0.3, "tax.penalty": 0.2})
+    assert taxed.updated({"tax": None, "tax.income": 0.1}).tax == va.Tax(income=0.1)
+    with pytest.raises(va.InputError, match="did you mean 'tax'"):
+        CASE.updated({"taxx.income": None})

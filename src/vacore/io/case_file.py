@@ -133,7 +133,10 @@ def with_changes(case: Case | Tables, changes: Iterable[tuple[str, Any]]) -> Tab
         *path, last = key.split(".")
         inner = root
         for name in path:
-            if (opened := _opened(inner.get(name, {}))) is None:
+            if inner.get(name) is None and value is None:  # a removal must not add the table, with its defaults
+                last = name
+                break
+            if (opened := {} if inner.get(name) is None else _opened(inner[name])) is None:
                 refuse(key, value, f"{name} is not a table, so set it whole")
             inner[name] = opened
             inner = opened
