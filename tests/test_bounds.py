@@ -264,3 +264,12 @@ def test_no_fee_is_fair_once_the_annuity_is_worth_the_premium(run, command, mark
     assert (status, out) == (3, "")
     assert "annuity" in err
     assert "premium" in err
+
+
+def test_within_a_day_of_issue_the_fee_bounds_count_the_initial_expense():
+    new = DATED.updated({"contract.initial_expense": 0.03})
+    state = va.InForce(elapsed=0.001, account=100, gmwb=va.RiderState(base=100, amount=10))
+    case = new.updated({"inforce": state})
+    fees = va.fee_bounds(case)
+    assert fees.lower == pytest.approx(va.fee_bounds(new).lower)
+    assert fees.lower < va.fair_fee(case).fee < fees.upper

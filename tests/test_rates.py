@@ -330,3 +330,10 @@ def test_a_market_pickles_and_refuses_the_past(market):
     assert pickle.loads(pickle.dumps(market)) == market
     with pytest.raises(va.InputError, match="times"):
         market.discount([-1])
+
+
+def test_rho_reaches_installments_after_the_term_when_the_rate_has_no_volatility():
+    gmwb = va.GMWB(rate=0.05, fee=0.01, at_term="installments")
+    still = va.HullWhite(rate=0.04, volatility=0.2, mean_reversion=0.1, rate_volatility=0)
+    up, down = (va.value(make(va.BlackScholes(rate=rate, volatility=0.2), gmwb=gmwb)) for rate in (0.041, 0.039))
+    assert va.greeks(make(still, gmwb=gmwb)).rho == pytest.approx((up.liability - down.liability) / 20, rel=3e-3)

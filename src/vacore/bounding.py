@@ -49,9 +49,7 @@ def bounds(case: Case) -> Bounds:
 
 def _available(drawn: Withdrawals) -> float:
     """What the insurer has to pay benefits from."""
-    case = drawn.case
-    new = case.inforce is None or case.inforce.elapsed == 0
-    return drawn.account * case.contract.premium * (1 - case.contract.initial_expense * new)
+    return drawn.account * drawn.case.contract.premium * (1 - drawn.case._initial_expense)
 
 
 def check_annuity(case: Case) -> None:
@@ -66,7 +64,7 @@ def check_annuity(case: Case) -> None:
         source = "premium" if case.inforce is None else "account"
         raise NoFairFee(
             f"no fee is enough: the annuity of guaranteed withdrawals alone is worth {annuity:,.6g}, and the {source}"
-            f"{' less expenses' * bool(case.contract.initial_expense)} is {available:,.6g}; make the guarantee smaller"
+            f"{' less expenses' * bool(case._initial_expense)} is {available:,.6g}; make the guarantee smaller"
         )
 
 

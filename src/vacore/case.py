@@ -88,6 +88,11 @@ class Case:
         return "reenter" in self._actions
 
     @property
+    def _initial_expense(self) -> float:
+        """The share of the account that it takes now, which is 0 once the contract is under way."""
+        return self.contract.initial_expense if self._timeline.elapsed == 0 else 0.0
+
+    @property
     def _random_rates(self) -> bool:
         return getattr(self.market, "rate_volatility", 0.0) > 1e-12
 

@@ -26,6 +26,9 @@ def suits(job: Job) -> bool:
     case, model, market = job.case, job.first, job.case.market
     if not isinstance(market, GaussianRates) or why_not_covered(case) is not None or case.contract.annual_expense:
         return False
+    # The withdrawals are found once, and what installments are worth at the term would move with a shifted curve.
+    if getattr(case.contract.gmwb, "at_term", None) == "installments":
+        return False
     longest = _core.reversion(market.mean_reversion, model.timeline.times[-1:] - model.timeline.elapsed)[0, 0]
     return bool(
         model.program.columns.keys() <= _COLUMNS
@@ -60,9 +63,7 @@ class Conditioned:
     def _account_years(
         self, drawn: Withdrawals, put: _core.Drawdown, fee: float, gap: Floats, level: int
     ) -> tuple[Floats, float]:
-        """The present value of the account, integrated over time, which is what each unit of fee brings in; and its
-        bias.
-        """
+        """What each unit of fee brings in, which is the account's present value summed over time; and its bias."""
         continuous = drawn.edges.size > 0
         times = drawn.edges if continuous else np.append(0.0, drawn.times)
         counts = np.arange(len(times)) * (len(_core.PANEL_NODES) if continuous else 1)
@@ -99,8 +100,7 @@ class Conditioned:
             columns = {name: account * rate * years for name, rate in rates.items()} | {
                 "benefits": benefits,
                 "riders.gmwb.cost": benefits + account * (fee * years - known),
-                "expenses": known * account * job.case.contract.initial_expense * (job.first.timeline.elapsed == 0)
-                + 0 * years,
+                "expenses": np.full_like(years, known * account * job.case._initial_expense),
             }
             return np.asarray(np.array([columns[name] for name in job.first.program.columns]).T @ job.weights.T)
 

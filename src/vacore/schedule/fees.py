@@ -16,9 +16,8 @@ class Fees:
         self._draft, self._bases = draft, bases
         self._contract, self._timeline, self._program = draft.contract, draft.timeline, draft.program
         # A trial fee keeps its ops even at 0, so that a search sees one program.
-        self._rates = {name: rider.fee for name, rider in draft.contract.riders.items() if rider.fee} | dict(
-            draft.trial.fees
-        )
+        self._rates = {name: rider.fee for name, rider in draft.contract.riders.items() if rider.fee}
+        self._rates.update(draft.trial.fees)
         self.waivers: list[Waiver] = []
         for name, rider in draft.contract.riders.items():
             if rider.fee_barrier is not None:
@@ -53,19 +52,17 @@ class Fees:
         ]
 
     def pay_expenses(self) -> None:
-        line, contract = self._timeline, self._contract
-        if contract.annual_expense or (contract.initial_expense and line.elapsed == 0):
-            shares = np.full(2, contract.annual_expense / line.frequency)
-            shares[0] = shares[0] * line.opens[0] + contract.initial_expense * (line.elapsed == 0)
+        line, annual, initial = self._timeline, self._contract.annual_expense, self._draft.case._initial_expense
+        if annual or initial:
+            shares = np.full(2, annual / line.frequency)
+            shares[0] = shares[0] * line.opens[0] + initial
             self._program.opening.add(
                 _core.PayExpense(share=shares, expenses=self._program.column("expenses")), event="expenses"
             )
 
     def take_from_account(self) -> None:
-        rates, years = (
-            {"charge": self._rates.get("charge", self._contract.charge), "fund_fees": self._contract.fund_fee},
-            self._timeline.lengths,
-        )
+        rates = {"charge": self._rates.get("charge", self._contract.charge), "fund_fees": self._contract.fund_fee}
+        years = self._timeline.lengths
         fees = [
             _core.Fee(rate=rate * years, base=NONE, due=NONE, fees=self._program.column(name))
             for name, rate in rates.items()
