@@ -1,6 +1,7 @@
 """What one rider adds, against contracts written out without it."""
 
 import json
+import math
 import subprocess
 import sys
 
@@ -111,3 +112,23 @@ def test_the_command(tmp_path):
 def test_the_rider_must_be_one_of_the_contracts(case, rider):
     with pytest.raises(va.InputError, match="rider"):
         va.rider_value(case, rider=rider)
+
+
+def test_without_its_gmwb_a_contract_lasts_as_long_as_it_does_from_the_start_picked():
+    case = va.Case(
+        contract=va.Contract(premium=100, charge=0.01, gmwb=va.GMWB(rate=0.2, fee=0.005)),
+        market=va.BlackScholes(rate=0.04, volatility=0.2),
+        behavior=va.EfficientStart(window=5),
+    )
+    result = va.rider_value(case)
+    assert result.with_rider.statistics.start == 1
+    assert result.without_rider.fees == pytest.approx(-100 * math.expm1(-0.01 * 5))
+
+
+def test_a_glwb_cannot_take_over_a_base_that_its_allowance_lowered():
+    riders = {"contract.gmdb.reduction": "dollar", "contract.glwb": {"rate": 0.3, "shares_base": "gmdb"}}
+    case = CASE.updated(riders | {"policyholder.mortality": [0.05, 0.1, 0.15, 0.2, 0.5, 1]})
+    with pytest.raises(va.InputError, match=r"contract\.glwb\.shares_base = 'gmdb'.*its own base"):
+        va.rider_value(case, rider="gmdb")
+    in_proportion = va.rider_value(case.updated({"contract.gmdb.reduction": "pro_rata"}), rider="gmdb")
+    assert in_proportion.without_rider.guarantee_cost == pytest.approx(in_proportion.with_rider.riders.glwb.cost)

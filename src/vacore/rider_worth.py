@@ -7,9 +7,10 @@ from vacore.behavior import EfficientStart, Hold, InTheMoney, Optimizer, Static
 from vacore.case import Case
 from vacore.contract import CONTINUOUS
 from vacore.engines.job import Progress
+from vacore.engines.starts import starting_at
 from vacore.errors import AccuracyWarning
 from vacore.fees import chosen_rider
-from vacore.fields import given_keys
+from vacore.fields import given_keys, refuse
 from vacore.ledger import MONEY_KEYS
 from vacore.results import Figures, RiderValue
 from vacore.riders import BASE_KEYS, GMWB, Rider
@@ -26,6 +27,9 @@ def _handed_on(case: Case, gone: Rider) -> dict[str, Any]:
     if isinstance(gone, GMWB) and gone.increase == "amount":  # then its base never rose
         keys = {key: given for key, given in keys.items() if key == "initial_base"}
     keys |= {"shares_base": None, "reduction": gone.reduction or gone._default_reduction}
+    if heir == "glwb" and keys["reduction"] != "pro_rata":
+        cure = f"its allowance lowers that base and would not lower its own, so it cannot go without the {gone.name}"
+        refuse("contract.glwb.shares_base", gone.name, f"{cure}; give the glwb its own base")
     changes = {f"contract.{heir}.{key}": given for key, given in keys.items()}
     changes |= {f"contract.{name}.shares_base": heir for name in others}
     if (state := getattr(case.inforce, gone.name, None)) is not None:
@@ -69,7 +73,10 @@ def rider_value(case: Case, *, rider: str | None = None, progress: Progress | No
     rider = chosen_rider(case, rider)
     bare = without_rider(case, rider)
     with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
-        both = {"with": value(case, progress=progress), "without": value(bare, progress=progress)}
+        both = {"with": value(case, progress=progress)}
+        if case._picks_start and case._runs_off:  # the start that was picked sets how long the contract lasts
+            bare = without_rider(starting_at(case, both["with"].statistics.start), rider)
+        both["without"] = value(bare, progress=progress)
     messages = tuple(f"{word} the {rider}, {message}" for word, each in both.items() for message in each.warnings)
     warn(messages)
     return RiderValue(
