@@ -214,3 +214,13 @@ def test_bad_commands(words, named, capsys):
     output = capsys.readouterr()
     assert named in output.err
     assert not output.out
+
+
+def test_whole_behaviours_keep_their_column_beside_a_breakdowns_figure_of_that_name(capsys):
+    holders = [{"kind": "hold"}, {"kind": "hold", "lapse": 0.05}]
+    result = va.compare(GMAB, vary={"behavior": holders}, question="fee_breakdown")
+    assert result.to_table()["[behavior]"] == [str(each) for each in holders]
+    added = result.rows[1].result.behavior
+    assert result.to_table()["behavior"] == [0, added]
+    assert main(["compare", GMAB, "--breakdown", "--vary", 'behavior={kind="hold"},{kind="hold",lapse=0.05}']) == 0
+    assert f" {1e4 * added:.2f} " in capsys.readouterr().out

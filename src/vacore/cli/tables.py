@@ -227,8 +227,8 @@ def comparison(result: Comparison) -> str:
     reasons = figures.pop("reason")
     if len(set(figures["case"])) == 1 and any(row.changes for row in result.rows):
         del figures["case"]
-    changed = {key for row in result.rows for key, _ in row.changes}
-    in_bp = {"fee", "base", "guarantee", "behavior", "total", "fee_error", "next_root"} - changed
+    changed = {result._heading(key) for row in result.rows for key, _ in row.changes}
+    in_bp = {"fee", "base", "guarantee", "behavior", "total", "fee_error", "next_root"}
     largest = max((abs(v) for column in figures.values() for v in column if isinstance(v, float)), default=1.0)
 
     def cell(name: str, value: Any) -> str:

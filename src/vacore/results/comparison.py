@@ -22,16 +22,20 @@ class Comparison(Result):
         cells = [
             {
                 "case": row.case,
-                **{key: _written(value) for key, value in row.changes},
+                **{self._heading(key): _written(value) for key, value in row.changes},
                 **_headline(row.result),
                 "reason": row.reason,
             }
             for row in self.rows
         ]
-        changed = [key for row in self.rows for key, _ in row.changes]
+        changed = [self._heading(key) for row in self.rows for key, _ in row.changes]
         figures = [name for row in cells for name in row if name != "reason"]
         names = dict.fromkeys(["case", *changed, *figures, "reason"])
         return {name: [row.get(name) for row in cells] for name in names}
+
+    def _heading(self, key: str) -> str:
+        """Of a key that is varied. A breakdown has a figure with the name of the table `behavior`."""
+        return "[behavior]" if (key, self.question) == ("behavior", "fee_breakdown") else key
 
     def to_csv(self) -> str:
         return as_csv(self.to_table())
