@@ -23,13 +23,17 @@ Dense<float> normal_paths(Sampler sampler, std::uint64_t seed, int periods, int 
   if (factors > kSobolDimensions / 4 || factor >= factors) throw std::invalid_argument("too many factors");
   Dense<float> normals({periods, paths});
   Shocks shocks(sampler, std::vector<double>(periods, 1.0), factor, factors);
+  auto out = normals.mutable_unchecked<2>();
   for (int group = 0; group < kGroups; ++group) {
-    for (int first = 0; first * kGroups + group < paths; first += kLanes) {
-      shocks.draw(
-          {.seed = seed, .replicate = static_cast<std::uint32_t>(group), .first = static_cast<std::uint32_t>(first)});
+    const int size = (paths + kGroups - 1 - group) / kGroups;
+    for (int first = 0; first < size; first += kLanes) {
+      const int lanes = std::min(kLanes, size - first);
+      shocks.draw({.seed = seed,
+                   .replicate = static_cast<std::uint32_t>(group),
+                   .first = static_cast<std::uint32_t>(first),
+                   .lanes = lanes});
       for (int period = 0; period < periods; ++period) {
-        for (int i = 0; i < kLanes && (first + i) * kGroups + group < paths; ++i)
-          *normals.mutable_data(period, (first + i) * kGroups + group) = shocks.increments(period)[i];
+        for (int i = 0; i < lanes; ++i) out(period, (first + i) * kGroups + group) = shocks.increments(period)[i];
       }
     }
   }
