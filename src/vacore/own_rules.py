@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from vacore import _core
 from vacore.errors import InputError
 from vacore.fields import check_names, shown
 from vacore.timeline import Floats
@@ -29,7 +30,7 @@ class RuleState:
 
 def get_include() -> str:
     """The folder of `vacore_rule.h` and `vacore_rule.pxd`, for building a compiled rule."""
-    return str(Path(__file__).with_name("include"))
+    return str(Path(_core.__file__).with_name("include"))  # an editable install keeps it apart from the sources
 
 
 def _row(name: str, given: Any, state: RuleState) -> Floats:
