@@ -6,6 +6,7 @@ import select
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -144,3 +145,9 @@ def test_long_work_shows_a_bar_on_a_terminal_and_an_interrupt_exits_130(file):
             process.kill()
             os.close(screen)
             os.close(terminal)
+
+
+def test_an_npv_curve_prints_each_fee_as_it_was_given(capsys):
+    case = str(Path(__file__).parents[1] / "examples" / "gmab.toml")
+    assert main(["npv-curve", case, "--fees", "0.00125,0.01"]) == 0
+    assert [line.split()[0] for line in capsys.readouterr().out.splitlines()[1:3]] == ["0.00125", "0.01000"]

@@ -30,7 +30,7 @@ class _Asker:
         self._policy, self._period, self._program = policy, period, job.first.program
         self.actions = ["stay", "surrender", "reenter"]
         self._idle = np.array(_core.idle_state(job.first.schedule, period))
-        opening = self._rows(np.array([self._program.slots[ACCOUNT].initial]))[0, 4:]
+        opening = self._rows(np.array([self._program.opening_account]))[0, 4:]
         self.base = 1.0 if rider is None else float(opening[self._program.balances[f"{rider}.base"][0]]) or 1.0
 
     def _rows(self, accounts: Floats) -> Floats:

@@ -88,7 +88,7 @@ class FeeSearch:
     def _hopeless_below(self, level: int) -> float:
         """The NPV is at most the account less the holder's value and the initial expense, which rises with the fee."""
         known, fee = 0.0, 8 * _SCAN_FROM
-        kept = self._job.first.program.slots[0].initial * (1 - self._job.case._initial_expense)
+        kept = self._job.first.program.opening_account * (1 - self._job.case._initial_expense)
         index = self._job.names.index("policyholder_value")
         bound_holds = self._by_npv and not self._own_aims
         while bound_holds and fee < self._max_fee and kept - self._sample(fee, level)[index] < -1e-3:

@@ -36,7 +36,9 @@ def refuse(key: str, value: object, cure: str) -> NoReturn:
 
 def nearest(word: object, known: Collection[str]) -> str:
     """Advice for a word that is not one of those known."""
-    close = difflib.get_close_matches(str(word).lower(), known, n=1)
+    typed = str(word).lower()
+    begun = [name for name in known if name.startswith(typed)]
+    close = difflib.get_close_matches(typed, known, n=1) or (begun if len(begun) == 1 else [])
     return f"did you mean {close[0]!r}?" if close else f"use one of {', '.join(known)}"
 
 
@@ -49,7 +51,7 @@ def number(low: float, high: float, *, ends: str = "[]", decimal: bool = False) 
 
     def check(key: str, value: Any) -> float:
         if not isinstance(value, Real) or isinstance(value, bool):
-            advice = ", with no quotes, commas or % sign" if isinstance(value, str) else ""
+            advice = ", such as 0.05 or 100000, with no quotes, commas or % sign" if isinstance(value, str) else ""
             refuse(key, value, f"give one number{advice}")
         given: Any = value
         above_low = low <= given if ends[0] == "[" else low < given
@@ -89,6 +91,13 @@ def flag(key: str, value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
         refuse(key, value, "give true or false")
     return bool(value)
+
+
+def label(key: str, value: Any) -> str:
+    """A heading or a sheet's name. One that is a whole number needs no quotes."""
+    if not isinstance(value, str | int | np.integer) or isinstance(value, bool) or not str(value).strip():
+        refuse(key, value, "give a name in quotes")
+    return str(value).strip()
 
 
 def each(check: Check, key: str, values: Iterable[Any]) -> tuple[Any, ...]:

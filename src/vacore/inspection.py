@@ -7,7 +7,8 @@ from functools import partial
 from typing import Any, ClassVar
 
 from vacore.errors import InputError
-from vacore.market_keys import calendar_day, label
+from vacore.fields import label
+from vacore.market_keys import calendar_day
 from vacore.results import Result
 
 

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from vacore.curve import TIMES_A_YEAR, Curve, VasicekCurve, from_forwards, from_par, from_zeros
 from vacore.errors import InputError
-from vacore.fields import INTEREST, field, list_of, number, one_of, refuse, table
-from vacore.market_keys import calendar_day, curve_source, label
+from vacore.fields import INTEREST, field, label, list_of, number, one_of, refuse, table
+from vacore.market_keys import calendar_day, curve_source
 from vacore.numerics._checks import finite
 from vacore.timeline import Floats
 

@@ -29,10 +29,3 @@ def calendar_day(key: str, value: Any) -> datetime.date:
         if isinstance(value, str):
             return datetime.date.fromisoformat(value)
     refuse(key, value, "give a date with the year first, as in 2023-10-31")
-
-
-def label(key: str, value: Any) -> str:
-    """The name of a sheet or a column, which may well be a year."""
-    if type(value) is not int and not (isinstance(value, str) and value.strip()):
-        refuse(key, value, "give its name, in quotes")
-    return str(value)

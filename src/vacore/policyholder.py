@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vacore.errors import InputError
-from vacore.fields import field, instance, is_list, nearest, number, refuse, steps, table, whole
+from vacore.fields import field, instance, is_list, label, nearest, number, refuse, steps, table, whole
 from vacore.io.choice import YEARS, Choice
 from vacore.io.given_table import frozen_rows, is_columns, is_rows, is_soa_number, open_table
 from vacore.life_table import SCALES, LifeTable, built_in_scale, life_table
-from vacore.timeline import Floats
+from vacore.timeline import Floats, step_values
 
 TableLike = Any  # a DataFrame, a dict of columns or rows; kept as rows of text
 
@@ -61,13 +61,6 @@ def _is_rows_of_text(value: Any) -> bool:
     return is_rows(value) and all(isinstance(cell, str) for cell in value[0])
 
 
-def _label(key: str, value: Any) -> str:
-    """A heading or a sheet's name. One that is a whole number needs no quotes."""
-    if not isinstance(value, str | int | np.integer) or isinstance(value, bool) or not str(value).strip():
-        refuse(key, value, "give a name in quotes")
-    return str(value).strip()
-
-
 @table("life")
 class Life:
     """`age` is at issue. `mortality` is a name, a file, "soa:NUMBER", a table, rates from `age` on, or a law."""
@@ -78,12 +71,12 @@ class Life:
     mortality: str | os.PathLike[str] | tuple[float, ...] | Makeham | TableLike = field(_mortality)
     year: int | None = field(_YEAR_IN_FILE, default=None)
     cohort: int | None = field(_YEAR_IN_FILE, default=None)
-    column: str | None = field(_label, default=None)
-    sheet: str | None = field(_label, default=None)
+    column: str | None = field(label, default=None)
+    sheet: str | None = field(label, default=None)
     multiplier: float = field(number(0, 20, ends="(]", decimal=True), default=1.0)
     improvement: str | float | tuple[tuple[float, float], ...] | TableLike | None = field(_improvement, default=None)
-    improvement_column: str | None = field(_label, default=None)
-    improvement_sheet: str | None = field(_label, default=None)
+    improvement_column: str | None = field(label, default=None)
+    improvement_sheet: str | None = field(label, default=None)
     table_year: int | None = field(_YEAR, default=None)
     issue_year: int | None = field(_YEAR, default=None)
 
@@ -145,8 +138,7 @@ class Life:
 
     def _improvement_at(self, ages: NDArray[np.int64]) -> Floats:
         scale = built_in_scale(self.improvement) if isinstance(self.improvement, str) else self.improvement or 0.0
-        starts, rates = np.array([(-1, 0.0), *scale] if isinstance(scale, tuple) else [(-1, scale)]).T
-        return np.asarray(rates[np.searchsorted(starts, ages, side="right") - 1])
+        return step_values(scale if isinstance(scale, tuple) else ((0.0, scale),), ages)
 
 
 @table("policyholder.spouse")

@@ -1,9 +1,6 @@
 """The taxes that the holder pays."""
 
-import numpy as np
-
-from vacore.fields import CHARGE, YEARS, field, flag, refuse, steps, table
-from vacore.timeline import ROUNDING, Floats
+from vacore.fields import CHARGE, YEARS, field, flag, steps, table
 
 Rate = float | tuple[tuple[float, float], ...]
 
@@ -28,12 +25,3 @@ class Tax:
     @property
     def _is_zero(self) -> bool:
         return not (self._highest("income") or self._highest("capital_gains") or self.penalty)
-
-    def _rates(self, key: str, ages: Floats) -> Floats:
-        rate: Rate = getattr(self, key)
-        if not isinstance(rate, tuple):
-            return np.full(len(ages), rate)
-        starts, rates = np.array(rate).T
-        if starts[0] > ages[0] + ROUNDING:
-            refuse(f"tax.{key}", rate, f"it gives no rate at age {ages[0]:g}; start the first step by then, or at 0")
-        return np.asarray(rates[np.searchsorted(starts, ages + ROUNDING, side="right") - 1])

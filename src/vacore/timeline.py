@@ -4,13 +4,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from vacore.fields import refuse
 from vacore.riders import GLWB, GMWB
 
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
+StepList = tuple[tuple[float, float], ...]
 
 DAY = 1 / 365
 LONGEST = 150  # years
@@ -95,12 +96,28 @@ def last_periods(years: NDArray[np.int64]) -> list[int]:
 def date_number(key: str, time: float, frequency: float, what: str) -> int:
     number = max(1, round(time * frequency))
     if abs(time - number / frequency) > DAY + ROUNDING:
-        cure = f"{what} fall every {1 / frequency:.6g} years after issue, and the nearest is {number / frequency:.6g}"
+        apart = "year" if frequency == 1 else f"{1 / frequency:.6g} years"
+        cure = f"{what} fall every {apart} after issue, and the nearest is {number / frequency:.6g}"
         refuse(key, time, f"{cure}; give that, or change the frequency")
     return number
 
 
-def rate_steps(rider: GMWB | GLWB) -> tuple[tuple[float, float], ...]:
+def step_values(steps: StepList, points: ArrayLike) -> Floats:
+    """At each point, the value of the last [start, value] that has started, or 0 before the first."""
+    starts, values = np.array([(-1.0, 0.0), *steps]).T
+    return np.asarray(values[np.searchsorted(starts, np.add(points, ROUNDING), side="right") - 1])
+
+
+def by_age(key: str, given: float | StepList, ages: Floats, what: str) -> Floats:
+    """One value for all ages, or steps that must have started by the first."""
+    if not isinstance(given, tuple):
+        return np.full(len(ages), given)
+    if given[0][0] > ages[0] + ROUNDING:
+        refuse(key, given, f"it gives no {what} at age {ages[0]:g}; start the first step by then, or at 0")
+    return step_values(given, ages)
+
+
+def rate_steps(rider: GMWB | GLWB) -> StepList:
     return rider.rate if isinstance(rider.rate, tuple) else ((0.0, rider.rate),)
 
 

@@ -56,7 +56,7 @@ def _outside(job: Job, holder: Utility) -> float:
         means[period] = chances @ (np.log(net) if aversion == 1 else net ** (1 - aversion))
     alive = np.cumprod(np.append(1.0, 1 - line.deaths))
     ends = holder.bequest * alive[:-1] * line.deaths + alive[-1] * line.last
-    opening = job.first.program.slots[0].initial * case.contract.premium
+    opening = job.first.program.opening_account * case.contract.premium
     safe = crra(opening * growth_to_term(case, job.trial, line), aversion)
     return float(ends @ (safe + np.cumsum(means) if aversion == 1 else safe * np.cumprod(means)))
 

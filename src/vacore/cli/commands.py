@@ -82,10 +82,11 @@ def _add_questions(commands: Any) -> None:
     )
     side.add_argument("--separately", action="store_true", help="change one value at a time, and not every mix of them")
     asks = side.add_mutually_exclusive_group()
-    for flag, question in (("--fair-fee", "fair_fee"), ("--breakdown", "fee_breakdown")):
-        asks.add_argument(
-            flag, dest="question", action="store_const", const=question, help=f"compare {question}, not values"
-        )
+    for flag, question, what in (
+        ("--fair-fee", "fair_fee", "compare fair fees, not values"),
+        ("--breakdown", "fee_breakdown", "compare fair fees, split into base, guarantee and behavior"),
+    ):
+        asks.add_argument(flag, dest="question", action="store_const", const=question, help=what)
     side.set_defaults(question="value")
     adds = command("rider-value", "the figures with a rider and without it, and what it adds")
     for each in (fee, curve, side, adds):

@@ -1,11 +1,14 @@
 """What the commands' options have in common."""
 
 import argparse
+import datetime
+import re
+import tomllib
 from collections.abc import Callable
 from typing import Any
 
 from vacore.engines.job import Progress
-from vacore.io.case_file import parse_setting
+from vacore.errors import InputError
 from vacore.sensitivities import KEY_RATES
 
 Options = argparse.Namespace
@@ -22,6 +25,34 @@ def add_command(commands: Any, name: str, run: Run, summary: str, **style: Any) 
 
 def add_set(command: argparse.ArgumentParser, effect: str = "change or add a key") -> None:
     command.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help=f"{effect}; may repeat")
+
+
+def parse_setting(setting: str) -> tuple[str, Any]:
+    """KEY=VALUE, where the value is TOML or else a bare word."""
+    key, equals, text = (part.strip() for part in setting.partition("="))
+    if not (key and equals and text):
+        raise InputError(f"--set {setting}: write KEY=VALUE, as in market.rate=0.03")
+    try:
+        parsed = tomllib.loads(f"value = {text}")
+    except (ValueError, RecursionError):
+        return key, text
+    # A date stays as its text, which every key for one takes, and which JSON can hold.
+    return key, parsed["value"] if len(parsed) == 1 and not isinstance(parsed["value"], datetime.date) else text
+
+
+def parse_variation(variation: str) -> tuple[str, list[Any]]:
+    """KEY=A,B,C. Commas inside brackets, braces or quotes belong to their value."""
+    key, equals, text = variation.partition("=")
+    parts, depth = [""], 0
+    for piece in re.findall(r""""[^"]*"|'[^']*'|.""", text):
+        depth += (piece in "[{") - (piece in "]}")
+        if piece == "," and depth == 0:
+            parts.append("")
+        else:
+            parts[-1] += piece
+    if not (key.strip() and equals and all(part.strip() for part in parts)) or depth:
+        raise InputError(f"--vary {variation}: write KEY=A,B,C, as in market.rate=0.02,0.03")
+    return key.strip(), [parse_setting(f"{key}={part}")[1] for part in parts]
 
 
 def settings(options: Options) -> list[tuple[str, Any]]:

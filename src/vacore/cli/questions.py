@@ -11,12 +11,12 @@ from vacore.bounding import bounds, fee_bounds
 from vacore.breakdown import fee_breakdown
 from vacore.case import Case
 from vacore.cli import tables
-from vacore.cli.options import Answer, Options, Run, numbers, settings
+from vacore.cli.options import Answer, Options, Run, numbers, parse_variation, settings
 from vacore.comparison import compare
 from vacore.engines.job import Progress
 from vacore.errors import InputError
 from vacore.fees import TARGETS, fair_fee, npv_curve
-from vacore.io.case_file import load_with, parse_variation
+from vacore.io.case_file import load_with
 from vacore.io.writing import check_writable
 from vacore.policies import policy
 from vacore.projection import cash_flows
@@ -37,10 +37,16 @@ def _case(options: Options) -> Case:
     return load_with(options.case, settings(options))
 
 
-def _value(options: Options, progress: Progress) -> Answer:
-    case = _case(options)
-    result = value(case, progress=progress)
-    return result, lambda: tables.valuation(result, case.contract.premium)
+def _plain(ask: Callable[..., Any], show: Callable[[Any, float], str], *names: str) -> Run:
+    """A command that asks one question and shows its answer. `names` are the options that it passes on."""
+
+    def run(options: Options, progress: Progress) -> Answer:
+        case = _case(options)
+        result = ask(case, progress=progress, **{name: getattr(options, name) for name in names})
+        as_csv = getattr(options, "csv", False)
+        return result, lambda: result.to_csv().rstrip() if as_csv else show(result, case.contract.premium)
+
+    return run
 
 
 def _fair_fee(options: Options, progress: Progress) -> Answer:
@@ -56,12 +62,6 @@ def _fair_fee(options: Options, progress: Progress) -> Answer:
     return result, lambda: tables.fair_fee(result, case.contract.premium)
 
 
-def _rider_value(options: Options, progress: Progress) -> Answer:
-    case = _case(options)
-    result = rider_value(case, rider=options.rider, progress=progress)
-    return result, lambda: tables.rider_value(result, case.contract.premium)
-
-
 def _bounds(options: Options, _progress: Progress) -> Answer:
     case = _case(options)
     if options.fair_fee:
@@ -69,12 +69,6 @@ def _bounds(options: Options, _progress: Progress) -> Answer:
         return fees, lambda: tables.fee_bounds(fees)
     result = bounds(case)
     return result, lambda: tables.bounds(result, case.contract.premium)
-
-
-def _wealth_equivalent(options: Options, progress: Progress) -> Answer:
-    case = _case(options)
-    result = wealth_equivalent(case, progress=progress)
-    return result, lambda: tables.wealth_equivalent(result, case.contract.premium)
 
 
 def _policy(options: Options, progress: Progress) -> Answer:
@@ -95,24 +89,6 @@ def _simulate(options: Options, progress: Progress) -> Answer:
     return result, lambda: tables.simulation(result, case.contract.premium)
 
 
-def _fair_rate(options: Options, progress: Progress) -> Answer:
-    case = _case(options)
-    result = fair_rate(case, target=options.target, progress=progress)
-    return result, lambda: tables.fair_rate(result, case.contract.premium)
-
-
-def _greeks(options: Options, progress: Progress) -> Answer:
-    case = _case(options)
-    result = greeks(case, key_rates=options.key_rates, progress=progress)
-    return result, lambda: tables.greeks(result, case.contract.premium)
-
-
-def _cash_flows(options: Options, progress: Progress) -> Answer:
-    case = _case(options)
-    result = cash_flows(case, progress=progress)
-    return result, lambda: result.to_csv().rstrip() if options.csv else tables.cash_flows(result, case.contract.premium)
-
-
 def _trace(options: Options, progress: Progress) -> Answer:
     case = _case(options)
     returns = options.returns
@@ -121,17 +97,6 @@ def _trace(options: Options, progress: Progress) -> Answer:
     result = trace(case, returns=returns, path=options.path, progress=progress)
     brief = {name: column for name, column in result.events.items() if not name.endswith("_change")}
     return result, lambda: result.to_csv().rstrip() if options.csv else tables.columns(brief, case.contract.premium)
-
-
-def _table(ask: Callable[..., Any], *names: str) -> Run:
-    """A command whose answer is a table. `names` are the options that it passes on."""
-
-    def run(options: Options, progress: Progress) -> Answer:
-        case = _case(options)
-        result = ask(case, progress=progress, **{name: getattr(options, name) for name in names})
-        return result, lambda: result.to_csv().rstrip() if options.csv else tables.table(result, case.contract.premium)
-
-    return run
 
 
 def _compare(options: Options, progress: Progress) -> Answer:
@@ -156,19 +121,19 @@ def _compare(options: Options, progress: Progress) -> Answer:
 
 
 RUNS: dict[str, Run] = {
-    "value": _value,
+    "value": _plain(value, tables.valuation),
     "fair-fee": _fair_fee,
-    "npv-curve": _table(npv_curve, "fees", "rider"),
+    "npv-curve": _plain(npv_curve, tables.table, "fees", "rider"),
     "compare": _compare,
-    "rider-value": _rider_value,
+    "rider-value": _plain(rider_value, tables.rider_value, "rider"),
     "bounds": _bounds,
-    "wealth-equivalent": _wealth_equivalent,
+    "wealth-equivalent": _plain(wealth_equivalent, tables.wealth_equivalent),
     "policy": _policy,
-    "start-costs": _table(start_costs),
-    "lapse-boundary": _table(lapse_boundary),
-    "fair-rate": _fair_rate,
-    "greeks": _greeks,
-    "cash-flows": _cash_flows,
+    "start-costs": _plain(start_costs, tables.table),
+    "lapse-boundary": _plain(lapse_boundary, tables.table),
+    "fair-rate": _plain(fair_rate, tables.fair_rate, "target"),
+    "greeks": _plain(greeks, tables.greeks, "key_rates"),
+    "cash-flows": _plain(cash_flows, tables.cash_flows),
     "trace": _trace,
     "simulate": _simulate,
 }

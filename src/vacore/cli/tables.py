@@ -149,8 +149,11 @@ def fair_fee(result: FairFee, premium: float) -> str:
 
 def columns(table: Mapping[str, Any], premium: float) -> str:
     """Leaves out the columns that are all 0."""
+    decimals = {name: decimals_for(premium, name) for name in table}
+    if "fee" in table:  # each was chosen by the user, and rounding would pass it off as another
+        decimals["fee"] = next((n for n in range(4, 10) if all(round(v, n) == v for v in table["fee"])), 10)
     cells = {
-        name: [str(v) if name in _AS_GIVEN else rounded(v, decimals_for(premium, name)) for v in column]
+        name: [str(v) if name in _AS_GIVEN else rounded(v, decimals[name]) for v in column]
         for name, column in table.items()
         if name in _AS_GIVEN or any(column)
     }

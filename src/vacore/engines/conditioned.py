@@ -32,7 +32,7 @@ def suits(job: Job) -> bool:
     longest = _core.reversion(market.mean_reversion, model.timeline.times[-1:] - model.timeline.elapsed)[0, 0]
     return bool(
         model.program.columns.keys() <= _COLUMNS
-        and model.program.slots[0].initial > 0
+        and model.program.opening_account > 0
         and 1e-3 < model.variance < 6
         and -market.rate_correlation * market.rate_volatility * longest < 0.7 * market.volatility
         and (model.timeline.continuous or model.timeline.periods <= 600)

@@ -116,12 +116,10 @@ class Grid(Planned):
         return self._solve(trial, level, accounts=accounts)[0][:, None]
 
     def _unresolved(self, level: int) -> float:
-        """What a kink can cost while the market is too calm to smooth it over a cell. Levels can then agree by
-        chance.
-        """
+        """What a kink can cost in a market too calm to smooth it over a cell, where levels can agree by chance."""
         width = self._job.first.layout.cell_width / _REFINEMENT**level
         spread = math.sqrt(self._job.first.variance)
-        return 0.05 * width / (1 + (2.5 * spread / width) ** 4) * (self._job.first.program.slots[0].initial > 0)
+        return 0.05 * width / (1 + (2.5 * spread / width) ** 4) * (self._job.first.program.opening_account > 0)
 
     def _replayed(
         self, trial: Trial, policy: _core.Policy | None, on_grid: Floats, tolerances: Floats

@@ -82,8 +82,8 @@ class Replicates:
             allowance += 0.1 * min(1.0, math.sqrt(self._model.variance)) / self.paths + _DRAW_PRECISION
         return means.mean(axis=0), spread_error(means) + allowance * weights.any(axis=1)
 
-    def refine(self, weights: Floats, tolerances: Callable[[Floats], Floats], most_paths: float = 1e10) -> bool:
-        """Adds paths until the figures meet their tolerances, which may depend on them. Says whether they do."""
+    def refine(self, weights: Floats, tolerances: Callable[[Floats], Floats], most_paths: float = 1e10) -> None:
+        """Adds paths until the figures meet their tolerances, which may depend on them, or the work is too great."""
         sobol = self._job.case.numerics.sampler == "sobol"
         if not self.paths:
             self.extend(FIRST_PATHS)
@@ -91,7 +91,7 @@ class Replicates:
             values, errors = self.figures(weights)
             excess = min(shortfall(errors, tolerances(values)), 1e30)
             if not excess > 1:
-                return True
+                return
             needed = self.paths * excess ** (1.3 if sobol else 2.0)
             # Sobol points are even only in powers of two. Independent ones may stop at any whole block.
             paths = (
@@ -99,7 +99,7 @@ class Replicates:
             )
             work = path_work(self._model) * (1 + self.tilted)
             if paths > most_paths or self._model.all_paths or not self._job.worth_trying(paths * work, needed * work):
-                return False
+                return
             self.extend(paths)
 
 

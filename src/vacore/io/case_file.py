@@ -1,10 +1,8 @@
 """Case files: TOML, with one table for each object."""
 
 import dataclasses
-import datetime
 import math
 import os
-import re
 import tomllib
 import unicodedata
 from collections.abc import Iterable, Mapping
@@ -56,34 +54,6 @@ def read_tables(file: Path, what: str) -> Tables:
         raise InputError(
             f"{what} {file} is not valid TOML: {where}. Write numbers like 0.05 or 100000, and words in quotes"
         ) from None
-
-
-def parse_setting(setting: str) -> tuple[str, Any]:
-    """KEY=VALUE, where the value is TOML or else a bare word."""
-    key, equals, text = (part.strip() for part in setting.partition("="))
-    if not (key and equals and text):
-        raise InputError(f"--set {setting}: write KEY=VALUE, as in market.rate=0.03")
-    try:
-        parsed = tomllib.loads(f"value = {text}")
-    except (ValueError, RecursionError):
-        return key, text
-    # A date stays as its text, which every key for one takes, and which JSON can hold.
-    return key, parsed["value"] if len(parsed) == 1 and not isinstance(parsed["value"], datetime.date) else text
-
-
-def parse_variation(variation: str) -> tuple[str, list[Any]]:
-    """KEY=A,B,C. Commas inside brackets, braces or quotes belong to their value."""
-    key, equals, text = variation.partition("=")
-    parts, depth = [""], 0
-    for piece in re.findall(r""""[^"]*"|'[^']*'|.""", text):
-        depth += (piece in "[{") - (piece in "]}")
-        if piece == "," and depth == 0:
-            parts.append("")
-        else:
-            parts[-1] += piece
-    if not (key.strip() and equals and all(part.strip() for part in parts)) or depth:
-        raise InputError(f"--vary {variation}: write KEY=A,B,C, as in market.rate=0.02,0.03")
-    return key.strip(), [parse_setting(f"{key}={part}")[1] for part in parts]
 
 
 def _opened(value: Any) -> Tables | None:

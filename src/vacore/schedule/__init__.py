@@ -15,7 +15,7 @@ from vacore.schedule.holder import Holder, can_exceed, can_withdraw
 from vacore.schedule.household import Household
 from vacore.schedule.layout import GridLayout
 from vacore.schedule.proceeds import Proceeds
-from vacore.schedule.program import ACCOUNT, NONE, Program
+from vacore.schedule.program import NONE, Program
 from vacore.schedule.rates import Steps, Trial, market_steps
 from vacore.schedule.withdrawal_riders import withdrawal_rider
 from vacore.timeline import Timeline
@@ -158,7 +158,7 @@ def resolve(
         tallies.count_final_state(draft, main_base, proceeds.tax_base)
     draft.opening.check_all_used(case)
 
-    variance = float(steps.variances[-1]) * (program.slots[ACCOUNT].initial > 0 or steps.rate is not None)
+    variance = float(steps.variances[-1]) * (program.opening_account > 0 or steps.rate is not None)
     # The grid must cover the accounts that the holder expects, too.
     expected = (
         market_steps(case, trial, timeline, real_world=True)

@@ -16,10 +16,11 @@ from vacore.behavior import (
     actions_of,
 )
 from vacore.case import Case
+from vacore.schedule.amounts import any_amount
 from vacore.schedule.bases import Bases
 from vacore.schedule.draft import Draft
 from vacore.schedule.proceeds import HOLDER_VALUE, Proceeds
-from vacore.schedule.program import ACCOUNT, NO_CAP, NONE
+from vacore.schedule.program import NO_CAP, NONE
 from vacore.schedule.step_ups import Waiver, step_up
 from vacore.schedule.surrender import SurrenderCharges
 from vacore.schedule.withdrawal_riders import FixedSum, WithdrawalRider
@@ -100,10 +101,8 @@ class Holder:
             program.calls_python = callable(behavior.rule)
             program.before_choice.add(self._follow(behavior), self.dates)
         elif rider is not None:
-            base, share = (
-                rider.base if isinstance(behavior, InTheMoney) else NONE,
-                getattr(behavior, "utilization", 1.0),
-            )
+            base = rider.base if isinstance(behavior, InTheMoney) else NONE
+            share = getattr(behavior, "utilization", 1.0)
             program.before_choice.add(_core.TakeAllowance(base=base, share=share, started=NONE), self.withdraws)
         if isinstance(behavior, Rule) and self.leaves.any():
             program.before_choice.add(self._lapse(behavior), self.leaves)
@@ -171,11 +170,15 @@ class Holder:
             allowance = self._rider is not None and can_withdraw(self._draft.case) and not self._adapts
             pairs = [self._stepping_up] if allowance and self._stepping_up != NONE else []
             program.branches += when * (allowance + len(pairs) + len(program.switches.keys() - {"surrender"}))
+            amounts = None
+            if program.searches_amounts:
+                free = bool(self._free_share)
+                amounts = any_amount(self._draft, self._bases, self._rider, self._proceeds, free_amount=free)
             program.choice = _core.Choice(
                 when=when,
                 objective=[objective.get(name, 0.0) for name in program.columns],
                 allowance=allowance,
-                any_amount=self._any_amount() if program.searches_amounts else None,
+                any_amount=amounts,
                 switches=list(program.switches.values()),
                 with_allowance=pairs,
             )
@@ -211,52 +214,6 @@ class Holder:
         )
         program.after_choice.add(op, self._reenters, "reentry")
         self._proceeds.of_reentry(self._reentering, self._reenters)
-
-    def _any_amount(self) -> _core.AnyAmount:
-        rider, bases, contract = self._rider, self._bases, self._draft.contract
-        gmwb = rider if isinstance(rider, FixedSum) else None
-        base = NONE if gmwb is None else gmwb.base
-        # Beyond the allowance a proportional reduction scales the whole contract, so its best amounts are the ends.
-        # A base that falls by the dollar has no such symmetry, unless it is the one whose nodes are tried anyway.
-        by_dollar = any(slot != base and rules.reduction in ("dollar", "lesser") for rules, slot in bases.slots.items())
-        # A base that rises, or a second one, can put kinks where the first has no node.
-        second = rider is not None and len({bases.of(name) for name in contract.riders}) > 1
-        rises = gmwb is not None and gmwb.rider.increase is not None
-        # Part of the allowance may be best where a lifetime base falls in proportion, or the rest can be drawn later.
-        in_part = rider is not None and gmwb is None and (rider.rules.reduction == "pro_rata" or rider.by_year)
-        # Beyond the allowance this rule shrinks the base and the yearly amount alike, so their ratio stays.
-        excess_targets = gmwb is None or gmwb.rules.reduction != "excess_pro_rata"
-        # A tax base falls by the dollar too, and utility is curved.
-        taxed = self._proceeds.tax_base != NONE and (gmwb is None or not excess_targets)
-        curved = self._proceeds.saved != NONE
-        any_share = (
-            taxed
-            or by_dollar
-            or second
-            or rises
-            or in_part
-            or bool(contract.flat_fee)
-            or (curved and not excess_targets)
-        )
-        # Where the base's nodes already offer enough amounts, one between them could only gain by interpolation error.
-        self._program.lands_on_nodes = gmwb is not None and not any_share
-        return _core.AnyAmount(
-            limit=base if gmwb is not None and gmwb.rider.withdrawal_limit == "base" else ACCOUNT,
-            base=base,
-            reduction=getattr(_core.Reduction, "dollar" if gmwb is None else gmwb.rules.reduction or "dollar"),
-            excess_targets=excess_targets,
-            tax_base=self._proceeds.tax_base,
-            any_share=any_share or curved,
-            shares_beyond_base=self._program.lands_on_nodes,
-            free_amount=bool(self._free_share),
-            barriers=[
-                _core.Barrier(base=bases.of(name), ratio=each.fee_barrier)
-                for name, each in contract.riders.items()
-                if each.fee_barrier is not None
-                and each.fee_barrier != 1
-                and bases.by_rider[name].reduction != "pro_rata"
-            ],
-        )
 
     def act(self) -> None:
         program, rider = self._program, self._rider

@@ -10,7 +10,7 @@ from vacore.fields import refuse
 from vacore.schedule.draft import Draft
 from vacore.schedule.program import NONE
 from vacore.schedule.rates import Steps, tax_rates
-from vacore.timeline import ROUNDING, Floats
+from vacore.timeline import by_age
 
 
 class Household:
@@ -22,7 +22,8 @@ class Household:
         self.wealth = draft.program.slot(wealth, state=False)
         self.estate = draft.program.signal()
         draft.program.balances["outside_wealth"] = (self.wealth, 1.0)
-        self.income = self._income() / premium
+        ages = line.opening_times + getattr(case.policyholder, "age", 0.0)
+        self.income = by_age("behavior.income", holder.income, ages, "amount") / premium  # as each period starts
         if wealth + self.income[0] == 0:
             refuse(
                 "behavior.outside_wealth",
@@ -42,19 +43,6 @@ class Household:
         for death in line.deaths[::-1].tolist():
             worth.append(1 + self.patience * (death * self._bequest + (1 - death) * worth[-1]))
         self.worth = np.array(worth[::-1])
-
-    def _income(self) -> Floats:
-        """As each period starts."""
-        income, person, line = self.holder.income, self._draft.case.policyholder, self._draft.timeline
-        if not isinstance(income, tuple) or person is None:
-            return np.full(line.periods, income)
-        starts, amounts = np.array(income).T
-        ages = person.age + line.opening_times
-        if starts[0] > ages[0] + ROUNDING:
-            refuse(
-                "behavior.income", income, f"it gives none at age {ages[0]:g}; start the first step by then, or at 0"
-            )
-        return np.asarray(amounts[np.searchsorted(starts, ages + ROUNDING, side="right") - 1])
 
     def for_core(self, steps: Steps, real_world: Steps, *, tallied: bool) -> _core.LifeCycle:
         case, line, program = self._draft.case, self._draft.timeline, self._draft.program

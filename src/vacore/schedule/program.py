@@ -86,6 +86,10 @@ class Program:
     balances: dict[str, tuple[int, Floats | float]] = field(default_factory=lambda: {"account": (ACCOUNT, 1.0)})
     fixed_rates: dict[str, int] = field(default_factory=dict)  # slots that replace a balance's factor where above 0
 
+    @property
+    def opening_account(self) -> float:
+        return self.slots[ACCOUNT].initial
+
     def balance(self, name: str, slots: Floats, periods: NDArray[np.int64]) -> Floats:
         """`slots` has a row of lanes for each slot, and `periods` says where each lane is."""
         slot, factor = self.balances[name]

@@ -11,7 +11,7 @@ from vacore.case import Case
 from vacore.market import Binomial, GaussianRates
 from vacore.schedule.program import NONE
 from vacore.schedule.short_rate import ShortRate
-from vacore.timeline import Floats, Timeline
+from vacore.timeline import Floats, Timeline, by_age
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,8 @@ def tax_rates(case: Case, timeline: Timeline, key: str) -> Floats:
     """On each date, by the policyholder's own age."""
     if case.tax is None:
         return np.zeros(timeline.periods)
-    return case.tax._rates(key, timeline.times + (0.0 if case.policyholder is None else case.policyholder.age))
+    ages = timeline.times + (0.0 if case.policyholder is None else case.policyholder.age)
+    return by_age(f"tax.{key}", getattr(case.tax, key), ages, "rate")
 
 
 def growth_to_term(case: Case, trial: Trial, timeline: Timeline) -> Floats:

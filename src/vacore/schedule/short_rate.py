@@ -42,8 +42,7 @@ class ShortRate:
         if (variance := fund_variance(market, 0.0, times[1:][matters])[-1]) > _MOST_VARIANCE:
             raise InputError(
                 f"market.rate_volatility = {market.rate_volatility:g}: over this contract it gives the log of a "
-                "discount "
-                f"factor a variance of {variance:.3g}; give it as a decimal such as 0.01, or raise "
+                f"discount factor a variance of {variance:.3g}; give it as a decimal such as 0.01, or raise "
                 "market.mean_reversion"
             )
 
@@ -62,9 +61,7 @@ class ShortRate:
     def step(
         self, volatility: float, slot: int, *, real_world: bool, discounted: bool
     ) -> tuple[Floats, _core.ShortRate]:
-        """The fund's standard deviation in each period, and the rate's own steps. The real world fixes the fund's
-        drift.
-        """
+        """The fund's standard deviation in each period, and the rate's steps. They leave a real-world fund alone."""
         market, duration = self._market, self._duration
         spread = market.rate_volatility * np.sqrt(_core.reversion(2 * market.mean_reversion, self._lengths)[:, 0])
         covariance = market.rate_correlation * volatility * market.rate_volatility * duration

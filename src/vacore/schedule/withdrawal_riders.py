@@ -11,7 +11,7 @@ from vacore.schedule.bases import Base, Bases
 from vacore.schedule.draft import Draft
 from vacore.schedule.proceeds import Proceeds
 from vacore.schedule.program import NONE, guarantee
-from vacore.timeline import DAY, LONGEST, Floats, Mask, rate_steps, yearly_rates
+from vacore.timeline import DAY, LONGEST, Floats, Mask, rate_steps, step_values, yearly_rates
 
 
 class WithdrawalRider:
@@ -156,7 +156,7 @@ class ForLife(WithdrawalRider):
     def __init__(self, rider: GLWB, draft: Draft, bases: Bases) -> None:
         super().__init__(rider, draft, bases)
         self.rider, self.level_rules = rider, self.rules
-        self.rates = self._rates_at(draft.timeline.ages)
+        self.rates = step_values(rate_steps(rider), draft.timeline.ages)
         fixed = self._opening_rate()
         if fixed and not draft.case._reenters:
             self.rates = np.full(draft.timeline.periods, fixed)
@@ -173,23 +173,19 @@ class ForLife(WithdrawalRider):
     def level_varies(self) -> bool:
         return super().level_varies or self.rider.bonus > 0
 
-    def _rates_at(self, ages: Floats) -> Floats:
-        starts, rates = np.array([(-1.0, 0.0), *rate_steps(self.rider)]).T
-        return np.asarray(rates[np.searchsorted(starts, ages + 1e-9, side="right") - 1])
-
     def _opening_rate(self) -> float:
         """The rate that an earlier withdrawal has fixed, or 0."""
         draft, opening = self._draft, self._draft.opening
         if opening.at_issue:
             return 0.0
-        age_at_issue = float(draft.timeline.ages[0] - draft.timeline.times[0])
+        line, bands = draft.timeline, rate_steps(self.rider)
         banded, amount, base = isinstance(self.rider.rate, tuple), opening.given("glwb.amount"), self.rules.initial
         said = amount / draft.contract.premium / base if amount is not None and base > 0 else None
         if banded:
             opening.needed("first_withdrawal", "it fixes the glwb's rate (a time from issue, or 'never')")
         first = opening.first_withdrawal()
-        fixed = 0.0 if first is None else float(self._rates_at(np.array([age_at_issue + first]))[0])
-        now = fixed or float(self._rates_at(np.array([age_at_issue + draft.timeline.elapsed]))[0])
+        fixed = 0.0 if first is None else float(step_values(bands, line.age_at_issue + first))
+        now = fixed or float(step_values(bands, line.age_at_issue + line.elapsed))
         if said is not None and abs(said - now) > 1e-3 * now:
             cure = (
                 f"a glwb pays its rate of {now:g} times its base, which is {now * base * draft.contract.premium:,.2f}"
