@@ -5,6 +5,7 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
+#include <span>
 #include <vector>
 
 #include "vacore/numerics/parallel.hpp"
@@ -13,7 +14,19 @@ namespace vacore::python {
 
 namespace py = pybind11;
 
-using Array = py::array_t<double, py::array::c_style | py::array::forcecast>;
+template <typename Number>
+using Dense = py::array_t<Number, py::array::c_style | py::array::forcecast>;
+using Array = Dense<double>;
+
+template <typename Number>
+std::span<const Number> span_of(const Dense<Number>& array) {
+  return {array.data(), static_cast<std::size_t>(array.size())};
+}
+
+template <typename Number>
+std::vector<Number> listed(const Dense<Number>& array) {
+  return {array.data(), array.data() + array.size()};
+}
 
 inline Array as_table(const std::vector<double>& values, py::ssize_t width) {
   return Array({static_cast<py::ssize_t>(values.size()) / width, width}, values.data());

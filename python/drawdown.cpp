@@ -7,11 +7,6 @@
 #include "vacore/numerics/legendre.hpp"
 
 namespace vacore::python {
-namespace {
-
-std::vector<double> listed(const Array& values) { return {values.data(), values.data() + values.size()}; }
-
-}  // namespace
 
 void bind_drawdown(py::module_& module) {
   module.attr("PANEL_NODES") = kLegendreNodes;

@@ -8,10 +8,6 @@
 namespace vacore::python {
 namespace {
 
-std::span<const double> flat(const Array& array) { return {array.data(), static_cast<std::size_t>(array.size())}; }
-
-Axis axis_of(const Array& nodes) { return Axis({nodes.data(), nodes.data() + nodes.size()}); }
-
 // Runs job(monitor, results) without the GIL.
 template <class Job>
 std::pair<Array, Refusal> answers(py::ssize_t count, const Job& job) {
@@ -30,24 +26,23 @@ std::pair<Array, Refusal> interpolate_arrays(const std::vector<std::pair<Array, 
                                              const Array& points, Outside outside, int threads) {
   std::vector<Dimension> dimensions;
   dimensions.reserve(axes.size());
-  for (const auto& [nodes, triangle] : axes) dimensions.push_back({axis_of(nodes), triangle});
+  for (const auto& [nodes, triangle] : axes) dimensions.push_back({Axis(listed(nodes)), triangle});
   return answers(points.shape(0), [&](Monitor& monitor, std::span<double> results) {
-    return interpolate(dimensions, flat(values), flat(points), outside, threads, monitor, results);
+    return interpolate(dimensions, span_of(values), span_of(points), outside, threads, monitor, results);
   });
 }
 
 std::pair<Array, Refusal> expect_arrays(const Array& nodes, const Array& values, const Array& means, double stdev,
                                         Outside outside, int threads) {
   return answers(means.size(), [&](Monitor& monitor, std::span<double> results) {
-    return lognormal_expectations(axis_of(nodes), flat(values), flat(means), stdev, outside, threads, monitor, results);
+    return lognormal_expectations(Axis(listed(nodes)), span_of(values), span_of(means), stdev, outside, threads,
+                                  monitor, results);
   });
 }
 
 }  // namespace
 
 void bind_numerics(py::module_& module) {
-  module.def("thread_count", &thread_count, py::arg("threads"));
-
   py::enum_<Outside>(module, "Outside")
       .value("refuse", Outside::kRefuse)
       .value("extrapolate", Outside::kExtrapolate)

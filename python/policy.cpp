@@ -14,12 +14,6 @@ py::array_t<Number> as_array(const std::vector<Number>& values) {
   return py::array_t<Number>(std::ssize(values), values.data());
 }
 
-template <typename Number>
-std::vector<Number> listed(py::handle given) {
-  const auto array = given.cast<py::array_t<Number, py::array::c_style | py::array::forcecast>>();
-  return {array.data(), array.data() + array.size()};
-}
-
 std::shared_ptr<Policy> make_policy(const Schedule& schedule, int level, Slot scale, const Elements& account,
                                     const std::optional<Elements>& wealth, const py::iterable& periods) {
   auto policy = std::make_shared<Policy>();
@@ -35,11 +29,12 @@ std::shared_ptr<Policy> make_policy(const Schedule& schedule, int level, Slot sc
     auto [axes, tables] = each.cast<std::pair<std::vector<SlotAxis>, py::tuple>>();
     if (wealth) {
       policy->with_wealth.emplace_back(schedule, period++, std::move(axes), with_wealth,
-                                       WealthLayer::Tables{.curves = listed<float>(tables[0]),
-                                                           .spending = listed<float>(tables[1]),
-                                                           .acts = listed<std::uint64_t>(tables[2])});
+                                       WealthLayer::Tables{.curves = listed(tables[0].cast<Dense<float>>()),
+                                                           .spending = listed(tables[1].cast<Dense<float>>()),
+                                                           .acts = listed(tables[2].cast<Dense<std::uint64_t>>())});
     } else {
-      policy->layers.emplace_back(schedule, period++, std::move(axes), scale, cubics, listed<double>(tables[0]));
+      policy->layers.emplace_back(schedule, period++, std::move(axes), scale, cubics,
+                                  listed(tables[0].cast<Dense<double>>()));
     }
   }
   if (period != schedule.periods) throw std::invalid_argument("it has the wrong number of periods");
@@ -90,8 +85,7 @@ void bind_policy(py::module_& module) {
 
   module.def("idle_state", &idle_state);
   module.def("ask_policy", [](const Policy& asked, int period, const Array& states) {
-    const std::span<const double> given(states.data(), static_cast<std::size_t>(states.size()));
-    return as_table(ask_policy(asked, period, given), 4 + std::ssize(asked.schedule.initial));
+    return as_table(ask_policy(asked, period, span_of(states)), 4 + std::ssize(asked.schedule.initial));
   });
 
   module.def(

@@ -1,51 +1,18 @@
 #include "vacore/engines/portfolio.hpp"
 
-#include <algorithm>
-#include <stdexcept>
-
 #include "bindings.hpp"
 #include "series.hpp"
-#include "vacore/numerics/shocks.hpp"
 
 namespace vacore::python {
-namespace {
-
-template <typename Number>
-using Dense = py::array_t<Number, py::array::c_style | py::array::forcecast>;
-
-template <typename Number>
-std::span<const Number> span_of(const Dense<Number>& array) {
-  return {array.data(), static_cast<std::size_t>(array.size())};
-}
-
-// Standard normals by period and path, for one of several factors. Each group of scenarios is a replicate.
-Dense<float> normal_paths(Sampler sampler, std::uint64_t seed, int periods, int paths, int factor, int factors) {
-  if (factors > kSobolDimensions / 4 || factor >= factors) throw std::invalid_argument("too many factors");
-  Dense<float> normals({periods, paths});
-  Shocks shocks(sampler, std::vector<double>(periods, 1.0), factor, factors);
-  auto out = normals.mutable_unchecked<2>();
-  for (int group = 0; group < kGroups; ++group) {
-    const int size = (paths + kGroups - 1 - group) / kGroups;
-    for (int first = 0; first < size; first += kLanes) {
-      const int lanes = std::min(kLanes, size - first);
-      shocks.draw({.seed = seed,
-                   .replicate = static_cast<std::uint32_t>(group),
-                   .first = static_cast<std::uint32_t>(first),
-                   .lanes = lanes});
-      for (int period = 0; period < periods; ++period) {
-        for (int i = 0; i < lanes; ++i) out(period, (first + i) * kGroups + group) = shocks.increments(period)[i];
-      }
-    }
-  }
-  return normals;
-}
-
-}  // namespace
 
 void bind_portfolio(py::module_& module) {
   module.attr("LANES") = kLanes;
   module.attr("GROUPS") = kGroups;
-  module.def("normal_paths", &normal_paths);
+  module.def("normal_paths", [](Sampler sampler, std::uint64_t seed, int periods, int paths, int factor, int factors) {
+    Dense<float> normals({periods, paths});
+    normal_paths(sampler, seed, periods, paths, factor, factors, normals.mutable_data());
+    return normals;
+  });
   bind_record<Product, Schedule, std::vector<double>, std::vector<bool>>(module, "Product", "schedule", "figures",
                                                                          "in_advance");
   bind_record<Bump, std::vector<double>, std::vector<double>>(module, "Bump", "funds", "interest");

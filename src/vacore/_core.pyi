@@ -4,8 +4,6 @@ from typing import ClassVar, type_check_only
 import numpy as np
 from numpy.typing import NDArray
 
-def thread_count(threads: int) -> int: ...
-
 MOST_COORDINATES: int
 NEGLIGIBLE_TAIL: float
 

@@ -37,9 +37,8 @@ VACORE_CLONES void add_bulges(const Lognormal& law, double start, double width, 
 // Adds what a cubic has beyond its chord. An inner node's basis function is a bulge, and the chord's value at that
 // node comes off the two ends.
 void add_curvature(const std::array<double, 2>& bulges, double* weights) {
-  constexpr double kHeight = 11.180339887498949;
-  const double first = kHeight * ((1.0 - kInnerNode) * bulges[0] - bulges[1]);
-  const double second = kHeight * (bulges[1] - kInnerNode * bulges[0]);
+  const double first = kBulge * ((1.0 - kInnerNode) * bulges[0] - bulges[1]);
+  const double second = kBulge * (bulges[1] - kInnerNode * bulges[0]);
   weights[0] -= first * (1.0 - kInnerNode) + second * kInnerNode;
   weights[1] += first;
   weights[2] += second;

@@ -5,13 +5,12 @@
 #include <span>
 #include <vector>
 
+#include "vacore/engines/scenarios.hpp"
 #include "vacore/model/schedule.hpp"
 #include "vacore/numerics/parallel.hpp"
 
 namespace vacore {
 
-// Scenario s belongs to group s modulo this. The groups are independent, so their spread gives an error.
-inline constexpr int kGroups = 32;
 inline constexpr int kFigures = 3;  // the guarantees' cost, the riders' fees, and all fees
 inline constexpr int kIncomes = 2;  // guarantees that can pay an income at the term
 
@@ -20,14 +19,6 @@ struct Product {
   Schedule schedule;
   std::vector<double> figures;   // for each figure, a weight on each column
   std::vector<bool> in_advance;  // for each column, whether its cash falls as a month opens
-};
-
-struct Scenarios {
-  int paths = 0;
-  int months = 0;
-  int funds = 0;
-  std::span<const float> prices;      // by block of kLanes paths, month from 1, fund and lane; all start at 1
-  std::span<const double> discounts;  // from now to each month's end
 };
 
 // A run with every fund's opening value changed, and interest shifted.

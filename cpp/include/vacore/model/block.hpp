@@ -29,9 +29,7 @@ inline constexpr Lanes kOnes = [] {
   return ones;
 }();
 
-// Lanes never depend on each other, which the compiler cannot prove by itself.
-// NOLINTNEXTLINE(bugprone-macro-parentheses): OpenMP needs the bare name of the counter
-#define FOR_EACH_LANE(lane, block) _Pragma("omp simd") for (int lane = 0; lane < (block).lanes; ++lane)
+#define FOR_EACH_LANE(lane, block) FOR_EACH_BELOW(lane, (block).lanes)
 
 // What the holder may do on this date, and at what charge. It is fixed before the holder acts.
 struct Terms {

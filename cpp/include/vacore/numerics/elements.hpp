@@ -18,6 +18,8 @@ using Basis = std::array<double, kCubic + 1>;
 
 // The two inner nodes of a cubic cell lie this far from its ends.
 inline constexpr double kInnerNode = 0.27639320225002103;
+// An inner node's basis function is this times t (1 - t) and the distance from the other inner node.
+inline constexpr double kBulge = 11.180339887498949;
 
 // The weight of each of a cubic cell's nodes at a fraction t along it.
 VACORE_INLINE Basis cubic_basis(double t) {
@@ -25,16 +27,15 @@ VACORE_INLINE Basis cubic_basis(double t) {
   const double first = t - kInnerNode;
   const double second = rest - kInnerNode;
   const double ends = 5.0 * first * second;
-  const double middles = 11.180339887498949 * t * rest;
+  const double middles = kBulge * t * rest;
   return {-ends * rest, middles * second, middles * first, -ends * t};
 }
 
 // The monomial coefficients of the cubic through values at a cell's four nodes.
 inline Quad cubic_through(double start, double first, double second, double end) {
-  constexpr double kHeight = 11.180339887498949;
   const double rise = end - start;
-  const double first_bulge = kHeight * (first - start - kInnerNode * rise);
-  const double second_bulge = kHeight * (second - end + kInnerNode * rise);
+  const double first_bulge = kBulge * (first - start - kInnerNode * rise);
+  const double second_bulge = kBulge * (second - end + kInnerNode * rise);
   // The cubic is its chord plus t (1 - t) (constant + slope t).
   const double constant = (1.0 - kInnerNode) * first_bulge - kInnerNode * second_bulge;
   const double slope = second_bulge - first_bulge;

@@ -16,6 +16,10 @@
 // A helper of a cloned kernel must be inlined into it, or it runs at the narrowest width.
 #define VACORE_INLINE inline __attribute__((always_inline))
 
+// A loop whose turns never depend on each other, which the compiler cannot prove by itself.
+// NOLINTNEXTLINE(bugprone-macro-parentheses): OpenMP needs the bare name of the counter
+#define FOR_EACH_BELOW(index, count) _Pragma("omp simd") for (int index = 0; index < (count); ++index)
+
 namespace vacore {
 
 // Lanes in a block: enough to hide the cost of a call, few enough that a block's state stays in the first-level cache.

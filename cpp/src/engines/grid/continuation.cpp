@@ -13,8 +13,6 @@ namespace {
 // Slices are worked on side by side, this many at a time.
 constexpr int kSide = 8;
 using Side = std::array<double, kSide>;
-// NOLINTNEXTLINE(bugprone-macro-parentheses): OpenMP needs the bare name of the counter
-#define FOR_EACH_SIDE(s) _Pragma("omp simd") for (int s = 0; s < kSide; ++s)
 
 constexpr double kFirstStep = 0.45;  // between scores, at level 0
 constexpr double kFarScore = 4.5;
@@ -94,8 +92,9 @@ VACORE_INLINE void values_at(const Outcomes& outcomes, std::size_t row, const Si
   for (std::size_t k = 0; k < outcomes.scores.size(); ++k, ++point) {
     const Side* at = line + point->first_node;
     const Basis basis = point->basis;
-    FOR_EACH_SIDE(s)
-    values[k][s] = (basis[0] * at[0][s] + basis[1] * at[1][s]) + (basis[2] * at[2][s] + basis[3] * at[3][s]);
+    FOR_EACH_BELOW(s, kSide) {
+      values[k][s] = (basis[0] * at[0][s] + basis[1] * at[1][s]) + (basis[2] * at[2][s] + basis[3] * at[3][s]);
+    }
   }
 }
 
@@ -107,20 +106,20 @@ VACORE_CLONES Side after_tax_root(const Outcomes& outcomes, std::size_t row, con
   const std::size_t count = outcomes.scores.size();
   Side root;
   Side slope;
-  FOR_EACH_SIDE(s) root[s] = discount * mean[s];
+  FOR_EACH_BELOW(s, kSide) root[s] = discount * mean[s];
   for (int step = 0; step < kMostNewtonSteps; ++step) {
     Side chance{};
     Side sum{};
     for (std::size_t k = 0; k < count; ++k) {
       const double own = outcomes.chances[k];
-      FOR_EACH_SIDE(s) {
+      FOR_EACH_BELOW(s, kSide) {
         const double below = values[k][s] < root[s] ? own : 0.0;
         chance[s] += below;
         sum[s] += below * values[k][s];
       }
     }
     const Side before = root;
-    FOR_EACH_SIDE(s) {
+    FOR_EACH_BELOW(s, kSide) {
       slope[s] = 1.0 / discount + gross_up * (1.0 - chance[s]);
       root[s] = (mean[s] + gross_up * (mean[s] - sum[s])) / slope[s];
     }
@@ -132,7 +131,7 @@ VACORE_CLONES Side after_tax_root(const Outcomes& outcomes, std::size_t row, con
   for (std::size_t k = 0; k + 1 < count; ++k) {
     const double first = outcomes.chances[k];
     const double second = outcomes.chances[k + 1];
-    FOR_EACH_SIDE(s) {
+    FOR_EACH_BELOW(s, kSide) {
       const double left = values[k][s] - root[s];
       const double right = values[k + 1][s] - root[s];
       const bool crosses = left * right < 0.0;
@@ -142,7 +141,7 @@ VACORE_CLONES Side after_tax_root(const Outcomes& outcomes, std::size_t row, con
       missed[s] += crosses ? part : 0.0;
     }
   }
-  FOR_EACH_SIDE(s) root[s] += gross_up * missed[s] / slope[s];
+  FOR_EACH_BELOW(s, kSide) root[s] += gross_up * missed[s] / slope[s];
   return root;
 }
 
@@ -178,12 +177,12 @@ VACORE_CLONES Side certainty_equivalent(const Outcomes& outcomes, std::size_t ro
   const std::size_t count = outcomes.scores.size();
   Side per_mean;
   Side sum{};
-  FOR_EACH_SIDE(s) per_mean[s] = 1.0 / greater(mean[s], kLeastWealth);
+  FOR_EACH_BELOW(s, kSide) per_mean[s] = 1.0 / greater(mean[s], kLeastWealth);
   for (std::size_t k = 0; k < count; ++k) {
     // A cubic that dips to 0 beside an empty account would outweigh every other outcome, and spread from there.
     const double least = crra.power() > 0.0 ? kLeastWealth : 0.1 * lesser(outcomes.shocks[k], 1.0);
     const double chance = outcomes.chances[k];
-    FOR_EACH_SIDE(s) {
+    FOR_EACH_BELOW(s, kSide) {
       values[k][s] = greater(values[k][s] * per_mean[s], least);
       sum[s] += chance * values[k][s];
     }
@@ -192,10 +191,10 @@ VACORE_CLONES Side certainty_equivalent(const Outcomes& outcomes, std::size_t ro
   Side wealth{};
   for (std::size_t k = 0; k < count; ++k) {
     const double chance = outcomes.chances[k];
-    FOR_EACH_SIDE(s) wealth[s] += chance * values[k][s];
+    FOR_EACH_BELOW(s, kSide) wealth[s] += chance * values[k][s];
   }
   crra.to_wealth(wealth.data(), kSide);
-  FOR_EACH_SIDE(s) wealth[s] *= positive_part(mean[s]) / sum[s];
+  FOR_EACH_BELOW(s, kSide) wealth[s] *= positive_part(mean[s]) / sum[s];
   return wealth;
 }
 

@@ -12,8 +12,6 @@
 namespace vacore {
 namespace {
 
-// The first node stands for an account that is nearly empty, which the rules may treat unlike an empty one.
-constexpr double kNearlyEmpty = 1e-13;
 constexpr int kMostHalvings = 40;
 // A window beside a pinned threshold holds a jump of about a tenth of the account at most.
 constexpr double kPinned = 10.0;

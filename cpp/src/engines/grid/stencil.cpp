@@ -39,7 +39,7 @@ VACORE_INLINE void fill_weights(const Block& block, int degree, const Lanes& alo
   } else {
     FOR_EACH_LANE(i, block) {
       const double t = along[i];
-      const double bulge = 11.180339887498949 * positive_part(t * (1.0 - t));
+      const double bulge = kBulge * positive_part(t * (1.0 - t));
       const double near = bulge * (1.0 - kInnerNode - t);
       const double far = bulge * (t - kInnerNode);
       start[i] = 1.0 - t - near * (1.0 - kInnerNode) - far * kInnerNode;

@@ -6,11 +6,6 @@
 
 #include "vacore/model/utility.hpp"
 
-// NOLINTNEXTLINE(bugprone-macro-parentheses): OpenMP needs the bare name of the counter
-#define FOR_EACH_SAVING(j) _Pragma("omp simd") for (int j = 0; j < count; ++j)
-// NOLINTNEXTLINE(bugprone-macro-parentheses)
-#define FOR_EACH_SIDE(j) _Pragma("omp simd") for (int j = 0; j < kSide; ++j)
-
 namespace vacore {
 namespace {
 
@@ -77,7 +72,7 @@ VACORE_CLONES double Saving::improve_shares(int first) {
   Side shares;
   Side width;
   Side per_width;
-  FOR_EACH_SIDE(j) {
+  FOR_EACH_BELOW(j, kSide) {
     savings[j] = savings_[first + j];
     shares[j] = shares_[first + j];
     width[j] = greater(spacing_ * (1.0 - (1.0 - shares[j]) * safe), 1e-9);
@@ -98,7 +93,7 @@ VACORE_CLONES double Saving::improve_shares(int first) {
     Side wealth;
     Side left;
     Side kink;
-    FOR_EACH_SIDE(j) {
+    FOR_EACH_BELOW(j, kSide) {
       // Beside the tax's kink the gain is adjusted, so that the trapezoid rule gets its mean right.
       const double gain = safe + shares[j] * excess - 1.0;
       const double near = positive_part(1.0 - std::abs(gain) * per_width[j]);
@@ -120,7 +115,7 @@ VACORE_CLONES double Saving::improve_shares(int first) {
       const double from = piece == lowest ? -1.0 : start;
       const Quad terms = load_quad(&curves_[k * size + std::size_t{4} * piece]);
       const auto take = [&](Side& row, double value) __attribute__((always_inline)) {
-        FOR_EACH_SIDE(j) {
+        FOR_EACH_BELOW(j, kSide) {
           const double old = row[j];
           row[j] = wealth[j] >= from ? value : old;
         }
@@ -131,7 +126,7 @@ VACORE_CLONES double Saving::improve_shares(int first) {
       take(bend, terms[2]);
       take(cubic, terms[3]);
     }
-    FOR_EACH_SIDE(j) {
+    FOR_EACH_BELOW(j, kSide) {
       const double t = wealth[j] - along[j];
       const double top = t * cubic[j];
       own[j] = greater(own[j] + t * (slope[j] + t * (bend[j] + top)), kLeastWealth);
@@ -144,7 +139,7 @@ VACORE_CLONES double Saving::improve_shares(int first) {
     crra.with_marginal(dead > 0.0 ? left : own, kSide, of_left);
     const double on_own = outcomes_[k].chance * alive;
     const double on_left = outcomes_[k].chance * dead;
-    FOR_EACH_SIDE(j) {
+    FOR_EACH_BELOW(j, kSide) {
       const double living = on_own * of_own.marginal[j];
       const double leaving = on_left * of_left.marginal[j] * to_heirs;
       const double once = living * slope[j] + leaving;
@@ -160,7 +155,7 @@ VACORE_CLONES double Saving::improve_shares(int first) {
   }
   // The sums are carried along the step.
   Side moves;
-  FOR_EACH_SIDE(j) {
+  FOR_EACH_BELOW(j, kSide) {
     const double bend = lesser(savings[j] * by_share_twice[j] - at_kink[j], -1e-12 * by_saving[j]);
     const double share = lesser(positive_part(shares[j] - by_share[j] / bend), 1.0);
     const double move = share - shares[j];
@@ -182,11 +177,11 @@ VACORE_CLONES void Saving::fill_envelope(std::span<const double> wealths, Spendi
   Lanes consumed;
   Lanes cash;
   Lanes equivalent;
-  FOR_EACH_SAVING(j) consumed[j] = exponent * logarithm(greater(patience * marginal_[j], 1e-300));
-  FOR_EACH_SAVING(j) consumed[j] = exponential(lesser(greater(consumed[j], -30.0), 30.0));
+  FOR_EACH_BELOW(j, count) consumed[j] = exponent * logarithm(greater(patience * marginal_[j], 1e-300));
+  FOR_EACH_BELOW(j, count) consumed[j] = exponential(lesser(greater(consumed[j], -30.0), 30.0));
   Marginal<Lanes> now;
   crra.with_marginal(consumed, count, now);
-  FOR_EACH_SAVING(j) {
+  FOR_EACH_BELOW(j, count) {
     cash[j] = savings_[j] + consumed[j];
     equivalent[j] = per_worth * (now.utility[j] + patience * level_[j]);
   }
@@ -194,7 +189,7 @@ VACORE_CLONES void Saving::fill_envelope(std::span<const double> wealths, Spendi
   Marginal<Lanes> whole;
   crra.with_marginal(equivalent, count, whole);
   Lanes slope;
-  FOR_EACH_SAVING(j) slope[j] = per_worth * now.marginal[j] / whole.marginal[j];
+  FOR_EACH_BELOW(j, count) slope[j] = per_worth * now.marginal[j] / whole.marginal[j];
 
   const double income = holder_.income[period_];
   const std::size_t nodes = wealths.size();

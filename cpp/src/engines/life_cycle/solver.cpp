@@ -11,7 +11,6 @@ namespace vacore {
 namespace {
 
 constexpr std::size_t kGroup = 7;  // slices whose rows fill blocks together
-constexpr double kNearlyEmpty = 1e-13;
 constexpr std::size_t kVector = 16;
 // Above the rounding of single precision, so that a tie is not taken for a reason to act.
 constexpr float kLeastGain = 1.0F + 3e-7F;
