@@ -1,4 +1,4 @@
-"""Blocks of policies. vacore's times include reading the policies and making the scenarios."""
+"""Blocks of policies."""
 
 import tempfile
 from collections.abc import Iterator
@@ -10,18 +10,22 @@ from timing import Row, best_time, in_process
 
 import vacore as va
 from vacore.block.basis import load_basis
+from vacore.block.bumps import Bumps
 from vacore.block.lives import Lives
 from vacore.block.output import write_table
+from vacore.block.reader import Reader
 from vacore.block.scenarios import make_scenarios
+from vacore.block.work import Shared, value_work
 
 BASIS = EXAMPLES / "portfolio-basis.toml"
 ONE_THREAD = {"numerics.threads": 1}
+COUNT = 3800  # one chunk, so that no reading goes on in a second thread
 
 
-def _beside_numba(count: int, *, greeks: bool) -> Iterator[Row]:
+def _beside_numba() -> Iterator[Row]:
     from peers import numba_portfolio
 
-    policies, basis = va.synthetic_policies(count), load_basis(BASIS)
+    policies, basis = va.synthetic_policies(COUNT), load_basis(BASIS)
     scenarios, lives = make_scenarios(basis), Lives(basis)
     prices = np.concatenate(scenarios.prices, axis=-1).transpose(2, 0, 1)[: scenarios.paths].astype(float)
     growth = np.ascontiguousarray(prices / np.concatenate([np.ones_like(prices[:, :1]), prices[:, :-1]], axis=1))
@@ -31,17 +35,17 @@ def _beside_numba(count: int, *, greeks: bool) -> Iterator[Row]:
     )
     steps = scenarios.paths * sum(len(arrays[-1]) for arrays, _, _ in arguments)
 
-    theirs, expected = best_time(lambda: numba_portfolio.liabilities(arguments))
-    ours, result = best_time(lambda: va.portfolio(policies, basis=BASIS, changes=ONE_THREAD))
+    theirs, expected = best_time(lambda: numba_portfolio.liabilities(arguments), seconds=30)
+    shared = Shared(scenarios, Bumps(), by_scenario=False)
+    (chunk,) = Reader(policies, basis, shared, mrb=False).chunks(COUNT)
+    prepared = best_time(lambda: value_work(chunk.work, shared, 1), seconds=10)[0]
+    ours, result = best_time(lambda: va.portfolio(policies, basis=BASIS, changes=ONE_THREAD), seconds=10)
     np.testing.assert_allclose(result.policies.liability, expected, rtol=1e-4, atol=1)
-    yield (
-        f"A mixed block of {count:,}, per policy, path and month (ns)",
-        "a numba loop",
-        1e9 * theirs / steps,
-        1e9 * ours / steps,
-    )
-    if not greeks:
-        return
+    for job, seconds in (
+        (f"A mixed block of {COUNT:,}, per policy, path and month (ns)", prepared),
+        ("The same, with vacore also reading it and making the scenarios (ns)", ours),
+    ):
+        yield job, "a numba loop", 1e9 * theirs / steps, 1e9 * seconds / steps
     with_greeks = best_time(lambda: va.portfolio(policies, basis=BASIS, changes=ONE_THREAD, greeks=True))[0]
     yield "The same block with five deltas and rho (s)", "the value alone", ours, with_greeks
 
@@ -84,30 +88,28 @@ def _beside_lifelib() -> Iterator[Row]:
     yield f"lifelib's in-force sample, {result.row_count} policies x {paths} paths (s)", "lifelib", theirs, ours
 
 
-def _from_file(count: int, threads: int) -> tuple[float, float]:
-    """Seconds and peak MB, from one CSV file to another."""
+def _from_file(count: int) -> tuple[float, float]:
+    """Seconds and peak MB, from one CSV file to another, on two threads."""
     with tempfile.TemporaryDirectory() as folder:
         file, out = Path(folder, "policies.csv"), Path(folder, "results.csv")
         write_table(file, va.synthetic_policies(count), "in-force file")
         return in_process(f"""
 import time, vacore as va
 start = time.perf_counter()
-result = va.portfolio({str(file)!r}, basis={str(BASIS)!r}, out={str(out)!r}, changes={{'numerics.threads': {threads}}})
+result = va.portfolio({str(file)!r}, basis={str(BASIS)!r}, out={str(out)!r}, changes={{'numerics.threads': 2}})
 seconds = time.perf_counter() - start
 assert result.valued == {count}
 """)
 
 
 def portfolio() -> Iterator[Row]:
-    yield from _beside_numba(1900, greeks=True)
-    yield from _beside_numba(9500, greeks=False)
+    yield from _beside_numba()
     yield from _beside_lifelib()
-    few, many = _from_file(4000, 1), _from_file(40_000, 1)
-    yield "4,000 policies x 1,000 paths (s)", "ten times the policies", many[0], few[0]
-    yield "The same, peak memory (MB)", "ten times the policies", many[1], few[1]
 
 
 def block() -> Iterator[Row]:
-    seconds, memory = _from_file(190_000, 2)
-    yield "190,000 policies x 1,000 paths, two threads (s)", "the target", 120, seconds
-    yield "The same, peak memory (MB)", "the target", 1000, memory
+    few, many = _from_file(19_000), _from_file(190_000)
+    yield "190,000 policies x 1,000 paths, two threads (s)", "the target", 120, many[0]
+    yield "The same, peak memory (MB)", "the target", 1000, many[1]
+    yield "19,000 policies (s)", "ten times the policies", many[0], few[0]
+    yield "The same, peak memory (MB)", "ten times the policies", many[1], few[1]
