@@ -1,5 +1,6 @@
 """Pictures, and the page that holds them."""
 
+import dataclasses
 import html
 import json
 import re
@@ -14,6 +15,8 @@ import pytest
 
 import vacore as va
 from vacore.cli import main
+from vacore.papers.catalog import read_case
+from vacore.reporting.phrases import phrases
 from vacore.reporting.terms import in_words
 
 Figure = pytest.importorskip("matplotlib.figure").Figure
@@ -45,7 +48,7 @@ def new_axes():
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    """A case's report, and a portfolio's with odd names and a bad row."""
+    """A case's report, and a portfolio's with odd names and a bad row, and one of billions."""
     made = tmp_path_factory.mktemp("reports")
     assert va.report(CASE, out=made / "case.html", title=ODD + "x" * 200).converged
     policies = {name: list(column) for name, column in va.synthetic_policies(8).items()}
@@ -60,6 +63,8 @@ def folder(tmp_path_factory):
     summary["by_product"]["product"][:2] = [ODD, "\0" + "long" * 50]
     (made / "odd.json").write_text(json.dumps(summary))
     assert main(["report", str(made / "odd.json"), "--out", str(made / "block.html")]) == 0
+    large = {"contract.premium": 2.5e10, "contract.initial_expense": 0.05, "market.drift": 0.06}
+    va.report(va.load(EXAMPLES / "gmab.toml").updated(large), out=made / "large.html")
     return made
 
 
@@ -141,13 +146,87 @@ def test_a_plain_case_imports_none_of_it():
 
 @pytest.mark.parametrize("path", [p for p in EXAMPLES.glob("*.toml") if "basis" not in p.name], ids=lambda p: p.stem)
 def test_each_example_has_words(path):
-    assert "A single premium of" in in_words(va.load(path))
+    words = in_words(va.load(path))
+    assert "A single premium of" in words
+    assert " = " not in words
 
 
-def test_terms_without_a_phrase_are_still_shown():
-    words = in_words(CASE.updated({"contract.gmdb.earnings_share": 0.4, "contract.gmdb.fee_basis": "base"}))
-    assert "earnings_share = 0.4" in words
-    assert "3.3% of the base" in words
+@pytest.mark.parametrize(
+    ("table", "classes"),
+    [
+        *((f"contract.{each.name}", [each]) for each in (va.GMWB, va.GLWB, va.GMDB, va.GMAB, va.GMIB)),
+        ("policyholder", [va.Spouse]),
+        ("market", [va.BlackScholes, va.Vasicek, va.HullWhite, va.Binomial]),
+        ("behavior", [va.Static, va.Custom, va.EfficientStart, va.Utility, va.LifeCycle]),
+        ("tax", [va.Tax]),
+        ("inforce.gmwb", [va.RiderState]),
+    ],
+)
+def test_every_term_has_a_phrase(table, classes):
+    named = {re.split(r"[=\[]", name)[0] for name in phrases(table)}
+    assert {field.name for each in classes for field in dataclasses.fields(each)} <= named
+
+
+def own_lapse(_state):
+    return 0.1
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({}, "A reentry costs the insurer 1% of the account."),
+        ({"contract.gmdb.earnings_share": 0.4}, "Death also pays 40% of what the account holds above the base."),
+        ({"contract.gmdb.fee_basis": "base"}, "3.3% of the base"),
+        ({"contract.gmwb.rate": 0.1}, "A withdrawal lowers the base in proportion to the account."),
+        ({"market.compounding": "annual"}, "quoted with annual compounding"),
+        ({"behavior": va.Custom(rule=own_lapse)}, "The rule is the function own_lapse."),
+        ({"behavior": va.Hold(lapse=0.1, dynamic_lapse=va.DynamicLapse(slope=2))}, "1 - 2 x (guarantee / account"),
+        ({"behavior.actions": [], "behavior.search_cost": 0}, "The holder may do nothing."),
+        ({"tax.income": [[0, 0.3], [65, 0.2]], "tax.penalty": 0}, "at 30% from age 0, 20% from age 65."),
+        ({"tax.income": 0.2, "tax.penalty_age": 55}, "A penalty of 10% falls on withdrawals before age 55."),
+        ({"policyholder.mortality": [0.01] * 20}, "0.01, 0.01 and 8 more."),
+        ({"policyholder.mortality": [0, 1]}, "from that age on: 0, 1."),
+        ({"policyholder.mortality": va.Makeham(b=1e-5, c=1.1)}, "a force of 0 + 1e-05 x 1.1^age"),
+        ({"policyholder.mortality": {"age": list(range(50, 70)), "qx": [0.01] * 20}}, "Mortality: given in Python."),
+        ({"policyholder.spouse": va.Spouse(age=51, mortality="ssa-2007-female")}, "died.</li><li>Aged 51 at issue."),
+        ({"numerics.seed": 12345}, "seed = 12345"),
+    ],
+)
+def test_the_terms_say_what_the_case_holds(changes, words):
+    said = in_words(CASE.updated(changes))
+    assert words in said
+    assert ("continuous" in said) == ("market.compounding" not in changes)
+
+
+def test_the_headlines_sum_to_the_npv(folder):
+    lines = Page(folder / "case.html").text.split("\n")
+    labels = ("What the guarantees cost", "What the fees bring in", "The insurer's expenses", "The insurer's NPV")
+    cost, fees, expenses, npv = (float(lines[lines.index(label) + 1].replace(",", "")) for label in labels)
+    assert fees - cost - expenses == pytest.approx(npv, abs=0.02)
+
+
+def test_the_npv_curve_reaches_the_fair_fee(tmp_path, monkeypatch):
+    case, curves = va.load(EXAMPLES / "gmab.toml").updated({"contract.gmab.fee": 0, "market.volatility": 0.35}), []
+    monkeypatch.setattr(va.plots, "npv_by_fee", lambda curve, **_: curves.append(curve.columns))
+    va.report(case, out=tmp_path / "r.html")
+    assert curves[0].fee[-1] > va.fair_fee(case).fee > 0.02
+    assert curves[0].insurer_npv[-1] > 0
+
+
+def test_losses_above_the_fair_fee_are_named(tmp_path):
+    """In the dissertation's two periods, a fee from 519 to 643 bp brings on a withdrawal and a loss."""
+    va.report(read_case("two-periods", {"contract.gmdb.reduction": "pro_rata"}), out=tmp_path / "r.html")
+    assert "loses money again at 598 bp" in Page(tmp_path / "r.html").text
+
+
+def test_a_portfolios_totals_are_named(tmp_path):
+    summary = json.loads((Path(__file__).with_name("saved") / "results.csv.summary.json").read_text())
+    for name in ("market_risk_benefit", "delta_S_P", "rho_2.5"):
+        summary["total"] |= {name: 1234.4, f"{name}_error": 5.1}
+    (tmp_path / "s.json").write_text(json.dumps(summary))
+    assert main(["report", str(tmp_path / "s.json"), "--out", str(tmp_path / "r.html")]) == 0
+    for label in ("Market risk benefit", "Delta, S_P", "Rho at 2.5 years"):
+        assert f"{label}\n1,234\n6\n" in Page(tmp_path / "r.html").text
 
 
 def test_the_split_sums_to_a_dollar_of_its_own_case():
@@ -176,6 +255,13 @@ def test_the_net_line_is_the_insurers_cash():
     assert net == pytest.approx(table.fees + table.surrender_charges - table.guarantee_cost - table.expenses)
 
 
+@pytest.mark.parametrize(("premium", "tick"), [(1e5, "-10,000"), (1e8, "-10m"), (1e11, "-10bn")])
+def test_large_amounts_have_short_ticks(premium, tick):
+    case = va.load(EXAMPLES / "gmab.toml").updated({"contract.premium": premium, "numerics.accuracy": 1e-3})
+    axis = va.plots.cash_flows(va.cash_flows(case), ax=new_axes()).yaxis
+    assert axis.get_major_formatter()(-premium / 10, 0) == tick
+
+
 def test_a_picture_refuses_another_result():
     with pytest.raises(va.InputError, match=r"vacore\.simulate"):
         va.plots.account_fan(va.value(BARE))
@@ -185,19 +271,25 @@ def test_a_picture_refuses_another_result():
 def test_in_a_browser_nothing_overflows_or_loads(folder, tmp_path):
     # A page's own policy blocks every request, and reports each that was tried. The last page must fail both.
     listen = "<script>tried = 0; addEventListener('securitypolicyviolation', () => tried++)</script>"
-    pages = [(folder / name).read_text(encoding="utf-8") for name in ("case.html", "block.html")]
+    pages = [(folder / name).read_text(encoding="utf-8") for name in ("case.html", "block.html", "large.html")]
     pages.append(pages[1].replace("<main>", '<main><img src="missing.png"><p style="width:2000px">wide</p>'))
     frames = "".join(
         f'<iframe width="{width}" height="800" srcdoc="{html.escape(page.replace("<head>", "<head>" + listen))}">'
         "</iframe>"
         for page in pages
-        for width in (390, 1280)
+        for width in (375, 1400)
     )
     measure = """<script>onload = () => setTimeout(() => {
         document.body.textContent = JSON.stringify(Array.from(window, frame => {
             const root = frame.document.documentElement;
             const requests = frame.tried + frame.performance.getEntriesByType('resource').length;
-            return [root.scrollWidth > root.clientWidth, requests > 0];
+            const all = query => Array.from(root.querySelectorAll(query));
+            const broken = all('.tiles b').some(each => each.offsetHeight > 40 || each.scrollWidth > each.clientWidth);
+            const clipped = all('svg text').some(text => {
+                const own = text.getBoundingClientRect(), picture = text.ownerSVGElement.getBoundingClientRect();
+                return own.right > picture.right + 2 || own.left < picture.left - 2;
+            });
+            return [root.scrollWidth > root.clientWidth || broken || clipped, requests > 0];
         }));
     }, 200)</script>"""
     (tmp_path / "frames.html").write_text(f'<!DOCTYPE html><meta charset="utf-8">{measure}{frames}', encoding="utf-8")
@@ -205,7 +297,7 @@ def test_in_a_browser_nothing_overflows_or_loads(folder, tmp_path):
     options += ["--host-resolver-rules=MAP * ~NOTFOUND", f"--user-data-dir={tmp_path / 'profile'}"]
     command = [CHROMIUM, *options, "--virtual-time-budget=3000", "--dump-dom", (tmp_path / "frames.html").as_uri()]
     shown = subprocess.run(command, capture_output=True, text=True, check=True, timeout=60).stdout
-    assert json.loads(re.search(r"<body>(.*)</body>", shown)[1]) == [[False, False]] * 4 + [[True, True]] * 2
+    assert json.loads(re.search(r"<body>(.*)</body>", shown)[1]) == [[False, False]] * 6 + [[True, True]] * 2
 
 
 def test_a_summary_of_format_1_still_opens(tmp_path):

@@ -9,6 +9,10 @@ def element(tag: str, text: object, kind: str = "") -> str:
     return f"<{tag}{attribute}>{escape(str(text))}</{tag}>"
 
 
+def note(text: str) -> str:
+    return element("p", text, "note")
+
+
 def bullets(lines: Iterable[str], kind: str = "") -> str:
     items = "".join(element("li", line, kind) for line in lines)
     return items and f"<ul>{items}</ul>"

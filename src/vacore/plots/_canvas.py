@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 BLUE, SKY, GREEN, ORANGE, RED, PINK = "#0072b2", "#56b4e9", "#009e73", "#e69f00", "#d55e00", "#cc79a7"
 INK, PALE = "#222222", "#e9ecef"
 _LONGEST_LABEL = 22
+_UNITS = ((10**12, "tn"), (10**9, "bn"), (10**6, "m"))
 
 
 def matplotlib(module: str) -> Any:
@@ -39,9 +40,15 @@ def axes(ax: "Axes | None", x: str, y: str = "") -> "Axes":
 
 
 def money(axis: Any, ticks: int = 6) -> None:
-    """Whole amounts, since an offset or a power of ten in a corner is easily missed."""
+    """Each tick has its own unit, since an offset or a power of ten in a corner is easily missed."""
+
+    def tick(amount: float, _position: int) -> str:
+        low, high = axis.get_view_interval()
+        unit, name = next((each for each in _UNITS if amount and abs(high - low) >= 2 * each[0]), (1, ""))
+        return f"{round(amount / unit, 10):z,.12g}{name}"
+
     axis.set_major_locator(matplotlib("ticker").MaxNLocator(ticks, steps=[1, 2, 2.5, 5, 10]))
-    axis.set_major_formatter(lambda amount, _: f"{round(amount, 10):z,.12g}")
+    axis.set_major_formatter(tick)
 
 
 def whole_years(ax: "Axes") -> None:

@@ -30,7 +30,7 @@ _SMALL = 0.1 + 1e-9  # of the base; it takes in the usual allowances
 _KINDS = {
     "none": ("Does nothing", PALE),
     "small": ("Takes up to 10% of {base}", SKY),
-    "withdraw": ("Takes more", BLUE),
+    "withdraw": ("Takes over 10% of {base}", BLUE),
     "all": ("Empties the account", ORANGE),
     "surrender": ("Surrenders", RED),
     "reenter": ("Reenters", PINK),

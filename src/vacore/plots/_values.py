@@ -86,7 +86,7 @@ def sensitivities(greeks: Greeks, *, ax: "Axes | None" = None) -> "Axes":
     ax = axes(ax, "Change in the liability")
     bars(ax, list(moves), amounts, errors, [RED if each > 0 else BLUE for each in amounts])
     _label_bars(ax, amounts, errors, max(0, 2 - math.floor(math.log10(max(map(abs, amounts)) or 1.0))))
-    money(ax.xaxis, 4)
+    money(ax.xaxis, 3)
     return ax
 
 
@@ -104,7 +104,7 @@ def convergence(valuations: Mapping[float, Valuation], *, key: str = "insurer_np
         expect("valuations", each, Valuation, "vacore.value")
     rungs = [valuations[accuracy] for accuracy in accuracies]
     name = "Insurer's NPV" if key == "insurer_npv" else key.replace("_", " ").capitalize()
-    ax = axes(ax, "Accuracy asked for, as a share of the premium", name)
+    ax = axes(ax, "Accuracy asked for / premium", name)
     values, errors = [getattr(each, key) for each in rungs], [each.errors[key] for each in rungs]
     ax.axhline(values[-1], color=SKY, linewidth=0.8)
     ax.errorbar(range(len(rungs)), values, errors, color=BLUE, marker="o", linestyle="", capsize=4)
@@ -124,5 +124,5 @@ def products(portfolio: Portfolio, *, ax: "Axes | None" = None) -> "Axes":
     ax = axes(ax, "Liability" + (f": the {len(rows)} largest of {count:,}" if count > len(rows) else ""))
     amounts = table.liability[rows]
     bars(ax, table.product[rows], amounts, table.liability_error[rows], [RED if each > 0 else BLUE for each in amounts])
-    money(ax.xaxis, 4 if np.abs(amounts).max() < 1e6 else 3)
+    money(ax.xaxis, 3)
     return ax

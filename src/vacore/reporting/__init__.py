@@ -13,7 +13,6 @@ from vacore.plots._canvas import matplotlib
 from vacore.reporting.case_page import CasePage
 from vacore.reporting.page import render
 from vacore.reporting.portfolio_page import portfolio_page
-from vacore.reporting.terms import given_terms
 from vacore.results import Portfolio, Written
 from vacore.valuation import check_progress, warn
 
@@ -22,9 +21,10 @@ def _inputs(subject: Case | Portfolio) -> Iterator[str | os.PathLike[str]]:
     if isinstance(subject, Portfolio):
         yield from (each.file for each in subject.inputs)
         return
-    for key, value in given_terms(subject):
-        if key.endswith((".mortality", ".improvement", ".curve")) and isinstance(value, str | os.PathLike):
-            yield value
+    lives = () if subject.policyholder is None else subject.policyholder._lives
+    sources = [getattr(subject.market, "curve", None)]
+    sources += [each for life in lives for each in (life.mortality, life.improvement)]
+    yield from (each for each in sources if isinstance(each, str | os.PathLike))
 
 
 def report(

@@ -1,12 +1,14 @@
 """A case's figures for a page, rounded and named as the command line has them."""
 
 from vacore.display import LABELS, STATISTICS, basis_points, money, other_roots, statistics_heading
-from vacore.markup import element, grid
-from vacore.results import FairFee, Greeks, Valuation
+from vacore.markup import grid, note
+from vacore.results import FairFee, Greeks, Table, Valuation
 
 _HEADLINES = {
     "guarantee_cost": "What the guarantees cost",
     "fees": "What the fees bring in",
+    "surrender_charges": "Surrender charges",
+    "expenses": "The insurer's expenses",
     "insurer_npv": "The insurer's NPV",
     "policyholder_value": "Worth to the holder",
 }
@@ -19,8 +21,26 @@ _GREEKS = {
 
 
 def headlines(result: Valuation, premium: float) -> list[tuple[str, str, str]]:
-    pairs = {label: money(getattr(result, name), result.errors[name], premium) for name, label in _HEADLINES.items()}
+    """Those before the NPV sum to it, with their signs."""
+    names = [name for name in _HEADLINES if name not in ("surrender_charges", "expenses") or _counts(result, name)]
+    pairs = {_HEADLINES[name]: money(getattr(result, name), result.errors[name], premium) for name in names}
     return [(label, amount, f"± {error}") for label, (amount, error) in pairs.items()]
+
+
+def _counts(result: Valuation, name: str) -> bool:
+    return bool(abs(getattr(result, name)) > result.errors[name])
+
+
+def _statistics(result: Valuation, premium: float) -> str:
+    shown = {name: amount for name, amount in result.statistics.items() if amount}
+    if not shown:
+        return ""
+    errors = result.errors.statistics
+    rows = [(STATISTICS.get(name, name), *money(amount, errors[name], premium, name)) for name, amount in shown.items()]
+    text = "Undiscounted. Withdrawals include surrenders." * ("withdrawn" in shown)
+    if "final_account" in shown or "final_base" in shown:
+        text += " Figures at the term are among those who live to it, with 0 for one who has left."
+    return grid((statistics_heading(result), "Amount", "Error"), rows) + (text and note(text.strip()))
 
 
 def values(result: Valuation, premium: float) -> str:
@@ -36,16 +56,11 @@ def values(result: Valuation, premium: float) -> str:
         for part, amount in rider.items()
         if len(result.riders) > 1
     ]
-    statistics = [
-        (STATISTICS.get(name, name), *money(amount, errors.statistics[name], premium, name))
-        for name, amount in result.statistics.items()
-    ]
-    note = (
+    text = (
         "Present values are under the pricing measure. The insurer's NPV is all fees and surrender charges, less the "
         f"guarantee cost and expenses. Engine: {result.engine}."
     )
-    holder = grid((statistics_heading(result), "Amount", "Error"), statistics) if statistics else ""
-    return grid(("Present value", "Amount", "Error"), rows) + element("p", note, "note") + holder
+    return grid(("Present value", "Amount", "Error"), rows) + note(text) + _statistics(result, premium)
 
 
 def greeks(result: Greeks, premium: float) -> str:
@@ -53,7 +68,8 @@ def greeks(result: Greeks, premium: float) -> str:
     return grid(("Liability L, account A", "Amount", "Error"), rows)
 
 
-def fair_fee(result: FairFee) -> str:
+def fair_fee(result: FairFee, curve: Table) -> str:
+    """The curve can show losses at higher fees that the search stepped over."""
     amount, error = basis_points(result.fee, result.error)
     fee = f"{amount}\xa0±\xa0{error} bp a year"
     said = {
@@ -61,4 +77,10 @@ def fair_fee(result: FairFee) -> str:
         "jump": f"The NPV first jumps over 0 at {fee}.",
         "covered": "The insurer breaks even with no fee for this rider at all.",
     }[result.status]
-    return f"{said} {other_roots(result.other_roots, 0)}" if result.other_roots else said
+    fees = curve.columns.fee
+    losing = fees[(fees > result.fee + result.error) & (curve.columns.insurer_npv < -curve.errors.insurer_npv)]
+    if result.other_roots:
+        said += f" {other_roots(result.other_roots, 0)}"
+    if len(losing):
+        said += f" The insurer loses money again at {', '.join(f'{1e4 * each:,.0f}' for each in losing)} bp."
+    return said

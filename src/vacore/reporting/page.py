@@ -10,18 +10,22 @@ body { margin: 0; background: #f4f5f7; color: #222; font: 16px/1.45 system-ui, s
 main { max-width: 1160px; margin: auto; padding: 20px 10px }
 h1 { font-size: 1.6rem; line-height: 1.2; margin: 0 4px 16px }
 h2 { font-size: 1.15rem; margin: 0 0 8px }
-h3 { font-size: 1rem; margin: 12px 0 2px }
+h3 { font-size: 1rem; margin: 0 0 2px }
 p { margin: 8px 0 }
 ul { margin: 4px 0; padding-left: 20px }
-.tiles, .sections { display: grid; gap: 14px; margin-bottom: 14px }
-.tiles { grid-template-columns: repeat(auto-fit, minmax(min(100%, 170px), 1fr)) }
-.sections { grid-template-columns: repeat(auto-fit, minmax(min(100%, 420px), 1fr)) }
+.tiles, .sections { gap: 14px; margin-bottom: 14px }
+.tiles { display: flex; flex-wrap: wrap }
+.tiles div { flex: 1 1 130px }
+.sections { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(100%, 420px), 1fr)) }
 section, .tiles div, aside { background: #fff; border: 1px solid #dde1e6; border-radius: 8px; padding: 14px }
 section { min-width: 0; break-inside: avoid }
-.tiles b { display: block; font-size: clamp(1.15rem, 4vw, 1.6rem); line-height: 1.2 }
+section:has(.terms) { grid-column: 1 / -1 }
+.terms { columns: 20em; column-gap: 28px }
+.terms div { break-inside: avoid; padding-bottom: 8px }
+.tiles b { display: block; white-space: nowrap; font-size: clamp(1.15rem, 4vw, 1.6rem); line-height: 1.2 }
 aside { background: #fff6e0; border-color: #e69f00; margin-bottom: 14px }
 .note, small, footer { color: #555; font-size: 0.875rem }
-.absent { color: #555; font-style: italic }
+.absent { color: #555; margin-bottom: 6px }
 .warning { color: #8a3c00 }
 svg { display: block; width: 100%; height: auto }
 table { width: 100%; border-collapse: collapse; font-size: 0.9rem; font-variant-numeric: tabular-nums }

@@ -1,46 +1,40 @@
 """The sections of a report on a portfolio."""
 
-import math
 from functools import partial
 
 from vacore import plots
-from vacore.markup import bullets, element, grid
+from vacore.display import LABELS, rounded, rounded_up
+from vacore.markup import bullets, grid, note
 from vacore.reporting.page import Page
 from vacore.reporting.svg import picture
 from vacore.results import Portfolio
 
 _MOST_ROWS = 50
-
-
-def _amount(amount: float) -> str:
-    return f"{amount:z,.0f}"
-
-
-def _error(error: float) -> str:
-    return _amount(math.ceil(error))
+_LABELS = LABELS | {"market_risk_benefit": "Market risk benefit", "rho": "Rho"}
+_amount, _error = partial(rounded, decimals=0), partial(rounded_up, decimals=0)
 
 
 def _rest(count: int, what: str) -> str:
-    return element("p", f"And {count - _MOST_ROWS:,} more {what}.", "note") if count > _MOST_ROWS else ""
+    return note(f"And {count - _MOST_ROWS:,} more {what}.") if count > _MOST_ROWS else ""
+
+
+def _label(name: str) -> str:
+    kind, _, which = name.partition("_")
+    return _LABELS.get(name) or {"delta": f"Delta, {which}", "rho": f"Rho at {which} years"}.get(kind, name)
 
 
 def _totals(result: Portfolio) -> str:
     total = result.total
-    rows = [
-        (
-            name.replace("_", " ", 1).capitalize() if name.islower() else name,
-            _amount(amount),
-            _error(total[f"{name}_error"]),
-        )
-        for name, amount in total.items()
-        if name != "count" and not name.endswith("_error")
-    ]
+    names = [name for name in total if f"{name}_error" in total]
+    rows = [(_label(name), _amount(total[name]), _error(total[f"{name}_error"])) for name in names]
     tails = zip(result.cte.level, result.cte.amount, result.cte.error, strict=True)
     rows += [(f"CTE {100 * level:g}", _amount(amount), _error(error)) for level, amount, error in tails]
-    note = "These are present values. The liability is the guarantees' cost less the rider fees."
+    text = "These are present values. The liability is the guarantees' cost less the rider fees."
     if "rho" in total:
-        note += " A delta is the change in it per 100% move of an index, and rho per basis point on the curve."
-    return grid(("In all", "Amount", "Error"), rows) + element("p", note, "note")
+        text += " A delta is the change in it per 100% move of an index, and rho per basis point on the curve."
+    if len(result.cte.level):
+        text += " CTE 70 is the mean of the worst 30% of scenarios' deficiencies. It is not the VM-21 reserve."
+    return grid(("In all", "Amount", "Error"), rows) + note(text)
 
 
 def _by_product(result: Portfolio) -> str:
@@ -87,7 +81,7 @@ def portfolio_page(result: Portfolio) -> Page:
             partial(plots.products, result), "products", "Bars of each product's liability, with its error.", height
         ),
         "The products": _by_product(result),
-        "Cash flows by year": flows + element("p", "Means over the run's scenarios.", "note"),
+        "Cash flows by year": flows + note("Means over the run's scenarios."),
         "The totals": _totals(result),
         "The run": _run(result),
     }
@@ -102,7 +96,7 @@ def portfolio_page(result: Portfolio) -> Page:
     return Page(
         title="Valuation of a portfolio",
         tiles=tiles,
-        notes=tuple(f"{note[:1].upper()}{note[1:]}." for note in result.notes),
+        notes=tuple(f"{each[:1].upper()}{each[1:]}." for each in result.notes),
         sections=sections,
         converged=result.converged,
         warnings=result.warnings,

@@ -18,7 +18,8 @@ def picture(draw: Callable[..., object], name: str, alt: str, height: float = 3.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")  # the browser draws text
         figure = matplotlib("figure").Figure(figsize=(_WIDTH, height), layout="constrained")
         draw(ax=figure.subplots())
-        figure.savefig(file, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+        unstamped = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+        figure.savefig(file, format="svg", metadata=unstamped, bbox_inches="tight", pad_inches=0.05)
     # Edited as a tree, so that users' text is never taken for an id.
     root = ElementTree.fromstring(file.getvalue())
     for node in root.iter():
