@@ -72,6 +72,21 @@ def test_figures_stand_beside_their_own_errors():
     assert tuple(added.to_frame().loc["fees"]) == (added.adds.fees, added.errors.fees)
 
 
+def test_each_step_of_a_fair_rate_has_its_own_error():
+    result = va.fair_rate(CASE.updated({"contract.gmwb.rate": [[0, 0.05], [3, 0.1]]}))
+    frame = result.to_frame()
+    assert list(frame.index) == ["rate.from_0", "rate.from_3", "scale"]
+    assert frame.value.tolist() == [result.rate[0][1], result.rate[1][1], result.scale]
+    assert frame.error.tolist()[:2] == pytest.approx([result.error / 2, result.error])
+
+
+def test_a_notebook_shows_a_blocks_total_and_rounds_errors_up():
+    result = block()
+    assert f"{result.total.liability:,.2f}" in result._repr_html_().partition("<details>")[0]
+    shown = Novel(rows=tuple(Figures({"error": each}) for each in (1234.5, 0.0701, 0.07)))._repr_html_()
+    assert all(f"<td>{each}</td>" in shown for each in ("1,300", "0.071", "0.07"))
+
+
 def test_errors_go_only_with_their_own_table():
     paths = va.simulate(CASE, paths=100)  # seven years and seven quantiles, with the same names
     assert np.array_equal(paths.to_frame().fees_error, paths.errors.fees)

@@ -53,12 +53,21 @@ def _from_rows(rows: tuple[Any, ...]) -> Columns:
     return {name: [row.get(name) for row in cells] for name in dict.fromkeys(name for row in cells for name in row)}
 
 
+def _with_one_error(fields: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """It is the first field's. If that is steps of rates, it is the highest's, and the others' are in proportion."""
+    (name, first), *_ = fields.items()
+    rest = {key: value for key, value in fields.items() if key not in (name, "error")}
+    rates = {f"{name}.from_{start:g}": rate for start, rate in first} if isinstance(first, tuple) else {name: first}
+    highest = max(rates.values())
+    return rates | rest, {key: fields["error"] * (rate / highest if highest else 1) for key, rate in rates.items()}
+
+
 def tables_of(result: Any) -> dict[str, Columns]:
     """The main table comes first."""
     fields = _fields(result)
     errors = fields.pop("errors", {})
-    if "error" in fields and isinstance(fields[first := next(iter(fields))], float):  # a fee, or a single rate
-        errors = {first: fields.pop("error")}
+    if "error" in fields:
+        fields, errors = _with_one_error(fields)
     tables: dict[str, Columns] = {}
     inner: dict[str, Columns] = {}
     for name, value in fields.items():
@@ -86,7 +95,15 @@ def frame(tables: Mapping[str, Columns], table: str | None) -> Any:
     return made.set_index("figure") if list(columns)[:2] == ["figure", "value"] else made
 
 
-def _cell(value: Any) -> str:
+def _error(value: float) -> str:
+    """To two digits, and never less than it is."""
+    places = 1 - math.floor(math.log10(value))
+    return f"{math.ceil(round(value * 10.0**places, 6)) / 10.0**places:,.12g}"
+
+
+def _cell(name: str, value: Any) -> str:
+    if name.endswith("error") and isinstance(value, float) and 1e-300 < value < math.inf:
+        return _error(value)
     if isinstance(value, float | np.floating):
         return "" if math.isnan(value) else f"{value:,.2f}" if 1e4 <= math.fabs(value) < 1e15 else f"{value:z,.6g}"
     return "" if value is None else str(value)
@@ -98,12 +115,12 @@ def _shown(name: str, columns: Columns) -> str:
         return element("p", f"{name}: no rows")
     cut = count > 5 * _ENDS
     picked = [*range(_ENDS), None, *range(count - _ENDS, count)] if cut else list(range(count))
-    rows = [["…" if k is None else _cell(column[k]) for column in columns.values()] for k in picked]
+    rows = [["…" if k is None else _cell(key, column[k]) for key, column in columns.items()] for k in picked]
     return grid(columns, rows, f"{name}: {2 * _ENDS} of {count:,} rows" if cut else name)
 
 
 def as_html(result: Any, tables: Mapping[str, Columns]) -> str:
-    """Warnings first, then the main table. The others are folded away."""
+    """Warnings first, then any total and the main table. The others are folded away."""
     fields = _fields(result)
     warnings = list(fields.pop("warnings", ()))
     alerts = [] if fields.pop("converged", True) else ["Not converged: the accuracy was out of reach."]
@@ -115,7 +132,12 @@ def as_html(result: Any, tables: Mapping[str, Columns]) -> str:
         for name, value in fields.items()
         if isinstance(value, str | int) or (isinstance(value, tuple) and value and not _is_row(value[0]))
     ]
-    (first, main), *others = tables.items()
-    folded = "".join(f"<details>{element('summary', name)}{_shown(name, each)}</details>" for name, each in others)
+    unfolded = [name for name in dict.fromkeys(("total", next(iter(tables)))) if name in tables]
+    main = "".join(_shown(name, tables[name]) for name in unfolded)
+    folded = "".join(
+        f"<details>{element('summary', name)}{_shown(name, each)}</details>"
+        for name, each in tables.items()
+        if name not in unfolded
+    )
     title = element("strong", type(result).__name__)
-    return f"<div>{title}{bullets(alerts)}{_shown(first, main)}{folded}{element('small', ' · '.join(facts))}</div>"
+    return f"<div>{title}{bullets(alerts)}{main}{folded}{element('small', ' · '.join(facts))}</div>"
