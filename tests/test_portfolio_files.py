@@ -148,6 +148,11 @@ def test_text_never_becomes_a_formula(tmp_path):
     assert list(pd.read_parquet(tmp_path / "out.parquet").id) == ids
 
 
+def test_an_id_that_xml_cannot_hold_leaves_a_workbook_readable(tmp_path):
+    run(block(1).assign(recordID=["a\x01b\uffffc"]), out=tmp_path / "out.xlsx")
+    assert openpyxl.load_workbook(tmp_path / "out.xlsx").active["A2"].value == "a b c"
+
+
 def test_a_failed_write_leaves_the_old_results(tmp_path, monkeypatch):
     def full_disk(_table):
         yield ("id",)
@@ -189,7 +194,7 @@ va.portfolio(policies, basis={str(BASIS)!r}, changes={SMALL}, out={str(out)!r}, 
     assert sorted(path.name for path in tmp_path.iterdir()) == ["out.csv", "out.csv.summary.json"]
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_same(tmp_path, expected):
+def test_a_cluster_that_loses_a_worker_gives_the_same_and_one_that_loses_all_stops(tmp_path, expected, monkeypatch):
     distributed = pytest.importorskip("distributed")
     # The scheduler serves a status page even with no dashboard, so that too is kept to the loopback.
     options = {
@@ -218,14 +223,16 @@ def test_a_cluster_that_loses_a_worker_gives_the_same(tmp_path, expected):
         ]
         workers = [subprocess.Popen(command, stderr=subprocess.DEVNULL) for _ in range(2)]
 
-        def kill_one(_what, share):
-            if share > 0.3:
-                workers[0].kill()
+        def killing(worker):
+            return lambda _what, share: share > 0.3 and worker.kill()
 
         try:
             client.wait_for_workers(2, timeout=60)
-            result = run(block(), scheduler=cluster.scheduler_address, chunk_size=2, progress=kill_one)
+            result = run(block(), scheduler=cluster.scheduler_address, chunk_size=2, progress=killing(workers[0]))
             assert workers[0].wait(10) != 0
+            monkeypatch.setattr("vacore.block.running._WORKER_SECONDS", 2)
+            with pytest.raises(va.InputError, match="no worker for 2 seconds"):
+                run(block(), scheduler=client, chunk_size=2, progress=killing(workers[1]))
         finally:
             for worker in workers:
                 worker.kill()

@@ -2,6 +2,7 @@
 
 import importlib
 import re
+import time
 import warnings
 import zipfile
 from collections import deque
@@ -22,6 +23,8 @@ from vacore.version import __version__
 
 Start = Callable[[Work], Callable[[], Answer]]  # begins a chunk, and returns how to wait for it
 _CONNECT_SECONDS = 10
+_WORKER_SECONDS = 30
+_CURE = "check that it and its workers are up and have vacore, and run this again to go on from where it stopped"
 
 
 class Checkpoints:
@@ -102,7 +105,7 @@ def on_cluster(shared: Shared, threads: int, scheduler: Any) -> Iterator[tuple[S
     try:
         if isinstance(scheduler, str):
             client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
-        client.wait_for_workers(1, timeout=3 * _CONNECT_SECONDS)
+        client.wait_for_workers(1, timeout=_WORKER_SECONDS)
     except (OSError, ValueError, TimeoutError, RuntimeError) as error:
         if client is not scheduler:
             client.close()
@@ -110,9 +113,20 @@ def on_cluster(shared: Shared, threads: int, scheduler: Any) -> Iterator[tuple[S
             f"scheduler {scheduler} cannot be used ({error}); check the address, and that it has a worker"
         ) from None
 
+    @contextmanager
+    def explained() -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:  # once the scheduler has gone, a client raises almost any kind
+            lost = (distributed.KilledWorker, distributed.CancelledError, OSError, ImportError)
+            if isinstance(error, InputError) or not (isinstance(error, lost) or client.status != "running"):
+                raise
+            raise InputError(f"scheduler {scheduler} lost a chunk ({type(error).__name__}); {_CURE}") from None
+
     def start(work: Work) -> Callable[[], Answer]:
-        future = client.submit(value_work, work, held, threads or 1, pure=False)
-        return lambda: _answer(future, distributed, scheduler)
+        with explained():
+            future = client.submit(value_work, work, held, threads or 1, pure=False)
+        return explained()(lambda: _answer(future, client))
 
     try:
         with warnings.catch_warnings():
@@ -125,12 +139,18 @@ def on_cluster(shared: Shared, threads: int, scheduler: Any) -> Iterator[tuple[S
             client.close()
 
 
-def _answer(future: Any, distributed: Any, scheduler: Any) -> Answer:
-    try:
-        return dict(future.result())
-    except (distributed.KilledWorker, distributed.CancelledError, OSError, ImportError) as error:
-        cure = "check that its workers are up and have vacore, and run this again to go on from where it stopped"
-        raise InputError(f"scheduler {scheduler} lost a chunk ({type(error).__name__}); {cure}") from None
+def _answer(future: Any, client: Any) -> Answer:
+    """Dask itself would wait for ever for a worker to come back."""
+    last_seen = time.monotonic()
+    while True:
+        if future.done():
+            with suppress(TimeoutError):  # the answer was lost with its worker
+                return dict(future.result(timeout=_WORKER_SECONDS))
+        time.sleep(0.01)
+        if (waited := time.monotonic() - last_seen) > 1 and client.nthreads():
+            last_seen = time.monotonic()
+        elif waited > _WORKER_SECONDS:
+            raise InputError(f"the scheduler has had no worker for {_WORKER_SECONDS} seconds; {_CURE}")
 
 
 def answers(
