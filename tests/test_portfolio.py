@@ -5,6 +5,7 @@ import pytest
 
 import vacore as va
 from vacore.block.gan_valdez import PRODUCTS
+from vacore.block.tally import tails
 
 TABLE = "iam-2012-basic-male"
 NOW = np.datetime64("2025-01")
@@ -368,10 +369,8 @@ def test_a_block_follows_a_users_own_rule_at_each_policys_age(tmp_path):
 
 
 def test_the_error_of_a_cte_covers_the_true_tail_mean():
-    from vacore.block.valuing import _tails
-
     # An exponential has no memory, so its CTE is its quantile plus 1.
-    runs = [_tails(np.random.default_rng(seed).exponential(size=(1, 1000)), [0.7, 0.95]) for seed in range(400)]
+    runs = [tails(np.random.default_rng(seed).exponential(size=(1, 1000)), [0.7, 0.95]) for seed in range(400)]
     covered = np.mean([abs(run["amount"] - 1 + np.log(1 - run["level"])) <= run["error"] for run in runs], axis=0)
     assert covered == pytest.approx([0.95, 0.95], abs=0.03)
 

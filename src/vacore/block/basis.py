@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from vacore.block.cells import squeezed
 from vacore.errors import InputError
 from vacore.fields import check_names, each, field, is_list, number, one_of, refuse, table, whole
 from vacore.io.case_file import FORMAT, made, made_market, read_tables, with_changes
@@ -123,8 +124,12 @@ def _market(given: Any, folder: Path, *, generated: bool) -> tuple[BlackScholes,
     keys = dict(given)
     listed = keys.pop("indices", None)
     indices = ("fund",) if listed is None else _names("market.indices", listed)
-    if len(set(indices)) < len(indices) or len(indices) > _MOST_INDICES:
-        refuse("market.indices", indices, f"give at most {_MOST_INDICES} names, each once")
+    if len(set(map(squeezed, indices))) < len(indices) or len(indices) > _MOST_INDICES:
+        refuse(
+            "market.indices",
+            indices,
+            f"give at most {_MOST_INDICES} names, each once, that differ by a letter or a digit",
+        )
     if keys.get("kind", BlackScholes.kind) != BlackScholes.kind:
         refuse("market.kind", keys["kind"], "a portfolio has lognormal indices and known rates; use 'black_scholes'")
     for key in ("drift",) if generated else ("drift", "volatility", "correlation"):

@@ -1,14 +1,13 @@
-"""Columns of text as numbers and dates. What one cell leaves open is settled by the whole file, or refused."""
+"""Columns of text as names and numbers. What one cell leaves open is settled by the whole file, or refused."""
 
-import datetime
+import itertools
 import math
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
 
 import numpy as np
 
-from vacore.errors import InputError
 from vacore.io.cells import parse_number
 from vacore.timeline import Floats
 
@@ -22,26 +21,56 @@ _GROUPED = {
     name: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{other} '\u00a0\u202f]\d{{3}})+(\{mark}\d*)?")
     for (name, mark), other in zip(_MARKS.items(), ",.", strict=True)
 }
-_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_YEAR_FIRST = re.compile(r"(\d{4})([-/.]?)(\d\d?)\2(\d\d?)([ T]00?:00(:00(\.0+)?)?)?")
-_YEAR_LAST = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.](\d{4})([ T]00?:00(:00)?)?")
-_NAMED = ("%d-%b-%Y", "%d %b %Y", "%d%b%Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y")
-_EXCEL_EPOCH = datetime.date(1899, 12, 30)
+_EITHER = {name: re.compile(rf"(?<![\d.,])[1-9]\d{{0,2}}\{mark}\d{{3}}(?![\d.,])") for name, mark in _MARKS.items()}
+_ENOUGH_PROOFS = 10
 
 
-def decimal_marks(cells: Iterable[str]) -> set[str]:
-    text = "|".join(cells)
-    return {name for name, pattern in _CERTAIN.items() if _MARKS[name] in text and pattern.search(text)}
+def squeezed(heading: str) -> str:
+    return "".join(filter(str.isalnum, heading.casefold()))
+
+
+def label(cell: str) -> str:
+    """A fund's name, whatever its case and spacing. Signs and points count: fund -1 is not fund 1."""
+    return re.sub(r"[\s_]|[.,]0+$", "", cell.strip().casefold())
+
+
+class DecimalMark:
+    """Evidence on whether numbers such as 1,234 and 1.234 have decimals or thousands."""
+
+    def __init__(self) -> None:
+        self._proofs, self._doubts = Counter[str](), Counter[str]()
+
+    def see(self, cells: Iterable[str]) -> None:
+        text = "|".join(cells)
+        for name, mark in _MARKS.items():
+            if self._proofs[name] < _ENOUGH_PROOFS and mark in text:
+                self._proofs[name] += len(list(itertools.islice(_CERTAIN[name].finditer(text), _ENOUGH_PROOFS)))
+                if self._proofs[name] < _ENOUGH_PROOFS:
+                    self._doubts[name] += len(_EITHER[name].findall(text))
+
+    @property
+    def seen(self) -> set[str]:
+        """The marks that some cell can only have as a decimal one."""
+        return set(+self._proofs)
+
+    def settle(self, usual: str | None) -> str | None:
+        """None if it stays open. A few cells may be slips, so they do not settle how many others are read."""
+        if self.seen <= {usual}:
+            return usual
+        name, *others = self.seen
+        enough = self._proofs[name] >= min(self._doubts.total(), _ENOUGH_PROOFS)
+        return name if enough and not others else None
 
 
 def _number(cell: str, decimal: str | None) -> float:
-    cell = cell.strip().lstrip("$€£").strip()
-    if decimal is not None and _GROUPED[decimal].fullmatch(cell):
+    if decimal is None:
+        readings = {each for mark in _MARKS if not math.isnan(each := _number(cell, mark))}
+        return readings.pop() if len(readings) == 1 else math.nan
+    cell = cell.strip().strip("$€£").strip()
+    if _GROUPED[decimal].fullmatch(cell):
         return float(re.sub(rf"[^\d+\-{_MARKS[decimal]}]", "", cell).replace(",", "."))
     found = parse_number(cell)
-    if found is None or found.suffix == "+" or (decimal is None and _EITHER.fullmatch(cell)):
-        return math.nan
-    return found.value
+    return math.nan if found is None or found.suffix == "+" else found.value
 
 
 def numbers(cells: Sequence[str], decimal: str | None) -> Floats:
@@ -55,72 +84,3 @@ def numbers(cells: Sequence[str], decimal: str | None) -> Floats:
             pass
     known = {cell: _number(cell, decimal) for cell in set(cells)}
     return np.array([known[cell] for cell in cells])
-
-
-class DateOrder:
-    """Evidence on whether dates such as 1/06/2014 have the day or the month first."""
-
-    def __init__(self) -> None:
-        self._proofs: dict[str, str] = {}
-        self._firsts, self._seconds, self._example = set[int](), set[int](), ""
-
-    def see(self, cells: Iterable[str]) -> None:
-        for cell in sorted(set(cells)):
-            if match := _YEAR_LAST.fullmatch(cell.strip()):
-                first, second = int(match[1]), int(match[2])
-                if min(first, second) <= 12 < max(first, second) <= 31:
-                    self._proofs.setdefault("day_first" if first > 12 else "month_first", cell)
-                elif max(first, second) <= 12:
-                    self._firsts.add(first)
-                    self._seconds.add(second)
-                    self._example = self._example or (cell if first != second else "")
-
-    def settle(self, name: str) -> tuple[str, str | None]:
-        """The order, and a note if it rests on anything short of proof."""
-        cure = "set portfolio.date_order to 'day_first' or 'month_first' in the basis"
-        if len(self._proofs) > 1:
-            one, other = self._proofs["day_first"], self._proofs["month_first"]
-            raise InputError(f"{name} has dates with the day first ({one}) and with the month first ({other}); {cure}")
-        if self._proofs or not self._example:
-            return next(iter(self._proofs), "day_first"), None
-        for order, days, months in (
-            ("day_first", self._firsts, self._seconds),
-            ("month_first", self._seconds, self._firsts),
-        ):
-            if days == {1} and len(months) > 3:
-                how = order.replace("_", " ")
-                return (
-                    order,
-                    f"dates such as {self._example} were read {how}, as all then fall on the 1st of a month; if "
-                    f"that is wrong, {cure}",
-                )
-        raise InputError(f"{name} has dates such as {self._example}, which may have the day or the month first; {cure}")
-
-
-def _date(cell: str, order: str) -> datetime.date | None:
-    try:
-        if (match := _YEAR_FIRST.fullmatch(cell)) and (match[2] or len(cell) == 8):
-            return datetime.date(int(match[1]), int(match[3]), int(match[4]))
-        if match := _YEAR_LAST.fullmatch(cell):
-            day, month = (int(match[1]), int(match[2]))[:: 1 if order == "day_first" else -1]
-            return datetime.date(int(match[3]), month, day)
-    except ValueError:
-        return None
-    # A spreadsheet's count of days. One that could be a year is not taken for it.
-    if (match := re.fullmatch(r"(\d{3,5})([.,]0+)?", cell)) and not 1800 <= int(match[1]) <= 2300:
-        return _EXCEL_EPOCH + datetime.timedelta(int(match[1]))
-    for form in _NAMED:
-        try:
-            return datetime.datetime.strptime(cell, form).date()
-        except ValueError:
-            continue
-    return None
-
-
-@lru_cache(maxsize=2**16)
-def month_number(cell: str, order: str) -> float:
-    """Months since the year 0, with the day as the same fraction in every month; NaN for what is no date."""
-    date = _date(cell.strip(), order)
-    if date is None or not 1850 <= date.year <= 2300:
-        return math.nan
-    return 12 * date.year + date.month - 1 + (date.day - 1) / 31

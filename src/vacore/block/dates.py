@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vacore.block.cells import month_number
+from vacore.block.date_cells import month_number
 from vacore.block.layout import Layout
 from vacore.block.sheet import Rows, Sheet
 from vacore.timeline import LONGEST
@@ -24,19 +24,17 @@ def read_dates(sheet: Sheet, layout: Layout) -> Dates:
     now = (
         sheet.months(columns.valuation_date)
         if columns.valuation_date
-        else month_number(str(layout.settings.valuation_date), "")
+        else month_number(str(layout.settings.valuation_date))
     )
     elapsed, age, term = np.round(now - issue), zeros, zeros
     sheet.refuse_cells(now < issue, columns.issue_date, "it is after the valuation date")
     if heading := columns.birth_date or columns.issue_age:
-        age = np.round(issue - sheet.months(heading) if columns.birth_date else 12 * sheet.numbers(heading, 0, 120))
+        age = np.round(issue - sheet.months(heading) if columns.birth_date else 12 * sheet.amounts(heading, high=120))
         sheet.refuse_cells((age < 0) | (age > 12 * 120), heading, "it makes the age at issue less than 0 or over 120")
     if heading := columns.maturity_date or columns.term:
         ends = sheet.filled(heading)
         term = np.round(
-            sheet.months(heading, ends) - issue
-            if columns.maturity_date
-            else 12 * sheet.numbers(heading, 0, LONGEST, ends)
+            sheet.months(heading, ends) - issue if columns.maturity_date else 12 * sheet.amounts(heading, ends, LONGEST)
         )
         term = np.where(ends, term, 0)
         sheet.refuse_cells(ends & (term < 1), heading, "the contract ends before it starts")

@@ -1,6 +1,7 @@
 """How an in-force file is laid out: its columns and products, and what only the whole file shows."""
 
 import datetime
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -9,12 +10,12 @@ import numpy as np
 
 from vacore.block import gan_valdez
 from vacore.block.basis import Basis, Columns
-from vacore.block.cells import DateOrder, decimal_marks, month_number
+from vacore.block.cells import DecimalMark, label, squeezed
+from vacore.block.date_cells import DateOrder, month_number
 from vacore.block.lives import Lives
 from vacore.block.products import Product
-from vacore.block.records import Records, squeezed
-from vacore.block.scenarios import label
-from vacore.block.sheet import Sheet
+from vacore.block.records import Records
+from vacore.block.sheet import Form, Sheet
 from vacore.errors import InputError
 from vacore.fields import refuse
 
@@ -49,6 +50,13 @@ def _funds_of(columns: Columns, labels: dict[str, int]) -> list[int]:
         if fund not in (-1, place):
             refuse("columns.fund_values", headings, f"{heading!r} is in another fund's place; put it at {fund + 1}")
     return list(range(count))
+
+
+def _cell_count(header: list[str], lengths: Counter[int]) -> int:
+    """That of a sound line of text. Some programs end each line, or only the header, with more separators."""
+    headed = max(k + 1 for k, heading in enumerate(header) if heading)
+    sound = [length for length in lengths if length >= headed] or [headed]
+    return max(sound, key=lambda length: (lengths[length], -abs(length - len(header))))
 
 
 class Layout:
@@ -89,9 +97,7 @@ class Layout:
             for product in self.products
             for each in (*product.columns.values(), *product.state_columns)
         }
-        self._indices = {heading: records.index(heading, key) for heading, key in wanted.items()}
-        self.notes: list[str] = []
-        self._survey()
+        self._survey({heading: records.index(heading, key) for heading, key in wanted.items()})
 
     def _check_needs(self, lives: Lives) -> None:
         columns, settings = self.columns, self.settings
@@ -100,7 +106,7 @@ class Layout:
                 "give either portfolio.valuation_date or a column of them in columns.valuation_date, and not both"
             )
         if (date := settings.valuation_date) is not None and (
-            not isinstance(date, datetime.date | str) or str(date)[4:5] != "-" or np.isnan(month_number(str(date), ""))
+            not isinstance(date, datetime.date | str) or str(date)[4:5] != "-" or np.isnan(month_number(str(date)))
         ):
             refuse("portfolio.valuation_date", date, "give a date such as 2024-12-31")
         by_age = lives.tables or any(product.goes_by_age for product in self.products)
@@ -113,46 +119,50 @@ class Layout:
                 "mortality is missing; a gmdb, gmib or glwb depends on a life, so give the basis [mortality]"
             )
 
-    def _survey(self) -> None:
-        """A first pass, for what only the whole file shows: repeated ids, the order in dates, and the decimal mark."""
-        columns, settings = self.columns, self.settings
-        dated = [
-            each
-            for each in (columns.issue_date, columns.valuation_date, columns.birth_date, columns.maturity_date)
-            if each
-        ]
-        numeric = self._indices.keys() - {*dated, columns.id, columns.sex, *columns.product, *(columns.funds or ())}
-        order, marks, first_lines = DateOrder(), set[str](), dict[str, int]()
+    def _survey(self, indices: dict[str, int]) -> None:
+        """A first pass, for what only the whole file shows: repeated ids, and the `Form` of its rows."""
+        columns, records = self.columns, self.records
+        dated = list(
+            filter(None, (columns.issue_date, columns.valuation_date, columns.birth_date, columns.maturity_date))
+        )
+        numeric = indices.keys() - {*dated, columns.id, columns.sex, *columns.product, *(columns.funds or ())}
+        form = Form(indices, len(records.header))
+        order, mark, lengths = DateOrder(records.name), DecimalMark(), Counter[int]()
+        first_lines, valued_on = dict[str, int](), set[str]()
         self.repeated: dict[str, list[int]] = {}
-        self.count, valued_on = 0, set[str]()
-        for records in self.records.chunks(_SURVEY_ROWS):
-            sheet = Sheet(records, self._indices, len(self.records.header), None, "")
+        for chunk in records.chunks(_SURVEY_ROWS):
+            lengths.update(len(cells) for _, cells in chunk)
+            sheet = Sheet(chunk, form)
             for line, name in zip(sheet.lines, map(str.strip, sheet.cells(columns.id)), strict=True):
                 if first_lines.setdefault(name, line) != line:
                     self.repeated.setdefault(name, [first_lines[name]]).append(line)
-            order.see(cell for heading in dated for cell in sheet.cells(heading))
-            marks |= decimal_marks(cell for heading in numeric for cell in set(sheet.cells(heading)))
+            for heading in dated:
+                order.see(heading, sheet.cells(heading))
+            mark.see(cell for heading in numeric for cell in set(sheet.cells(heading)))
             valued_on.update(sheet.cells(columns.valuation_date) if columns.valuation_date else ())
-            self.count += len(records)
+        self.count = lengths.total()
         if not self.count:
-            raise InputError(f"{self.records.name} has no rows below its header; add a policy")
-        # A file with commas between its columns rarely has decimal commas.
-        usual = "point" if self.records.separator in ("", ",") and "comma" not in marks else None
-        found = marks.pop() if len(marks) == 1 else usual
-        self.decimal = settings.decimal or found
-        if self.decimal == "comma" and not self.records.separator:  # its stored numbers come with points regardless
-            self.decimal = found if found == "point" else None
-        self._date_order, note = (settings.date_order, None) if settings.date_order else order.settle(self.records.name)
-        self.notes += [note] if note else []
-        days = np.array([month_number(cell, self._date_order) for cell in valued_on])
+            raise InputError(f"{records.name} has no rows below its header; add a policy")
+        date_order, self.notes = order.settle(self.settings.date_order)
+        cell_count = _cell_count(records.header, lengths) if records.separator else None
+        self.form = replace(form, cell_count=cell_count, decimal=self._decimal(mark), date_order=date_order)
+        days = np.array([month_number(cell, date_order) for cell in valued_on])
         if (count := len(np.unique(days[~np.isnan(days)]))) > 1:
             self.notes.append(
                 f"the file has {count:,} valuation dates; each policy is valued as if its own were today, so "
                 "the totals are of no one date"
             )
 
+    def _decimal(self, mark: DecimalMark) -> str | None:
+        given, separator = self.settings.decimal, self.records.separator
+        # A file with commas between its columns rarely has decimal commas.
+        found = mark.settle("point" if separator in ("", ",") else None)
+        if not separator and (given or found) == "comma":  # its stored numbers come with points regardless
+            return "point" if found == "point" else None
+        if given and mark.seen and given not in mark.seen:
+            cure = f"the numbers of {self.records.name} have a decimal {mark.seen.pop()}; leave it out"
+            refuse("portfolio.decimal", given, cure)
+        return given or found
+
     def sheets(self, size: int) -> Iterator[Sheet]:
-        header = self.records.header
-        least = max(k + 1 for k, heading in enumerate(header) if heading) if self.records.separator else 0
-        for records in self.records.chunks(size):
-            yield Sheet(records, self._indices, len(header), self.decimal, self._date_order, least)
+        return (Sheet(records, self.form) for records in self.records.chunks(size))

@@ -18,7 +18,7 @@ from vacore.io.writing import check_writable, replacing
 _NEEDS = {".csv": None, ".xlsx": "openpyxl", ".parquet": "pyarrow"}
 _MOST_SHEET_ROWS = 1_048_575
 _FORMULA = re.compile(r"[=@\t\r]|[+-](?![\d.]+$)")
-_CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
+_NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
 def check_table_path(path: str | os.PathLike[str], what: str, inputs: list[Path], rows: int = 0) -> Path:
@@ -52,7 +52,7 @@ def write_table(path: Path, table: Mapping[str, Any], what: str) -> None:
             sheet, make = book.create_sheet("results"), library("openpyxl.cell", what).WriteOnlyCell
 
             def as_text(value: str) -> Any:
-                cell = make(sheet, _CONTROL.sub(" ", value))
+                cell = make(sheet, _NOT_IN_XML.sub(" ", value))
                 cell.data_type = "s"  # or one that starts with = is a formula
                 return cell
 

@@ -1,6 +1,7 @@
 """Products as schedules by month from issue. Policies with the same terms share one, whatever their dates and lives."""
 
 import dataclasses
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
@@ -30,6 +31,9 @@ _FIXED = {
     "frequency": "a portfolio runs monthly; use withdrawal_frequency and fee_frequency",
     "equity_share": "the fund map says what is held",
 } | dict.fromkeys(("initial_expense", "annual_expense", "reentry_expense"), "expenses are in none of a block's figures")
+# Terms that take a whole number or an age, where any other takes a small rate.
+_AT_LEAST_ONE = ("ratchet", "age", "years", "renewal", "start", "waiver", "frequency", "factor", "cap")
+_IDLE = re.compile(r"leave (it|this) out$")
 _RULES = "a portfolio follows fixed rules; use 'hold', 'static', 'in_the_money' or 'custom'"
 
 
@@ -102,8 +106,9 @@ class Product:
         for key, value in self._keys.items():
             if key in _FIXED or key.endswith(".initial_base"):
                 refuse(f"{self.key}.{key}", value, f"{_FIXED.get(key, _FIXED['premium'])}; leave it out")
-            if key == "behavior" and value != {}:
-                refuse(f"{self.key}.{key}", value, "give a table, such as { kind = 'static' }")
+            if key in ("behavior", "inforce", *RIDER_NAMES) and value != {}:
+                refuse(f"{self.key}.{key}", value, "give a table of keys, as in { KEY = VALUE }")
+        self._keys.pop("inforce", None)
         self.columns = {key: str(v["column"]) for key, v in self._keys.items() if isinstance(v, Mapping) and v}
         self.renews_each_term = self._keys.get("gmab.renewal") == "term"
         self.goes_by_age = any(
@@ -115,12 +120,14 @@ class Product:
         self.needs_term = bool({"gmwb", "gmab", "gmib"} & set(self.riders))
         self.own_rule = self._keys.get("behavior.rule")
         # A value that suits any key, so that the definition's own mistakes are refused now and not row by row.
-        probe = {key: 1 if key.endswith(("ratchet", "age", "years", "renewal")) else 0.01 for key in self.columns}
+        probe = {key: 1 if key.endswith(_AT_LEAST_ONE) else 0.01 for key in self.columns}
         if isinstance(bands := self._keys.get("glwb.rate"), list | tuple):
             self._bands = steps("from_age", SHARE)(f"{self.key}.glwb.rate", bands)
             self.band_ages = [age for age, _ in self._bands]
+        self._is_checked = False
         try:
             self.states(self.case(probe, 10, 0, len(self.band_ages)))
+            self._is_checked = True
         except InputError as error:
             if not any(str(error).startswith(f"{self.key}.{key} ") for key in self.columns):
                 raise
@@ -157,27 +164,10 @@ class Product:
         """Its term, lives and market only stand in for each policy's own."""
         keys = self._keys | self._for_any_term(bands_reached) | dict(values)
         keys |= {"gmab.renewal": term} if self.renews_each_term else {}
-        if values.get("gmwb.roll_up") == 0 and not keys.get("gmwb.ratchet"):
-            keys.pop("gmwb.increase", None)
         # Bases that start apart are not merged, and each policy has its own.
         owners = [name for name in self.riders if f"{name}.shares_base" not in keys]
         keys |= {f"{name}.initial_base": UNIT * (1 + k / 100) for k, name in enumerate(owners, 1)}
-        tables = {
-            "contract": {"premium": UNIT, "term": LONGEST, "frequency": 12},
-            "policyholder": _stand_in_life(issue_age),
-            "market": {"rate": 0.0, "volatility": 0.0},
-        }
-        changes = [(key if key.startswith("behavior") else f"contract.{key}", value) for key, value in keys.items()]
-        try:
-            case = build_case(with_changes(tables, changes), Path())
-        except InputError as error:
-            message = (
-                str(error).replace("behavior.", f"{self.key}.behavior.", 1).replace("contract.", f"{self.key}.", 1)
-            )
-            texts = (f"{self.key}.{key} " for key, value in keys.items() if isinstance(value, str))
-            if message.startswith(tuple(texts)) and "number" in message:
-                message += ', or take it from the file with { column = "HEADING" }'
-            raise InputError(message) from None
+        case = self._built(keys, issue_age, switched_off=0 in values.values())
         if not isinstance(case._holder, Rule | Custom):
             refuse(f"{self.key}.behavior.kind", case._holder.kind, _RULES)
         if case.contract.gmwb is not None and case.contract.gmwb.at_term == "installments":
@@ -186,16 +176,40 @@ class Product:
             )
         return case
 
+    def _built(self, keys: dict[str, Any], issue_age: float, *, switched_off: bool) -> Case:
+        """A 0 in a row may switch a term off, such as a roll-up. Keys that only shape that term then go with it."""
+        tables = {
+            "contract": {"premium": UNIT, "term": LONGEST, "frequency": 12},
+            "policyholder": _stand_in_life(issue_age),
+            "market": {"rate": 0.0, "volatility": 0.0},
+        }
+        changes = [(key if key.startswith("behavior") else f"contract.{key}", value) for key, value in keys.items()]
+        try:
+            return build_case(with_changes(tables, changes), Path())
+        except InputError as error:
+            message = (
+                str(error).replace("behavior.", f"{self.key}.behavior.", 1).replace("contract.", f"{self.key}.", 1)
+            )
+            refused = message.removeprefix(f"{self.key}.").partition(" ")[0]
+            kept = {key: value for key, value in keys.items() if not f"{key}.".startswith(f"{refused}.")}
+            if switched_off and _IDLE.search(message) and len(kept) < len(keys):
+                return self._built(kept, issue_age, switched_off=True)
+            texts = (f"{self.key}.{key} " for key, value in keys.items() if isinstance(value, str))
+            if message.startswith(tuple(texts)) and "number" in message:
+                message += ', or take it from the file with { column = "HEADING" }'
+            raise InputError(message) from None
+
     def states(self, case: Case) -> list[State]:
         program = model_of(case).program
         named = program.named_slots() | (
             {"gmwb.amount_base": program.balances["gmwb.amount"][0]} if "gmwb" in self.riders else {}
         )
-        check_names(
-            f"{self.key}.inforce.", self._states, [name for name in named if name not in ("account", "premium")]
-        )
+        known = [name for name in named if name not in ("account", "premium")]
+        if not self._is_checked:  # later, a row's own terms may have no use for a state
+            check_names(f"{self.key}.inforce.", self._states, known)
+        sources = {name: source for name, source in self._states.items() if name in known}
         states: dict[int, State] = {}
-        for name, source in self._states.items():
+        for name, source in sources.items():
             key, slot = f"{self.key}.inforce.{name}", named[name]
             only: tuple[float, ...] = () if program.slots[slot].money else (0.0, 1.0)
             if name == "glwb.rate":
@@ -205,7 +219,7 @@ class Product:
             if not isinstance(given, str) and not state.allows(given):
                 refuse(key, source, state.cure)
             if states.setdefault(slot, state) != state:
-                other = next(each for each in self._states if named[each] == slot)
+                other = next(each for each in sources if named[each] == slot)
                 refuse(key, source, f"inforce.{other} gives the same balance; keep one of them")
         for name, slot in named.items():
             if slot in states or name in ("account", "premium"):

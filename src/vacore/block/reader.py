@@ -9,12 +9,11 @@ from typing import Any
 import numpy as np
 
 from vacore.block.basis import Basis
-from vacore.block.cells import numbers
+from vacore.block.cells import label, numbers
 from vacore.block.dates import Dates, months_left, read_dates
 from vacore.block.layout import Layout
 from vacore.block.lives import Lives
 from vacore.block.products import UNIT, State, amount_rates, model_of
-from vacore.block.scenarios import label
 from vacore.block.sheet import Fault, Rows, Sheet
 from vacore.block.survival import Survival
 from vacore.block.work import Shared, Work
@@ -44,8 +43,12 @@ def _opening(sheet: Sheet, state: State, case: Case, elapsed: Rows, where: Mask)
         sheet.refuse_cells(~state.allows(given) & where, state.source, state.cure)
     else:
         given = sheet.amounts(state.source, where)
-    rate = amount_rates(case)[np.minimum(elapsed[where], 12 * LONGEST - 1)] if state.is_amount else 1.0
-    return np.asarray(given[where] / np.maximum(rate, 1e-9) / (1.0 if state.only else UNIT))
+    if state.is_amount:
+        rates = amount_rates(case)[np.minimum(elapsed, 12 * LONGEST - 1)]
+        heading = state.source if isinstance(state.source, str) else ""
+        sheet.refuse((given > 0) & (rates == 0) & where, heading, "it has a yearly amount, so give a gmwb.rate above 0")
+        given = given / np.maximum(rates, 1e-9)
+    return np.asarray(given[where] / (1.0 if state.only else UNIT))
 
 
 class Reader:
@@ -112,9 +115,9 @@ class Reader:
                     needed = product.states(case)
                 except InputError as error:
                     blamed = (heading for key, heading in product.columns.items() if f".{key} " in str(error))
-                    sheet.refuse(
-                        rows, next(blamed, self._columns.maturity_date or self._columns.term or ""), str(error)
-                    )
+                    ends = self._columns.maturity_date or self._columns.term
+                    usual = ends if ends and ".gmab.renewal " in str(error) else self._columns.product[0]
+                    sheet.refuse(rows, next(blamed, usual), str(error))
                     continue
                 slots, where = model_of(case).program.slots, np.isin(np.arange(len(own)), rows)
                 which[rows], states[rows, : len(slots)] = len(cases), [slot.initial for slot in slots]
@@ -170,7 +173,7 @@ class Reader:
             )
 
         good = np.flatnonzero(sheet.good)
-        no_base = numbers(sheet.cells(columns.base), self.layout.decimal) == 0 if columns.base else False
+        no_base = numbers(sheet.cells(columns.base), self.layout.form.decimal) == 0 if columns.base else False
         terms = np.stack([which, dates.elapsed, np.minimum(left, months), starts], axis=1)
         arrays: dict[str, Any] = {
             "terms": terms,

@@ -10,6 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from vacore.block.cells import squeezed
 from vacore.errors import InputError
 from vacore.fields import nearest, refuse
 from vacore.io.frames import column_rows, is_frame, library
@@ -22,10 +23,6 @@ _SEPARATORS = (",", ";", "\t", "|")
 _HEADER_WITHIN = 200
 _BATCH = 512
 _LARGEST_WORKBOOK = 2**28
-
-
-def squeezed(heading: str) -> str:
-    return "".join(filter(str.isalnum, heading.casefold()))
 
 
 def file_hash(path: Path) -> str:
@@ -73,7 +70,7 @@ def _batched_records(batches: Callable[[], Iterator[Mapping[Any, Any]]], name: s
 
 def _memory_batches(given: Any) -> Iterator[Mapping[Any, Any]]:
     if hasattr(given, "iloc") and any(given.index.names):
-        given = given.reset_index()
+        given = given.reset_index([name for name in given.index.names if name and name not in given.columns])
     names = list(given if isinstance(given, Mapping) else given.columns)
     if len(set(names)) < len(names) or not all(hasattr(given[name], "__len__") for name in names):
         raise InputError("policies: give columns of equal length, each with a heading of its own")
@@ -85,8 +82,18 @@ def _memory_batches(given: Any) -> Iterator[Mapping[Any, Any]]:
 def _parquet_batches(path: Path, name: str) -> Iterator[Mapping[Any, Any]]:
     arrow, parquet = library("pyarrow", name), library("pyarrow.parquet", name)
     try:
-        for batch in parquet.ParquetFile(path).iter_batches(_BATCH):
-            yield batch.to_pydict()
+        file = parquet.ParquetFile(path)
+        # pandas stores an evenly spaced index, such as ids from 1, as a remark and not as a column.
+        remarks = (file.schema_arrow.pandas_metadata or {}).get("index_columns", ())
+        spaced = {
+            each["name"]: iter(steps)
+            for each in remarks
+            if isinstance(each, dict)
+            and each["name"] is not None
+            and len(steps := range(each["start"], each["stop"], each["step"])) == file.metadata.num_rows
+        }
+        for batch in file.iter_batches(_BATCH):
+            yield {key: list(itertools.islice(ids, len(batch))) for key, ids in spaced.items()} | batch.to_pydict()
     except (arrow.ArrowException, OSError, ValueError, OverflowError):
         raise InputError(f"{name} is cut off or damaged; copy it again, or save it anew") from None
 
@@ -119,7 +126,10 @@ class Records:
             with path.open("rb") as file:
                 mark = file.read(4)
         if mark in (b"", b"PK\x03\x04") or sheet is not None:  # the one reader also says what is wrong with a path
-            source = open_source(path, "in-force file", sheet=sheet, max_bytes=_LARGEST_WORKBOOK)
+            try:
+                source = open_source(path, "in-force file", sheet=sheet, max_bytes=_LARGEST_WORKBOOK)
+            except InputError as error:
+                raise InputError(str(error).replace("; set sheet to", "; set portfolio.sheet to")) from None
             yield "", lambda: ((row.line, list(row.cells)) for row in source.grid)
         elif mark == b"PAR1":
             yield "", partial(_batched_records, partial(_parquet_batches, path, name), name)

@@ -1,12 +1,14 @@
 """One chunk of rows, read column by column. Each fault is noted against its row, which is then not valued."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from vacore.block.cells import month_number, numbers
+from vacore.block.cells import numbers
+from vacore.block.date_cells import YEARS, month_number
 from vacore.block.records import Record
 from vacore.io.rows import shown
 from vacore.timeline import Floats, Mask
@@ -16,34 +18,35 @@ Fault = tuple[int, str, str, str]  # a line, the policy's id, a column and a rea
 Rows = NDArray[np.int64]
 
 
+@dataclass(frozen=True, eq=False)
+class Form:
+    """How a file's rows are written."""
+
+    indices: dict[str, int]  # of the headings that are needed
+    width: int  # of the header
+    cell_count: int | None = None  # a line of text with another has lost or gained a separator, so cells have moved
+    decimal: str | None = None
+    date_order: str = "day_first"
+
+
 class Sheet:
-    def __init__(
-        self,
-        records: list[Record],
-        indices: dict[str, int],
-        width: int,
-        decimal: str | None,
-        date_order: str,
-        least: int = 0,
-    ) -> None:
-        """A row with fewer than `least` cells has lost one, so the others may be under the wrong headings."""
-        self._indices, self._decimal, self._date_order = indices, decimal, date_order
+    def __init__(self, records: list[Record], form: Form) -> None:
+        self._form, width = form, form.width
         self.lines = [line for line, _ in records]
         self.good = np.ones(len(records), dtype=bool)
         self.faults: dict[int, tuple[str, str]] = {}
         self._numbers: dict[str, Floats] = {}
         for row, (_, cells) in enumerate(records):
-            if any(map(str.strip, cells[width:])):
-                self.refuse([row], "", f"it has {len(cells)} cells under {width} headings; look for a stray separator")
-            elif len(cells) < least:
-                self.refuse(
-                    [row], "", f"it has {len(cells)} cells under {least} headings; look for a missing separator"
-                )
+            if (count := len(cells)) != (form.cell_count or count):
+                which = "missing" if count < (form.cell_count or 0) else "stray"
+                self.refuse([row], "", f"it has {count} cells, and not {form.cell_count}; look for a {which} separator")
+            elif any(map(str.strip, cells[width:])):
+                self.refuse([row], "", f"it has {count} cells under {width} headings; look for a stray separator")
             cells += [""] * (width - len(cells))
         self._columns = list(zip(*(cells for _, cells in records), strict=False))
 
     def cells(self, heading: str) -> tuple[str, ...]:
-        return self._columns[self._indices[heading]]
+        return self._columns[self._form.indices[heading]]
 
     def refuse(self, rows: Any, heading: str, reason: str | Callable[[int], str]) -> None:
         """`rows` is a mask or a list. A row keeps its first fault."""
@@ -61,26 +64,25 @@ class Sheet:
     def numbers(self, heading: str, low: float, high: float, where: Mask | bool = True) -> Floats:
         """`low` stands in for each cell that is refused or not needed."""
         if heading not in self._numbers:
-            self._numbers[heading] = numbers(self.cells(heading), self._decimal)
+            self._numbers[heading] = numbers(self.cells(heading), self._form.decimal)
         found = self._numbers[heading]
-        advice = "" if self._decimal else ", and set portfolio.decimal if its comma or point could mark thousands"
+        advice = "" if self._form.decimal else ", and set portfolio.decimal if its comma or point could mark thousands"
         self.refuse_cells(np.isnan(found) & where, heading, f"give a plain number{advice}")
         within = (found >= low) & (found <= high)
         self.refuse_cells(~within & where, heading, f"give a number from {low:g} to {high:g}")
         return np.where(within & where, found, low)
 
-    def amounts(self, heading: str, where: Mask | bool = True) -> Floats:
-        """Money or counts, which are never in percent."""
+    def amounts(self, heading: str, where: Mask | bool = True, high: float = MOST_MONEY) -> Floats:
+        """Money, counts or years, which are never in percent."""
         if "%" in "".join(cells := self.cells(heading)):
             self.refuse_cells(np.array(["%" in cell for cell in cells]) & where, heading, "give an amount, not a share")
-        return self.numbers(heading, 0, MOST_MONEY, where)
+        return self.numbers(heading, 0, high, where)
 
     def months(self, heading: str, where: Mask | bool = True) -> Floats:
-        known = {cell: month_number(cell, self._date_order) for cell in set(self.cells(heading))}
+        known = {cell: month_number(cell, self._form.date_order) for cell in set(self.cells(heading))}
         found = np.array([known[cell] for cell in self.cells(heading)])
-        self.refuse_cells(
-            np.isnan(found) & where, heading, "give a date such as 2014-06-01, with all four digits of its year"
-        )
+        cure = f"give a date such as 2014-06-01, with a year of four digits from {YEARS[0]} to {YEARS[-1]}"
+        self.refuse_cells(np.isnan(found) & where, heading, cure)
         return np.asarray(np.nan_to_num(found))
 
     def codes(self, heading: str, code_of: Callable[[str], int], cure: str, where: Mask | bool = True) -> Rows:

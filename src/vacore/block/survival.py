@@ -14,13 +14,8 @@ from vacore.timeline import Floats
 
 class Survival:
     def __init__(self, basis: Basis, columns: Columns, lives: Lives, months: int, bumps: Bumps) -> None:
-        self._market, self._columns, self._lives, self._months, self._bumps = (
-            basis.market,
-            columns,
-            lives,
-            months,
-            bumps,
-        )
+        self._market, self._columns, self._lives = basis.market, columns, lives
+        self._months, self._bumps = months, bumps
 
     def of_rows(
         self, sheet: Sheet, dates: Dates, left: Rows, cases: list[Case], which: Rows

@@ -1,32 +1,26 @@
 """The valuation of a block, from its file to its results."""
 
-import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from vacore.block.basis import Basis, load_basis
 from vacore.block.bumps import Bumps
 from vacore.block.layout import Layout
 from vacore.block.output import check_table_path, write_json, write_table
-from vacore.block.products import FIGURES
-from vacore.block.reader import Chunk, Reader
+from vacore.block.reader import Reader
 from vacore.block.records import file_hash
 from vacore.block.running import Checkpoints, answers, on_cluster, on_threads
-from vacore.block.scenarios import Scenarios, group_means, make_scenarios, student
-from vacore.block.sheet import Fault
-from vacore.block.work import Answer, Shared
+from vacore.block.scenarios import Scenarios, make_scenarios
+from vacore.block.tally import Tally, bad_row_table, cash_flows, policy_table, tails, totals
+from vacore.block.work import Shared
 from vacore.engines.job import Progress
 from vacore.errors import BadRowsWarning, InputError
 from vacore.fields import each, flag, is_list, number, refuse, whole
 from vacore.io.writing import check_writable
-from vacore.numerics import conditional_tail_expectation
 from vacore.results import Figures, Portfolio
 from vacore.sensitivities import checked_tenors
-from vacore.timeline import Floats
 from vacore.valuation import warn
 from vacore.version import __version__
 
@@ -35,79 +29,7 @@ _FEW_IN_A_TAIL = 30
 _PATHS_IN_A_CHUNK = 4_000_000
 
 
-class _Tally:
-    """Only the results grow with the policies."""
-
-    def __init__(self) -> None:
-        self.ids: list[str] = []
-        self.products: list[str] = []
-        self.faults: list[Fault] = []
-        self.figures: list[Floats] = []
-        self.sums: dict[str, Floats] = {}
-        self.at_horizon = self.without_base = 0
-
-    def add(self, chunk: Chunk, answer: Answer | None) -> None:
-        self.faults += chunk.faults
-        if answer is None:
-            return
-        if not np.isfinite(answer["policies"]).all():
-            name = chunk.ids[int(np.isfinite(answer["policies"]).all(axis=1).argmin())]
-            raise InputError(
-                f"the values of policy {name!r} overflow; lower market.volatility, the rates or its roll-up"
-            )
-        self.ids += chunk.ids
-        self.products += chunk.products
-        self.figures.append(answer["policies"])
-        self.at_horizon += chunk.at_horizon
-        self.without_base += chunk.without_base
-        for name in ("by_product", "by_month", "by_scenario"):
-            self.sums[name] = self.sums.get(name, 0.0) + answer[name]
-
-
-def _policy_table(tally: _Tally, shared: Shared, mrb: bool) -> dict[str, Any]:
-    found = dict(zip(["error", "fee_ratio", *shared.figures], np.vstack(tally.figures).T, strict=True))
-    names = ["liability", "guarantee_cost", "rider_fees", "error", *shared.bumps.names]
-    names += ["fees", "fee_ratio", "market_risk_benefit"] if mrb else []
-    texts = {"id": np.array(tally.ids, dtype=object), "product": np.array(tally.products, dtype=object)}
-    return texts | {name: found[name] for name in names}
-
-
-def _totals(
-    table: dict[str, Any], names: list[str], sums: Floats, shared: Shared
-) -> tuple[dict[str, Any], dict[str, Any]]:
-    """By product, and in all. Policies share their paths, so errors come from the totals by scenario."""
-    summed = [name for name in table if name in shared.figures]
-
-    def total(rows: Any, own: Floats) -> dict[str, Any]:
-        errors = dict(zip(shared.figures, group_means(own, shared.scenarios.paths)[1].tolist(), strict=True))
-        found = {"count": len(table["id"][rows])} | {name: float(table[name][rows].sum()) for name in summed}
-        return found | {f"{name}_error": errors[name] for name in summed}
-
-    used = set(table["product"])
-    held = sorted((name, k) for k, name in enumerate(names) if name in used)
-    rows = [{"product": name} | total(table["product"] == name, sums[k]) for name, k in held]
-    return {key: np.array([row[key] for row in rows]) for key in rows[0]}, total(slice(None), sums.sum(axis=0))
-
-
-def _cash_flows(by_month: Floats) -> dict[str, Any]:
-    years = int(np.flatnonzero(by_month.any(axis=1)).max(initial=0)) // 12 + 1
-    by_year = np.add.reduceat(by_month, np.arange(0, len(by_month), 12))[:years]
-    return {"year": np.arange(1, years + 1), **dict(zip(FIGURES, by_year.T, strict=True))}
-
-
-def _tails(by_scenario: Floats, levels: Sequence[float]) -> dict[str, Any]:
-    """A CTE is its threshold plus a scaled mean of the excesses over it, whose spread gives the error."""
-    deficiencies = np.sort(np.maximum(by_scenario, 0.0).max(axis=0, initial=0.0))
-    count, errors = len(deficiencies), []
-    for level in levels:
-        tail = math.ceil((1 - level) * count - 1e-9)
-        excesses = np.maximum(deficiencies - deficiencies[max(count - tail - 1, 0)], 0.0)
-        errors.append(student(max(tail - 1, 1)) * excesses.std(ddof=1) / ((1 - level) * math.sqrt(count)))
-    amounts = [conditional_tail_expectation(deficiencies, level=level) for level in levels]
-    return {"level": np.array(levels), "amount": np.array(amounts), "error": np.array(errors)}
-
-
-def _notes(basis: Basis, scenarios: Scenarios, layout: Layout, tally: _Tally, levels: Sequence[float]) -> Iterable[str]:
+def _notes(basis: Basis, scenarios: Scenarios, layout: Layout, tally: Tally, levels: Sequence[float]) -> Iterable[str]:
     yield from layout.notes
     used = set(tally.products)
     if unused := [name for name in layout.defined if name not in used]:
@@ -133,7 +55,7 @@ def _notes(basis: Basis, scenarios: Scenarios, layout: Layout, tally: _Tally, le
         )
 
 
-def _bad_rows_warning(layout: Layout, tally: _Tally) -> tuple[str, ...]:
+def _bad_rows_warning(layout: Layout, tally: Tally) -> tuple[str, ...]:
     if not tally.faults:
         return ()
     line, _, column, reason = tally.faults[0]
@@ -199,7 +121,7 @@ def portfolio(
     size = size if chunk_size is None else whole(1, 10**6)("chunk_size", chunk_size)
     # No hash shows that a user's own rule is unchanged, so nothing is kept for it.
     folder = None if file is None or rules else file.with_name(f"{file.name}.resume")
-    checkpoints, tally = Checkpoints(folder, shared), _Tally()
+    checkpoints, tally = Checkpoints(folder, shared), Tally()
     threads = loaded.numerics.threads or 0
     with on_threads(shared, threads) if scheduler is None else on_cluster(shared, threads, scheduler) as (start, ahead):
         for chunk, answer in answers(reader.chunks(size), start, ahead, checkpoints):
@@ -214,23 +136,18 @@ def portfolio(
     if not tally.ids:
         raise InputError(f"{layout.records.name}: {dropped[0]}")
 
-    table = _policy_table(tally, shared, mrb)
-    by_product, total = _totals(table, layout.names, tally.sums["by_product"], shared)
+    table = policy_table(tally, shared, mrb)
+    by_product, total = totals(table, layout.names, tally.sums["by_product"], shared)
     result = Portfolio(
         policies=Figures._flat(table),
         by_product=Figures._flat(by_product),
         total=Figures._flat(total),
-        cash_flows=Figures(_cash_flows(tally.sums["by_month"])),
-        cte=Figures(_tails(tally.sums["by_scenario"], levels)),
+        cash_flows=Figures(cash_flows(tally.sums["by_month"])),
+        cte=Figures(tails(tally.sums["by_scenario"], levels)),
         martingale=Figures(scenarios.martingale),
         row_count=layout.count,
         valued=len(tally.ids),
-        bad_rows=Figures(
-            {
-                name: np.array([fault[k] for fault in tally.faults], dtype=object if k else int)
-                for k, name in enumerate(("line", "id", "column", "reason"))
-            }
-        ),
+        bad_rows=Figures(bad_row_table(tally)),
         inputs=tuple(map(Figures, hashes)),
         changes=Figures._flat(changes or {}),
         paths=scenarios.paths,

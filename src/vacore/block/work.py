@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from vacore import _core
 from vacore.block.bumps import Bumps
 from vacore.block.products import FIGURES, UNIT, for_core
-from vacore.block.scenarios import Scenarios, group_means
+from vacore.block.scenarios import Scenarios
+from vacore.block.spread import group_means
 from vacore.case import Case
 from vacore.timeline import Floats
 from vacore.version import __version__
