@@ -1,6 +1,7 @@
-"""What programs may rely on: names, arguments, flags and JSON keys. `public_interface.txt` lists them, a line each.
+"""What programs may rely on: names, arguments, the words that keys take, flags, JSON keys and CSV columns.
 
-A line may never be removed or changed. After adding to the interface on purpose, run this file to add its lines.
+`public_interface.txt` lists them, a line each. A line may never be removed or changed. After adding to the interface on
+purpose, run this file to add its lines.
 """
 
 import contextlib
@@ -8,28 +9,36 @@ import dataclasses
 import inspect
 import io
 import json
+import re
 import tempfile
 from pathlib import Path
 
 import vacore as va
 from vacore.cli import main
 from vacore.cli.commands import make_parser
+from vacore.life_table import BUILT_IN, SCALES
 from vacore.results import Result
 
 PINNED = Path(__file__).with_name("public_interface.txt")
 EXAMPLES = Path(__file__).parents[1] / "examples"
 QUICK = "--set numerics.accuracy=0.01"
+STEPS_UP = "--set behavior={kind='optimal',actions=['step_up']}"
 COMMANDS = [
     f"value gmwb.toml {QUICK} --set market.drift=0.08 --set tax.income=0.2",
     f"value efficient-start.toml {QUICK} --set behavior.window=0.5",
     f"value life-cycle.toml {QUICK} --set contract.term=3",
     f"value gmdb-reentry.toml {QUICK}",
+    f"value gmab.toml {QUICK} --set market.drift=0.08 --set behavior={{kind='utility',risk_aversion=2,actions=[]}}",
+    f"value gmab.toml {QUICK} --set market.drift=0.08 --set contract.gmab.step_up=5 {STEPS_UP}",
     f"fair-fee gmab.toml {QUICK}",
     f"fair-fee gmdb-reentry.toml {QUICK} --breakdown",
     f"npv-curve gmab.toml {QUICK} --fees 0,0.01",
     f"compare gmab.toml {QUICK} --vary market.rate=0.04,0.05",
+    f"compare gmab.toml {QUICK} --fair-fee",
+    f"compare gmab.toml {QUICK} --breakdown --set market.drift=0.08",
     f"rider-value gmab.toml {QUICK}",
     "bounds gmwb.toml --set behavior.kind=static --set policyholder.mortality=[0,0,0,0,0] --set contract.term=5",
+    "bounds gmwb-vasicek.toml --fair-fee",
     f"wealth-equivalent life-cycle.toml {QUICK} --set contract.term=3",
     f"policy gmwb.toml {QUICK} --out OUT/policy",
     f"start-costs efficient-start.toml {QUICK} --set behavior.window=0.25",
@@ -39,9 +48,11 @@ COMMANDS = [
     f"cash-flows gmwb.toml {QUICK}",
     "trace glwb-in-force.toml --returns=0.01,0.02",
     f"simulate gmwb.toml {QUICK} --set market.drift=0.08 --paths 256",
+    f"simulate life-cycle.toml {QUICK} --set contract.term=2 --paths 256",
     "inspect OUT/rates.csv",
     "synthetic 4 --out OUT/policies.csv",
     "portfolio OUT/policies.csv --basis portfolio-basis.toml --key-rates 5,10 --set numerics.paths=256 --out OUT/r.csv",
+    "portfolio OUT/ratios.csv --basis portfolio-basis.toml --mrb --set numerics.paths=256 --out OUT/r.csv",
     "report OUT/r.csv.summary.json --out OUT/report.html",
     "reproduce moenig --table section-2.2",
 ]
@@ -58,6 +69,7 @@ def arguments(name, function):
 
 def members(name, kind):
     yield name
+    yield from words(name, kind)
     made_by_vacore = issubclass(kind, Result | Exception) or kind in (va.Policy, va.Figures, va.RuleState)
     if not made_by_vacore:
         yield from arguments(name, kind)
@@ -69,7 +81,22 @@ def members(name, kind):
             yield from arguments(f"{name}.{key}", member) if inspect.isfunction(member) else [f"{name}.{key}"]
 
 
+def words(name, kind):
+    """A key that takes one of several words lists them when it is given another."""
+    if isinstance(getattr(kind, "kind", None), str):
+        yield f"{name}: kind may be {kind.kind}"
+    for each in dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ():
+        if "check" not in each.metadata or each.name == "shares_base":
+            continue
+        try:
+            each.metadata["check"](each.name, "?")
+        except va.InputError as error:
+            for listed in re.findall("use one of (.*)", str(error)):
+                yield from (f"{name}: {each.name} may be {word}" for word in listed.split(", "))
+
+
 def python_names():
+    yield from (f"built-in table {name}" for name in (*BUILT_IN, *SCALES))
     for module in (va, va.numerics, va.plots):
         for key in module.__all__:
             name, found = f"{module.__name__}.{key}", getattr(module, key)
@@ -77,11 +104,18 @@ def python_names():
             yield from describe(name, found)
 
 
+def commands():
+    (action,) = make_parser()._subparsers._group_actions
+    return action.choices
+
+
 def flags():
-    (commands,) = make_parser()._subparsers._group_actions
-    for name, command in commands.choices.items():
+    yield from (f"vacore {each}" for action in make_parser()._actions for each in action.option_strings)
+    for name, command in commands().items():
         for action in command._actions:
-            yield from (f"vacore {name} {each}" for each in action.option_strings or [action.metavar])
+            for each in action.option_strings or [action.metavar]:
+                yield f"vacore {name} {each}"
+                yield from (f"vacore {name} {each} {word}" for word in action.choices or ())
 
 
 def keys(value, path):
@@ -94,18 +128,33 @@ def keys(value, path):
             yield from keys(inner, path)
 
 
-def json_keys():
+def printed(*command):
+    with contextlib.redirect_stdout(io.StringIO()) as output:
+        assert main(command) == 0, command
+    return output.getvalue()
+
+
+def columns(text, path):
+    return (f"{path}{name}" for name in text.partition("\n")[0].split(","))
+
+
+def outputs():
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(EXAMPLES):
         Path(folder, "rates.csv").write_text("age,qx\n60,0.01\n61,0.02\n62,1\n")
         for command in COMMANDS:
-            words = [word.replace("OUT", folder) for word in command.split()]
-            with contextlib.redirect_stdout(io.StringIO()) as printed:
-                assert main([*words, "--json"]) == 0, command
-            yield from keys(json.loads(printed.getvalue()), f"vacore {words[0]} --json: ")
+            name, *rest = [word.replace("OUT", folder) for word in command.split()]
+            yield from keys(json.loads(printed(name, *rest, "--json")), f"vacore {name} --json: ")
+            if "--csv" in commands()[name].format_usage():
+                yield from columns(printed(name, *rest, "--csv"), f"vacore {name} --csv: ")
+            if name == "synthetic":
+                header, *rows = Path(folder, "policies.csv").read_text().splitlines()
+                Path(folder, "ratios.csv").write_text("\n".join([f"{header},feeRatio", *(f"{row},1" for row in rows)]))
+            if name == "portfolio":
+                yield from columns(Path(folder, "r.csv").read_text(), "vacore portfolio --out: ")
 
 
 def interface():
-    return {*python_names(), *flags(), *json_keys()}
+    return {*python_names(), *flags(), *outputs()}
 
 
 def test_the_interface_is_the_pinned_one():
@@ -115,7 +164,7 @@ def test_the_interface_is_the_pinned_one():
 
 
 def test_every_command_has_its_json_pinned():
-    assert {command.split()[0] for command in COMMANDS} == {line.split()[1] for line in flags()}
+    assert {command.split()[0] for command in COMMANDS} == set(commands())
 
 
 if __name__ == "__main__":
