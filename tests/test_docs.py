@@ -17,6 +17,11 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
 
 
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 COMMANDS = [
     command.strip()
     for page in PAGES
@@ -48,5 +53,19 @@ def test_the_fee_that_the_readme_quotes():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text()):
-        assert (page.parent / target).exists()
+    for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / name if name else page
+        assert target.exists()
+        assert not anchor or anchor in anchors(target), f"{name}#{anchor}"
+
+
+def test_the_first_page_shows_the_example_and_what_it_prints(capsys):
+    page, example = ROOT / "docs" / "start.md", ROOT / "examples" / "gmwb.toml"
+    assert blocks(page, "toml")[0] in example.read_text()
+    assert main(["value", str(example)]) == 0
+    quoted, printed = (
+        {label: float(amount.replace(",", "")) for label, amount in re.findall(r"  (.+?)  +(\S+)  +[\d.]+\n", text)}
+        for text in (blocks(page, "text")[0], capsys.readouterr().out)
+    )
+    assert len(quoted) == 7
+    assert quoted == pytest.approx({label: printed[label] for label in quoted}, abs=1)

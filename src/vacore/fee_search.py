@@ -52,9 +52,10 @@ class FeeSearch:
         self._sign = 1.0 if target == "insurer_npv" else -1.0
         self.accuracy = job.accuracy / 10
         self._samples: dict[tuple[float, int], Floats] = {}
-        # The NPV is the account less what the holder gets and less outgoings, and a higher fee never helps the holder.
-        # So only a holder whose choices also move those outgoings, or the other target, can make the gap fall; or one
-        # who weighs tax or risk.
+        # The NPV is the account less what the holder gets and less outgoings, and a higher fee seldom helps the holder.
+        # So the gap is scanned only for a holder whose choices also move those outgoings, or the other target, or who
+        # weighs tax or risk. Where a fee brings on a lump sum or a rule's withdrawals, the gap falls again past one
+        # broad peak, which a search from below meets on its rising side.
         columns = job.first.program.columns.keys()
         self._own_aims = bool({"taxes", "deferral", "utility"} & columns or job.first.household)
         leaks = self._own_aims or {"expenses", "fund_fees", "search_costs"} & columns

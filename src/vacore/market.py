@@ -139,7 +139,7 @@ class BlackScholes(_OnCurve):
 
     Or `curve`: a file, a DataFrame or an array of rates. `docs/files.md` describes the keys that go with it.
 
-    `drift` is the real-world growth of the fund's expected price. Values do not depend on it; statistics need it.
+    `drift` is the real-world growth of the fund's expected price. Statistics need it, as does a holder with utility.
     """
 
     kind: ClassVar[str] = "black_scholes"
