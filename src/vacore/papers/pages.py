@@ -1,11 +1,10 @@
 """The manual's validation and errata pages."""
 
-import itertools
 from collections.abc import Iterable, Sequence
 
-from vacore.papers.catalog import Exhibit, read_paper, read_reasons
+from vacore.papers.catalog import Exhibit, read_reasons
 from vacore.papers.result import Reproduction, Row
-from vacore.papers.wording import ours_and_error, tally
+from vacore.papers.wording import by_exhibit, by_paper, ours_and_error, tally
 
 _VALIDATION = """\
 # Validation
@@ -24,10 +23,13 @@ vacore reproduce moenig --table section-2.2
 | `--json`, `--csv` | `to_dict()`, `to_csv()` | A row for each figure and each claim, at full precision |
 | `--markdown`, `--errata` | | This page, or the [errata](errata.md) |
 
-A cell reads "printed / ours ± our error". A number alone is ours, where the paper draws a graph. A difference is real
+A cell reads "printed / ours ± our error". A number alone is ours, where the paper prints none. A difference is real
 if it exceeds our error and the print's rounding together, and a link then leads to its reason: ≠ if the cause has
-been shown, ≈ if it is only likely, and ? if it is unknown. Where a paper makes a claim in words,
-the states and thresholds that test it are ours.
+been shown, ≈ if it is only likely, and ? if it is unknown.
+
+We had the papers' text but not their graphs. So a graph is a table of our own points here, tested against what the
+text says of it, at states and thresholds that are ours. Tables of parameters (1 and 4 of `moenig-zhu`, 1.1 and 1.5 of
+`moenig`) are the case files themselves.
 
 Bounds, closed forms, traces, a fee's other roots and a holder's decision in one state carry no error. That of a
 statistic of paths adds the sampling error to the change from the grid's level before.
@@ -74,15 +76,13 @@ def _exhibit(exhibit: Exhibit, rows: Sequence[Row]) -> list[str]:
 
 
 def validation_page(result: Reproduction) -> str:
-    papers = {name: list(rows) for name, rows in itertools.groupby(result.rows, lambda row: row.paper)}
-    counts = ([f"`{name}`", *(str(tally(rows)[status]) for status in _COUNTS)] for name, rows in papers.items())
+    papers = list(by_paper(result.rows))
+    counts = ([f"`{paper.name}`", *(str(tally(rows)[status]) for status in _COUNTS)] for paper, rows in papers)
     parts = [_VALIDATION, _table(["Paper", *(status.capitalize() for status in _COUNTS)], counts)]
-    for name, rows in papers.items():
-        paper = read_paper(name)
+    for paper, rows in papers:
         parts.append(f"## {paper.title}")
-        for exhibit in paper.exhibits:
-            if own := [row for row in rows if row.table == exhibit.name]:
-                parts += _exhibit(exhibit, own)
+        for exhibit, own in by_exhibit(paper, rows):
+            parts += _exhibit(exhibit, own)
     parts.append("\n".join(f"[{name}]: errata.md#{name}" for name in result.reasons))
     return "\n\n".join(filter(None, parts))
 

@@ -15,7 +15,7 @@ from vacore.papers.paths import Paths, Replays
 from vacore.papers.result import Reproduction, Row
 from vacore.papers.verdict import judge_claim, judge_figure, shown
 from vacore.results import Figures
-from vacore.valuation import warn
+from vacore.valuation import check_progress, warn
 from vacore.version import __version__
 
 
@@ -103,8 +103,7 @@ def reproduce(paper: str | None = None, *, table: str | None = None, progress: P
     `paper` is "foster", "peng-leung-kwok", "moenig-zhu", "moenig-bauer" or "moenig". `table` picks one of its tables,
     figures or examples, such as "table-2". All five take a few minutes.
     """
-    if progress is not None and not callable(progress):
-        refuse("progress", progress, "give a function of a description and the share done")
+    check_progress(progress)
     chosen = _chosen(paper, table)
     count = sum(len(exhibit.cells) + len(exhibit.claims) for _, exhibits in chosen for exhibit in exhibits)
     rows: list[Row] = []

@@ -1,12 +1,10 @@
 """A reproduction as plain text."""
 
-import itertools
 import textwrap
 from collections.abc import Sequence
 
-from vacore.papers.catalog import read_paper
 from vacore.papers.result import Reproduction, Row
-from vacore.papers.wording import cause, ours_and_error, tally
+from vacore.papers.wording import by_exhibit, by_paper, cause, ours_and_error, tally
 
 _WIDTH = 120
 
@@ -29,20 +27,18 @@ def _figures(rows: Sequence[Row]) -> list[str]:
     ]
 
 
+def _claim(row: Row) -> str:
+    return ": ".join(filter(None, (f"Claim: {row.line}", row.status, cause(row))))
+
+
 def listing(result: Reproduction) -> str:
     parts = []
-    for name, of_paper in itertools.groupby(result.rows, lambda row: row.paper):
-        paper, rows = read_paper(name), list(of_paper)
+    for paper, rows in by_paper(result.rows):
         parts.append(textwrap.fill(paper.title, _WIDTH))
-        for exhibit in paper.exhibits:
-            if own := [row for row in rows if row.table == exhibit.name]:
-                claims = (
-                    ": ".join(filter(None, (f"Claim: {row.line}", row.status, cause(row))))
-                    for row in own
-                    if row.column is None
-                )
-                head = [f"{exhibit.title} ({exhibit.name})", *textwrap.wrap(exhibit.note, _WIDTH)]
-                parts.append("\n".join([*head, *_figures([row for row in own if row.column is not None]), *claims]))
+        for exhibit, own in by_exhibit(paper, rows):
+            head = [f"{exhibit.title} ({exhibit.name})", *textwrap.wrap(exhibit.note, _WIDTH)]
+            claims = (_claim(row) for row in own if row.column is None)
+            parts.append("\n".join([*head, *_figures([row for row in own if row.column is not None]), *claims]))
     parts += (
         textwrap.fill(f"{name} ({each.certainty}): {each.title}. {each.text}", _WIDTH, subsequent_indent="  ")
         for name, each in result.reasons.items()

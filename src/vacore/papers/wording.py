@@ -1,9 +1,11 @@
 """A reproduction's numbers and counts as text, for the terminal and the manual alike."""
 
+import itertools
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
+from vacore.papers.catalog import Exhibit, Paper, read_paper
 from vacore.papers.result import Row
 from vacore.papers.verdict import decimals
 
@@ -26,6 +28,15 @@ def ours_and_error(row: Row) -> tuple[str, str]:
         places = max(places, min(-math.floor(math.log10(error)), _FINEST))
     unit = 10.0**-places
     return ours, f"{math.ceil(error / unit) * unit:,.{places}f}"
+
+
+def by_paper(rows: Iterable[Row]) -> Iterator[tuple[Paper, list[Row]]]:
+    return ((read_paper(name), list(own)) for name, own in itertools.groupby(rows, lambda row: row.paper))
+
+
+def by_exhibit(paper: Paper, rows: Iterable[Row]) -> Iterator[tuple[Exhibit, list[Row]]]:
+    exhibits = {each.name: each for each in paper.exhibits}
+    return ((exhibits[name], list(own)) for name, own in itertools.groupby(rows, lambda row: row.table))
 
 
 def tally(rows: Iterable[Row]) -> Counter[str]:
