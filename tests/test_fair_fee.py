@@ -1,6 +1,7 @@
 """Fair fees, against roots of closed forms and against `value` on either side of them."""
 
 import math
+from importlib import resources
 
 import pytest
 from scipy.optimize import brentq
@@ -120,3 +121,13 @@ def test_max_fee_just_above_and_below_the_root(engine):
 def test_no_fee_pays_for_a_guarantee_worth_more_than_the_premium(case):
     with pytest.raises(va.NoFairFee):
         va.fair_fee(case.updated({"market.rate": -0.01}))
+
+
+@pytest.mark.parametrize("accuracy", [1e-4, 1e-3, 1e-2])
+def test_a_losing_stretch_just_above_the_fair_fee_has_both_its_ends(accuracy):
+    case = va.load(resources.files(va) / "papers" / "cases" / "two-periods.toml")
+    case = case.updated({"contract.gmdb.reduction": "pro_rata", "numerics.accuracy": accuracy})
+    found = va.fair_fee(case, rider="gmwb")
+    assert found.other_roots == pytest.approx((0.0518, 0.0643), abs=1e-4 + accuracy / 10)
+    npvs = [va.value(case.updated({"contract.gmwb.fee": fee})).insurer_npv for fee in (0.0517, 0.0519, 0.0642, 0.0644)]
+    assert [npv > 0 for npv in npvs] == [True, False, False, True]

@@ -105,11 +105,14 @@ class FeeSearch:
         if self._swings or (self._own_aims and self._engine.work(level) < _QUICK_SCAN):
             limit = max(_OTHER_ROOTS_WITHIN * found.fee, FIRST_FEE)
             fees |= set(itertools.takewhile(lambda fee: fee <= limit, self._scan(1.02 * found.fee)))
-        above = sorted(fee for fee in fees if fee > found.fee + found.error + 10 * self.accuracy)
 
         def gap(fee: float) -> float:
             return self._gap(self._sample(fee, level))
 
+        # Changes of sign beside the root are its own noise. The last fee there that is enough brackets the next fall.
+        clear = found.fee + found.error + 10 * self.accuracy
+        above = sorted(fee for fee in fees if fee <= clear and gap(fee) >= 0)[-1:]
+        above += sorted(fee for fee in fees if fee > clear)
         brackets = [pair for pair in itertools.pairwise(above) if (gap(pair[0]) >= 0) != (gap(pair[1]) >= 0)]
         return tuple(narrow(gap, *pair, width=self.accuracy, height=0.1 * self.accuracy).at for pair in brackets)
 
