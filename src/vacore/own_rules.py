@@ -34,6 +34,8 @@ def get_include() -> str:
 
 
 def _row(name: str, given: Any, state: RuleState) -> Floats:
+    if np.ma.is_masked(given):
+        raise InputError(f"behavior.rule gave {name} with masked entries at time {state.time:g}; fill them in")
     try:
         values = np.asarray(given)
     except ValueError:

@@ -1,4 +1,5 @@
 #include <cmath>
+#include <iomanip>
 #include <sstream>
 
 #include "vacore/model/rules.hpp"
@@ -141,9 +142,11 @@ void apply(const FollowRule& op, Block& block) {
   int lane = 0;
   while (is_share(question.lapse[lane]) && is_share(question.utilization[lane])) ++lane;
   const bool of_lapse = !is_share(question.lapse[lane]);
-  message << "behavior.rule gave " << (of_lapse ? "lapse = " : "utilization = ")
-          << (of_lapse ? question.lapse : question.utilization)[lane] << " at time " << lanes.time
-          << ", for an account of " << question.account[lane] << "; give a number from 0 to 1";
+  const double answer = (of_lapse ? question.lapse : question.utilization)[lane];
+  const int digits = answer > 1.0 && answer < 1.00001 ? 17 : 6;  // or it would read as 1
+  message << "behavior.rule gave " << (of_lapse ? "lapse = " : "utilization = ") << std::setprecision(digits) << answer
+          << std::setprecision(6) << " at time " << lanes.time << ", for an account of " << question.account[lane]
+          << "; give a number from 0 to 1";
   throw BadRule(message.str());
 }
 
