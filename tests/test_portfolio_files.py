@@ -151,6 +151,8 @@ def test_text_never_becomes_a_formula(tmp_path):
 def test_an_id_that_xml_cannot_hold_leaves_a_workbook_readable(tmp_path):
     run(block(1).assign(recordID=["a\x01b\uffffc"]), out=tmp_path / "out.xlsx")
     assert openpyxl.load_workbook(tmp_path / "out.xlsx").active["A2"].value == "a b c"
+    run(block(1).assign(recordID=pd.Series(["a\udc80"], dtype=object)), out=tmp_path / "out.csv")
+    assert pd.read_csv(tmp_path / "out.csv").id[0] == r"a\udc80"
 
 
 def test_a_failed_write_leaves_the_old_results(tmp_path, monkeypatch):

@@ -23,7 +23,7 @@ from vacore.version import __version__
 
 DEFAULT_PATHS = 20_000
 _QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
-_NORMAL_95 = 1.96
+NORMAL_95 = 1.96
 
 
 class _Paths:
@@ -52,7 +52,7 @@ class _Paths:
 
 
 def _mean(samples: Floats) -> tuple[Floats, Floats]:
-    return samples.mean(axis=1), _NORMAL_95 * samples.std(axis=1, ddof=1) / math.sqrt(samples.shape[1])
+    return samples.mean(axis=1), NORMAL_95 * samples.std(axis=1, ddof=1) / math.sqrt(samples.shape[1])
 
 
 def _weighted_mean(samples: Floats, weights: Floats) -> tuple[Floats, Floats]:

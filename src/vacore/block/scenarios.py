@@ -65,6 +65,13 @@ def _martingale(basis: Basis, growth: Singles, discounts: Floats) -> dict[str, A
     }
 
 
+def _aligned_ones(*shape: int) -> Singles:
+    """From the start of a cache line, or each of the core's vectors would straddle two."""
+    size = math.prod(shape)
+    spare = np.ones(size + 16, dtype=np.float32)
+    return spare[-spare.ctypes.data % 64 // 4 :][:size].reshape(shape)
+
+
 def make_scenarios(basis: Basis) -> Scenarios:
     """They depend on the basis alone, so that no policy's result depends on the others in its file."""
     (labels, fund_map), horizon = read_fund_map(basis), basis.settings.horizon
@@ -86,7 +93,7 @@ def make_scenarios(basis: Basis) -> Scenarios:
     if growth is None:
         assert basis.covariance is not None
         growth = _generate(basis, basis.covariance, discounts, paths)
-    prices = np.ones((math.ceil(paths / _core.LANES), months, len(fund_map), _core.LANES), dtype=np.float32)
+    prices = _aligned_ones(math.ceil(paths / _core.LANES), months, len(fund_map), _core.LANES)
     for block, first in enumerate(range(0, paths, _core.LANES)):
         own = growth[:, :months, first : first + _core.LANES].astype(float)
         for fund, shares in enumerate(fund_map):

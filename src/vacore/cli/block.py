@@ -81,5 +81,5 @@ def add_synthetic(commands: Any) -> None:
     made = add_command(commands, "synthetic", _synthetic, "write made-up policies in the Gan-Valdez layout")
     made.add_argument("count", type=int, metavar="COUNT", help="how many")
     made.add_argument("--out", required=True, metavar="FILE", help="a .csv, .xlsx or .parquet file")
-    made.add_argument("--seed", type=int, default=0, metavar="N")
+    made.add_argument("--seed", type=int, default=0, metavar="N", help="the same seed gives the same policies")
     add_json(made, "the summary")

@@ -83,7 +83,8 @@ def cell_text(value: object) -> str:
         return cell_text(value.astype("datetime64[s]").item())
     if isinstance(value, datetime.datetime):
         return value.date().isoformat()
-    return str(value).strip()
+    text = str(value).strip()
+    return text if text.isascii() else text.encode(errors="backslashreplace").decode()  # no file holds a surrogate
 
 
 def check_cells(count: int, name: str) -> None:

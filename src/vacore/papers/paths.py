@@ -25,14 +25,13 @@ from vacore.engines.choice import solve_policy
 from vacore.engines.job import Job
 from vacore.schedule import Model, resolve
 from vacore.schedule.program import ACCOUNT, NONE
-from vacore.simulation import DEFAULT_PATHS
+from vacore.simulation import DEFAULT_PATHS, NORMAL_95
 from vacore.start_dates import as_played
 from vacore.timeline import Floats
 from vacore.valuation import accuracy_warnings
 
 Sample = Any  # an array of numbers or truths, or one that broadcasts to it
 
-_NORMAL_95 = 1.96
 _BATCH = 10_000  # paths whose full records are held at once
 _DIGITS = 10  # of the premium. Sums that are taken apart again must not decide a tie
 
@@ -111,7 +110,7 @@ def _figure(values: Floats, noise: float) -> tuple[float, float]:
 
 def _mean(sums: Floats) -> tuple[float, float]:
     """`sums` is by policy and path."""
-    return _figure(sums.mean(axis=1), float(_NORMAL_95 * sums[0].std(ddof=1) / math.sqrt(sums.shape[1])))
+    return _figure(sums.mean(axis=1), float(NORMAL_95 * sums[0].std(ddof=1) / math.sqrt(sums.shape[1])))
 
 
 def _quantile(sample: Floats, weights: Floats, share: float) -> tuple[float, float]:
