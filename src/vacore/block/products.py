@@ -120,13 +120,14 @@ class Product:
         self.needs_term = bool({"gmwb", "gmab", "gmib"} & set(self.riders))
         self.own_rule = self._keys.get("behavior.rule")
         # A value that suits any key, so that the definition's own mistakes are refused now and not row by row.
-        probe = {key: 1 if key.endswith(_AT_LEAST_ONE) else 0.01 for key in self.columns}
+        probe = tuple(1 if key.endswith(_AT_LEAST_ONE) else 0.01 for key in self.columns)
         if isinstance(bands := self._keys.get("glwb.rate"), list | tuple):
             self._bands = steps("from_age", SHARE)(f"{self.key}.glwb.rate", bands)
             self.band_ages = [age for age, _ in self._bands]
         self._is_checked = False
+        self.case = lru_cache(maxsize=512)(self._case)
         try:
-            self.states(self.case(probe, 10, 0, len(self.band_ages)))
+            self.states(self.case(probe, 10 * self.renews_each_term, 0, len(self.band_ages)))
             self._is_checked = True
         except InputError as error:
             if not any(str(error).startswith(f"{self.key}.{key} ") for key in self.columns):
@@ -160,14 +161,14 @@ class Product:
             keys["surrender_charge"] = [*(*charges, *[0.0] * LONGEST)[:LONGEST], max(charges)]
         return keys
 
-    def case(self, values: Mapping[str, float], term: float, issue_age: float, bands_reached: int) -> Case:
-        """Its term, lives and market only stand in for each policy's own."""
-        keys = self._keys | self._for_any_term(bands_reached) | dict(values)
+    def _case(self, values: tuple[float, ...], term: float, issue_age: float, bands_reached: int) -> Case:
+        """`values` are those of its `columns`. Its term, lives and market only stand in for each policy's own."""
+        keys = self._keys | self._for_any_term(bands_reached) | dict(zip(self.columns, values, strict=True))
         keys |= {"gmab.renewal": term} if self.renews_each_term else {}
         # Bases that start apart are not merged, and each policy has its own.
         owners = [name for name in self.riders if f"{name}.shares_base" not in keys]
         keys |= {f"{name}.initial_base": UNIT * (1 + k / 100) for k, name in enumerate(owners, 1)}
-        case = self._built(keys, issue_age, switched_off=0 in values.values())
+        case = self._built(keys, issue_age, switched_off=0 in values)
         if not isinstance(case._holder, Rule | Custom):
             refuse(f"{self.key}.behavior.kind", case._holder.kind, _RULES)
         if case.contract.gmwb is not None and case.contract.gmwb.at_term == "installments":

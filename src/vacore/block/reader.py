@@ -3,7 +3,6 @@
 import difflib
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -58,11 +57,6 @@ class Reader:
         self._columns, self._names, self._products = layout.columns, layout.names, layout.products
         self._anyone_dies = bool(lives.tables)
         self._survival = Survival(basis, layout.columns, lives, self._scenarios.months, shared.bumps)
-        self._cases = lru_cache(maxsize=4096)(self._case)
-
-    def _case(self, product: int, values: tuple[float, ...], term: float, age: float, bands: float) -> Case:
-        own = self._products[product]
-        return own.case(dict(zip(own.columns, values, strict=True)), term / 12, age / 12, int(bands))
 
     def _holdings(self, sheet: Sheet) -> tuple[Rows, Floats, Floats]:
         columns, labels = self._columns, self._scenarios.labels
@@ -111,7 +105,7 @@ class Reader:
             ]
             for (term, age, bands, *terms), rows in sheet.groups(keys, own):
                 try:
-                    case = self._cases(index, tuple(terms), term, age, bands)
+                    case = product.case(tuple(terms), term / 12, age / 12, int(bands))
                     needed = product.states(case)
                 except InputError as error:
                     blamed = (heading for key, heading in product.columns.items() if f".{key} " in str(error))
