@@ -40,8 +40,14 @@ JOBS = {
     )
 }
 
+
+def shown(figure: float) -> str:
+    """To three digits, with no exponent."""
+    return f"{float(f'{figure:.3g}'):,g}"
+
+
 if __name__ == "__main__":
-    print("| Job | Beside | Its figure | vacore | Ratio |\n|---|---|---|---|---|")
+    print("| Job | Beside | Its figure | vacore | Ratio |\n|---|---|--:|--:|--:|")
     for job_name in sys.argv[1:] or JOBS:
         for job, beside, theirs, ours in JOBS[job_name]():
-            print(f"| {job} | {beside} | {theirs:.3g} | {ours:.3g} | {theirs / ours:.3g} |", flush=True)
+            print(f"| {job} | {beside} | {shown(theirs)} | {shown(ours)} | {shown(theirs / ours)} |", flush=True)
