@@ -24,7 +24,7 @@ BANDS = [[60, 0.04], [65, 0.05], [75, 0.07]]
 
 
 def day(months_from_now):
-    return f"{NOW + months_from_now}-01"
+    return f"{NOW + np.timedelta64(months_from_now, 'M')}-01"
 
 
 def row(elapsed=40, term=120, age=726, **cells):

@@ -7,7 +7,7 @@ import numpy as np
 from vacore.block.gan_valdez import PRODUCTS, SLOTS
 from vacore.fields import whole
 
-_NOW = np.datetime64("2025-01")
+_NOW = 12 * (2025 - 1970)  # in months, as NumPy counts them
 
 
 def synthetic_policies(count: int, *, seed: int = 0) -> dict[str, Any]:
@@ -30,7 +30,7 @@ def synthetic_policies(count: int, *, seed: int = 0) -> dict[str, Any]:
     values = shares / shares.sum(axis=1, keepdims=True) * (account * (1 - drawn / premium))[:, None]
 
     def dates(months: Any) -> Any:
-        return np.datetime_as_string(months, unit="D")
+        return np.datetime_as_string(months.astype("datetime64[M]"), unit="D")
 
     return {
         "recordID": np.arange(1, count + 1),
