@@ -109,7 +109,7 @@ def test_reentry_is_not_taxed_and_keeps_the_tax_base(search_cost, tax):
     assert_matches(result, wanted, 100, ["reentries"])
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 5, 7, 8, 9, 10, 11, 12, 13, 14, 15, 17, 18, 21])
+@pytest.mark.parametrize("seed", range(22))
 def test_random_contracts_under_a_fixed_rule(seed):
     case = on_a_tree(random_case(seed, needs_term=True, most_periods=8), seed)
     assert_matches(va.value(case), tree(case), case.contract.premium)

@@ -1,8 +1,10 @@
 """A holder who starts withdrawing on the date that is worst for the insurer."""
 
 import math
+from functools import partial
 from pathlib import Path
 
+import agreement
 import numpy as np
 import pytest
 
@@ -37,10 +39,7 @@ def static(case, start):
     return case.updated({"behavior": va.Static(start=start)})
 
 
-def assert_agree(one, other, names=MONEY):
-    for name in names:
-        within = 1.5 * (one.errors[name] + other.errors[name]) + 1e-6
-        assert getattr(one, name) == pytest.approx(getattr(other, name), abs=within), name
+assert_agree = partial(agreement.assert_agree, names=MONEY)
 
 
 @pytest.mark.parametrize(
@@ -129,7 +128,7 @@ def test_cash_flows(adapts):
 def test_the_greeks_of_a_fixed_start_are_those_of_its_date(numerics):
     case = CASES["installments"].updated({"contract.gmwb.fee": 0.03} | numerics)
     assert va.value(case).statistics.start == 1
-    assert_agree(va.greeks(case), va.greeks(static(case, 1)), ("liability", "delta", "gamma", "vega", "rho"))
+    assert_agree(va.greeks(case), va.greeks(static(case, 1)), names=("liability", "delta", "gamma", "vega", "rho"))
 
 
 @pytest.mark.filterwarnings("ignore::vacore.AccuracyWarning")  # gamma does not exist at a tie

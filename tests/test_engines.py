@@ -1,29 +1,19 @@
 """The engines against each other, against closed forms, and against what must hold for any contract."""
 
 import math
-import warnings
 from functools import cache
 
 import numpy as np
 import pytest
+from agreement import ENGINES, ROUNDING, assert_covered, misses, quick_value, valued
 from plain_model import Rules, figures, run, survival
 from random_cases import RULES, random_case
-from scipy.stats import binom, norm
+from scipy.stats import norm
 
 import vacore as va
 
-ROUNDING = 1e-10  # of the premium
 RULE_SEEDS = range(1000, 1060)
 OPTIMAL_SEEDS = range(2000, 2030)
-ENGINES = {
-    "grid": {"engine": "grid", "accuracy": 1e-3},
-    "sobol": {"engine": "monte_carlo", "sampler": "sobol", "paths": 2**13},
-    "philox": {"engine": "monte_carlo", "sampler": "philox", "paths": 2**13},
-}
-
-
-def valued(case, **numerics):
-    return va.value(case.updated({"market.drift": None} | {f"numerics.{key}": x for key, x in numerics.items()}))
 
 
 def small_case(seed):
@@ -32,37 +22,9 @@ def small_case(seed):
     return random_case(seed, most_periods=6, most_bases=1 if seed % 4 else 2)
 
 
-def quick_value(case, seed=0, engine="grid"):
-    """With the effort capped, a hard case may miss the accuracy. Its stated errors must hold all the same."""
-    with warnings.catch_warnings(action="ignore", category=va.AccuracyWarning):
-        return valued(case, seed=seed, effort=0.002, **ENGINES[engine])
-
-
 @cache
 def small_value(seed, engine):
     return quick_value(small_case(seed), seed, engine)
-
-
-def misses(found, truth, errors, premium):
-    """Each gap as a multiple of its stated error. Figures that are zero on both sides prove nothing."""
-    return {
-        key: abs(found[key] - truth[key]) / (errors[key] + ROUNDING * premium)
-        for key in truth
-        if found[key] or truth[key]
-    }
-
-
-def assert_covered(trials):
-    """Each figure is within its error 19 times in 20, and never far outside it.
-
-    The figures of one trial move together, so each is counted alone, over the independent trials. An honest error
-    breaks the limit on one count less than once in 1,000 runs.
-    """
-    for key in {key for trial in trials.values() for key in trial}:
-        gaps = {name: trial[key] for name, trial in trials.items() if key in trial}
-        outside = {name: gap for name, gap in gaps.items() if gap > 1}
-        assert len(outside) <= binom.ppf(0.999, len(gaps), 0.05), (key, outside)
-        assert max(gaps.values()) < 3, (key, outside)
 
 
 @pytest.mark.parametrize("sampler", ["sobol", "philox"])

@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 import pytest
+from agreement import assert_engines_agree, assert_trace_is_plain
 from plain_model import CASH_FLOWS, figures, run
 from random_lifetimes import (
     certain_returns,
@@ -18,7 +19,6 @@ from random_lifetimes import (
     wild_returns,
 )
 from scipy.interpolate import BarycentricInterpolator
-from test_lifetime import assert_engines_agree, assert_trace_is_plain
 
 import vacore as va
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from vacore.errors import InputError
 from vacore.life_table import BUILT_IN, life_table
 
-QUICK = settings(derandomize=True, deadline=None, database=None, max_examples=100)
+QUICK = settings(max_examples=100)
 
 # The rate at 65 and the closing age, from Society of Actuaries tables 1501, 1502, 2581, 2582, 2585 and 2586.
 PUBLISHED = {

@@ -1,11 +1,10 @@
 """Lifetime riders, shaped rises, lapses, two lives and curves, from issue."""
 
-import numpy as np
 import pytest
-from plain_model import CASH_FLOWS, Rules, figures, run
+from agreement import assert_engines_agree, assert_trace_is_plain
+from plain_model import CASH_FLOWS, figures, run
+from plain_search import BruteForce
 from random_lifetimes import certain_returns, grid_case, lifetime_case, times_left, wild_returns
-from test_engines import ROUNDING, assert_covered, misses, quick_value
-from test_optimal import BruteForce
 
 import vacore as va
 
@@ -15,43 +14,6 @@ FAMILIES = {
     "optimal glwb": (range(3000, 3012), {"glwb": True, "behaviors": ["optimal"], "most_periods": 4}),
     "optimal any": (range(4000, 4012), {"behaviors": ["optimal"], "most_periods": 4}),
 }
-
-
-def assert_trace_is_plain(case, returns, state=None):
-    rules, rounding, times = Rules(case), 1e-9 * case.contract.premium, times_left(case)
-    trace, plain = va.trace(case, returns=(returns[0] - 1).tolist()).events, run(case, returns, state=state)
-    grows = trace.event == "growth"
-    grown = plain.grown[: grows.sum()]  # a trace stops once everybody has lapsed
-    assert (trace.in_force[-1], plain.in_force[0]) == pytest.approx((0, 0), abs=1e-12)
-    assert trace.time[grows] == pytest.approx(times[1 : len(grown) + 1])
-    for name in case.contract.riders:
-        expected = [rules.base(each, name)[0] for each in grown]
-        assert trace[f"{name}_base"][grows] == pytest.approx(expected, abs=rounding), name
-    assert trace.account[grows] == pytest.approx([each.account[0] for each in grown], abs=rounding)
-    dates = np.searchsorted(times, trace.time - 1e-9)
-    for key in CASH_FLOWS:
-        by_date = np.bincount(dates, trace[key] * trace.chance, len(times))
-        assert by_date == pytest.approx(plain.cash[key][0], abs=rounding), key
-
-
-def assert_engines_agree(cases):
-    """With each other, and each with the rule that the insurer gains what nobody else gets."""
-    trials = {}
-    for seed, case in cases.items():
-        premium = case.contract.premium
-        grid, simulated = quick_value(case, seed, "grid"), quick_value(case, seed, "sobol")
-        assert (grid.engine, simulated.engine) == ("grid", "monte_carlo")
-        errors = {key: error + figures(simulated.errors)[key] for key, error in figures(grid.errors).items()}
-        trials[seed] = misses(figures(grid), figures(simulated), errors, premium)
-        for result in (grid, simulated):
-            earned = result.fees + result.surrender_charges - result.guarantee_cost - result.expenses
-            assert result.insurer_npv == pytest.approx(earned, abs=ROUNDING * premium), seed
-            opening = case.inforce.account if case.inforce else premium
-            left = opening - result.benefits - result.expenses - result.fund_fees
-            error = sum(result.errors[key] for key in ("insurer_npv", "benefits", "expenses", "fund_fees"))
-            key = f"identity of {result.engine}"
-            trials[seed] |= misses({key: result.insurer_npv}, {key: left}, {key: error}, premium)
-    assert_covered(trials)
 
 
 @pytest.mark.parametrize("seed", range(300))

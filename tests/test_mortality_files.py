@@ -16,7 +16,7 @@ import vacore as va
 from vacore.io.describe_mortality import describe
 from vacore.io.sources import open_source
 
-QUICK = settings(derandomize=True, deadline=None, database=None, max_examples=150)
+QUICK = settings(max_examples=150)
 
 # A table is its description, its axes, its columns and its rows by age.
 AGGREGATE = ("Healthy Male", ["Age"], [1], {60: [0.1], 61: [0.2], 62: [0.3], 63: [0.4], 64: [1]})

@@ -1,3 +1,5 @@
+"""Interpolation, quadrature and lognormal expectations, against SciPy and closed forms."""
+
 import dataclasses
 import math
 import pickle
@@ -18,7 +20,7 @@ from vacore import numerics
 from vacore.errors import InputError
 from vacore.numerics import Axis, Quadrature, Triangle, gauss_hermite, interpolate, lognormal_expectation
 
-quick = settings(derandomize=True, deadline=None, max_examples=40, database=None)
+QUICK = settings(max_examples=40)
 increasing = st.lists(st.floats(1e-6, 1e3), min_size=2, max_size=30).map(np.cumsum)
 seeds = st.integers(0, 2**32).map(np.random.default_rng)
 LINE = [0.0, 1.0, 3.0]
@@ -74,7 +76,7 @@ def test_interpolation_matches_scipy(coordinates, outside):
         assert_array_equal(interpolate(axes, values, points, outside=outside, threads=threads), results)
 
 
-@quick
+@QUICK
 @given(increasing, seeds)
 def test_any_axis_matches_numpy(nodes, random):
     values = random.normal(size=len(nodes))
@@ -92,7 +94,7 @@ def test_any_layout_and_real_type_is_read():
     assert interpolate([LINE, LINE], values, []).shape == (0,)
 
 
-@quick
+@QUICK
 @given(increasing, seeds)
 def test_triangle_is_a_square_off_the_diagonal_and_a_line_on_it(nodes, random):
     square = random.normal(size=(len(nodes), len(nodes)))
@@ -152,7 +154,7 @@ def test_expectation_gives_black_scholes(stdev):
         assert_allclose(results, expected, rtol=0, atol=1e-11)
 
 
-@quick
+@QUICK
 @given(seeds, st.floats(-1, 1), st.floats(0.01, 2))
 def test_expectation_is_equation_17_of_moenig_and_bauer(random, mu, sigma):
     x = np.concatenate([[0], np.cumsum(random.uniform(0.05, 0.5, 12))])

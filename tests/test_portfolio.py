@@ -1,50 +1,13 @@
-"""A policy in a block is worth what it is worth alone, and the block's figures follow their definitions."""
+"""A policy in a block is worth what it is worth alone, on the terms that its basis gives."""
 
 import numpy as np
 import pytest
+from small_blocks import BANDS, MARKET, TABLE, assert_same, basis_of, day, joined, row
 
 import vacore as va
 from vacore.block.gan_valdez import PRODUCTS
-from vacore.block.tally import tails
 
-TABLE = "iam-2012-basic-male"
-NOW = np.datetime64("2025-01")
-MARKET = {"rate": 0.03, "volatility": 0.18}
-COLUMNS = {
-    "id": "id",
-    "product": "plan",
-    "issue_date": "sold",
-    "birth_date": "born",
-    "maturity_date": "ends",
-    "fund_values": "account",
-    "base": "base",
-}
 RIDERS = {"gmwb": va.GMWB, "glwb": va.GLWB, "gmdb": va.GMDB, "gmab": va.GMAB, "gmib": va.GMIB}
-BANDS = [[60, 0.04], [65, 0.05], [75, 0.07]]
-
-
-def day(months_from_now):
-    return f"{NOW + np.timedelta64(months_from_now, 'M')}-01"
-
-
-def row(elapsed=40, term=120, age=726, **cells):
-    """Times are in months."""
-    dates = {"sold": day(-elapsed), "born": day(-elapsed - age), "ends": day(term - elapsed) if term else ""}
-    return {
-        key: [value]
-        for key, value in ({"id": "a", "plan": "P", **dates, "account": 90e3, "base": 110e3} | cells).items()
-    }
-
-
-def basis_of(product, **tables):
-    return {
-        "portfolio": {"valuation_date": day(0)},
-        "columns": COLUMNS,
-        "products": {"P": product},
-        "mortality": {"unisex": TABLE},
-        "market": MARKET,
-        "numerics": {"paths": 1024, "threads": 1},
-    } | tables
 
 
 def alone(contract, inforce, market, *, elapsed=40, term=120, age=726, behavior=None):
@@ -60,16 +23,6 @@ def alone(contract, inforce, market, *, elapsed=40, term=120, age=726, behavior=
             numerics=va.Numerics(paths=2048, threads=1),
         )
     )
-
-
-def assert_same(block, single, volatility):
-    """With no volatility they differ only by the rounding of the stored prices."""
-    found = block.policies
-    if volatility:
-        assert abs(found.liability[0] - single.liability) < 1.5 * (found.error[0] + single.errors.liability) + 1
-    else:
-        assert found.guarantee_cost[0] == pytest.approx(single.guarantee_cost, rel=1e-4, abs=2)
-        assert found.rider_fees[0] == pytest.approx(single.rider_fees, rel=1e-4, abs=2)
 
 
 @pytest.mark.parametrize("volatility", [0.0, 0.18])
@@ -182,88 +135,6 @@ def test_rounding_never_skips_an_anniversary_or_the_term(sold, ends, months, ris
     assert found.liability[0] == pytest.approx(110e3 * 1.1**rises * np.exp(-0.03 * months / 12) - 90e3, rel=1e-5)
 
 
-def on_files(folder, growth, product, names=("fund",), rate=0.0, **tables):
-    """`growth` is by index, scenario and month."""
-    for name, own in zip(names, growth, strict=True):
-        np.savetxt(folder / f"{name}.csv", own, delimiter=",")
-    scenarios = {"files": [str(folder / f"{name}.csv") for name in names], "kind": "growth"}
-    return (
-        basis_of(product, market={"rate": rate, "indices": names}, scenarios=scenarios, mortality=None, numerics={})
-        | tables
-    )
-
-
-def test_several_funds_and_their_greeks_against_numpy(tmp_path):
-    growth = np.exp(np.random.default_rng(1).normal(0, [[[0.05]], [[0.02]]], (2, 300, 60)))
-    mix, values, fees = np.array([[1, 0], [0.4, 0.6], [0, 1]]), np.array([3e4, 5e4, 2e4]), np.array([0.01, 0.005, 0])
-
-    def plain(bumps=(0, 0), shift=0.0):
-        funds, liability = np.outer(values * (1 + mix @ bumps), np.ones(300)), 0.0
-        for month in range(60):
-            liability -= funds.sum(axis=0) * -np.expm1(-0.01 / 12) * np.exp(-(0.03 + shift) * month / 12)
-            funds = funds * (mix @ growth[..., month]) * np.exp((shift - 0.01 - fees[:, None]) / 12)
-        return 2 * np.mean(liability + np.maximum(110e3 - funds.sum(axis=0), 0) * np.exp(-(0.03 + shift) * 5))
-
-    basis = on_files(tmp_path, growth, {"gmab": {"fee": 0.01}}, ("shares", "bonds"), 0.03)
-    basis["portfolio"]["fund_map"] = dict(zip("xyz", mix.tolist(), strict=True))
-    basis["columns"] = COLUMNS | {"fund_values": ["x", "y", "z"], "fund_fees": ["fx", "fy", "fz"], "weight": "n"}
-    policy = row(elapsed=60, n=2, **dict(zip(["x", "y", "z", "fx", "fy", "fz"], [*values, *fees], strict=True)))
-    found = va.portfolio(policy, basis=basis, greeks=True).policies
-    assert found.liability[0] == pytest.approx(plain(), rel=1e-5)
-    for name, step in zip(("delta_shares", "delta_bonds"), 1e-3 * np.eye(2), strict=True):
-        assert found[name][0] == pytest.approx((plain(step) - plain(-step)) / 2e-3, rel=5e-3)
-    assert found.rho[0] == pytest.approx((plain(shift=1e-4) - plain(shift=-1e-4)) / 2, rel=5e-3)
-
-    basis["scenarios"]["files"].reverse()  # they are known by their names
-    assert va.portfolio(policy, basis=basis).policies.liability[0] == found.liability[0]
-    with pytest.raises(va.InputError, match="'bonds' in the place of 'equity'"):
-        va.portfolio(policy, basis=basis, changes={"market.indices": ["equity", "bonds"]})
-
-
-def joined(*rows):
-    return {key: [each[key][0] for each in rows] for key in rows[0]}
-
-
-def test_cte_takes_the_greatest_deficiency_of_the_sum(tmp_path):
-    # Net outflows of 10, 20 and -25.
-    basis = on_files(tmp_path, np.ones((1, 2, 36)), {"gmab": {}})
-    basis["products"]["fee"] = {"gmab": {"fee": 0.025, "fee_basis": "base"}, "fee_frequency": 1}
-    block = joined(
-        row(12, 24, account=100, base=135),
-        row(12, 36, id="b", account=100, base=145),
-        row(12, 48, id="c", plan="fee", account=5000, base=1000),
-    )
-    result = va.portfolio(block, basis=basis, cte=[0.7])
-    assert result.cash_flows.guarantee_cost - result.cash_flows.rider_fees == pytest.approx([10, 20, -25])
-    assert (result.cte.amount[0], result.total.liability) == pytest.approx((30, 5))
-
-
-def test_cte_weighs_the_boundary_and_the_error_comes_from_totals(tmp_path):
-    growth = np.ones((1, 5, 12))
-    growth[0, :, 0] = 1 - np.arange(5) / 100  # losses of 0 to 4
-    basis = on_files(tmp_path, growth, {"gmab": {}})
-    one = row(12, 24, account=100, base=100)
-    assert va.portfolio(one, basis=basis, cte=[0.75]).cte.amount[0] == pytest.approx(3.8, rel=1e-4)
-    twins = va.portfolio(joined(one, one | {"id": ["b"]}), basis=basis)
-    assert twins.total.liability_error == pytest.approx(2 * twins.policies.error[0])
-
-
-def test_market_risk_benefit(tmp_path):
-    basis = on_files(tmp_path, np.ones((1, 2, 12)), {"gmab": {}, "flat_fee": {"column": "fee"}})
-    basis["columns"] = COLUMNS | {"fee_ratio": "ratio"}
-    block = joined(
-        row(0, 12, account=100, base=94, fee=10, ratio=""),
-        row(12, 24, id="later", account=100, base=101, fee=8, ratio=0.4),
-        row(0, 12, id="capped", account=100, base=120, fee=10, ratio=""),
-        row(12, 24, id="unknown", account=100, base=101, fee=8, ratio=""),
-    )
-    with pytest.warns(va.BadRowsWarning, match="line 5, column ratio"):
-        found = va.portfolio(block, basis=basis, mrb=True).policies
-    assert found.guarantee_cost == pytest.approx([4, 9, 30])
-    assert found.fee_ratio == pytest.approx([0.4, 0.4, 1])
-    assert found.market_risk_benefit == pytest.approx([0, 5.8, 20], abs=1e-6)
-
-
 def test_generated_scenarios_are_martingales_with_their_correlation():
     market = {"rate": 0.03, "indices": ["a", "b"], "volatility": [0.2, 0.1], "correlation": [[1, -0.5], [-0.5, 1]]}
     basis = basis_of({"gmab": {}}, market=market)
@@ -273,26 +144,6 @@ def test_generated_scenarios_are_martingales_with_their_correlation():
     assert result.martingale["mean"] == pytest.approx(1, abs=0.02)
     single = alone({"gmab": {}}, {"gmab": BASE}, {"rate": 0.03, "volatility": np.sqrt(0.04 + 0.01 - 0.02) / 2})
     assert_same(result, single, volatility=True)
-
-
-def test_every_form_of_scenario_file_gives_the_same(tmp_path):
-    growth = np.exp(np.random.default_rng(2).normal(0.02, 0.03, (1, 40, 80)))
-    basis, policy = on_files(tmp_path, growth, {"gmab": {"fee": 0.01}}), row(base=5e5)
-    expected = va.portfolio(policy, basis=basis)
-    assert not expected.martingale.passed.any()
-    assert "real-world" in expected.notes[0]
-    long = [(s + 1, m + 1, growth[0, s, m]) for m in range(80) for s in range(40)]
-    wealth = np.column_stack([np.ones(40), growth[0].cumprod(axis=1)])
-    for kind, table, header in (
-        ("growth", long, "scenario,month,fund"),
-        ("returns", growth[0] - 1, ""),
-        ("cumulative", wealth, ""),
-    ):
-        np.savetxt(tmp_path / "fund.csv", table, delimiter=",", header=header, comments="")
-        found = va.portfolio(policy, basis=basis, changes={"scenarios.kind": kind})
-        assert found.total.liability == pytest.approx(expected.total.liability, rel=1e-6)
-    with pytest.raises(va.InputError, match=r"scenarios\.kind"):
-        va.portfolio(policy, basis=basis)
 
 
 def test_a_rate_in_percent_and_an_empty_new_policy_are_bad_rows():
@@ -368,13 +219,6 @@ def test_a_block_follows_a_users_own_rule_at_each_policys_age(tmp_path):
         run({"kind": "custom", "rule": lambda state: 1 / 0})
 
 
-def test_the_error_of_a_cte_covers_the_true_tail_mean():
-    # An exponential has no memory, so its CTE is its quantile plus 1.
-    runs = [tails(np.random.default_rng(seed).exponential(size=(1, 1000)), [0.7, 0.95]) for seed in range(400)]
-    covered = np.mean([abs(run["amount"] - 1 + np.log(1 - run["level"])) <= run["error"] for run in runs], axis=0)
-    assert covered == pytest.approx([0.95, 0.95], abs=0.03)
-
-
 @pytest.mark.parametrize(
     ("objects", "tables"),
     [
@@ -445,14 +289,3 @@ def test_a_state_that_the_product_cannot_have_is_a_bad_row(cells, cure):
 def test_a_rule_is_not_asked_about_the_term():
     product = {"gmab": {}, "behavior": va.Custom(rule=lambda state: ([0.05] * 10)[int(state.time)])}
     assert va.portfolio(row(), basis=basis_of(product, numerics={"paths": 64})).total.liability > 0
-
-
-def test_each_total_has_an_error_that_matches_its_spread_over_seeds():
-    basis = basis_of({"gmab": {"fee": 0.01}, "charge": 0.01}, columns=COLUMNS | {"fee_ratio": "ratio"})
-    totals = [
-        va.portfolio(row(ratio=0.4), basis=basis | {"numerics": {"paths": 512, "seed": seed}}, mrb=True).total
-        for seed in range(30)
-    ]
-    for name in ("liability", "guarantee_cost", "rider_fees", "fees", "market_risk_benefit"):
-        spread = np.std([total[name] for total in totals], ddof=1)
-        assert np.mean([total[f"{name}_error"] for total in totals]) == pytest.approx(2 * spread, rel=0.45)

@@ -4,7 +4,7 @@ import random
 import re
 
 import pytest
-from test_portfolio import BANDS, TABLE, assert_same, basis_of, row
+from small_blocks import BANDS, TABLE, assert_same, basis_of, row
 
 import vacore as va
 from vacore.io.case_file import build_case, with_changes

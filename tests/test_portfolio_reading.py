@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from test_portfolio import COLUMNS, basis_of, joined, row
+from small_blocks import COLUMNS, basis_of, joined, row
 
 import vacore as va
 

@@ -1,4 +1,4 @@
-"""What programs may rely on: names, arguments, the words that keys take, flags, JSON keys and CSV columns.
+"""What programs may rely on: names, arguments, a basis's keys, the words that keys take, flags, JSON keys, CSV columns.
 
 `public_interface.txt` lists them, a line each. A line may never be removed or changed. After adding to the interface on
 purpose, run this file to add its lines.
@@ -14,6 +14,7 @@ import tempfile
 from pathlib import Path
 
 import vacore as va
+from vacore.block import basis
 from vacore.cli import main
 from vacore.cli.commands import make_parser
 from vacore.life_table import BUILT_IN, SCALES
@@ -104,6 +105,13 @@ def python_names():
             yield from describe(name, found)
 
 
+def basis_keys():
+    yield from (f"basis {name}" for name in basis._TABLES)
+    for name, kind in (("portfolio", basis.Settings), ("scenarios", basis.ScenarioFiles), ("columns", basis.Columns)):
+        yield from arguments(f"basis {name}", kind)
+        yield from words(f"basis {name}", kind)
+
+
 def commands():
     (action,) = make_parser()._subparsers._group_actions
     return action.choices
@@ -154,7 +162,7 @@ def outputs():
 
 
 def interface():
-    return {*python_names(), *flags(), *outputs()}
+    return {*python_names(), *basis_keys(), *flags(), *outputs()}
 
 
 def test_the_interface_is_the_pinned_one():

@@ -2,7 +2,9 @@
 
 import math
 import pickle
+from functools import partial
 
+import agreement
 import numpy as np
 import plain_model
 import pytest
@@ -38,10 +40,7 @@ GMWB = make(surrender_charge=0.02, gmwb=va.GMWB(rate=0.2, fee=0.01))
 OPTIMAL = GMWB.updated({"behavior": va.Optimal(), "contract.term": 3, "contract.gmwb.rate": 1 / 3})
 
 
-def assert_agree(one, other, names=MONEY):
-    for name in names:
-        within = 1.5 * (one.errors[name] + other.errors[name]) + 1e-8
-        assert getattr(one, name) == pytest.approx(getattr(other, name), abs=within), name
+assert_agree = partial(agreement.assert_agree, names=MONEY, rounding=1e-8)
 
 
 def assert_is(result, name, true, error=0.0):
@@ -230,7 +229,7 @@ def test_the_greeks_of_a_gmab(market, engine):
 
 
 def test_the_greeks_of_a_gmwb_agree_between_engines():
-    assert_agree(*(va.greeks(GMWB.updated({"numerics.engine": e})) for e in ("auto", "grid")), bumped_greeks(min))
+    assert_agree(*(va.greeks(GMWB.updated({"numerics.engine": e})) for e in ("auto", "grid")), names=bumped_greeks(min))
 
 
 def test_rho_moves_the_annuity_that_a_gmib_buys():

@@ -1,10 +1,11 @@
 """A holder who lapses and buys the contract anew: exact formulas, replays, and traces worked by hand."""
 
 import math
-from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from statistics import NormalDist
 
+import agreement
 import numpy as np
 import pytest
 
@@ -53,10 +54,7 @@ def replayed(case, paths=2**15):
     return va.value(case.updated({"numerics.engine": "monte_carlo", "numerics.paths": paths}))
 
 
-def assert_agree(one, other):
-    for name in MONEY:
-        within = 1.5 * (one.errors[name] + other.errors[name]) + 1e-6
-        assert getattr(one, name) == pytest.approx(getattr(other, name), abs=within), name
+assert_agree = partial(agreement.assert_agree, names=MONEY)
 
 
 def rows(events, event):
@@ -231,14 +229,10 @@ def test_a_bad_last_reentry(last):
         va.value(in_force(mixed(GMAB, surrender_charge=SCHEDULE), last_reentry=last))
 
 
-def test_a_first_withdrawal_before_the_last_reentry_fixes_no_rate():
-    def npv(first):
-        state = va.InForce(elapsed=4, account=100, first_withdrawal=first, last_reentry=3, glwb=va.RiderState(base=100))
-        return va.value(MIXES["glwb, bands"].updated({"inforce": state})).insurer_npv
-
-    wanted = npv("never")
-    with suppress(va.InputError):  # refusing it is as good
-        assert npv(1) == pytest.approx(wanted, abs=0.02)
+def test_a_first_withdrawal_before_the_last_reentry_is_refused():
+    state = va.InForce(elapsed=4, account=100, first_withdrawal=1, last_reentry=3, glwb=va.RiderState(base=100))
+    with pytest.raises(va.InputError, match="first_withdrawal = 1: it is not after last_reentry = 3"):
+        va.value(MIXES["glwb, bands"].updated({"inforce": state}))
 
 
 def test_with_no_search_cost_the_boundary_is_the_base():

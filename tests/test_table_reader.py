@@ -17,7 +17,7 @@ BODY = "60,0.011\n61,0.025\n62,0.5\n"
 PLAIN = "age,qx\n" + BODY
 EXPECTED = (60, (0.011, 0.025, 0.5))
 SOA = 'Table Name:,"A, B"\nContent Type:,Annuitant Mortality\nScaling Factor:,0\n\nRow\\Column,1\n' + BODY
-QUICK = settings(derandomize=True, deadline=None, database=None, max_examples=150)
+QUICK = settings(max_examples=150)
 
 
 @pytest.fixture(scope="module")

@@ -1,7 +1,9 @@
 """A taxed holder: invariances, direct integration, dense searches, replays, and traces worked by hand."""
 
 import math
+from functools import partial
 
+import agreement
 import numpy as np
 import pytest
 from plain_taxes import MONEY, assert_matches, on_a_tree, tree, two_years
@@ -23,10 +25,7 @@ FIGURES = (*MONEY, "insurer_npv", "policyholder_value")
 IN_FORCE = {"inforce.elapsed": 1, "inforce.account": 90, "inforce.gmwb.base": 75, "inforce.gmwb.amount": 25}
 
 
-def assert_agree(one, other, names=FIGURES, scale=1.0):
-    for name in names:
-        within = scale * one.errors[name] + other.errors[name] + 1e-9 * scale
-        assert scale * getattr(one, name) == pytest.approx(getattr(other, name), abs=within), name
+assert_agree = partial(agreement.assert_agree, names=FIGURES, widen=1, rounding=1e-9)
 
 
 @pytest.mark.parametrize("behavior", HOLDERS)
@@ -59,7 +58,7 @@ def test_scaling_money_scales_the_result(scale):
 @pytest.mark.parametrize("behavior", [va.Static(), va.InTheMoney(lapse=0.05)])
 def test_tax_does_not_move_the_insurers_figures_under_a_fixed_rule(behavior):
     case = CASE.updated({"behavior": behavior})
-    assert_agree(va.value(case), va.value(case.updated({"tax": None})), ["benefits", "fees", "guarantee_cost"])
+    assert_agree(va.value(case), va.value(case.updated({"tax": None})), names=["benefits", "fees", "guarantee_cost"])
 
 
 def test_without_a_tax_outside_the_value_is_benefits_less_taxes():
@@ -93,14 +92,15 @@ def test_two_years_against_direct_integration(seed):
     assert result.policyholder_value == pytest.approx(two_years(case), abs=result.errors.policyholder_value + 0.002)
 
 
-@pytest.mark.parametrize("seed", [1, 3, 5, 7, 11, 14, 17, 23, 24, 28, 34, 37, 55, 68])
+# The seeds in the next two tests are those whose grids converge quickly.
+@pytest.mark.parametrize("seed", [1, 3, 5, 7, 11, 14, 17, 19, 23, 24, 25, 26, 27, 28, 34, 37, 55, 68])
 def test_the_candidates_lose_nothing_against_a_dense_search(seed):
     case = on_a_tree(random_case(seed, behaviors=["optimal"], periods=3, most_bases=2, needs_term=True), seed)
     case = case.updated({"behavior.actions": ["withdraw"], "market.drift": None})
     assert_matches(va.value(case), tree(case, shares=100), case.contract.premium, ["policyholder_value"])
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 3, 5, 7, 9, 10, 11])
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 5, 7, 8, 9, 10, 11])
 def test_the_candidates_for_a_plain_gmwb(seed):
     dice = np.random.default_rng(seed)
     changes = {
@@ -112,6 +112,13 @@ def test_the_candidates_for_a_plain_gmwb(seed):
     }
     case = on_a_tree(CASE, seed).updated(changes)
     assert_matches(va.value(case), tree(case, shares=10), 100, ["policyholder_value"])
+
+
+def test_the_candidates_find_the_jump_at_a_fee_barrier():
+    """Even steps only creep up on a jump: 100 of them fall short by four times the stated error."""
+    case = on_a_tree(random_case(20, behaviors=["optimal"], periods=3, most_bases=2, needs_term=True), 20)
+    case = case.updated({"behavior.actions": ["withdraw"], "market.drift": None})
+    assert_matches(va.value(case), tree(case, shares=700), 100, ["policyholder_value"])
 
 
 @pytest.mark.parametrize(
@@ -130,7 +137,7 @@ def test_a_replay_is_a_close_lower_bound(changes):
     replay = va.value(case.updated({"numerics.engine": "monte_carlo", "numerics.paths": 2**15}))
     within = grid.errors.policyholder_value + replay.errors.policyholder_value
     assert -within <= grid.policyholder_value - replay.policyholder_value <= within + 0.01
-    assert_agree(grid, replay, ["fees", "guarantee_cost", "taxes"])
+    assert_agree(grid, replay, names=["fees", "guarantee_cost", "taxes"])
 
 
 @pytest.mark.parametrize("changes", [{}, {"contract.gmwb.rate": 0.17}, {"tax.income": 0.4, "policyholder.age": 65}])
