@@ -66,6 +66,10 @@ class Contract:
         return self.gmwb or self.glwb
 
     @property
+    def _reentry_expense(self) -> float:
+        return self.initial_expense if self.reentry_expense is None else self.reentry_expense
+
+    @property
     def _has_dated_fees(self) -> bool:
         """Whether a fee falls on dates, whatever the account holds."""
         return bool(self.flat_fee) or any(rider.fee_basis == "base" for rider in self.riders.values())

@@ -56,7 +56,7 @@ def _opening_base(case: "Case", gmwb: GMWB, highest_rate: float) -> tuple[float,
 def _run_off(case: "Case", gmwb: GMWB, frequency: int) -> float | None:
     """A time by which static withdrawals have used up the base on every path, if there is one."""
     owner = case.contract.riders[gmwb.shares_base or gmwb.name]
-    if (owner.reduction or owner._default_reduction) == "pro_rata" or (owner.ratchet and gmwb.increase != "amount"):
+    if owner._reduction == "pro_rata" or (owner.ratchet and gmwb.increase != "amount"):
         return None
     if getattr(case._holder, "utilization", 1) < 1:
         return None

@@ -26,7 +26,7 @@ def _handed_on(case: Case, gone: Rider) -> dict[str, Any]:
     keys = {key: given for key, given in given_keys(gone).items() if key in BASE_KEYS}
     if isinstance(gone, GMWB) and gone.increase == "amount":  # then its base never rose
         keys = {key: given for key, given in keys.items() if key == "initial_base"}
-    keys |= {"shares_base": None, "reduction": gone.reduction or gone._default_reduction}
+    keys |= {"shares_base": None, "reduction": gone._reduction}
     if heir == "glwb" and keys["reduction"] != "pro_rata":
         cure = f"its allowance lowers that base and would not lower its own, so it cannot go without the {gone.name}"
         refuse("contract.glwb.shares_base", gone.name, f"{cure}; give the glwb its own base")

@@ -77,6 +77,10 @@ class Rider:
                     f"contract.{self.name}.{key}", value, f"it does nothing without {needs}; set that, or leave it out"
                 )
 
+    @property
+    def _reduction(self) -> str:
+        return self.reduction or self._default_reduction
+
 
 @table("contract.gmib")
 class GMIB(Rider):

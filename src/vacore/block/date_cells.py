@@ -8,11 +8,10 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
 from vacore.errors import InputError
-from vacore.io.dates import Readings, readings
+from vacore.io.dates import EXCEL_EPOCH, Readings, half_converted, readings
 
 YEARS = range(1850, 2301)
 _ORDERS = ("month_first", "day_first")  # as in `Readings`
-_EXCEL_EPOCH = datetime.date(1899, 12, 30)
 _CURE = "set portfolio.date_order to 'day_first' or 'month_first' in the basis"
 
 
@@ -20,7 +19,7 @@ _CURE = "set portfolio.date_order to 'day_first' or 'month_first' in the basis"
 def _readings(cell: str) -> Readings:
     """Births go back too far for a year of two digits, or for the day numbers that suit a curve."""
     if match := re.fullmatch(r"(\d{3,5})([.,]0+)?", cell.strip()):  # a spreadsheet's count of days, unless a year
-        day = None if 1800 <= int(match[1]) <= YEARS[-1] else _EXCEL_EPOCH + datetime.timedelta(int(match[1]))
+        day = None if 1800 <= int(match[1]) <= YEARS[-1] else EXCEL_EPOCH + datetime.timedelta(int(match[1]))
         return day, day
     one, other = (
         day if day and day.year in YEARS and str(day.year) in cell else None for day in readings(cell.strip())
@@ -91,12 +90,8 @@ class DateOrder:
         return likely[0], [f"dates such as {example} {how}; if that is wrong, {_CURE}"]
 
     def _check_not_half_converted(self, heading: str, cells: list[str]) -> None:
-        """A spreadsheet of the other order turns 10/06 into the wrong date, and leaves 10/13 as text."""
-        pairs = {cell: _readings(cell) for cell in cells}
-        texts = [cell for cell, (one, other) in pairs.items() if one != other]
-        dates = {cell: one for cell, (one, other) in pairs.items() if one and one == other and one.day != one.month}
-        if texts and dates and all(None in pairs[cell] for cell in texts) and all(d.day <= 12 for d in dates.values()):
+        if places := half_converted([_readings(cell) for cell in cells]):
             raise InputError(
-                f"{self._name}, column {heading}: {next(iter(dates))} is a date while {texts[0]} is text, so a "
+                f"{self._name}, column {heading}: {cells[places[0]]} is a date while {cells[places[1]]} is text, so a "
                 "spreadsheet may have swapped days and months; export the file again, with dates like 2014-06-01"
             )

@@ -21,7 +21,7 @@ from vacore.fields import each, flag, is_list, number, refuse, whole
 from vacore.io.writing import check_writable
 from vacore.results import Figures, Portfolio
 from vacore.sensitivities import checked_tenors
-from vacore.valuation import warn
+from vacore.valuation import check_progress, warn
 from vacore.version import __version__
 
 FORMAT = 1  # of the summary
@@ -93,8 +93,7 @@ def portfolio(
     `changes` are made to the basis, at dotted keys. With `out`, the results are written there and a killed run goes on
     from where it stopped. `scheduler` is a Dask scheduler's address, or a client.
     """
-    if progress is not None and not callable(progress):
-        refuse("progress", progress, "give a function of a description and a share done")
+    check_progress(progress)
     if not is_list(cte):
         refuse("cte", cte, "give a list of levels, such as [0.7, 0.98]")
     if not isinstance(changes, Mapping | None):

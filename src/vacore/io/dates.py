@@ -9,6 +9,7 @@ from vacore.io.rows import line_error, shown
 
 _MONTHS = "january february march april may june july august september october november december"
 _TIME = re.compile(r"[T ]\s*\d\d?:\d\d(:\d\d(\.\d+)?)?\s*([AP]M|Z|[+-]\d\d:?\d\d)?$", re.IGNORECASE)
+EXCEL_EPOCH = date(1899, 12, 30)
 _SERIALS = range(20_000, 80_000)  # Excel's day numbers, 1954 to 2119
 _FIRST_YEAR = 1961  # for two-digit years: the Federal Reserve's curve starts then
 _LONGEST_BREAK = 5  # days between two trading days
@@ -25,7 +26,7 @@ def readings(cell: str) -> Readings:
     if match := re.fullmatch(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)", text) or re.fullmatch(r"(\d{4})(\d\d)(\d\d)", text):
         day = _day(*match.groups())
     elif re.fullmatch(r"\d{5}([.,]0+)?", text) and int(text[:5]) in _SERIALS:
-        day = date(1899, 12, 30) + timedelta(int(text[:5]))
+        day = EXCEL_EPOCH + timedelta(int(text[:5]))
     elif match := re.fullmatch(r"(\d\d?)[-/. ]*([a-z]{3,9})[-/., ]*(\d{4}|\d\d)", text):
         day = _day(match[3], _month(match[2]), match[1])
     elif match := re.fullmatch(r"([a-z]{3,9})[-. ]*(\d\d?)[-, ]+(\d{4}|\d\d)", text):
@@ -56,7 +57,10 @@ def read_dates(cells: Sequence[tuple[int, str]], source: str, *, daily: bool) ->
         (line, cell), (other, other_cell) = (cells[[pair[order] for pair in both].index(None)] for order in (0, 1))
         problem = f"{shown(cell)} has the day first, but {shown(other_cell)} on line {other} has the month first"
         raise line_error(source, line, f"{problem}; write all dates as 2023-10-31")
-    _check_not_half_converted(cells, both, source)
+    if places := half_converted(both):
+        line, cell = cells[places[0]]
+        problem = f"{shown(cell)} is a date while others are text, so a spreadsheet may have swapped day and month"
+        raise line_error(source, line, f"{problem}; use the file as it was published")
     if possible[0] != possible[-1] and daily and len(both) > 1:
         possible = [days for days in possible if _is_daily(days)] or possible
     for (line, cell), one, another in zip(cells, possible[0], possible[-1], strict=True):
@@ -69,13 +73,10 @@ def _is_daily(days: list[date]) -> bool:
     return all((later - earlier).days <= _LONGEST_BREAK for earlier, later in pairwise(sorted(days)))
 
 
-def _check_not_half_converted(cells: Sequence[tuple[int, str]], both: list[Readings], source: str) -> None:
-    """A day-first spreadsheet turns 10/06 into 10 June, and leaves 10/13 as text."""
-    converted = [index for index, (one, another) in enumerate(both) if one and one == another and one.day != one.month]
-    as_text = [pair for pair in both if pair[0] != pair[1]]
-    if converted and as_text and all(None in pair for pair in as_text):
-        days = [day for index in converted if (day := both[index][0])]
-        if all(day.day <= 12 for day in days):
-            line, cell = cells[converted[0]]
-            problem = f"{shown(cell)} is a date while others are text, so a spreadsheet may have swapped day and month"
-            raise line_error(source, line, f"{problem}; use the file as it was published")
+def half_converted(both: Sequence[Readings]) -> tuple[int, int] | None:
+    """A day-first spreadsheet turns 10/06 into 10 June, and leaves 10/13 as text. Gives the place of one of each."""
+    dates = {k: one for k, (one, another) in enumerate(both) if one and one == another and one.day != one.month}
+    texts = [k for k, (one, another) in enumerate(both) if one != another]
+    if dates and texts and all(None in both[k] for k in texts) and all(day.day <= 12 for day in dates.values()):
+        return next(iter(dates)), texts[0]
+    return None

@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterator
 from typing import Any
 
-from vacore.behavior import DynamicLapse, actions_of
+from vacore.behavior import DynamicLapse
 from vacore.case import Case
 from vacore.contract import CONTINUOUS
 from vacore.markup import bullets, element
@@ -118,15 +118,15 @@ def _stated_defaults(case: Case, table: str, terms: Any) -> dict[str, Any]:
     if name not in case.contract.riders:
         keys = {"contract": ("frequency",), "behavior": ("actions", "adaptive"), "tax": ("penalty",)}.get(table, ())
         stated = {key: getattr(terms, key) for key in keys if hasattr(terms, key)}
-        if table == "contract" and "reenter" in actions_of(case._holder) and terms.reentry_expense is None:
-            stated["reentry_expense"] = terms.initial_expense
+        if table == "contract" and case._reenters:
+            stated["reentry_expense"] = terms._reentry_expense
         is_flat = table == "market" and terms.rate is not None
         return stated | ({"compounding": getattr(terms, "compounding", None) or "continuous"} if is_flat else {})
     stated = {"fee": terms.fee}
     if terms.shares_base is None:
         stated["initial_base"] = terms.initial_base or case.contract.premium
-        if case.contract._withdrawal_rider is not None or "withdraw" in actions_of(case._holder):
-            stated["reduction"] = terms.reduction or terms._default_reduction
+        if case.contract._withdrawal_rider is not None or "withdraw" in case._actions:
+            stated["reduction"] = terms._reduction
     if name == "gmwb" and case.contract.term is not None and case.contract.frequency != CONTINUOUS:
         stated["at_term"] = terms.at_term
     return stated

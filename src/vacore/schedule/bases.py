@@ -75,7 +75,7 @@ class Bases:
         )
         plain = self.plain(
             self._draft.opening.money(f"{rider.name}.base", at_issue, f"the contract has a {rider.name}"),
-            rider.reduction or rider._default_reduction,
+            rider._reduction,
             allowance_counts=not isinstance(rider, GLWB),
         )
         plain = replace(plain, apart=rider.name if paid_off else None)

@@ -198,7 +198,7 @@ class Holder:
         behavior, contract, program = self._behavior, self._draft.contract, self._program
         if not isinstance(behavior, Optimizer) or self._reentering == NONE:
             return
-        expense = contract.initial_expense if contract.reentry_expense is None else contract.reentry_expense
+        expense = contract._reentry_expense
         op = _core.Reenter(
             taken=self._reentering,
             charged=self._charged,
