@@ -39,7 +39,8 @@ std::vector<double> spaced_edges(const Spacing& spacing, double from, double to,
   // The cells share the range evenly, and each level has more of them. Were one the same at two levels, they would
   // agree however wrong it was.
   const double count = static_cast<double>(steps.size() - 1) - (steps.back() - end) / (steps.back() - steps.end()[-2]);
-  if (count < kSliver) return {from, to};
+  // A stretch can be one cell at two levels in a row, so the staggered mesh splits all but the narrowest.
+  if (count < (mesh.staggered ? kSliver / 4.0 : kSliver)) return {from, to};
   const double coarsest = std::max(std::round(count * finer), 1.0);
   const auto cells = static_cast<int>(std::max({std::round(count), mesh.level > 0 ? coarsest + mesh.level : 1.0}));
   std::vector<double> edges{from};
