@@ -94,9 +94,9 @@ class Grid(PlannedGrid):
         self._solved: dict[tuple[Levels, bool], tuple[Floats, _core.Policy | None]] = {}
         self._solved_for: Trial | None = None
         self._merged: dict[int, tuple[Trial, _core.Schedule]] = {}
-        # Decisions that are compared across cells of the tax base flip to and fro from level to level. So do kinks that
-        # the fund's noise does not smooth, because it is nearly all the rate's.
-        self._wavers = model.chooses and "tax_base" in model.program.balances
+        # Decisions that are compared across cells of the tax base flip to and fro from level to level. So do those at a
+        # tree's nodes, and kinks that the fund's noise does not smooth because it is nearly all the rate's.
+        self._wavers = model.chooses and ("tax_base" in model.program.balances or not model.has_density)
         self._wavers |= model.steps.sharp
         super().__init__(job, most_work)
 
@@ -355,6 +355,13 @@ class Grid(PlannedGrid):
         # The first two levels have the same edges along a base, and so can miss the same best amount between them.
         return _CHEAP_WORK / 3 * model.program.searches_amounts
 
+    def _least_level(self, tolerances: Floats) -> int:
+        model = self._job.base_model
+        # A near-tie at one node of a tree can go the wrong way for several levels, which then agree exactly.
+        sharp = model.chooses and not model.has_density and np.isfinite(tolerances).any()
+        cheap = [level for level in range(3, 6) if sharp and self.work(level) < _CHEAP_WORK / 2]
+        return max(cheap, default=2 if self.work(2) < self._third_level_work(tolerances) else 1)
+
     def _refined(self, trial: Trial, tolerances: Floats) -> Estimate:
         def worth_refining(found: Estimate) -> bool:
             excess = shortfall(found.errors, tolerances)
@@ -365,7 +372,7 @@ class Grid(PlannedGrid):
             )
             return self.worth_refining(found.level, excess, _GAIN_PER_LEVEL)
 
-        least = 2 if self.work(2) < self._third_level_work(tolerances) else 1
+        least = self._least_level(tolerances)
         levels = [self._figures(trial, 0, tolerances)]
         try:
             while True:

@@ -29,7 +29,9 @@ def any_amount(
     curved = proceeds.saved != NONE
     any_share = any((taxed, by_dollar, second, rises, in_part, contract.flat_fee, curved and not excess_targets))
     # Where the base's nodes already offer enough amounts, one between them could only gain by interpolation error.
-    draft.program.lands_on_nodes = owing is not None and not any_share
+    enough = owing is not None and not any_share
+    # The allowance is tried as well, and it leaves a base that falls in proportion between its nodes.
+    draft.program.lands_on_nodes = enough and owing is not None and owing.rules.reduction != "pro_rata"
     return _core.AnyAmount(
         limit=ACCOUNT if rider is None else rider.limit,
         base=base,
@@ -37,7 +39,7 @@ def any_amount(
         excess_targets=excess_targets,
         tax_base=proceeds.tax_base,
         any_share=any_share or curved,
-        shares_beyond_base=draft.program.lands_on_nodes,
+        shares_beyond_base=enough,
         free_amount=free_amount,
         barriers=[
             _core.Barrier(base=bases.of(name), ratio=each.fee_barrier)
