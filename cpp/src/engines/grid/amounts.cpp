@@ -1,5 +1,6 @@
 // The chooser's search for the best amount to withdraw.
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <functional>
 #include <limits>
@@ -83,6 +84,63 @@ VACORE_CLONES void keep_top(const Block& block, const Lanes& scores, const Lanes
   }
 }
 
+// Moves each lane's rung, or makes it kNone unless that leaves it strictly between two. Returns whether any is left.
+VACORE_CLONES bool step_within(const Block& block, const Lanes& from, double offset, const Lanes& low,
+                               const Lanes& high, Lanes& rungs) {
+  int any = 0;
+  for (int i = 0; i < block.lanes; ++i) {
+    const double rung = from[i] + offset;
+    const double below = rung < high[i] ? rung : kNone;
+    rungs[i] = rung > low[i] ? below : kNone;
+    any |= static_cast<int>(rungs[i]) ^ kNone;
+  }
+  return any != 0;
+}
+
+// The place on an axis of each lane's rung, and its label. Without `node_of_rung`, every node is a rung.
+VACORE_CLONES void find_targets(const Block& block, const Lanes& rungs, const int* node_of_rung, const double* nodes,
+                                Lanes& targets, Lanes& labels) {
+  alignas(64) std::array<int, kLanes> at;
+  const double first = rungs[0];
+  int unlike = 0;
+  for (int i = 0; i < block.lanes; ++i) {
+    at[i] = static_cast<int>(rungs[i]);
+    unlike |= at[i] ^ static_cast<int>(first);
+  }
+  // Most trials are of one rung in all lanes.
+  for (int i = 0; i < (unlike != 0 ? block.lanes : 1); ++i) {
+    const int node = node_of_rung == nullptr || at[i] == kNone ? at[i] : node_of_rung[at[i]];
+    targets[i] = node == kNone ? -kBarred : nodes[node];
+    labels[i] = kFirstTarget + node;
+  }
+  if (unlike != 0) return;
+  const double target = targets[0];
+  const double label = labels[0];
+  FOR_EACH_LANE(i, block) {
+    targets[i] = target;
+    labels[i] = label;
+  }
+}
+
+VACORE_CLONES bool any_among(const Block& block, const Lanes& labels, int from, int to) {
+  int found = 0;
+  for (int i = 0; i < block.lanes; ++i) {
+    const auto label = static_cast<int>(labels[i]);
+    found |= static_cast<int>(label >= from) & static_cast<int>(label < to);
+  }
+  return found != 0;
+}
+
+VACORE_CLONES void take_among(const Block& block, const Lanes& labels, double from, double to, const Lanes& amounts,
+                              const Lanes& limits, Lanes& taken) {
+  FOR_EACH_LANE(i, block) {
+    const double old = taken[i];
+    const double amount = lesser(positive_part(amounts[i]), limits[i]);
+    const double above = labels[i] >= from ? amount : old;
+    taken[i] = labels[i] < to ? above : old;
+  }
+}
+
 }  // namespace
 
 // The search of one ladder. `attempt` tries a rung in each lane, where kNone is none. Higher rungs withdraw less and
@@ -154,11 +212,7 @@ class Chooser::Climb {
       reach = (reach + 1) / 2;
       const Lanes around = top_;
       for (const int offset : {reach, -reach}) {
-        FOR_EACH_LANE(i, block_) {
-          const double rung = around[i] + offset;
-          rungs_[i] = rung > low_[i] ? (rung < high_[i] ? rung : kNone) : kNone;
-        }
-        try_rungs();
+        if (step_within(block_, around, offset, low_, high_, rungs_)) try_rungs();
       }
     }
   }
@@ -173,7 +227,7 @@ class Chooser::Climb {
   Lanes high_;
 };
 
-void withdrawal_limits(const AnyAmount& rule, Block& block, Lanes& limits) {
+VACORE_CLONES void withdrawal_limits(const AnyAmount& rule, Block& block, Lanes& limits) {
   const double* limit = block.slot(rule.limit);
   const Terms& terms = block.terms();
   FOR_EACH_LANE(i, block) limits[i] = greater(limit[i], terms.allowance[i]);
@@ -228,12 +282,9 @@ void Chooser::repeat_amounts(const AnyAmount& rule) {
   withdrawal_limits(rule, block, limits_);
   Lanes amounts;
   const auto take = [&](int from, int to, const auto& find_amounts) {
-    const auto among = [&](double label) { return label >= from && label < to; };
-    if (std::none_of(best_label_.begin(), best_label_.begin() + block.lanes, among)) return;
+    if (!any_among(block, best_label_, from, to)) return;
     find_amounts();
-    for (int i = 0; i < block.lanes; ++i) {
-      if (among(best_label_[i])) best_amount_[i] = std::clamp(amounts[i], 0.0, limits_[i]);
-    }
+    take_among(block, best_label_, from, to, amounts, limits_, best_amount_);
   };
   for (int label = kWholeAccount; label < kFirstBarrier + std::ssize(rule.barriers); ++label)
     take(label, label + 1, [&] { named_amounts(rule, label, amounts); });
@@ -258,12 +309,7 @@ void Chooser::try_targets(const AnyAmount& rule, const SlotAxis& axis) {
   const auto try_nodes = [&](const Lanes& rungs, const int* node_of_rung) {
     Lanes amounts;
     Lanes labels;
-    for (int i = 0; i < block.lanes; ++i) {
-      const auto rung = static_cast<int>(rungs[i]);
-      const int node = node_of_rung == nullptr || rung == kNone ? rung : node_of_rung[rung];
-      amounts[i] = node == kNone ? -kBarred : nodes[node];
-      labels[i] = kFirstTarget + node;
-    }
+    find_targets(block, rungs, node_of_rung, nodes, amounts, labels);
     target_amounts(rule, amounts);
     if (!rule.excess_targets) {
       const Lanes& allowance = block.terms().allowance;

@@ -66,13 +66,23 @@ VACORE_CLONES void Layer::add_ledger(const Block& block, double* rows) const {
   const Axis& edges = account().edges();
   const auto width = static_cast<std::size_t>(width_);
   const std::size_t size = line_size();
+  // Finding each lane's cell is a chain of loads, which overlap only in a loop of their own.
+  alignas(64) std::array<std::uint64_t, kLanes> cells;
+  Lanes along;
+  FOR_EACH_LANE(i, block) cells[i] = edges.bucket_of(stencil.account[i]);
+  for (int i = 0; i < block.lanes; ++i) {
+    const int cell = edges.cell_in(cells[i], stencil.account[i]);
+    cells[i] = cell;
+    along[i] = edges.fraction(cell, stencil.account[i]);
+  }
+  std::array<Lanes, kCubic + 1> weights;
+  fill_weights(block, kCubic, along, weights);
   for (int i = 0; i < block.lanes; ++i) {
     if (stencil.factor[i] == 0.0) continue;
-    const double x = stencil.account[i];
-    const int cell = edges.cell(x);
-    const bool empty = x <= 0.0;
-    const std::size_t first = empty ? account().size() - kCubic : cell * kCubic;
-    const Basis basis = empty ? Basis{0.0, 0.0, 0.0, 1.0} : account().basis(edges.fraction(cell, x));
+    const bool empty = stencil.account[i] <= 0.0;
+    const std::size_t first = empty ? account().size() - kCubic : cells[i] * kCubic;
+    const Basis basis =
+        empty ? Basis{0.0, 0.0, 0.0, 1.0} : Basis{weights[0][i], weights[1][i], weights[2][i], weights[3][i]};
     for (std::size_t column = 0; column < width; column += kQuad) {
       const double* start = &ledger_[first * width + column];
       const Quad sum = stencil.sum(i, [&](std::size_t slice) __attribute__((always_inline)) {
@@ -97,17 +107,25 @@ VACORE_CLONES void Layer::add_scores(const Block& block, Lanes& scores) const {
   // The cubics are gathered lane by lane, and then evaluated together.
   std::array<Quad, kLanes> cubics;
   Lanes from;
-  for (int i = 0; i < block.lanes; ++i) {
-    if (stencil.factor[i] == 0.0) {
-      cubics[i] = Quad{};
-      from[i] = stencil.account[i];
-      continue;
+  const double* table = scores_.data();
+  const int lanes = block.lanes;
+  if (stencil.spans == 0) {  // as when an amount leaves each base on a node
+    for (int i = 0; i < lanes; ++i) {
+      const std::ptrdiff_t piece = pieces.cell_in(buckets[i], stencil.account[i]);
+      from[i] = starts[piece];
+      cubics[i] = load_quad(table + static_cast<std::ptrdiff_t>(stencil.first_slice[i]) * size + piece * 4);
     }
-    const int piece = pieces.cell_in(buckets[i], stencil.account[i]);
-    const double* start = &scores_[static_cast<std::size_t>(piece) * 4];
-    from[i] = starts[piece];
-    cubics[i] = stencil.sum(
-        i, [&](std::size_t slice) __attribute__((always_inline)) { return load_quad(start + slice * size); });
+  } else {
+    for (int i = 0; i < lanes; ++i) {
+      buckets[i] = pieces.cell_in(buckets[i], stencil.account[i]);
+      from[i] = starts[buckets[i]];
+    }
+    for (int i = 0; i < lanes; ++i) {
+      const double* start = table + buckets[i] * 4;
+      const auto value = [&](std::size_t slice)
+                             __attribute__((always_inline)) { return load_quad(start + slice * size); };
+      cubics[i] = stencil.factor[i] == 0.0 ? Quad{} : stencil.sum(i, value);
+    }
   }
   const auto* terms = reinterpret_cast<const double*>(cubics.data());
   FOR_EACH_LANE(i, block) {

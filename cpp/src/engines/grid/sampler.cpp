@@ -12,6 +12,7 @@
 namespace vacore {
 namespace {
 
+constexpr std::size_t kWidestVector = 8;
 constexpr int kMostHalvings = 40;
 constexpr int kMostProbeRounds = 16;
 // Within a window of decisions, the ledger jumps by about this share of the account at most.
@@ -201,7 +202,10 @@ void LineSampler::evaluate() {
     }
   }
   for (const Search search : {kAll, kEither, kSame}) {
-    const std::span<const int> samples = by_search_[search];
+    std::vector<int>& padded = by_search_[search];
+    // Repeats of the last sample fill the last vector, which spares every op its slow odd end.
+    while (padded.size() % kWidestVector != 0) padded.push_back(padded.back());
+    const std::span<const int> samples = padded;
     for (std::size_t from = 0; from < samples.size(); from += kLanes)
       evaluate_block(samples.subspan(from, std::min<std::size_t>(kLanes, samples.size() - from)), search);
   }
@@ -311,8 +315,8 @@ void LineSampler::evaluate_block(std::span<const int> samples, Search search) {
     choose(samples);
   }
   for (int i = 0; i < lanes; ++i) {
-    labels_[samples[i]] = std::bit_cast<std::uint64_t>(std::exchange(block_.regime[i], 0.0)) ^
-                          std::rotl(std::bit_cast<std::uint64_t>(block_.pins[i]), 16) ^ std::rotl(earlier[i], 43);
+    earlier[i] = std::bit_cast<std::uint64_t>(std::exchange(block_.regime[i], 0.0)) ^
+                 std::rotl(std::bit_cast<std::uint64_t>(block_.pins[i]), 16) ^ std::rotl(earlier[i], 43);
     pins_[samples[i]] = block_.pins[i];
   }
   schedule_.settle(block_);
@@ -326,7 +330,8 @@ void LineSampler::evaluate_block(std::span<const int> samples, Search search) {
     certainty_equivalents(*utility, block_, next_, utility->worth[period_], wealth);
     for (int i = 0; i < lanes; ++i) rows[i * width_ + utility->column] = wealth[i];
   }
-  for (int i = 0; i < lanes; ++i) labels_[samples[i]] ^= std::rotl(std::bit_cast<std::uint64_t>(block_.regime[i]), 32);
+  for (int i = 0; i < lanes; ++i)
+    labels_[samples[i]] = earlier[i] ^ std::rotl(std::bit_cast<std::uint64_t>(block_.regime[i]), 32);
   scatter(rows, samples, width_, rows_.data());
 }
 
@@ -349,25 +354,26 @@ void LineSampler::add_tallies(double* rows) {
 // Probes each gap that may hide a window, and then the two gaps that the probe leaves, until none can.
 void LineSampler::search_for_windows(int stride) {
   const int nodes = layer_->account().size();
-  const auto probe = [&](const Gap& gap) {
-    const auto [before, left, right, after] = gap;
+  const auto probe = [&](Gap gap) {
+    const auto [before, left, right, after] = gap.samples;
     const double from = points_[left].account;
     const Stretch window =
-        shortfalls_.window({entries_[before], entries_[left], entries_[right], entries_[after]},
+        shortfalls_.window({entries_[before], entries_[left], entries_[right], entries_[after]}, gap.suspects,
                            kSeldom * from * negligible_width(from), search_between(left, right) == kEither);
     if (window.width() == 0.0) return;
     const double width = points_[right].account - from;
     const double along = std::clamp((0.5 * (window.from + window.to) - from) / width, 0.1, 0.9);
     const int middle = add(points_[left].slice, from + along * width);
     probes_.push_back(middle);
-    narrower_.push_back({before, left, middle, right});
-    narrower_.push_back({left, middle, right, after});
+    narrower_.push_back({.samples = {before, left, middle, right}, .suspects = gap.suspects});
+    narrower_.push_back({.samples = {left, middle, right, after}, .suspects = gap.suspects});
   };
   narrower_.clear();
-  for (const int entry : shortfalls_.dips()) {
+  for (const auto [entry, suspects] : shortfalls_.dips()) {
     const int left = searched_[entry];
     const int node = left % (nodes + 1);
-    if (node >= stride && node + 2 * stride < nodes) probe({left - stride, left, left + stride, left + 2 * stride});
+    if (node >= stride && node + 2 * stride < nodes)
+      probe({.samples = {left - stride, left, left + stride, left + 2 * stride}, .suspects = suspects});
   }
   for (int round = 1; !pending_.empty(); ++round) {
     evaluate();

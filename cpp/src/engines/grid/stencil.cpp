@@ -17,39 +17,6 @@ constexpr std::array<Basis, kCubic> kNodes{
 // Lanes that span no more cells than this find theirs by comparing with each edge.
 constexpr int kFewCells = 8;
 
-// The chord, and within the cell what the curve adds to it.
-VACORE_INLINE void fill_weights(const Block& block, int degree, const Lanes& along, Stencil::Span& span) {
-  Lanes& start = span.weights[0];
-  Lanes& second = span.weights[1];
-  Lanes& third = span.weights[2];
-  Lanes& fourth = span.weights[3];
-  if (degree == 1) {
-    FOR_EACH_LANE(i, block) {
-      start[i] = 1.0 - along[i];
-      second[i] = along[i];
-    }
-  } else if (degree == 2) {
-    FOR_EACH_LANE(i, block) {
-      const double t = along[i];
-      const double bulge = 2.0 * positive_part(t * (1.0 - t));
-      start[i] = 1.0 - t - bulge;
-      second[i] = 2.0 * bulge;
-      third[i] = t - bulge;
-    }
-  } else {
-    FOR_EACH_LANE(i, block) {
-      const double t = along[i];
-      const double bulge = kBulge * positive_part(t * (1.0 - t));
-      const double near = bulge * (1.0 - kInnerNode - t);
-      const double far = bulge * (t - kInnerNode);
-      start[i] = 1.0 - t - near * (1.0 - kInnerNode) - far * kInnerNode;
-      second[i] = near;
-      third[i] = far;
-      fourth[i] = t - near * kInnerNode - far * (1.0 - kInnerNode);
-    }
-  }
-}
-
 // Each lane's cell, which is from `lowest` to `highest`, with its start and the inverse of its width.
 VACORE_INLINE void find_cells(const Block& block, const Axis& edges, int lowest, int highest, const Lanes& coordinates,
                               Lanes& cells, Lanes& cell_starts, Lanes& per_width) {
@@ -141,7 +108,7 @@ VACORE_CLONES void Stencil::add_axis(const Block& block, const SlotAxis& axis, s
   Span& own = span[spans++];
   own.nodes = degree + 1;
   own.stride = stride;
-  fill_weights(block, degree, along, own);
+  fill_weights(block, degree, along, own.weights);
 }
 
 }  // namespace vacore

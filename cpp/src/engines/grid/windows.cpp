@@ -1,7 +1,10 @@
 #include "vacore/engines/grid/windows.hpp"
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
+#include <limits>
+#include <utility>
 
 namespace vacore {
 namespace {
@@ -11,6 +14,7 @@ constexpr double kSteeper = 1.5;
 constexpr float kPastKink = 2.0F;  // and this much steeper again for what lies beyond a kink
 // A choice that comes this close, as a share of the account, ties with the best or is the best under another name.
 constexpr double kTie = 1e-9;
+constexpr std::size_t kBits = std::numeric_limits<Suspects>::digits;
 
 VACORE_CLONES void shortfalls_of(int lanes, const Tried& tried, const Lanes& best, const Lanes& best_sizes,
                                  float* amounts, float* regimes, float* apart) {
@@ -21,9 +25,10 @@ VACORE_CLONES void shortfalls_of(int lanes, const Tried& tried, const Lanes& bes
   }
 }
 
-// The first tests of `possible_window`, for the gap after each of `amounts[1]` onward.
+// The first tests of `possible_window`, for the gap after each of `amounts[1]` onward. A choice that is the best at
+// one end, or not open there, raises no flag, but it stays a suspect for the parts that a probe would leave.
 VACORE_CLONES void flag_dips(int gaps, const float* amounts, const float* from_left, const float* from_right,
-                             const float* ties, float* flags) {
+                             const float* ties, Suspects bit, Suspects* flags, Suspects* suspects) {
   FOR_EACH_BELOW(k, gaps) {
     const float start = amounts[k + 1];
     const float end = amounts[k + 2];
@@ -31,9 +36,12 @@ VACORE_CLONES void flag_dips(int gaps, const float* amounts, const float* from_l
     const float rise = from_right[k] * (amounts[k + 3] - end);
     const float steepest = kPastKink * (std::abs(fall) > std::abs(rise) ? std::abs(fall) : std::abs(rise));
     const float reach = fall - start > rise - end ? fall - start : rise - end;
-    const float open = (start > end ? start : end) < kNotOpen ? 1.0F : 0.0F;
-    const float loses = (start < end ? start : end) > ties[k] ? open : 0.0F;
-    flags[k] += (reach < steepest - start - end ? reach : steepest - start - end) > 0.0F ? loses : 0.0F;
+    const float least = start < end ? start : end;
+    const Suspects open = (start > end ? start : end) < kNotOpen ? bit : 0;
+    const Suspects loses = least > ties[k] ? open : 0;
+    const Suspects dips = (reach < steepest - start - end ? reach : steepest - start - end) > 0.0F ? loses : 0;
+    flags[k] |= dips;
+    suspects[k] |= dips | (least < kNotOpen ? bit ^ loses : 0);
   }
 }
 
@@ -60,15 +68,16 @@ void ShortfallTable::add(int lanes, const Lanes& accounts, std::span<const Tried
   }
 }
 
-std::span<const int> ShortfallTable::dips() {
+std::span<const Dip> ShortfallTable::dips() {
   dips_.clear();
   const int gaps = static_cast<int>(accounts_.size()) - 3;
   if (gaps <= 0) return dips_;
-  work_.assign(std::size_t{4} * gaps, 0.0F);
+  work_.assign(std::size_t{3} * gaps, 0.0F);
+  flags_.assign(std::size_t{2} * gaps, 0);
   float* from_left = work_.data();
   float* from_right = from_left + gaps;
   float* ties = from_right + gaps;
-  float* flags = ties + gaps;
+  Suspects* suspects = flags_.data() + gaps;
   for (int k = 0; k < gaps; ++k) {
     const double* at = &accounts_[k];
     if (!(at[0] < at[1] && at[1] < at[2] && at[2] < at[3])) continue;
@@ -77,30 +86,39 @@ std::span<const int> ShortfallTable::dips() {
     ties[k] = static_cast<float>(kTie * at[2]);
   }
   for (std::size_t c = 0; c < choices_; ++c)
-    flag_dips(gaps, rows_[c].amounts.data(), from_left, from_right, ties, flags);
+    flag_dips(gaps, rows_[c].amounts.data(), from_left, from_right, ties, 1U << (c % kBits), flags_.data(), suspects);
   for (int k = 0; k < gaps; ++k) {
-    if (flags[k] > 0.0F) dips_.push_back(k + 1);
+    if (flags_[k] != 0) dips_.push_back({.entry = k + 1, .suspects = suspects[k]});
   }
   return dips_;
 }
 
-Stretch ShortfallTable::window(const std::array<int, 4>& entries, double negligible, bool leaps) {
+Stretch ShortfallTable::window(const std::array<int, 4>& entries, Suspects& suspects, double negligible, bool leaps) {
   const auto [before, left, right, after] = entries;
   const double width = accounts_[right] - accounts_[left];
   const auto from_left = static_cast<float>(kSteeper * width / (accounts_[left] - accounts_[before]));
   const auto from_right = static_cast<float>(kSteeper * width / (accounts_[after] - accounts_[right]));
   gathered_.resize(entries.size() * choices_);
   std::size_t count = 0;
-  for (const Row& row : std::span(rows_).first(choices_)) {
-    const float start = row.amounts[left];
-    const float end = row.amounts[right];
-    if (from_left * (row.amounts[before] - start) <= start && from_right * (row.amounts[after] - end) <= end) continue;
-    for (std::size_t k = 0; k < entries.size(); ++k) {
-      gathered_[k * choices_ + count] = {
-          .amount = row.amounts[entries[k]], .regime = row.regimes[entries[k]], .apart = row.apart[entries[k]]};
+  const auto tie = static_cast<float>(kTie * accounts_[right]);
+  for (Suspects rest = std::exchange(suspects, 0); rest != 0; rest &= rest - 1) {
+    for (std::size_t c = std::countr_zero(rest); c < choices_; c += kBits) {
+      const Row& row = rows_[c];
+      const float start = row.amounts[left];
+      const float end = row.amounts[right];
+      const bool loses = std::min(start, end) > tie && std::max(start, end) < kNotOpen;
+      const bool dips =
+          from_left * (row.amounts[before] - start) > start || from_right * (row.amounts[after] - end) > end;
+      if (dips || !loses) suspects |= 1U << (c % kBits);
+      if (!dips || !loses) continue;
+      for (std::size_t k = 0; k < entries.size(); ++k) {
+        gathered_[k * choices_ + count] = {
+            .amount = row.amounts[entries[k]], .regime = row.regimes[entries[k]], .apart = row.apart[entries[k]]};
+      }
+      ++count;
     }
-    ++count;
   }
+  if (count == 0) return {};
   const auto at = [&](std::size_t k) {
     return Shortfalls{.account = accounts_[entries[k]], .of_choice = &gathered_[k * choices_]};
   };

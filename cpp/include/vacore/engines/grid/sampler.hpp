@@ -64,7 +64,10 @@ class LineSampler {
     int middle;
   };
   // Four samples in a row, each searched in full. A window of decisions may lie between the middle two.
-  using Gap = std::array<int, 4>;
+  struct Gap {
+    std::array<int, 4> samples;
+    Suspects suspects;
+  };
   // A sample's part in the integral over a broken cell.
   struct Share {
     int cell;

@@ -11,6 +11,40 @@ namespace vacore {
 inline constexpr int kMostAxes = 12;
 inline constexpr int kMostCorners = 4096;
 
+// The weights on a cell's nodes: the chord, and within the cell what the curve adds to it.
+VACORE_INLINE void fill_weights(const Block& block, int degree, const Lanes& along,
+                                std::array<Lanes, kCubic + 1>& weights) {
+  Lanes& start = weights[0];
+  Lanes& second = weights[1];
+  Lanes& third = weights[2];
+  Lanes& fourth = weights[3];
+  if (degree == 1) {
+    FOR_EACH_LANE(i, block) {
+      start[i] = 1.0 - along[i];
+      second[i] = along[i];
+    }
+  } else if (degree == 2) {
+    FOR_EACH_LANE(i, block) {
+      const double t = along[i];
+      const double bulge = 2.0 * positive_part(t * (1.0 - t));
+      start[i] = 1.0 - t - bulge;
+      second[i] = 2.0 * bulge;
+      third[i] = t - bulge;
+    }
+  } else {
+    FOR_EACH_LANE(i, block) {
+      const double t = along[i];
+      const double bulge = kBulge * positive_part(t * (1.0 - t));
+      const double near = bulge * (1.0 - kInnerNode - t);
+      const double far = bulge * (t - kInnerNode);
+      start[i] = 1.0 - t - near * (1.0 - kInnerNode) - far * kInnerNode;
+      second[i] = near;
+      third[i] = far;
+      fourth[i] = t - near * kInnerNode - far * (1.0 - kInnerNode);
+    }
+  }
+}
+
 struct Stencil {
   // An axis on which some lane falls between nodes. The others only pick a slice.
   struct Span {

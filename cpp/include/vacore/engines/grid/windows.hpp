@@ -6,6 +6,7 @@
 
 #include <array>
 #include <cstddef>
+#include <cstdint>
 #include <span>
 #include <vector>
 
@@ -39,6 +40,13 @@ struct Stretch {
 [[nodiscard]] Stretch possible_window(const std::array<Shortfalls, 4>& samples, std::size_t choices, double negligible,
                                       bool leaps);
 
+// The choices that may yet win within a gap. Choice c has bit c modulo 32.
+using Suspects = std::uint32_t;
+struct Dip {
+  int entry;
+  Suspects suspects;
+};
+
 // The shortfalls of many samples, a row for each choice, so that the few gaps worth a look are found in one sweep.
 class ShortfallTable {
  public:
@@ -46,8 +54,9 @@ class ShortfallTable {
   // An entry for each lane.
   void add(int lanes, const Lanes& accounts, std::span<const Tried> tried, const Lanes& best, const Lanes& best_sizes);
   // The entries after which a window may lie, if they and their neighbours are in order along one line.
-  [[nodiscard]] std::span<const int> dips();
-  [[nodiscard]] Stretch window(const std::array<int, 4>& entries, double negligible, bool leaps);
+  [[nodiscard]] std::span<const Dip> dips();
+  // It also clears the suspects that cannot win in any part of the gap.
+  [[nodiscard]] Stretch window(const std::array<int, 4>& entries, Suspects& suspects, double negligible, bool leaps);
 
  private:
   struct Row {
@@ -59,7 +68,8 @@ class ShortfallTable {
   std::vector<Row> rows_;
   std::size_t choices_ = 0;
   std::vector<float> work_;
-  std::vector<int> dips_;
+  std::vector<Suspects> flags_;
+  std::vector<Dip> dips_;
   std::vector<Shortfall> gathered_;
 };
 
