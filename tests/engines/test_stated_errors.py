@@ -66,7 +66,7 @@ def test_windows_of_decisions_are_found_however_narrow():
     found = va.value(WINDOW.updated({"numerics.accuracy": 3e-6}))
     assert (found.benefits, found.rider_fees, found.guarantee_cost) == pytest.approx((benefits, fees, cost), abs=0.6)
     second, *finer = by_level(WINDOW, "rider_fees", range(1, 5))
-    assert second == pytest.approx(fees, abs=2)  # the least error that is ever stated there
+    assert second == pytest.approx(fees, abs=1)
     assert finer == pytest.approx([fees] * 3, abs=0.3)
 
 

@@ -11,7 +11,6 @@ namespace {
 
 // A convex shortfall stays above the chords that lead up to it. This much steeper allows for one that is not convex.
 constexpr double kSteeper = 1.5;
-constexpr float kPastKink = 2.0F;  // and this much steeper again for what lies beyond a kink
 // A choice that comes this close, as a share of the account, ties with the best or is the best under another name.
 constexpr double kTie = 1e-9;
 constexpr std::size_t kBits = std::numeric_limits<Suspects>::digits;
@@ -34,12 +33,11 @@ VACORE_CLONES void flag_dips(int gaps, const float* amounts, const float* from_l
     const float end = amounts[k + 2];
     const float fall = from_left[k] * (amounts[k] - start);
     const float rise = from_right[k] * (amounts[k + 3] - end);
-    const float steepest = kPastKink * (std::abs(fall) > std::abs(rise) ? std::abs(fall) : std::abs(rise));
     const float reach = fall - start > rise - end ? fall - start : rise - end;
     const float least = start < end ? start : end;
     const Suspects open = (start > end ? start : end) < kNotOpen ? bit : 0;
     const Suspects loses = least > ties[k] ? open : 0;
-    const Suspects dips = (reach < steepest - start - end ? reach : steepest - start - end) > 0.0F ? loses : 0;
+    const Suspects dips = reach > 0.0F ? loses : 0;
     flags[k] |= dips;
     suspects[k] |= dips | (least < kNotOpen ? bit ^ loses : 0);
   }
@@ -49,6 +47,20 @@ VACORE_CLONES void flag_dips(int gaps, const float* amounts, const float* from_l
 double apart_at(const Shortfall& start, const Shortfall& end, double along, bool leaps) {
   if (leaps) return std::max(std::abs(start.apart), std::abs(end.apart));
   return std::abs(start.apart + along * (end.apart - start.apart));
+}
+
+// Whether a choice falls short by less at one end only because its amount is then nearer the best one's. The loss on
+// each unit of the difference is then steady, and a window would need that loss to fall to 0.
+bool draws_near(const Shortfall& before, const Shortfall& start, const Shortfall& end, const Shortfall& after) {
+  const bool rightward = std::abs(start.apart) > std::abs(end.apart);
+  const Shortfall& far = rightward ? start : end;
+  const Shortfall& near = rightward ? end : start;
+  const Shortfall& beyond = rightward ? before : after;
+  if (start.regime != end.regime || std::abs(far.apart) < 1.3F * std::abs(near.apart)) return false;
+  const auto loses_less = [](const Shortfall& a, const Shortfall& b) {
+    return a.amount * std::abs(b.apart) < 0.7F * b.amount * std::abs(a.apart);
+  };
+  return !loses_less(near, far) && (beyond.amount >= kNotOpen || !loses_less(far, beyond));
 }
 
 }  // namespace
@@ -143,6 +155,8 @@ Stretch possible_window(const std::array<Shortfalls, 4>& samples, std::size_t ch
     // Such a choice passes through the best one and ties with it there, or is met on the way from one best to the next.
     if (!leaps && start.apart * end.apart < 0.0F) continue;
 
+    if (!leaps && draws_near(before.of_choice[c], start, end, after.of_choice[c])) continue;
+
     const auto consider = [&](double from, double to) {
       const double apart = apart_at(start, end, 0.5 * (from + to), leaps);
       if ((to - from) * width > widest.width() && (to - from) * width * apart > negligible)
@@ -152,10 +166,9 @@ Stretch possible_window(const std::array<Shortfalls, 4>& samples, std::size_t ch
     const double to = rise > end.amount ? 1.0 - end.amount / rise : 0.0;
     consider(from, to);
     if (start.regime == end.regime) continue;
-    // Across a kink, a chord says nothing of the other side but how steep it may be.
-    const double steepest = kPastKink * std::max(std::abs(fall), std::abs(rise));
-    if (before.of_choice[c].amount < kNotOpen) consider(from, 1.0 - end.amount / steepest);
-    if (after.of_choice[c].amount < kNotOpen) consider(start.amount / steepest, to);
+    // Across a kink, a chord says nothing of the other side.
+    if (before.of_choice[c].amount < kNotOpen) consider(from, 1.0);
+    if (after.of_choice[c].amount < kNotOpen) consider(0.0, to);
   }
   return widest;
 }
