@@ -13,14 +13,15 @@ void bind_grid(py::module_& module) {
                                                                "spread");
   module.attr("REFINEMENT") = kRefinement;
   module.attr("LEAST_ERROR") = kLeastError;
+  module.def("thread_count", &thread_count, py::arg("threads"));
   py::register_exception<StrayState>(module, "StrayState");
   py::register_exception<GridFault>(module, "GridFault");
   bind_record<Kinks, Series, Series, double, bool>(module, "Kinks", "allowance", "rise", "last", "slight");
   bind_record<StateSlot, Slot, bool, bool, std::optional<Kinks>, std::optional<Spacing>, Slot, double,
               std::vector<double>, std::vector<Series>>(module, "StateSlot", "slot", "money", "ranges", "kinks",
                                                         "spacing", "above", "most", "nodes", "landmarks");
-  bind_record<Layout, Slot, std::vector<StateSlot>, Spacing, Spacing, Series, double, Series>(
-      module, "Layout", "scale", "slots", "account", "bases", "top", "first_width", "weight");
+  bind_record<Layout, Slot, std::vector<StateSlot>, Spacing, Spacing, Series, double, Series, double>(
+      module, "Layout", "scale", "slots", "account", "bases", "top", "first_width", "weight", "slack");
   py::class_<Resolution>(module, "Resolution")
       .def(py::init([](int level, std::vector<int> levels, bool staggered) {
              return Resolution{.mesh = {.level = level, .staggered = staggered}, .levels = std::move(levels)};

@@ -3,6 +3,8 @@
 import csv
 import dataclasses
 import functools
+import warnings
+from types import SimpleNamespace
 import io
 import json
 import subprocess
@@ -40,7 +42,7 @@ def test_every_case_loads_and_every_key_exists(name, monkeypatch):
         if case.market.kind != "black_scholes":
             return real(question, case, keywords)
         if question == "policy":  # a short case lacks the dates
-            return type("Stub", (), {"warnings": (), "decide": lambda _, **state: decisions(state)})()
+            return SimpleNamespace(warnings=(), decide=lambda **state: decisions(state))
         if question == "paths":
             return rough_paths(case.updated({"contract.term": 2, "numerics.accuracy": 0.03}))
         shape = (question, case.behavior.kind, tuple(case.contract.riders), case.tax is None)
@@ -53,7 +55,8 @@ def test_every_case_loads_and_every_key_exists(name, monkeypatch):
         shape = ("paths", short.behavior.kind, tuple(short.contract.riders), short.tax and short.tax.income > 0)
         if shape not in answers:
             answers[shape] = Replays(short).paths(64)
-        return type("Stub", (), {"warnings": (), "paths": lambda _, **keywords: answers[shape]})()
+        others = {question: functools.partial(rough, question, short, {}) for question in ("value", "policy")}
+        return SimpleNamespace(warnings=(), paths=lambda **_: answers[shape], **others)
 
     def decisions(state):
         ones = np.ones_like(state["account"], dtype=float)
@@ -69,10 +72,10 @@ def test_every_case_loads_and_every_key_exists(name, monkeypatch):
 
     monkeypatch.setattr(runner, "answer", rough)
     paper = read_paper(name)
-    calculate = runner._Calculator(paper)
-    with np.errstate(all="ignore"):
+    shared = {}
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore", category=va.AccuracyWarning):
         for cell in (cell for exhibit in paper.exhibits for cell in exhibit.cells):
-            calculate(cell)
+            assert len(runner._Calculator(paper, [cell], 1, shared).all()) == 1
 
 
 def test_every_reason_is_used_and_defined():

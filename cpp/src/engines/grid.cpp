@@ -103,7 +103,7 @@ class Solver {
   SheetSampler& sampler(int thread) {
     std::unique_ptr<SheetSampler>& own = samplers_[thread];
     if (!own)
-      own = std::make_unique<SheetSampler>(schedule_, mesh_.level, plan_.layout().weight,
+      own = std::make_unique<SheetSampler>(schedule_, mesh_.level, plan_.layout(),
                                            options_.following ? &*options_.following : nullptr);
     return *own;
   }

@@ -41,6 +41,23 @@ def narrow(function: Function, low: float, high: float, *, width: float, height:
     return Crossing(a if abs(at_a) < abs(at_b) else b, 0.0)
 
 
+def secant(function: Function, start: float, limit: float, close: float) -> float | None:
+    """A point within about `close` of the root, for a function on (0, limit) that rises with a slope near 1.
+
+    None as soon as it proves not to be so well behaved.
+    """
+    here, value = start, function(start)
+    step, shrink = -value, 1.0
+    while 0.1 * here < here + step < min(4 * here, limit) and step:
+        here, before, value = here + step, value, function(here + step)
+        if not abs(value) < shrink * abs(before):
+            return None
+        step, shrink = step * value / (before - value), 0.5
+        if abs(step) <= close:
+            return here
+    return None
+
+
 def bracket_rising(function: Function, start: float, slope: float, limit: float) -> tuple[float, float] | None:
     """For a rising function on [0, limit]: steps toward its root, each time a little past where the secant points.
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from vacore._support.roots import Crossing, bracket_first, bracket_rising, narrow
+from vacore._support.roots import Crossing, bracket_first, bracket_rising, narrow, secant
 from vacore._support.units import Floats
 from vacore.engines.grid import Grid
 from vacore.engines.job import Estimate, Job, sample, shortfall
@@ -121,13 +121,24 @@ class FeeSearch:
         def gap(fee: float) -> float:
             return self._gap(self._sample(fee, level))
 
+        def income(fee: float) -> float:
+            """For each unit of fee."""
+            figure = "fees" if self._rider == "charge" else f"riders.{self._rider}.fees"
+            return max(float(self._sample(fee, level)[self._job.names.index(figure)]), _ROUNDING) / fee
+
         width = self.accuracy / 4
+        # A closed form is so quick and so smooth that its root is found outright.
+        closeness = self.accuracy * (
+            1e-5 if self._engine.name == "analytic" else 0.3 if near else 6 if level < 0 else 2
+        )
         if self._rises:
             start = min(near or FIRST_FEE, self._max_fee)
+            # The gap, as a fee, is nearly a straight line.
+            root = None if near else secant(lambda fee: gap(fee) / income(fee), start, self._max_fee, closeness)
+            if root is not None:
+                return Crossing(root, 0.0)
             # Each unit of fee brings in about as much as the ones before it, less what it adds to the claims.
-            figure = "fees" if self._rider == "charge" else f"riders.{self._rider}.fees"
-            income = self._sample(start, level)[self._job.names.index(figure)]
-            bracket = bracket_rising(gap, start, 0.8 * float(income) / start, self._max_fee)
+            bracket = bracket_rising(gap, start, 0.8 * income(start), self._max_fee)
         elif gap(0.0) >= 0:
             bracket = (0.0, 0.0)
         else:
@@ -137,24 +148,26 @@ class FeeSearch:
         if bracket[1] == 0:
             return Crossing(0.0, 0.0)
         slope = min((gap(bracket[1]) - gap(bracket[0])) / (bracket[1] - bracket[0]), 5.0)
-        # A closed form is so quick and so smooth that its root is found outright.
-        closeness = self.accuracy * (
-            1e-5 if self._engine.name == "analytic" else 0.3 if near else 6 if level < 0 else 2
-        )
         crossing = narrow(gap, *bracket, width=min(width, closeness), height=slope * closeness)
         rise = gap(crossing.at) - gap(crossing.at - crossing.width) if crossing.width else 0.0
         return crossing if rise > max(_STEEPEST * crossing.width, self.accuracy) else Crossing(crossing.at, 0.0)
 
     def _slopes(self, fee: float) -> Floats:
-        """Of every figure, from a fee already tried if one lies far enough off for noise not to matter."""
+        """Of every figure, from fees already tried if they lie far enough off for noise not to matter."""
+
+        def chord(other: float) -> Floats:
+            return (self._sample(other, self._rough) - self._sample(fee, self._rough)) / (other - fee)
+
         step = 1e-5 if self._swings else max(0.01 * fee, 5e-5)
-        tried = [
-            other
-            for other, level in self._samples
-            if level == self._rough and 0.5 * step <= abs(other - fee) <= 10 * step
-        ]
-        other = min(tried, key=lambda each: abs(each - fee), default=fee + step)
-        return (self._sample(other, self._rough) - self._sample(fee, self._rough)) / (other - fee)
+        tried = [other for other, level in self._samples if level == self._rough and abs(other - fee) >= 0.5 * step]
+        near, far, *_ = [*sorted(tried, key=lambda each: abs(each - fee)), math.inf, math.inf]
+        if abs(near - fee) <= 10 * step:
+            return chord(near)
+        if self._rises and abs(near - fee) <= 30 * step and far < math.inf:
+            bend = (chord(far) - chord(near)) * (near - fee) / (far - near)  # of the parabola through the three
+            if np.abs(bend).max() < _SLOPE_ERROR * abs(chord(near)[self._index]):
+                return chord(near) - bend
+        return chord(fee + step)
 
     def _corrected(self, fee: float) -> Found | None:
         """Newton steps on accurate values with the rough slope, or None if they do not settle."""

@@ -11,7 +11,7 @@ from vacore import _core
 from vacore._support.units import Floats
 from vacore.engines.budget import MOST_WORK, QUICK_WORK
 from vacore.engines.grid_plan import SMALLER, LevelFailed, PlannedGrid
-from vacore.engines.job import Estimate, Job, shortfall
+from vacore.engines.job import DEFAULT_ACCURACY, Estimate, Job, shortfall
 from vacore.engines.ladder import ACCOUNT, Ladder, Levels, periods_merged, resolution
 from vacore.engines.replicates import FIRST_PATHS, Replicates, figure_weights_on_paths, picking
 from vacore.engines.utility import certain_wealth
@@ -27,6 +27,8 @@ _TOO_FEW_LEVELS = {0: 4.0, 1: 2.0}  # the factor on the error where refinement h
 _ROUNDING = 1e-11
 _CHEAP_WORK = 5e8
 SKETCH_ERROR = 0.02  # its levels can share a bias, since a holder picks out the faults of so rough a grid
+LEDGER_WIDTH = 4  # the core works on so many columns at once
+_MOST_SLACK = 10.0
 _CALM_CELL = 0.08
 _TALLIED_WORK = 6e7  # above this a replay gives statistics sooner
 _HERMITE_NODES = (32, 128, 512, 2048, 8192, 32768)
@@ -93,12 +95,21 @@ class Grid(PlannedGrid):
         self._keep_policy = ((keep_policy or self._replays) and model.chooses) or self._keep_hedges
         self._solved: dict[tuple[Levels, bool], tuple[Floats, _core.Policy | None]] = {}
         self._solved_for: Trial | None = None
-        self._merged: dict[int, tuple[Trial, _core.Schedule]] = {}
+        self._models: dict[tuple[int, bool], tuple[Trial, Model]] = {}
+        # Time goes largely on the ledger, so it leaves out columns that follow from others if that makes it narrower.
+        kept = [name for name in model.program.columns if name not in model.program.multiples]
+        narrower = math.ceil(len(kept) / LEDGER_WIDTH) < math.ceil(len(model.program.columns) / LEDGER_WIDTH)
+        self._kept = kept if narrower and self._starts is None else []
         # Decisions that are compared across cells of the tax base flip to and fro from level to level. So do those at a
         # tree's nodes, and kinks that the fund's noise does not smooth because it is nearly all the rate's.
         self._wavers = model.chooses and ("tax_base" in model.program.balances or not model.has_density)
         self._wavers |= model.steps.sharp
+        # Breaks need be placed only as closely as the accuracy asks, unless valuations are to be differenced.
+        self._slack = float(np.clip(job.accuracy / DEFAULT_ACCURACY, 1, _MOST_SLACK)) if job.valuations == 1 else 1.0
         super().__init__(job, most_work)
+
+    def _layout(self, *, all_range: bool) -> _core.Layout:
+        return self._job.base_model.layout.make(all_range=all_range, slack=self._slack)
 
     def _most_first_work(self) -> float:
         return super()._most_first_work() if self._replays else MOST_WORK
@@ -107,7 +118,7 @@ class Grid(PlannedGrid):
         job = self._job
         self._sized = cache(
             lambda levels: self._guarded(
-                0, lambda: self._plan.size(self._schedule(job.trial, levels), resolution(levels))
+                0, lambda: self._plan.size(self._model(job.trial, levels).schedule, resolution(levels))
             )
         )
         self._ladder = Ladder(
@@ -119,12 +130,12 @@ class Grid(PlannedGrid):
         )
         self._solved = {}
 
-    def _schedule(self, trial: Trial, levels: Levels) -> _core.Schedule:
-        if (merged := periods_merged(levels)) == 1:
-            return self._job.model(trial).schedule
-        if merged not in self._merged or self._merged[merged][0] != trial:
-            self._merged[merged] = (trial, self._job.model(trial, merged=merged).schedule)
-        return self._merged[merged][1]
+    def _model(self, trial: Trial, levels: Levels) -> Model:
+        if (merged := periods_merged(levels)) == 1 and not self._kept:
+            return self._job.model(trial)
+        if (key := (merged, trial == self._job.trial)) not in self._models or self._models[key][0] != trial:
+            self._models[key] = (trial, self._job.model(trial, merged=merged, only=self._kept))
+        return self._models[key][1]
 
     def least_error(self, level: int) -> float:
         """Meshes that agree more closely than an ordinary contract's error do so by chance."""
@@ -174,10 +185,11 @@ class Grid(PlannedGrid):
         replayed = self._replays or not (staggered or levels)
         levels = levels or (self._ladder.second_opinion(level) if staggered else self._ladder[level])
         job.budget.spent += self._sized(levels).work
+        model = self._model(trial, levels)
         solved = self._on_plan(
             level,
             lambda: _core.solve_grid(
-                self._schedule(trial, levels),
+                model.schedule,
                 self._plan,
                 resolution(levels, staggered=staggered),
                 threads=job.threads,
@@ -193,7 +205,8 @@ class Grid(PlannedGrid):
         if not np.isfinite(solved.ledger).all() and level > 0:
             raise LevelFailed(level, "its values overflow", self._cure())
         # Cubics can leave a sum of payments a hair below 0, where it cannot be.
-        figures = np.maximum(solved.ledger, 0.0).reshape(-1, job.weights.shape[1]) @ job.weights.T
+        ledger = np.maximum(solved.ledger, 0.0).reshape(-1, len(model.program.columns))
+        figures = model.program.widened(ledger, job.base_model.program.columns) @ job.weights.T
         return figures.reshape(len(accounts), -1), solved.policy
 
     def _exact(
@@ -280,9 +293,8 @@ class Grid(PlannedGrid):
         level, ladder = len(levels) - 1, self._ladder
         # Below level 0 the errors fall faster than they will later, so an earlier change there says less.
         trust = 1.0 if ladder[max(level - 2, 0)][ACCOUNT] >= 0 else 0.25
-        errors = level_errors(
-            [each.values for each in levels], other, wavers=self._wavers, floor=self.least_error(level), trust=trust
-        )
+        floor = self.least_error(level) * math.sqrt(self._slack)  # misplaced breaks err both ways
+        errors = level_errors([each.values for each in levels], other, wavers=self._wavers, floor=floor, trust=trust)
         # Utility is summed over a few outcomes, and their error at a kink goes to and fro.
         errors = np.maximum(errors, 4 * self.least_error(level) * job.only_on_grid)
         errors = np.maximum(2 * errors, SKETCH_ERROR) if ladder.is_sketch(level) else errors
@@ -330,7 +342,7 @@ class Grid(PlannedGrid):
         job, rung = self._job, max(len(levels) - 2, 0)
         if len(levels) > 1 and (job.case.numerics.seconds is not None or self._ladder.is_sketch(rung)):
             mesh = self._ladder.second_opinion(rung)
-            work = self._plan.size(self._schedule(trial, mesh), resolution(mesh, staggered=True)).work
+            work = self._plan.size(self._model(trial, mesh).schedule, resolution(mesh, staggered=True)).work
             if work > max(job.budget.left, _CHEAP_WORK / 5):  # a wider error stands in for it
                 found = self._judged(levels, tolerances, None)
                 errors = 2 * found.errors

@@ -56,7 +56,7 @@ class PlannedGrid:
         return 25 * MOST_WORK
 
     def _layout(self, *, all_range: bool) -> _core.Layout:
-        return self._job.base_model.layout.make(all_range=all_range)
+        raise NotImplementedError
 
     def _cost(self, level: int) -> tuple[float, float]:
         """The work and the bytes."""

@@ -99,10 +99,12 @@ class Job:
         self.can_be_nonzero: Floats = np.asarray(self.weights.any(axis=1), dtype=float)
         self.only_on_grid = np.array(self.names) == CERTAINTY_EQUIVALENT
 
-    def model(self, trial: Trial, account: float = 1.0, merged: int = 1) -> Model:
-        resolved = partial(resolve, self.case, trial, refinement=self.refinement, only=self._only)
-        if account != 1 or merged != 1:
+    def model(self, trial: Trial, account: float = 1.0, merged: int = 1, only: Collection[str] = ()) -> Model:
+        resolved = partial(resolve, self.case, trial, refinement=self.refinement, only=only or self._only)
+        if account != 1 or merged != 1 or only:
             return resolved(account=account, merged=merged)
+        if trial == self.trial:
+            return self.base_model
         if trial != self._last[0]:
             self._last = (trial, resolved())
         return self._last[1]

@@ -11,7 +11,7 @@ from vacore.case.support import unsupported
 from vacore.engines.analytic import Analytic, why_no_closed_form
 from vacore.engines.budget import MOST_WORK
 from vacore.engines.conditional_mc import ConditionalMonteCarlo, suits
-from vacore.engines.grid import Grid
+from vacore.engines.grid import LEDGER_WIDTH, Grid
 from vacore.engines.grid_plan import LevelFailed
 from vacore.engines.job import Engine, Estimate, Job, shortfall
 from vacore.engines.life_cycle import LifeCycleGrid
@@ -24,7 +24,6 @@ from vacore.schedule.rates import Trial
 
 _USUAL_PATHS = 2**19  # for an accuracy of 1e-4
 _FINEST_REFINEMENT = 5
-_LEDGER_WIDTH = 4  # a ledger of fewer columns is no quicker
 
 
 def choose_engine(job: Job, *, keep_policy: bool = True) -> Engine:
@@ -50,7 +49,7 @@ def for_liability(job: Job) -> tuple[Job, Engine]:
     weighed = {*HOLDER_VALUE, "utility"} if model.needs_policy else set()
     kept = [name for name in model.program.columns if name.startswith("riders.") or name in weighed]
     plain_grid = is_one_grid(engine) and model.has_density
-    if not (plain_grid and model.variance > 0 and 0 < len(kept) < len(model.program.columns) > _LEDGER_WIDTH):
+    if not (plain_grid and model.variance > 0 and 0 < len(kept) < len(model.program.columns) > LEDGER_WIDTH):
         return job, engine
     lean = Job(job.case, job.trial, job.progress, budget=job.budget, only=kept, valuations=job.valuations)
     return lean, Grid(lean, keep_policy=False) if isinstance(engine, Grid) else Fastest(lean)

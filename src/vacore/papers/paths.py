@@ -13,7 +13,7 @@ A statistic's argument is a formula in these names, for a contract that is in fo
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -23,10 +23,12 @@ from vacore import _core
 from vacore._support.units import Floats
 from vacore.analysis.simulate import DEFAULT_PATHS, NORMAL_95
 from vacore.analysis.start_costs import as_played
-from vacore.analysis.value import accuracy_warnings
+from vacore.analysis.strategy.policy import Policy
+from vacore.analysis.value import accuracy_warnings, make_valuation
 from vacore.case.case import Case
 from vacore.engines.job import Job
 from vacore.engines.selection import solve_policy
+from vacore.results import Valuation
 from vacore.schedule.horizon import resolve
 from vacore.schedule.program import ACCOUNT, NONE
 from vacore.schedule.resolve import Model
@@ -81,8 +83,8 @@ def _watched(case: Case, *, real_world: bool) -> Model:
     return replace(model, schedule=schedule)
 
 
-def _samples(model: Model, records: _core.Records, premium: float) -> dict[str, Floats]:
-    """By date and path, from the core's records of each period's end."""
+def _samples(model: Model, records: _core.Records, premium: float, only: Collection[str]) -> dict[str, Floats]:
+    """By date and path, from the core's records of each period's end. Sums of money are `only` those named, if any are."""
     program = model.program
 
     def tally(name: str) -> Floats:
@@ -96,11 +98,11 @@ def _samples(model: Model, records: _core.Records, premium: float) -> dict[str, 
     in_force = tally("seen.in_force")
     opening = np.vstack([np.ones_like(in_force[:1]), records.in_force[:-1]])
     balances = {"outside_wealth", *(name for name in program.balances if not name.endswith(".amount"))}
-    money = {name.replace(".", "_"): each(f"seen.{name}", in_force) for name in balances} | {
-        "withdrawn": each("withdrawn", in_force),
-        "guarantee_paid": each("riders.gmwb.cost", in_force),
-        "consumption": np.vstack([each("consumption", opening)[1:], np.zeros_like(opening[:1])]),
-    }
+    tallies = {name.replace(".", "_"): f"seen.{name}" for name in balances}
+    tallies |= {"withdrawn": "withdrawn", "guarantee_paid": "riders.gmwb.cost"}
+    money = {name: each(tallied, in_force) for name, tallied in tallies.items() if not only or name in only}
+    if not only or "consumption" in only:
+        money["consumption"] = np.vstack([each("consumption", opening)[1:], np.zeros_like(opening[:1])])
     chances = {"in_force": in_force, "deaths": opening - in_force, "reentries": each("reentries", in_force)}
     return {name: premium * sample for name, sample in money.items()} | chances
 
@@ -118,15 +120,17 @@ def _mean(sums: Floats) -> tuple[float, float]:
 def _quantile(sample: Floats, weights: Floats, share: float) -> tuple[float, float]:
     """Its sampling error is how far it moves over the error of the share that lies below it."""
 
-    def at(policy: int, *shares: float) -> Floats:
-        order = np.argsort(sample[:, policy], axis=None)
-        below = np.cumsum(weights[:, policy].ravel()[order])
-        places = order[np.searchsorted(below, np.clip(shares, 0, 1) * below[-1])]
-        return np.asarray(sample[:, policy].ravel()[places])
+    def quantiles(policy: int) -> Callable[..., Floats]:
+        counts = weights[:, policy] > 0
+        own = sample[:, policy][counts]
+        order = np.argsort(own)
+        below = np.cumsum(weights[:, policy][counts][order])
+        return lambda *shares: own[order[np.searchsorted(below, np.clip(shares, 0, 1) * below[-1])]]
 
-    found = np.concatenate([at(policy, share) for policy in range(sample.shape[1])])
+    at = [quantiles(policy) for policy in range(sample.shape[1])]
+    found = np.concatenate([each(share) for each in at])
     _, doubt = _mean(np.sum(weights[:, :1] * (sample[:, :1] <= found[0]), axis=0))
-    return _figure(found, float(np.abs(at(0, share - doubt, share + doubt) - found[0]).max()))
+    return _figure(found, float(np.abs(at[0](share - doubt, share + doubt) - found[0]).max()))
 
 
 class Paths:
@@ -158,17 +162,25 @@ class Replays:
 
     def __init__(self, case: Case) -> None:
         self._job = Job(as_played(case, None))
-        solved = solve_policy(self._job)
+        self._solved = solved = solve_policy(self._job)
         self._policies = [None] if solved is None else [solved.policy, *solved.policies[-2:-1]]
         self.warnings = () if solved is None else accuracy_warnings(self._job, solved)
         self._latest: dict[tuple[int, bool], Paths] = {}
 
-    def paths(self, count: int = DEFAULT_PATHS, *, real_world: bool = True) -> Paths:
+    def value(self) -> Valuation:
+        assert self._solved is not None
+        return make_valuation(self._job, self._job.trial, self._solved)
+
+    def policy(self) -> Policy:
+        assert self._policies[0] is not None
+        return Policy(self._job.case, self._policies[0], self.warnings)
+
+    def paths(self, count: int = DEFAULT_PATHS, *, real_world: bool = True, only: Collection[str] = ()) -> Paths:
         if (count, real_world) not in self._latest:
-            self._latest = {(count, real_world): self._replay(count, real_world)}
+            self._latest = {(count, real_world): self._replay(count, real_world, only)}
         return self._latest[count, real_world]
 
-    def _replay(self, count: int, real_world: bool) -> Paths:
+    def _replay(self, count: int, real_world: bool, only: Collection[str]) -> Paths:
         case = self._job.case
         model, premium = _watched(case, real_world=real_world), case.contract.premium
         periods = list(range(model.timeline.periods))
@@ -177,9 +189,10 @@ class Replays:
             for first in range(0, count, _BATCH):
                 sampling = _core.Sampling(_core.Sampler.philox, case.numerics.seed + first, self._job.threads, policy)
                 records = _core.record_paths(model.schedule, sampling, min(_BATCH, count - first), periods, None)
-                for name, sample in _samples(model, records, premium).items():
-                    whole = samples.setdefault(name, np.empty((len(periods), len(self._policies), count)))
-                    whole[:, k, first : first + _BATCH] = sample
+                for name, sample in _samples(model, records, premium, only).items():
+                    if name not in samples:
+                        samples[name] = np.empty((len(periods), len(self._policies), count))
+                    samples[name][:, k, first : first + _BATCH] = sample
         income = np.zeros(len(periods)) if model.household is None else np.append(model.household.income[1:], 0.0)
         by_date = {"year": model.timeline.times, "income": premium * income}
         return Paths(samples | {name: column[:, None, None] for name, column in by_date.items()})

@@ -1,10 +1,13 @@
 """Computes the papers' figures, through the public questions and `paths.py`."""
 
+import re
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
 from typing import Any
 
 import vacore
+from vacore import _core
 from vacore._support.progress import Progress, check_progress, warn
 from vacore._support.validation import refuse
 from vacore.case.case import Case
@@ -16,46 +19,102 @@ from vacore.papers.result import Reproduction, Row
 from vacore.papers.verdict import judge_claim, judge_figure, shown
 from vacore.results import Figures
 
+_MOST_AT_ONCE = 3  # cases, each of which may hold 300 MB
+
 
 def answer(question: str, case: Case, keywords: dict[str, Any]) -> Any:
-    with warnings.catch_warnings(action="ignore", category=AccuracyWarning):  # raised later, with the row's name
-        return Replays(case) if question == "paths" else getattr(vacore, question)(case, **keywords)
+    return Replays(case) if question == "paths" else getattr(vacore, question)(case, **keywords)
 
 
 class _Calculator:
-    """Works out one paper's cells, asking each question once."""
+    """Works out the cells of one case, asking each question once."""
 
-    def __init__(self, paper: Paper) -> None:
-        self._variants = paper.variants
-        self._answers: dict[str, Any] = {}
-        self._replayed = ""  # the one answer with paths that is kept, since they are large
-        self.warnings: list[str] = []
+    def __init__(self, paper: Paper, cells: Sequence[Cell], threads: int, shared: dict[str, Any]) -> None:
+        """`shared` holds the answers that are small enough to keep for other cases."""
+        self._variants, self._cells, self._threads, self._shared = paper.variants, cells, threads, shared
+        self._words = {word for cell in cells for word in re.findall(r"\w+", cell.key)}
+        self._cases: dict[tuple[str, ...], Case] = {}
+        self._large: dict[str, Any] = {}
 
-    def __call__(self, cell: Cell) -> Estimate:
+    def all(self) -> list[tuple[Estimate, dict[str, Sequence[str]]]]:
+        """Each cell's figure, and the warnings of each answer that it used."""
+        found = [self._cell(cell) for cell in self._cells]
+        self._large.clear()
+        return found
+
+    def _cell(self, cell: Cell) -> tuple[Estimate, dict[str, Sequence[str]]]:
+        used: dict[str, Sequence[str]] = {}
+
         def ask(question: str, variants: list[str], keywords: dict[str, Any]) -> Any:
-            changes = dict(cell.changes)
-            for name in variants:
-                changes |= self._variants[name]
-            case = read_case(cell.case, changes)
+            case = self._case(cell, tuple(variants))
             if question == "case":
                 return case
+            asked = {} if question in ("policy", "paths") else keywords
+            found = self._once(question, case, asked)
+            used[repr((question, case, asked))] = found.warnings
             if question == "policy":
-                return self._once(cell, question, case, {}).decide(**{**cell.state, **keywords})
+                return found.decide(**{**cell.state, **keywords})
             if question == "paths":
-                return Paths({**self._once(cell, question, case, {}).paths(**keywords).samples, **cell.state})
-            return self._once(cell, question, case, keywords)
+                return Paths({**found.paths(**keywords, only=self._words).samples, **cell.state})
+            return found
 
-        return evaluate(cell.key, ask)
+        return evaluate(cell.key, ask), used
 
-    def _once(self, cell: Cell, question: str, case: Case, keywords: dict[str, Any]) -> Any:
-        name = repr((question, case, keywords))
-        if name not in self._answers:
-            if question == "paths":
-                self._answers.pop(self._replayed, None)
-                self._replayed = name
-            self._answers[name] = answer(question, case, keywords)
-            self.warnings += (f"{cell.case}, {cell.line}: {message}" for message in self._answers[name].warnings)
-        return self._answers[name]
+    def _case(self, cell: Cell, variants: tuple[str, ...]) -> Case:
+        if variants not in self._cases:
+            changes = {key: value for name in variants for key, value in self._variants[name].items()}
+            self._cases[variants] = read_case(cell.case, {**cell.changes, **changes, "numerics.threads": self._threads})
+        return self._cases[variants]
+
+    def _once(self, question: str, case: Case, keywords: dict[str, Any]) -> Any:
+        name, answers = (
+            repr((question, case, keywords)),
+            self._large if question in ("policy", "paths") else self._shared,
+        )
+        if name not in answers:
+            # Each of these would solve a life-cycle holder's grid anew.
+            if question in ("value", "policy") and case._holder.kind == "life_cycle":
+                answers[name] = getattr(self._once("paths", case, {}), question)()
+            else:
+                answers[name] = answer(question, case, keywords)
+        return answers[name]
+
+
+def _cells(exhibit: Exhibit) -> list[Cell]:
+    return [*exhibit.cells, *(each for claim in exhibit.claims for each in claim.rising if isinstance(each, Cell))]
+
+
+def _calculate(
+    chosen: Sequence[tuple[Paper, Sequence[Exhibit]]], progress: Progress | None
+) -> tuple[Callable[[Cell], Estimate], tuple[str, ...]]:
+    """Every cell's figure, and the warnings. Most cases are too small to share among threads, so several run at once."""
+    cells = [(paper, cell) for paper, exhibits in chosen for exhibit in exhibits for cell in _cells(exhibit)]
+    by_case: dict[str, tuple[Paper, list[Cell]]] = {}
+    for paper, cell in reversed(cells):  # the slowest are near the end, and should not be left running alone
+        by_case.setdefault(repr((paper.name, cell.case, cell.changes)), (paper, []))[1].append(cell)
+    workers = max(min(_core.thread_count(0), len(by_case), _MOST_AT_ONCE), 1)
+    shared: dict[str, Any] = {}
+    found = {}
+    with warnings.catch_warnings(action="ignore", category=AccuracyWarning):  # raised later, with the row's name
+        pool = ThreadPoolExecutor(workers)
+        try:
+            tasks = {
+                pool.submit(_Calculator(paper, own, _core.thread_count(0) // workers, shared).all): (paper, own)
+                for paper, own in by_case.values()
+            }
+            for task in as_completed(tasks):
+                paper, own = tasks[task]
+                found.update(zip(map(id, own), task.result(), strict=True))
+                if progress is not None:
+                    progress(paper.name, len(found) / len(cells))
+        finally:
+            pool.shutdown(cancel_futures=True)
+    messages: dict[tuple[str, str], str] = {}
+    for _, cell in cells:
+        for name, given in found[id(cell)][1].items():
+            for message in given:
+                messages.setdefault((name, message), f"{cell.case}, {cell.line}: {message}")
+    return lambda cell: found[id(cell)][0], tuple(messages.values())
 
 
 def _rows(paper: Paper, exhibit: Exhibit, calculate: Callable[[Cell], Estimate]) -> Iterator[Row]:
@@ -91,22 +150,13 @@ def reproduce(paper: str | None = None, *, table: str | None = None, progress: P
     """The printed figures of one paper, or of all five, beside vacore's, with the reason for each real difference.
 
     `paper` is "foster", "peng-leung-kwok", "moenig-zhu", "moenig-bauer" or "moenig". `table` picks one of its tables,
-    figures or examples, such as "table-2". All five take a few minutes.
+    figures or examples, such as "table-2". All five take about a minute on two cores.
     """
     check_progress(progress)
     chosen = _chosen(paper, table)
-    count = sum(len(exhibit.cells) + len(exhibit.claims) for _, exhibits in chosen for exhibit in exhibits)
-    rows: list[Row] = []
-    messages: list[str] = []
-    for each, exhibits in chosen:
-        calculate = _Calculator(each)
-        for exhibit in exhibits:
-            for row in _rows(each, exhibit, calculate):
-                rows.append(row)
-                if progress is not None:
-                    progress(f"{each.name} {exhibit.name}", len(rows) / count)
-        messages += calculate.warnings
-    warn(tuple(messages))
+    calculate, messages = _calculate(chosen, progress)
+    rows = [row for each, exhibits in chosen for exhibit in exhibits for row in _rows(each, exhibit, calculate)]
+    warn(messages)
     named = {row.reason for row in rows}
     reasons = {
         name: Figures({"title": reason.title, "certainty": reason.certainty, "text": reason.text})
@@ -117,5 +167,5 @@ def reproduce(paper: str | None = None, *, table: str | None = None, progress: P
         rows=tuple(rows),
         reasons=Figures._flat(reasons),
         converged=not messages,
-        warnings=tuple(messages),
+        warnings=messages,
     )

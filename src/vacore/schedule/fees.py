@@ -72,6 +72,20 @@ class Fees:
         fees += [fee for rider in self._riders("account") for fee in self._fee(rider, 1, years)]
         if fees:
             self._program.opening.add(_core.TakeAccountFees(fees=fees), event="account_fees")
+        self._note_multiples(rates)
+
+    def _note_multiples(self, rates: dict[str, float]) -> None:
+        """Fees that are always the same share of the account need only one column between them."""
+        plain = [r.name for r in self._riders("account") if r.fee_barrier is None and r.fee_waiver is None]
+        rates = rates | {f"riders.{name}.fees": self._rates[name] for name in plain}
+        if self._contract.flat_fee:
+            del rates["charge"]
+        tried = {"charge" if name == "charge" else f"riders.{name}.fees" for name in self._draft.trial.fees}
+        source = next(
+            (name for name in rates if rates[name] and name in self._program.columns and name not in tried), None
+        )
+        if source is not None:
+            self._program.multiples = {name: (source, rates[name] / rates[source]) for name in rates if name != source}
 
     def base_fees(self) -> _core.TakeBaseFees | None:
         line = self._timeline

@@ -252,7 +252,9 @@ class GridLayout:
         paid = alive * np.minimum(np.cumprod(self._steps.discount), 1.0)
         return np.asarray(np.minimum(np.cumsum(paid[::-1])[::-1] / paid.sum() + paid[-1], alive))
 
-    def make(self, *, all_range: bool, own_nodes: Mapping[str, list[float]] | None = None) -> _core.Layout:
+    def make(
+        self, *, all_range: bool, own_nodes: Mapping[str, list[float]] | None = None, slack: float = 1.0
+    ) -> _core.Layout:
         slots, scale, width = self._draft.program.slots, self._scale(), self.cell_width
         unit = 1.0 if scale == NONE else slots[scale].initial
         amounts = [slots[index].initial / unit for index in (ACCOUNT, *self._bases.slots.values())]
@@ -288,4 +290,5 @@ class GridLayout:
             top=largest * _greatest_rise(own_variance, own_trend),
             first_width=self._first_width(),
             weight=self._weights(),
+            slack=slack,
         )

@@ -50,6 +50,7 @@ class Program:
     slots: list[Slot]
     columns: dict[str, int] = field(default_factory=dict)
     only: Collection[str] = ()  # the columns that are kept, if not all
+    multiples: dict[str, tuple[str, float]] = field(default_factory=dict)  # columns that are another's times a number
     done: int = NONE  # the slot that a tally sets at the first withdrawal
     opening: Phase = field(default_factory=Phase)
     before_choice: Phase = field(default_factory=Phase)
@@ -94,6 +95,11 @@ class Program:
 
     def column(self, name: str) -> int:
         return NONE if self.only and name not in self.only else self.columns.setdefault(name, len(self.columns))
+
+    def widened(self, ledger: Floats, names: Collection[str]) -> Floats:
+        """Rows of these columns from rows of those that are kept, which the rest are multiples of."""
+        sources = [(name, 1.0) if name in self.columns else self.multiples[name] for name in names]
+        return np.asarray(ledger[:, [self.columns[name] for name, _ in sources]] * [ratio for _, ratio in sources])
 
     @property
     def events(self) -> list[str | None]:

@@ -83,21 +83,21 @@ std::unique_ptr<Chooser> chooser_for(const Schedule& schedule, int level) {
 
 }  // namespace
 
-LineSampler::LineSampler(const Schedule& schedule, int level, const Series& weight, const Following* following)
+LineSampler::LineSampler(const Schedule& schedule, int level, const Layout& layout, const Following* following)
     : schedule_(schedule),
       chooser_(following != nullptr ? chooser_for(following->policy->schedule, following->policy->level)
                                     : chooser_for(schedule, level)),
       block_(schedule.block()),
       width_(ledger_width(schedule.columns)),
       level_(level),
-      weight_(weight),
+      layout_(layout),
       following_(following),
       has_density_(has_density(schedule.market)) {}
 
 void LineSampler::begin(const Layer& layer, const Layer* next) {
   if (layer.period() != period_ || tolerance_ == 0.0)
-    tolerance_ = tolerance_for(schedule_, layer.period(), level_) / std::max(weight_[layer.period()], 1e-4) *
-                 (following_ != nullptr ? kTallies : 1.0);
+    tolerance_ = tolerance_for(schedule_, layer.period(), level_) * layout_.slack /
+                 std::max(layout_.weight[layer.period()], 1e-4) * (following_ != nullptr ? kTallies : 1.0);
   period_ = layer.period();
   last_period_ = (next == nullptr ? schedule_.periods : next->period()) - 1;
   chooses_ = chooses_before(schedule_, next);

@@ -52,6 +52,7 @@ struct Layout {
   // The width of the cells that the first period's market step can reach, in the log of the account. 0 for the usual.
   double first_width = 0.0;
   Series weight{{1.0}};  // about how much each period matters. Those that few live to see get coarser axes
+  double slack = 1.0;    // the factor on the tolerance for breaks and windows, where a loose accuracy allows one
 };
 
 // How fine a grid is along each of its axes.

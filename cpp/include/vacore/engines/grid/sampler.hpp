@@ -37,8 +37,7 @@ inline bool chooses_before(const Schedule& schedule, const Layer* next) {
 
 class LineSampler {
  public:
-  // `weight` is the layout's.
-  LineSampler(const Schedule& schedule, int level, const Series& weight, const Following* following);
+  LineSampler(const Schedule& schedule, int level, const Layout& layout, const Following* following);
 
   // `next` is null in the last period.
   void begin(const Layer& layer, const Layer* next);
@@ -106,7 +105,7 @@ class LineSampler {
   Block block_;
   std::size_t width_;
   int level_;
-  const Series& weight_;
+  const Layout& layout_;
   const Following* following_;  // or null
   bool has_density_;            // for windows and moments to matter to
 

@@ -19,11 +19,11 @@ namespace vacore {
 
 class SheetSampler {
  public:
-  SheetSampler(const Schedule& schedule, int level, const Series& weight, const Following* following)
+  SheetSampler(const Schedule& schedule, int level, const Layout& layout, const Following* following)
       : schedule_(schedule),
         level_(level),
         factor_(dynamics_of(schedule.market).factor()),
-        sampler_(schedule, level, weight, following) {}
+        sampler_(schedule, level, layout, following) {}
 
   // As LineSampler::sample. Unless `axis` is kNone, `sites` are its nodes in order.
   std::span<const double> sample(const Layer& layer, const Layer* next, std::span<const Site> sites, int axis);
