@@ -15,6 +15,7 @@ namespace {
 
 // Slices are sampled in groups, so that the few samples that each needs at its breaks fill a block together.
 constexpr std::size_t kGroup = 40;
+constexpr std::size_t kLeastShared = 400;  // nodes in a layer that is worth sharing among threads
 constexpr std::size_t kKeptSteps = 3;
 // Standard deviations within which the first market step ends, as nearly as matters.
 constexpr double kFirstReach = 5.5;
@@ -128,12 +129,13 @@ class Solver {
     const Continuation& step = continuation(period);
     const std::size_t hedges_size = layer.line_size() / layer.width() * kHedgeWidth;
     if (options_.keep_hedges) hedges_.resize(layer.slices() * hedges_size);
-    // A group is a sheet if there are any. Lanes are independent, so the size of any other changes only the speed.
+    // A group is a sheet if there are any. Results depend a little on the groups, so those must not depend on the
+    // threads.
     const int axis = sheet_axis(schedule_, layer, next);
     const std::size_t stride = axis == kNone ? 1 : layer.stride(axis);
     const std::size_t group = axis == kNone ? group_size(layer) : layer.axes()[axis].size();
     const auto groups = static_cast<std::int64_t>((layer.slices() + group - 1) / group);
-    parallel_for(groups, options_.threads, monitor_, [&](std::int64_t item, int thread) {
+    const auto fill_group = [&](std::int64_t item, int thread) {
       const std::size_t first = item / stride * stride * group + item % stride;
       const std::vector<Site> sites = sites_from(first, stride, std::min(group, layer.slices() - first));
       const std::span<const double> lines = sampler(thread).sample(layer, next, sites, axis);
@@ -153,7 +155,9 @@ class Solver {
         }
       }
       for (const Site& site : sites) layer.set_scores(site.slice, objective_);
-    });
+    };
+    parallel_for(groups, options_.threads, monitor_, fill_group,
+                 layer.slices() * layer.account().size() >= kLeastShared);
   }
 
   // Opens the contract with a factor on its account, and returns the scale.

@@ -5,6 +5,8 @@
 #include <cmath>
 #include <utility>
 
+#include "vacore/numerics/parallel.hpp"
+
 namespace vacore {
 namespace {
 
@@ -105,19 +107,20 @@ void RateTransition::apply(const double* lines, int /*count*/, std::size_t width
   std::vector<double> smoothed;
   if (shared_) {
     smoothed.resize(axis_.size() * line_size);
-    for (int j = 0; j < axis_.size(); ++j) shared_->apply(lines + j * line_size, width, &smoothed[j * line_size]);
+    share_out(axis_.size(),
+              [&](int j, int /*hand*/) { shared_->apply(lines + j * line_size, width, &smoothed[j * line_size]); });
     lines = smoothed.data();
   }
-  std::vector<double> blended(line_size);
-  std::vector<double> rows(run_size);
-  std::fill_n(expected, axis_.size() * run_size, 0.0);
-  for (int i = 0; i < axis_.size(); ++i) {
+  share_out(axis_.size(), [&](int i, int /*hand*/) {
+    std::vector<double> blended(line_size);
+    std::vector<double> rows(run_size);
+    std::fill_n(expected + i * run_size, run_size, 0.0);
     for (const Move& move : moves_) {
       blend(move.rate[i], lines, line_size, blended.data());
       move.fund.apply(blended.data(), width, rows.data());
       add_share(move.chance, rows.data(), run_size, expected + i * run_size);
     }
-  }
+  });
 }
 
 }  // namespace vacore

@@ -24,24 +24,72 @@ void release_threads_before_fork() {
 #endif
 }
 
+// In the team that this thread is in, if any.
+thread_local std::atomic<int>* idle_threads = nullptr;
+
+// The first exception of several threads.
+class Failure {
+ public:
+  template <typename Work>
+  void watch(Work work) {
+    try {
+      work();
+    } catch (...) {
+      if (!failed_.exchange(true)) exception_ = std::current_exception();
+    }
+  }
+  [[nodiscard]] bool failed() const { return failed_; }
+  void rethrow() const {
+    if (exception_) std::rethrow_exception(exception_);
+  }
+
+ private:
+  std::atomic<bool> failed_{false};
+  std::exception_ptr exception_;
+};
+
+void share_with(std::atomic<int>& idle, int parts, const std::function<void(int, int)>& body) {
+  std::atomic<int> next{0};
+  Failure failure;
+  int hands = 1;
+  for (int part = next++; part < parts && !failure.failed(); part = next++) {
+    for (int free = idle; free > 0 && hands < std::min(parts - part, kMostHands);) {
+      if (!idle.compare_exchange_weak(free, free - 1)) continue;
+      const int hand = hands++;
+      --free;
+#pragma omp task default(none) shared(next, failure, idle, body, parts) firstprivate(hand)
+      {
+        failure.watch([&] {
+          for (int own = next++; own < parts; own = next++) body(own, hand);
+        });
+        ++idle;
+      }
+    }
+    failure.watch([&] { body(part, 0); });
+  }
+#pragma omp taskwait
+  failure.rethrow();
+}
+
 void run_on_team(std::int64_t items, int team, Monitor& monitor, const std::function<void(std::int64_t, int)>& body) {
   release_threads_before_fork();
   std::atomic<std::int64_t> next{0};
-  std::atomic<bool> failed{false};
-  std::exception_ptr failure;
+  std::atomic<int> idle{0};
+  Failure failure;
 #pragma omp parallel num_threads(team)
   {
     const int thread = omp_get_thread_num();
-    try {
-      for (std::int64_t item = next++; item < items && !failed; item = next++) {
+    idle_threads = &idle;
+    failure.watch([&] {
+      for (std::int64_t item = next++; item < items && !failure.failed(); item = next++) {
         if (thread == 0) monitor.poll(static_cast<double>(item) / static_cast<double>(items));
         body(item, thread);
       }
-    } catch (...) {
-      if (!failed.exchange(true)) failure = std::current_exception();
-    }
+    });
+    idle_threads = nullptr;
+    ++idle;  // it takes tasks while it waits for the rest
   }
-  if (failure) std::rethrow_exception(failure);
+  failure.rethrow();
 }
 #endif
 
@@ -64,10 +112,12 @@ int thread_count([[maybe_unused]] int threads) {
 }
 
 void parallel_for(std::int64_t items, [[maybe_unused]] int threads, Monitor& monitor,
-                  const std::function<void(std::int64_t, int)>& body) {
+                  const std::function<void(std::int64_t, int)>& body, [[maybe_unused]] bool shares) {
 #ifdef _OPENMP
-  if (items > 1 && thread_count(threads) > 1) {
-    run_on_team(items, static_cast<int>(std::min<std::int64_t>(items, thread_count(threads))), monitor, body);
+  const std::int64_t team =
+      std::min<std::int64_t>(std::min<std::int64_t>(items, 1 << 20) * (shares ? 4 : 1), thread_count(threads));
+  if (team > 1) {
+    run_on_team(items, static_cast<int>(team), monitor, body);
     return;
   }
 #endif
@@ -75,6 +125,16 @@ void parallel_for(std::int64_t items, [[maybe_unused]] int threads, Monitor& mon
     monitor.poll(static_cast<double>(item) / static_cast<double>(items));
     body(item, 0);
   }
+}
+
+void share_out(int parts, const std::function<void(int, int)>& body) {
+#ifdef _OPENMP
+  if (idle_threads != nullptr && parts > 1) {
+    share_with(*idle_threads, parts, body);
+    return;
+  }
+#endif
+  for (int part = 0; part < parts; ++part) body(part, 0);
 }
 
 }  // namespace vacore

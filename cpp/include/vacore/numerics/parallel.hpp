@@ -1,4 +1,4 @@
-// The one parallel loop, and the way a long job reports progress and learns that it must stop.
+// The one parallel loop, help for its last items, and the way a long job reports progress and learns that it must stop.
 #pragma once
 
 #include <chrono>
@@ -35,7 +35,13 @@ class Monitor {
 
 // Calls body(item, thread) for each item below `items`, in no fixed order, with thread < thread_count(threads).
 // The first exception, from the body or the monitor, stops the loop and is thrown again here.
+// If the body `shares` out its work, even threads that will get no item are started.
 void parallel_for(std::int64_t items, int threads, Monitor& monitor,
-                  const std::function<void(std::int64_t item, int thread)>& body);
+                  const std::function<void(std::int64_t item, int thread)>& body, bool shares = false);
+
+// Calls body(part, hand) for each part below `parts`. Within a parallel loop, threads that have run out of items lend
+// a hand. The caller is hand 0, and no two calls at once have the same hand.
+inline constexpr int kMostHands = 8;
+void share_out(int parts, const std::function<void(int part, int hand)>& body);
 
 }  // namespace vacore

@@ -6,6 +6,7 @@
 #include <numeric>
 
 #include "vacore/model/utility.hpp"
+#include "vacore/numerics/parallel.hpp"
 
 namespace vacore {
 namespace {
@@ -227,9 +228,18 @@ bool Continuation::move_to(int period) {
 }
 
 void Continuation::apply(const double* lines, int count, double* expected, double* hedges) const {
-  transition_->apply(lines, count, width_, expected);
-  if (schedule_.outside_tax) add_deferral(*schedule_.outside_tax, lines, count, expected, hedges);
-  if (schedule_.utility) set_equivalents(*schedule_.utility, lines, count, expected);
+  const int together = dynamics_of(schedule_.market).factor() ? count : kSide;
+  share_out((count + together - 1) / together, [&](int part, int /*hand*/) {
+    const auto first = static_cast<std::size_t>(part) * together;
+    const int own = std::min(together, count - part * together);
+    const double* from = lines + first * nodes_ * width_;
+    double* to = expected + first * rows_ * width_;
+    transition_->apply(from, own, width_, to);
+    if (schedule_.outside_tax)
+      add_deferral(*schedule_.outside_tax, from, own, to,
+                   hedges == nullptr ? nullptr : hedges + first * rows_ * kHedgeWidth);
+    if (schedule_.utility) set_equivalents(*schedule_.utility, from, own, to);
+  });
 }
 
 void Continuation::add_deferral(const OutsideTax& tax, const double* lines, int count, double* expected,

@@ -85,14 +85,25 @@ std::unique_ptr<Chooser> chooser_for(const Schedule& schedule, int level) {
 
 LineSampler::LineSampler(const Schedule& schedule, int level, const Layout& layout, const Following* following)
     : schedule_(schedule),
-      chooser_(following != nullptr ? chooser_for(following->policy->schedule, following->policy->level)
-                                    : chooser_for(schedule, level)),
-      block_(schedule.block()),
       width_(ledger_width(schedule.columns)),
       level_(level),
       layout_(layout),
       following_(following),
+      searches_amounts_(schedule.choice && schedule.choice->any_amount),
       has_density_(has_density(schedule.market)) {}
+
+LineSampler::Hand& LineSampler::hand(int number) {
+  std::unique_ptr<Hand>& own = hands_[number];
+  if (!own) {
+    auto chooser = following_ != nullptr ? chooser_for(following_->policy->schedule, following_->policy->level)
+                                         : chooser_for(schedule_, level_);
+    own = std::make_unique<Hand>(Hand{.chooser = std::move(chooser),
+                                      .block = schedule_.block(),
+                                      .rows = std::vector<double>(kLanes * width_),
+                                      .later_rows = {}});
+  }
+  return *own;
+}
 
 void LineSampler::begin(const Layer& layer, const Layer* next) {
   if (layer.period() != period_ || tolerance_ == 0.0)
@@ -156,7 +167,7 @@ std::span<const double> LineSampler::sample(std::span<const Site> sites) {
   }
   const bool chooses = has_density_ && chooses_;
   // The whole search for an amount is made only on the cells' edges.
-  const int stride = chooses && chooser_->searches_amounts() ? kCubic : 1;
+  const int stride = chooses && searches_amounts_ ? kCubic : 1;
   if (stride > 1) {
     std::erase_if(pending_, [&](int sample) {
       const int node = sample % (layer.account().size() + 1);
@@ -187,12 +198,13 @@ void LineSampler::evaluate() {
   pins_.resize(points_.size());
   actions_.resize(points_.size());
   chosen_.resize(points_.size());
+  entries_.resize(points_.size());
   if (rows_.size() < points_.size() * width_) rows_.resize(2 * points_.size() * width_);
   for (std::vector<int>& samples : by_search_) samples.clear();
   for (const int sample : pending_) by_search_[chooses_ ? search_for(sample) : kAll].push_back(sample);
   pending_.clear();
   std::vector<int>& searched = by_search_[kAll];
-  if (chooses_ && chooser_->searches_amounts()) {
+  if (chooses_ && searches_amounts_) {
     if (rungs_.size() < points_.size()) rungs_.resize(2 * points_.size());
     // A block tries as many amounts as its most demanding lane needs, so those few get blocks of their own.
     if (searched.size() > kLanes && points_[searched[0]].left != kNone) {
@@ -201,14 +213,21 @@ void LineSampler::evaluate() {
       });
     }
   }
+  batches_.clear();
   for (const Search search : {kAll, kEither, kSame}) {
     std::vector<int>& padded = by_search_[search];
     // Repeats of the last sample fill the last vector, which spares every op its slow odd end.
     while (padded.size() % kWidestVector != 0) padded.push_back(padded.back());
     const std::span<const int> samples = padded;
-    for (std::size_t from = 0; from < samples.size(); from += kLanes)
-      evaluate_block(samples.subspan(from, std::min<std::size_t>(kLanes, samples.size() - from)), search);
+    for (std::size_t from = 0; from < samples.size(); from += kLanes) {
+      const auto own = samples.subspan(from, std::min<std::size_t>(kLanes, samples.size() - from));
+      const bool in_full = chooses_ && points_[own[0]].left == kNone;
+      batches_.push_back({.samples = own, .search = search, .entry = in_full ? shortfalls_.extend(own.size()) : kNone});
+      if (in_full) searched_.resize(searched_.size() + own.size());
+    }
   }
+  share_out(static_cast<int>(batches_.size()),
+            [this](int part, int number) { evaluate_block(hand(number), batches_[part]); });
 }
 
 // Between two samples the search for windows has left no choice but theirs, and the rungs between theirs. It does not
@@ -228,23 +247,26 @@ LineSampler::Search LineSampler::search_between(int left, int right) const {
   return low < kFirstShare && rungs_[left][ladder] == rungs_[right][ladder] ? kEither : kAll;
 }
 
-void LineSampler::follow_neighbours(std::span<const int> samples, Search search) {
+void LineSampler::follow_neighbours(Hand& hand, const Batch& batch) {
+  Block& block = hand.block;
+  Chooser& chooser = *hand.chooser;
+  const std::span<const int> samples = batch.samples;
   Lanes first;
   Lanes second;
-  for (int i = 0; i < block_.lanes; ++i) {
+  for (int i = 0; i < block.lanes; ++i) {
     const Point& point = points_[samples[i]];
     std::tie(first[i], second[i]) = std::minmax(chosen_[point.left], chosen_[point.right]);
     if (first[i] >= kFirstShare) std::swap(first[i], second[i]);  // a ladder's higher rungs are tried first
-    block_.pins[i] = pins_[point.left];
+    block.pins[i] = pins_[point.left];
   }
-  if (search == kSame) {
-    chooser_->repeat(block_, *scores_, first);
+  if (batch.search == kSame) {
+    chooser.repeat(block, *scores_, first);
   } else {
-    chooser_->choose_between(block_, *scores_, first, second);
+    chooser.choose_between(block, *scores_, first, second);
   }
-  for (int i = 0; i < block_.lanes; ++i) {
+  for (int i = 0; i < block.lanes; ++i) {
     const Point& point = points_[samples[i]];
-    const int like = chooser_->best_label()[i] == chosen_[point.left] ? point.left : point.right;
+    const int like = chooser.best_label()[i] == chosen_[point.left] ? point.left : point.right;
     chosen_[samples[i]] = chosen_[like];
     actions_[samples[i]] = actions_[like];
     if (!rungs_.empty()) rungs_[samples[i]] = rungs_[like];
@@ -252,102 +274,107 @@ void LineSampler::follow_neighbours(std::span<const int> samples, Search search)
 }
 
 // A sample between two others need only try the amounts between theirs.
-void LineSampler::choose(std::span<const int> samples) {
-  const bool between = points_[samples[0]].left != kNone;
-  const bool searches = chooser_->searches_amounts();
+void LineSampler::choose(Hand& hand, const Batch& batch) {
+  Block& block = hand.block;
+  Chooser& chooser = *hand.chooser;
+  const std::span<const int> samples = batch.samples;
+  const bool between = batch.entry == kNone;
   Neighbours neighbours;
-  for (int i = 0; between && searches && i < block_.lanes; ++i) {
+  for (int i = 0; between && searches_amounts_ && i < block.lanes; ++i) {
     for (std::size_t ladder = 0; ladder < kLadders; ++ladder) {
       neighbours.left[ladder][i] = rungs_[points_[samples[i]].left][ladder];
       neighbours.right[ladder][i] = rungs_[points_[samples[i]].right][ladder];
     }
   }
-  chooser_->choose(block_, *scores_, between && searches ? &neighbours : nullptr);
-  for (int i = 0; i < block_.lanes; ++i) {
-    actions_[samples[i]] = chooser_->best_action(i);
-    chosen_[samples[i]] = chooser_->best_label()[i];
+  chooser.choose(block, *scores_, between && searches_amounts_ ? &neighbours : nullptr);
+  for (int i = 0; i < block.lanes; ++i) {
+    actions_[samples[i]] = chooser.best_action(i);
+    chosen_[samples[i]] = chooser.best_label()[i];
   }
-  if (!between) keep_shortfalls(samples);
-  if (!searches) return;
-  for (int i = 0; i < block_.lanes; ++i) {
+  if (!between) keep_shortfalls(chooser, batch);
+  if (!searches_amounts_) return;
+  for (int i = 0; i < block.lanes; ++i) {
     for (std::size_t ladder = 0; ladder < kLadders; ++ladder)
-      rungs_[samples[i]][ladder] = chooser_->best_rungs()[ladder][i];
+      rungs_[samples[i]][ladder] = chooser.best_rungs()[ladder][i];
   }
 }
 
-void LineSampler::keep_shortfalls(std::span<const int> samples) {
-  entries_.resize(points_.size());
+void LineSampler::keep_shortfalls(const Chooser& chooser, const Batch& batch) {
+  const auto lanes = static_cast<int>(batch.samples.size());
   Lanes sizes;
   Lanes accounts;
-  for (int i = 0; i < block_.lanes; ++i) {
-    entries_[samples[i]] = static_cast<int>(searched_.size());
-    searched_.push_back(samples[i]);
-    sizes[i] = chooser_->best_size(i);
-    accounts[i] = points_[samples[i]].account;
+  for (int i = 0; i < lanes; ++i) {
+    const int sample = batch.samples[i];
+    entries_[sample] = batch.entry + i;
+    searched_[batch.entry + i] = sample;
+    sizes[i] = chooser.best_size(i);
+    accounts[i] = points_[sample].account;
   }
-  shortfalls_.add(block_.lanes, accounts, chooser_->common(), chooser_->best_score(), sizes);
+  shortfalls_.set(batch.entry, lanes, accounts, chooser.common(), chooser.best_score(), sizes);
 }
 
-void LineSampler::evaluate_block(std::span<const int> samples, Search search) {
+void LineSampler::evaluate_block(Hand& hand, const Batch& batch) {
+  Block& block = hand.block;
+  const std::span<const int> samples = batch.samples;
   const auto lanes = static_cast<int>(samples.size());
-  schedule_.start(block_, lanes);
-  block_.period = period_;
+  schedule_.start(block, lanes);
+  block.period = period_;
   for (int lane = 0, end = 0; lane < lanes; lane = end) {
     const int slice = points_[samples[lane]].slice;
     for (; end < lanes && points_[samples[end]].slice == slice; ++end)
-      block_.account()[end] = points_[samples[end]].account;
+      block.account()[end] = points_[samples[end]].account;
     const Site& site = sites_[slice];
-    layer_->set_state(site.slice, block_, lane, end - lane);
-    if (site.slot != kNone) std::fill_n(block_.slot(site.slot) + lane, end - lane, site.value);
+    layer_->set_state(site.slice, block, lane, end - lane);
+    if (site.slot != kNone) std::fill_n(block.slot(site.slot) + lane, end - lane, site.value);
   }
   // A double holds only so many digits, so the regime is read off in parts.
   std::array<std::uint64_t, kLanes> earlier{};
-  while (block_.period < last_period_) {
-    run(schedule_.before_choice, block_);
-    schedule_.settle(block_);
-    step_safely(schedule_.market, block_, earlier);
+  while (block.period < last_period_) {
+    run(schedule_.before_choice, block);
+    schedule_.settle(block);
+    step_safely(schedule_.market, block, earlier);
   }
-  run(schedule_.before_choice, block_);
-  block_.fill(block_.pins.data(), 0.0);
-  if (search != kAll) {
-    follow_neighbours(samples, search);
+  run(schedule_.before_choice, block);
+  block.fill(block.pins.data(), 0.0);
+  if (batch.search != kAll) {
+    follow_neighbours(hand, batch);
   } else if (chooses_) {
-    choose(samples);
+    choose(hand, batch);
   }
   for (int i = 0; i < lanes; ++i) {
-    earlier[i] = std::bit_cast<std::uint64_t>(std::exchange(block_.regime[i], 0.0)) ^
-                 std::rotl(std::bit_cast<std::uint64_t>(block_.pins[i]), 16) ^ std::rotl(earlier[i], 43);
-    pins_[samples[i]] = block_.pins[i];
+    earlier[i] = std::bit_cast<std::uint64_t>(std::exchange(block.regime[i], 0.0)) ^
+                 std::rotl(std::bit_cast<std::uint64_t>(block.pins[i]), 16) ^ std::rotl(earlier[i], 43);
+    pins_[samples[i]] = block.pins[i];
   }
-  schedule_.settle(block_);
+  schedule_.settle(block);
 
-  block_rows_.resize(kLanes * width_);
-  double* rows = block_rows_.data();
-  transpose(block_, width_, rows);
-  if (next_ != nullptr) following_ != nullptr ? add_tallies(rows) : next_->add_ledger(block_, rows);
+  double* rows = hand.rows.data();
+  transpose(block, width_, rows);
+  if (next_ != nullptr) following_ != nullptr ? add_tallies(hand) : next_->add_ledger(block, rows);
   if (const auto& utility = schedule_.utility) {
     Lanes wealth;
-    certainty_equivalents(*utility, block_, next_, utility->worth[period_], wealth);
+    certainty_equivalents(*utility, block, next_, utility->worth[period_], wealth);
     for (int i = 0; i < lanes; ++i) rows[i * width_ + utility->column] = wealth[i];
   }
   for (int i = 0; i < lanes; ++i)
-    labels_[samples[i]] = earlier[i] ^ std::rotl(std::bit_cast<std::uint64_t>(block_.regime[i]), 32);
+    labels_[samples[i]] = earlier[i] ^ std::rotl(std::bit_cast<std::uint64_t>(block.regime[i]), 32);
   scatter(rows, samples, width_, rows_.data());
 }
 
-void LineSampler::add_tallies(double* rows) {
-  later_rows_.assign(block_.lanes * width_, 0.0);
-  next_->add_ledger(block_, later_rows_.data());
-  const double* scale = block_.slot_or(next_->scale(), kOnes);
-  const double* done = block_.slot(following_->done);
-  for (int i = 0; i < block_.lanes; ++i) {
-    double* later = &later_rows_[i * width_];
+void LineSampler::add_tallies(Hand& hand) const {
+  Block& block = hand.block;
+  hand.later_rows.assign(block.lanes * width_, 0.0);
+  next_->add_ledger(block, hand.later_rows.data());
+  const double* scale = block.slot_or(next_->scale(), kOnes);
+  const double* done = block.slot(following_->done);
+  for (int i = 0; i < block.lanes; ++i) {
+    double* later = &hand.later_rows[i * width_];
     // A scale that is nearly used up puts the account far beyond the top, where a count must not run away.
     const double per_scale = 1.0 / greater(scale[i], kLeastScale);
     for (const Column c : following_->counts)
       later[c] = std::clamp<double>(later[c] * per_scale, -1.0, schedule_.periods);
     for (const Column c : following_->firsts) later[c] *= 1.0 - done[i];
-    for (std::size_t c = 0; c < width_; ++c) rows[i * width_ + c] += later[c];
+    for (std::size_t c = 0; c < width_; ++c) hand.rows[i * width_ + c] += later[c];
   }
 }
 

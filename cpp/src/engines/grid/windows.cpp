@@ -65,10 +65,16 @@ bool draws_near(const Shortfall& before, const Shortfall& start, const Shortfall
 
 }  // namespace
 
-void ShortfallTable::add(int lanes, const Lanes& accounts, std::span<const Tried> tried, const Lanes& best,
+int ShortfallTable::extend(std::size_t count) {
+  accounts_.resize(accounts_.size() + count);
+  return static_cast<int>(accounts_.size() - count);
+}
+
+void ShortfallTable::set(int first, int lanes, const Lanes& accounts, std::span<const Tried> tried, const Lanes& best,
                          const Lanes& best_sizes) {
-  const std::size_t at = accounts_.size();
-  accounts_.insert(accounts_.end(), accounts.begin(), accounts.begin() + lanes);
+  const auto at = static_cast<std::size_t>(first);
+  const std::scoped_lock lock(setting_);
+  std::copy_n(accounts.data(), lanes, &accounts_[at]);
   choices_ = tried.size();
   if (rows_.size() < choices_) rows_.resize(choices_);
   for (std::size_t c = 0; c < choices_; ++c) {

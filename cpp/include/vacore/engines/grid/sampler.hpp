@@ -77,15 +77,30 @@ class LineSampler {
   // What a sample tries: every candidate, those that its two neighbours chose, or the one that both did.
   enum Search : std::uint8_t { kAll, kEither, kSame, kSearches };
 
+  // What it takes to evaluate a block.
+  struct Hand {
+    std::unique_ptr<Chooser> chooser;  // null without a choice
+    Block block;
+    std::vector<double> rows;
+    std::vector<double> later_rows;
+  };
+  // A block's worth of samples, and their first entry in the table of shortfalls if they are to have any.
+  struct Batch {
+    std::span<const int> samples;
+    Search search;
+    int entry;
+  };
+
+  [[nodiscard]] Hand& hand(int number);
   int add(int slice, double account, int left = kNone, int right = kNone);
   [[nodiscard]] Search search_for(int sample) const;
   [[nodiscard]] Search search_between(int left, int right) const;
-  void choose(std::span<const int> samples);
-  void follow_neighbours(std::span<const int> samples, Search search);
-  void keep_shortfalls(std::span<const int> samples);
+  void choose(Hand& hand, const Batch& batch);
+  void follow_neighbours(Hand& hand, const Batch& batch);
+  void keep_shortfalls(const Chooser& chooser, const Batch& batch);
   void evaluate();
-  void evaluate_block(std::span<const int> samples, Search search);
-  void add_tallies(double* rows);
+  void evaluate_block(Hand& hand, const Batch& batch);
+  void add_tallies(Hand& hand) const;
   void search_for_windows(int stride);
   void fill_cells(int count);
   void open_brackets(int count);
@@ -101,13 +116,13 @@ class LineSampler {
   [[nodiscard]] const double* row(std::size_t sample) const { return &rows_[sample * width_]; }
 
   const Schedule& schedule_;
-  std::unique_ptr<Chooser> chooser_;  // null without a choice
-  Block block_;
+  std::array<std::unique_ptr<Hand>, kMostHands> hands_;
   std::size_t width_;
   int level_;
   const Layout& layout_;
   const Following* following_;  // or null
-  bool has_density_;            // for windows and moments to matter to
+  bool searches_amounts_;
+  bool has_density_;  // for windows and moments to matter to
 
   int period_ = 0;
   int last_period_ = 0;  // of those whose events a sample runs
@@ -120,8 +135,7 @@ class LineSampler {
 
   std::vector<Point> points_;  // each slice's nodes, and then all other samples
   std::vector<int> pending_;
-  std::vector<double> block_rows_;
-  std::vector<double> later_rows_;
+  std::vector<Batch> batches_;
   std::vector<double> rows_;
   std::vector<std::uint64_t> labels_;
   std::vector<double> pins_;

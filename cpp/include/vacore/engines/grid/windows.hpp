@@ -7,6 +7,7 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
+#include <mutex>
 #include <span>
 #include <vector>
 
@@ -51,8 +52,11 @@ struct Dip {
 class ShortfallTable {
  public:
   void clear() { accounts_.clear(); }
-  // An entry for each lane.
-  void add(int lanes, const Lanes& accounts, std::span<const Tried> tried, const Lanes& best, const Lanes& best_sizes);
+  // Adds entries to be set, and returns the first.
+  int extend(std::size_t count);
+  // An entry for each lane, from `first`. Threads may set different entries at once.
+  void set(int first, int lanes, const Lanes& accounts, std::span<const Tried> tried, const Lanes& best,
+           const Lanes& best_sizes);
   // The entries after which a window may lie, if they and their neighbours are in order along one line.
   [[nodiscard]] std::span<const Dip> dips();
   // It also clears the suspects that cannot win in any part of the gap.
@@ -64,6 +68,7 @@ class ShortfallTable {
     std::vector<float> regimes;
     std::vector<float> apart;
   };
+  std::mutex setting_;
   std::vector<double> accounts_;
   std::vector<Row> rows_;
   std::size_t choices_ = 0;
