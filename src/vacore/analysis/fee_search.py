@@ -22,6 +22,7 @@ FIRST_FEE = 0.01
 _SCAN_FROM = 2e-4
 _SCAN_RATIO = 1.25
 _FINE_SCAN_RATIO = 1.1  # under a fee barrier
+_FAR = 4.0  # times what a doubling of the fee would move the gap by
 _SLOPE_ERROR = 0.05  # of a slope taken on the roughest setting, as a share of it
 _LARGEST_CORRECTION = 1e-4
 _QUICK_SCAN = 1e8  # the work of a valuation that can be repeated a hundred times
@@ -64,6 +65,7 @@ class FeeSearch:
         self._rises = not picks or (self._by_npv and not (optimal and leaks))
         # Under a fee barrier the gap can swing several times, and narrow windows of lapses move it.
         self._swings = not self._rises and any(each.fee_barrier for each in job.case.contract.riders.values())
+        self._rough_root = 0.0
         self._on_grid = is_one_grid(self._engine)
         self._rough = 1 if self._swings and self._engine.work(1) < _QUICK_SCAN else -(self._on_grid and self._rises)
 
@@ -79,12 +81,17 @@ class FeeSearch:
         """At least 0 where the fee is enough."""
         return self._sign * float(figures[self._index]) + _ROUNDING
 
-    def _scan(self, start: float) -> Iterator[float]:
+    def _scan(self, start: float, level: int | None = None) -> Iterator[float]:
+        """With the `level` that they are tried on, fees double while the gap is far from 0 and slow to move."""
         yield 0.0
-        fee = max(start, _SCAN_FROM)
+        before, fee = 0.0, max(start, _SCAN_FROM)
         while fee < self._max_fee:
             yield fee
-            fee = max(fee * (_FINE_SCAN_RATIO if self._swings else _SCAN_RATIO), fee + _SCAN_FROM)
+            ratio = _FINE_SCAN_RATIO if self._swings else _SCAN_RATIO
+            if level is not None and not self._swings:
+                old, new = (self._gap(self._sample(each, level)) for each in (before, fee))
+                ratio = 2.0 if abs(new) > _FAR * fee * max(abs(new - old) / (fee - before), 1.0) else ratio
+            before, fee = fee, max(fee * ratio, fee + _SCAN_FROM)
         yield self._max_fee
 
     def _hopeless_below(self, level: int) -> float:
@@ -111,7 +118,7 @@ class FeeSearch:
             return self._gap(self._sample(fee, level))
 
         # Changes of sign beside the root are its own noise. The last fee there that is enough brackets the next fall.
-        clear = found.fee + found.error + 10 * self.accuracy
+        clear = max(found.fee, self._rough_root) + found.error + 10 * self.accuracy
         above = sorted(fee for fee in fees if fee <= clear and gap(fee) >= 0)[-1:]
         above += sorted(fee for fee in fees if fee > clear)
         brackets = [pair for pair in itertools.pairwise(above) if (gap(pair[0]) >= 0) != (gap(pair[1]) >= 0)]
@@ -142,7 +149,8 @@ class FeeSearch:
         elif gap(0.0) >= 0:
             bracket = (0.0, 0.0)
         else:
-            bracket = bracket_first(gap, self._scan(0.7 * near if near else self._hopeless_below(level)), width=width)
+            fees = self._scan(0.7 * near if near else self._hopeless_below(level), level)
+            bracket = bracket_first(gap, fees, width=width)
         if bracket is None:
             return None
         if bracket[1] == 0:
@@ -152,14 +160,14 @@ class FeeSearch:
         rise = gap(crossing.at) - gap(crossing.at - crossing.width) if crossing.width else 0.0
         return crossing if rise > max(_STEEPEST * crossing.width, self.accuracy) else Crossing(crossing.at, 0.0)
 
-    def _slopes(self, fee: float) -> Floats:
+    def _slopes(self, fee: float, level: int) -> Floats:
         """Of every figure, from fees already tried if they lie far enough off for noise not to matter."""
 
         def chord(other: float) -> Floats:
-            return (self._sample(other, self._rough) - self._sample(fee, self._rough)) / (other - fee)
+            return (self._sample(other, level) - self._sample(fee, level)) / (other - fee)
 
         step = 1e-5 if self._swings else max(0.01 * fee, 5e-5)
-        tried = [other for other, level in self._samples if level == self._rough and abs(other - fee) >= 0.5 * step]
+        tried = [other for other, at in self._samples if at == level and abs(other - fee) >= 0.5 * step]
         near, far, *_ = [*sorted(tried, key=lambda each: abs(each - fee)), math.inf, math.inf]
         if abs(near - fee) <= 10 * step:
             return chord(near)
@@ -169,9 +177,25 @@ class FeeSearch:
                 return chord(near) - bend
         return chord(fee + step)
 
+    def _climbed(self, fee: float, slopes: Floats) -> tuple[float, Floats]:
+        """While a grid's next level moves the root far, a step there spares a whole estimate at the wrong fee."""
+        for level in range(1, 3):
+            if self._rises or self._swings or self._engine.work(level) > _QUICK_SCAN:
+                break
+            gap = self._gap(self._sample(fee, level))
+            if abs(gap / slopes[self._index]) <= max(_LARGEST_CORRECTION, self.accuracy):
+                break
+            own = self._slopes(fee, level)
+            if not (slope := self._sign * float(own[self._index])) > 0 or not 0.5 * fee < fee - gap / slope < min(
+                2 * fee, self._max_fee
+            ):
+                break
+            fee, slopes = fee - gap / slope, own
+        return fee, slopes
+
     def _corrected(self, fee: float) -> Found | None:
         """Newton steps on accurate values with the rough slope, or None if they do not settle."""
-        slopes = self._slopes(fee)
+        slopes = self._slopes(fee, self._rough)
         slope = self._sign * float(slopes[self._index])
         if not slope > 0:
             return None
@@ -187,6 +211,9 @@ class FeeSearch:
                 self._samples = {key: figures for key, figures in self._samples.items() if key[1] < 0}
             far = _SLOPE_ERROR * shortfall(np.abs(slopes * step), tolerances) > 0.2
             fee += step * ((moved or far) and 0 < fee + step < self._max_fee)
+            fee, slopes = self._climbed(fee, slopes)
+            slope = self._sign * float(slopes[self._index])
+            tolerances[self._index] = min(self._job.accuracy, slope * self.accuracy)
         for attempt in range(self._on_grid, 4):
             # The first estimate is the quickest there is. It often serves, and else brings the fee close.
             estimate = self._engine.estimate(self._trial(fee), tolerances * (0.85 if attempt else math.inf))
@@ -226,7 +253,7 @@ class FeeSearch:
             errors = np.maximum(errors, np.abs(values - self._sample(coarser.at, max(level - 1, 0))))
         status = "covered" if crossing.at == 0 else "jump" if crossing.width else "root"
         if status == "root":
-            slope = abs(float(self._slopes(crossing.at)[self._index]))
+            slope = abs(float(self._slopes(crossing.at, self._rough)[self._index]))
             error = min(max(error, float(errors[self._index]) / max(slope, 1e-9)) + 0.3 * self.accuracy, self._max_fee)
         met = shortfall(errors, self._job.tolerances()) <= 1
         converged = clear.converged and (met or self._job.case.numerics.paths is not None)
@@ -247,6 +274,7 @@ class FeeSearch:
             if self._gap(quick.values) + 2 * quick.errors[self._index] < 0:
                 return NotFound(best.best_fee, self._gap(quick.values))
             return self._repeated(best.best_fee) or self._best_tried()
+        self._rough_root = crossing.at
         if crossing.at == 0:
             estimate = self._engine.estimate(self._trial(0.0), self._job.tolerances())
             if self._gap(estimate.values) >= estimate.errors[self._index]:

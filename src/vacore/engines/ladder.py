@@ -107,9 +107,7 @@ class Ladder:
             return min(_COARSE, -drop) if drop > 1 and thins else 0
 
         time = -min(drop - 1, 1 + (most > 1)) if drop and self._merges else _EXACT_TIME
-        # Below level 0, a utility is summed over too few outcomes to be of use in anything but a sketch.
-        sums_outcomes = "utility" in self._job.base_model.program.columns and most <= -_COARSE
-        return -min(drop, most // 2) * (not sums_outcomes), time, *map(own, self._axes)
+        return -min(drop, most // 2), time, *map(own, self._axes)
 
     def _rising(self, levels: Levels) -> list[int]:
         """The axes that have a finer level."""

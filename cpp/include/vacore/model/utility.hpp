@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 
 #include "vacore/numerics/elementary.hpp"
@@ -51,6 +52,14 @@ class Crra {
   }
 
   VACORE_INLINE void to_utility(double* values, int count) const {
+    if (power_ == 0.5) {
+      FOR_EACH_BELOW(i, count) values[i] = 2.0 * std::sqrt(greater(values[i], kLeastWealth));
+      return;
+    }
+    if (power_ < 0.0 && power_ > -16.0 && power_ == std::floor(power_)) {
+      to_whole_power(values, count);
+      return;
+    }
 #pragma omp simd
     for (int i = 0; i < count; ++i) values[i] = logarithm(greater(values[i], kLeastWealth));
     if (power_ == 0.0) return;
@@ -73,6 +82,23 @@ class Crra {
   }
 
  private:
+  // By repeated squaring.
+  VACORE_INLINE void to_whole_power(double* values, int count) const {
+    const auto exponent = static_cast<unsigned>(-power_);
+    const double per_power = 1.0 / power_;
+    const auto bit = [exponent](unsigned place) { return static_cast<double>((exponent >> place) & 1U); };
+    const std::array bits{bit(0), bit(1), bit(2), bit(3)};
+    FOR_EACH_BELOW(i, count) {
+      double square = 1.0 / greater(values[i], kLeastWealth);
+      double product = per_power;
+      for (const double set : bits) {
+        product *= set * square + (1.0 - set);
+        square *= square;
+      }
+      values[i] = product;
+    }
+  }
+
   VACORE_INLINE static double within_range(double exponent) { return lesser(greater(exponent, -690.0), 690.0); }
 
   double power_;
