@@ -31,6 +31,31 @@ TEST_CASE("a parallel loop visits each item once, on a thread that it announced"
   }
 }
 
+TEST_CASE("work that is shared out is done once, by hands that never overlap, and its exception reaches the caller") {
+  for (const int threads : {1, 2, 5}) {
+    std::vector<std::atomic<int>> visits(200);
+    std::vector<std::atomic<int>> busy(kMostHands);
+    std::atomic<bool> overlap{false};
+    const auto part = [&](int number, int hand) {
+      if (++busy[hand] > 1) overlap = true;
+      std::this_thread::sleep_for(std::chrono::microseconds(50));
+      ++visits[number];
+      --busy[hand];
+    };
+    Monitor monitor;
+    parallel_for(1, threads, monitor, [&](std::int64_t, int) { share_out(200, part); }, true);
+    CHECK(std::ranges::all_of(visits, [](const auto& count) { return count == 1; }));
+    CHECK(!overlap.load());
+    const auto failing = [&](int number, int hand) {
+      part(number, hand);
+      if (number == 150) throw std::domain_error("part 150");
+    };
+    CHECK_THROWS_AS(parallel_for(
+                        1, threads, monitor, [&](std::int64_t, int) { share_out(200, failing); }, true),
+                    std::domain_error);
+  }
+}
+
 TEST_CASE("an exception in the body reaches the caller") {
   const auto body = [](std::int64_t item, int) {
     if (item == 17) throw std::domain_error("item 17");

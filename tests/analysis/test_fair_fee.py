@@ -25,6 +25,22 @@ SURRENDERS = {"behavior.kind": "optimal", "behavior.actions": ["surrender"], "co
 MONEY = ("benefits", "fees", "rider_fees", "surrender_charges", "expenses", "guarantee_cost", "insurer_npv")
 
 
+def test_a_rough_grid_does_not_report_its_own_root_as_another():
+    case = GMDB.updated(
+        {
+            "contract.charge": 0.00737,
+            "market.drift": 0.08,
+            "behavior": {"kind": "utility", "actions": ["reenter"], "risk_aversion": 5, "discount_rate": 0.08},
+            "tax": {"income": 0.3, "capital_gains": 0.2},
+            "numerics.accuracy": 1e-3,
+        }
+    )
+    found = va.fair_fee(case)
+    npvs = va.npv_curve(case, fees=[found.fee - found.error, found.fee + found.error]).columns.insurer_npv
+    assert npvs[0] < 0 < npvs[1]
+    assert not [root for root in found.other_roots if root < 1.5 * found.fee]
+
+
 def gmab_root(target="insurer_npv", charge=0.0, volatility=0.2):
     def gap(fee):
         account, base, spread = math.exp(-10 * (fee + charge)), math.exp(-0.3), volatility * math.sqrt(10)

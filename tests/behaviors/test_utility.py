@@ -44,7 +44,7 @@ def test_against_a_tree(variant, aversion):
 def test_any_amount_against_a_dense_search(aversion):
     changes = {"behavior.actions": ["withdraw"], "behavior.risk_aversion": aversion, "numerics.accuracy": 3e-3}
     case = TREE.updated(changes | {"contract.gmdb": None, "contract.term": 3, "tax": None})
-    assert_matches(va.value(case), tree(case, shares=100), 100, UTILITIES)
+    assert_matches(va.value(case), tree(case, shares=200), 100, UTILITIES)
 
 
 @pytest.mark.parametrize("aversion", AVERSIONS)

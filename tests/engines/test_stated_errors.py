@@ -1,5 +1,7 @@
 """Contracts of the kinds whose stated errors are hardest to make true, and what happens when a grid fails."""
 
+import warnings
+
 import numpy as np
 import pytest
 from reference_models.plain_window import plain_window
@@ -135,6 +137,53 @@ def test_a_roll_up_beside_a_ratchet_settles(rises):
     gmab = va.GMAB(fee=0.008, roll_up=0.035, ratchet=1, **rises)
     case = STEP_UP.updated({"inforce": None, "contract.gmab": gmab, "behavior.actions": ["withdraw"]})
     assert np.ptp(by_level(case, "guarantee_cost", range(2, 5))) < 10
+
+
+def test_a_stretch_between_landmarks_is_split_by_the_second_opinion():
+    """Between the premium and a roll-up's cap a base had one cell at several levels, which all missed a reentry."""
+    gmab = va.GMAB(fee=0.010446, roll_up=0.0553, ratchet=1, roll_up_cap=1.3, greater_of=True)
+    charges = {"surrender_charge": [0.07, 0.06, 0.05, 0.04, 0.03, 0.02, 0.01], "free_withdrawal": 0.1}
+    case = va.Case(
+        contract=va.Contract(premium=100_000, term=13, fund_fee=0.0024, annual_expense=0.0022, gmab=gmab, **charges),
+        policyholder=va.Policyholder(age=72, mortality="iam-2012-basic-male"),
+        market=va.BlackScholes(rate=0.0394, volatility=0.1874),
+        behavior=va.Optimal(actions=["reenter"]),
+        numerics=va.Numerics(accuracy=1e-3, effort=0.01),
+    )
+    with pytest.warns(va.AccuracyWarning):
+        found = va.value(case)
+    assert abs(found.guarantee_cost - 24_344) + 44 < found.errors.guarantee_cost  # from a grid five levels finer
+
+
+def test_a_near_tie_at_a_node_of_a_tree_is_doubted():
+    gmwb = va.GMWB(fee=0.0039, rate=0.0893, at_term="installments")
+    case = va.Case(
+        contract=va.Contract(premium=100_000, term=14, charge=0.0043, gmwb=gmwb),
+        policyholder=va.Policyholder(age=56, mortality="iam-2012-basic-male"),
+        market=va.Binomial(rate=0.0171, up=1.1463, down=0.8724),
+        behavior=va.Optimal(actions=["withdraw"]),
+        numerics=va.Numerics(accuracy=1e-3, effort=0.01),
+    )
+    with pytest.warns(va.AccuracyWarning):
+        found = va.value(case)
+    assert abs(found.guarantee_cost - 8_134.6) + 9 < found.errors.guarantee_cost  # at the default accuracy
+
+
+def test_a_life_cycle_holder_under_a_pro_rata_reduction():
+    """Withdrawals leave such a base between nodes, so its axis must differ between the first two levels."""
+    gmwb = va.GMWB(fee=0.0152, rate=0.1333, reduction="pro_rata", at_term="base")
+    charges = [0.085, 0.075, 0.065, 0.055, 0.05, 0.04, 0.02]
+    case = va.Case(
+        contract=va.Contract(premium=100_000, term=6, surrender_charge=charges, initial_expense=0.0348, gmwb=gmwb),
+        policyholder=va.Policyholder(age=63, mortality="iam-2012-basic-female"),
+        market=va.BlackScholes(rate=0.0563, volatility=0.1647, drift=0.0701),
+        tax=va.Tax(income=0.3193, capital_gains=0.186),
+        behavior=va.LifeCycle(outside_wealth=211_410, income=41_600, risk_aversion=2.3545, discount_rate=0.03),
+        numerics=va.Numerics(accuracy=3e-3),
+    )
+    with warnings.catch_warnings(action="ignore", category=va.AccuracyWarning):
+        found = va.value(case)
+    assert abs(found.taxes - 16_008) + 200 < found.errors.taxes < 1_000  # from a grid a level finer
 
 
 def test_a_disagreement_of_the_staggered_mesh_refines_the_grid_or_widens_the_error(monkeypatch):

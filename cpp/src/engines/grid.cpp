@@ -53,12 +53,13 @@ class Solver {
   GridResult solve() {
     std::vector<Layer> kept;
     std::optional<Layer> next;
+    std::vector<double> room;
     const double periods = schedule_.periods;
     for (int period = schedule_.periods - 1;; --period) {
       if (!has_layer(schedule_, period)) continue;
       monitor_.stage(1.0 - (period + 1) / periods, 1.0 - period / periods);
       Layer layer(schedule_, period, plan_.slot_axes(period, options_.resolution), plan_.layout().scale,
-                  period > 0 ? account_ : first_axis());
+                  period > 0 ? account_ : first_axis(), std::nullopt, std::move(room));
       GridResult result;
       std::vector<double> next_hedges = std::exchange(hedges_, {});
       if (period > 0) {
@@ -68,6 +69,7 @@ class Solver {
         result.ledger = value_at_start(layer, next ? &*next : nullptr);
       }
       if (next && next->strayed()) throw StrayState("a state lies off the grid's plan");
+      room = next ? next->vacate() : std::vector<double>();
       if (options_.keep_policy) keep_after(period, next, std::move(next_hedges), kept);
       if (period > 0) {
         next = std::move(layer);

@@ -226,7 +226,9 @@ class FeeSearch:
                 return None
             if abs(step) <= max(_LARGEST_CORRECTION, gap_error / slope) and (met or settled):
                 covered = fee + step == 0
-                error = max(gap_error - (gap + slope * step), 0.0) if covered else float(errors[self._index])
+                error = (
+                    max(gap_error - (gap + slope * step), 0.0) if covered else float(errors[self._index]) + _ROUNDING
+                )
                 estimate = replace(estimate, values=estimate.values + slopes * step, errors=errors)
                 return Found(fee + step, min(error / slope, self._max_fee), "covered" if covered else "root", estimate)
             fee += step

@@ -25,7 +25,8 @@ AccountAxis::AccountAxis(Elements cubics)
 }
 
 Layer::Layer(const Schedule& schedule, int period, std::vector<SlotAxis> axes, Slot scale,
-             std::shared_ptr<const AccountAxis> account, std::optional<std::vector<double>> scores)
+             std::shared_ptr<const AccountAxis> account, std::optional<std::vector<double>> scores,
+             std::vector<double> room)
     : Slices(schedule, period, std::move(axes), scale),
       period_(period),
       account_(std::move(account)),
@@ -36,7 +37,10 @@ Layer::Layer(const Schedule& schedule, int period, std::vector<SlotAxis> axes, S
   const std::size_t size = scored ? slices() * scores_size() : 0;
   if (scores && scores->size() != size) throw std::invalid_argument("a period's scores do not match its axes");
   scores_ = scores ? std::move(*scores) : std::vector<double>(size);
-  if (!scores) ledger_.resize(slices() * line_size());
+  if (scores) return;
+  if (room.capacity() >= slices() * line_size()) ledger_ = std::move(room);
+  room = std::vector<double>();
+  ledger_.resize(slices() * line_size());
 }
 
 void Layer::set_scores(std::size_t slice, std::span<const double> objective) {

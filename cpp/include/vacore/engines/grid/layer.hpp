@@ -27,9 +27,11 @@ struct AccountAxis {
 // probability of its own.
 class Layer : public Slices {
  public:
-  // With `scores` it is a stored policy's layer, and has no ledger.
+  // With `scores` it is a stored policy's layer, and has no ledger. Otherwise its ledger takes over the memory of
+  // `room`.
   Layer(const Schedule& schedule, int period, std::vector<SlotAxis> axes, Slot scale,
-        std::shared_ptr<const AccountAxis> account, std::optional<std::vector<double>> scores = std::nullopt);
+        std::shared_ptr<const AccountAxis> account, std::optional<std::vector<double>> scores = std::nullopt,
+        std::vector<double> room = {});
 
   [[nodiscard]] int period() const { return period_; }
   [[nodiscard]] const Elements& account() const { return account_->elements; }
@@ -45,6 +47,9 @@ class Layer : public Slices {
     ledger_ = std::move(figures);
     width_ = width;
   }
+
+  // Fresh memory costs a page fault for every few lines, so a later layer can have this one's.
+  [[nodiscard]] std::vector<double> vacate() { return std::move(ledger_); }
 
   // For a settled block: adds each lane's weight x the present value of what follows, to a row of `width` in `rows`.
   void add_ledger(const Block& block, double* rows) const;
