@@ -22,7 +22,6 @@ FIRST_FEE = 0.01
 _SCAN_FROM = 2e-4
 _SCAN_RATIO = 1.25
 _FINE_SCAN_RATIO = 1.1  # under a fee barrier
-_FAR = 4.0  # times what a doubling of the fee would move the gap by
 _SLOPE_ERROR = 0.05  # of a slope taken on the roughest setting, as a share of it
 _LARGEST_CORRECTION = 1e-4
 _QUICK_SCAN = 1e8  # the work of a valuation that can be repeated a hundred times
@@ -82,7 +81,7 @@ class FeeSearch:
         return self._sign * float(figures[self._index]) + _ROUNDING
 
     def _scan(self, start: float, level: int | None = None) -> Iterator[float]:
-        """With the `level` that they are tried on, fees double while the gap is far from 0 and slow to move."""
+        """With the `level` that they are tried on, a fee may double, if that is at most halfway to where the gap points."""
         yield 0.0
         before, fee = 0.0, max(start, _SCAN_FROM)
         while fee < self._max_fee:
@@ -90,7 +89,8 @@ class FeeSearch:
             ratio = _FINE_SCAN_RATIO if self._swings else _SCAN_RATIO
             if level is not None and not self._swings:
                 old, new = (self._gap(self._sample(each, level)) for each in (before, fee))
-                ratio = 2.0 if abs(new) > _FAR * fee * max(abs(new - old) / (fee - before), 1.0) else ratio
+                halfway = 0.5 * abs(new) / max(abs(new - old) / (fee - before), 1.0)
+                ratio = min(max(ratio, 1 + halfway / fee), 2.0)
             before, fee = fee, max(fee * ratio, fee + _SCAN_FROM)
         yield self._max_fee
 
