@@ -232,7 +232,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_and_one_that_loses_all_sto
             client.wait_for_workers(2, timeout=60)
             result = run(block(), scheduler=cluster.scheduler_address, chunk_size=2, progress=killing(workers[0]))
             assert workers[0].wait(10) != 0
-            monkeypatch.setattr("vacore.portfolios.running._WORKER_SECONDS", 2)
+            monkeypatch.setattr("vacore.portfolios.cluster._WORKER_SECONDS", 2)
             with pytest.raises(va.InputError, match="no worker for 2 seconds"):
                 run(block(), scheduler=client, chunk_size=2, progress=killing(workers[1]))
         finally:

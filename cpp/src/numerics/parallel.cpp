@@ -6,7 +6,8 @@
 
 #ifdef _OPENMP
 #include <omp.h>
-#if __has_include(<pthread.h>)
+#if __has_include(<pthread.h>) && __has_include(<dlfcn.h>)
+#include <dlfcn.h>
 #include <pthread.h>
 #define VACORE_FORKS
 #endif
@@ -16,11 +17,25 @@ namespace vacore {
 namespace {
 
 #ifdef _OPENMP
-// A forked child inherits the pool's bookkeeping but not its threads, and would wait for them for ever.
+#ifdef VACORE_FORKS
+// LLVM's and Intel's runtimes, which may also stand in for GNU's under its name.
+bool runtime_handles_forks() {
+  Dl_info runtime{};
+  if (dladdr(reinterpret_cast<void*>(&omp_get_max_threads), &runtime) == 0) return false;
+  void* library = dlopen(runtime.dli_fname, RTLD_LAZY | RTLD_NOLOAD);
+  if (library == nullptr) return false;
+  const bool found = dlsym(library, "__kmpc_fork_call") != nullptr;
+  dlclose(library);
+  return found;
+}
+#endif
+
+// Under GNU's runtime a forked child inherits the pool's bookkeeping but not its threads, and would wait for them for
+// ever. The others hold a lock of their own across a fork, on which releasing them would wait.
 void release_threads_before_fork() {
 #ifdef VACORE_FORKS
   [[maybe_unused]] static const int registered =
-      pthread_atfork([] { omp_pause_resource_all(omp_pause_hard); }, nullptr, nullptr);
+      runtime_handles_forks() ? 0 : pthread_atfork([] { omp_pause_resource_all(omp_pause_hard); }, nullptr, nullptr);
 #endif
 }
 

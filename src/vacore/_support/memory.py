@@ -3,10 +3,10 @@
 import os
 from contextlib import suppress
 from functools import cache
-from pathlib import Path
+
+from vacore._support.cgroups import memory_limit
 
 _UNKNOWN = 8e9
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _SMALL = 5e7  # bytes that are never worth asking about
 
 
@@ -16,15 +16,12 @@ def fits(size: float) -> bool:
 
 @cache
 def usable_memory() -> float:
-    """Half of the least of the machine's, the container's and the process's limits, in bytes."""
-    limits = []
+    """Half of the least of the machine's, the control group's and the process's limits, in bytes."""
+    limits = [memory_limit()]
     with suppress(AttributeError, OSError, ValueError):
         limits.append(float(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")))
-    for path in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError):
-            limits.append(float(Path(path).read_text()))
     with suppress(ImportError):
         import resource
 
         limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
-    return 0.5 * min((limit for limit in limits if limit > 0), default=_UNKNOWN)
+    return 0.5 * min((limit for limit in limits if 0 < limit < 1e18), default=_UNKNOWN)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from vacore._support.progress import Progress, warn
-from vacore._support.validation import CHARGE, POSITIVE_SHARE, list_of, missing, one_of, refuse
+from vacore._support.validation import CHARGE, POSITIVE_SHARE, is_list, list_of, missing, one_of, refuse
 from vacore.analysis.bounds import check_annuity
 from vacore.analysis.fee_search import FIRST_FEE, FeeSearch, NotFound
 from vacore.analysis.value import check_question, make_valuation, tabulate
@@ -17,6 +17,7 @@ from vacore.results import FairFee, Table
 from vacore.schedule.rates import Trial
 
 TARGETS = ("insurer_npv", "liability")
+_MOST_FEES = 2_000
 
 
 def chosen_rider(case: Case, rider: str | None) -> str:
@@ -57,6 +58,8 @@ def npv_curve(
     """The insurer's NPV and other figures at each of a rider's `fees`: by default from 0 to 5% in steps of 10 bp."""
     check_question(case, progress)
     rider = chosen_rider(case, rider)
+    if fees is not None and is_list(fees) and len(fees) > _MOST_FEES:
+        raise InputError(f"fees has {len(fees):,} entries", f"give at most {_MOST_FEES:,}", "too_large", key="fees")
     tried = np.arange(51) / 1000 if fees is None else np.array(list_of(CHARGE)("fees", fees))
     job = Job(case, Trial(fees={rider: FIRST_FEE}), progress, valuations=len(tried))
     engine = choose_engine(job, keep_policy=False)

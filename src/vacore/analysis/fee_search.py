@@ -81,7 +81,7 @@ class FeeSearch:
         return self._sign * float(figures[self._index]) + _ROUNDING
 
     def _scan(self, start: float, level: int | None = None) -> Iterator[float]:
-        """With the `level` that they are tried on, a fee may double, if that is at most halfway to where the gap points."""
+        """With the `level` that they are tried on, a fee may double, up to halfway to where the gap points."""
         yield 0.0
         before, fee = 0.0, max(start, _SCAN_FROM)
         while fee < self._max_fee:

@@ -15,15 +15,20 @@ from vacore.engines.job import Job
 from vacore.engines.monte_carlo import MonteCarlo
 from vacore.engines.sampling_error import GREEK_SIZES
 from vacore.engines.selection import for_liability
+from vacore.errors import InputError
 from vacore.results import Figures, Greeks
 from vacore.schedule.rates import Trial
 
+_MOST_KEY_RATES = 120
 KEY_RATES = (1.0, 2.0, 3.0, 5.0, 7.0, 10.0, 20.0, 30.0)
 
 
 def checked_tenors(key_rates: Sequence[float]) -> tuple[float, ...]:
     if not is_list(key_rates):
         refuse("key_rates", key_rates, "give a list of tenors in years, such as [1, 5, 10, 30]")
+    if len(key_rates) > _MOST_KEY_RATES:
+        problem = f"key_rates has {len(key_rates):,} tenors, and each costs two valuations"
+        raise InputError(problem, f"give at most {_MOST_KEY_RATES}", "too_large", key="key_rates")
     tenors = each(number(0, 200, ends="(]"), "key_rates", key_rates) if len(key_rates) else ()
     if any(later <= earlier for earlier, later in itertools.pairwise(tenors)):
         refuse("key_rates", key_rates, "give them in increasing order")

@@ -4,10 +4,15 @@ import dataclasses
 import datetime
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any, ClassVar
 
-from vacore._support.validation import label
+from vacore._support.validation import label, one_of
 from vacore.errors import InputError
+from vacore.inputs.life_table import BUILT_IN, SCALES, data_file
+from vacore.io.mortality.choice import QUANTITIES, Choice
+from vacore.io.tables.given_table import is_soa_number, table_path
+from vacore.io.tables.sources import cell_range, open_source
 from vacore.markets.on_curve import calendar_day
 from vacore.results import Result
 
@@ -35,26 +40,39 @@ class Inspection(Result):
 
 
 def inspect(
-    table: object, /, *, sheet: str | None = None, date: datetime.date | str | None = None, column: str | None = None
+    table: object,
+    /,
+    *,
+    sheet: str | None = None,
+    date: datetime.date | str | None = None,
+    column: str | None = None,
+    cells: str | None = None,
+    quantity: str | None = None,
 ) -> Inspection:
-    """Reads a mortality table, an improvement scale or a curve, from a file, a DataFrame or an array.
+    """Reads a mortality table, an improvement scale or a curve, from a file, "soa:NUMBER", a DataFrame or an array.
 
-    `date` and `column` pick one of several curves; the latest or the first is shown otherwise.
+    `sheet` and `cells` say where the table lies. `column` picks one of several, and `date` one of a curve's dates; an
+    example is shown otherwise. `quantity` says what a mortality table holds, as the key of a life does.
     """
     # Imported here, so that a plain case does not wait for the readers.
-    from vacore.io.curves import curve_file
+    from vacore.io.curves import curve_file, quotes
     from vacore.io.curves import describe as describe_curve
-    from vacore.io.curves.quotes import Choice
     from vacore.io.mortality import describe as describe_mortality
-    from vacore.io.tables.sources import open_source
 
     day = None if date is None else calendar_day("date", date)
-    choice = Choice(day, None if column is None else label("column", column), preview=True)
-    sheet = None if sheet is None else label("sheet", sheet)
-    source = open_source(table, "table", sheet=sheet, max_bytes=curve_file.MAX_BYTES)
-    only_curves = date is not None or column is not None
-    readers: list[Callable[..., dict[str, Any] | None]] = [] if only_curves else [describe_mortality.describe]
-    readers.append(partial(describe_curve.describe, choice=choice))
+    sheet, column = (
+        None if value is None else label(key, value) for key, value in (("sheet", sheet), ("column", column))
+    )
+    quantity = None if quantity is None else one_of(*QUANTITIES)("quantity", quantity)
+    named = isinstance(table, str) and (is_soa_number(table) or table in (*BUILT_IN, *SCALES))
+    path = table if not named else table_path(str(table)) if is_soa_number(table) else data_file(str(table))
+    source = open_source(path, "table", sheet=sheet, max_bytes=curve_file.MAX_BYTES)
+    source = source.within(None if cells is None else cell_range("cells", cells))
+    if named:  # which the lines for a case file then repeat
+        source = dataclasses.replace(source, path=Path(str(table)))
+    of_lives = partial(describe_mortality.describe, choice=Choice(column=column, quantity=quantity))
+    of_curves = partial(describe_curve.describe, choice=quotes.Choice(day, column, preview=True))
+    readers: list[Callable[..., dict[str, Any] | None]] = [of_lives] * (day is None) + [of_curves] * (quantity is None)
     refusals = []
     for reader in readers:
         try:
@@ -64,8 +82,7 @@ def inspect(
             refusals.append(error)
     if refusals:
         raise refusals[0]
-    if only_curves:
-        problem = f"{source.name} is not a curve, and only a curve takes a date or a column"
-        raise InputError(problem, "leave them out", "unused")
+    if day is not None:
+        raise InputError(f"{source.name} is not a curve, and only a curve takes a date", "leave it out", "unused")
     problem = f"{source.name} is no mortality table, improvement scale or curve that vacore knows"
     raise InputError(problem, "head its columns age and qx, or tenor and rate", "malformed")

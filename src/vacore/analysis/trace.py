@@ -63,9 +63,11 @@ def trace_table(case: Case, model: Model, policy: _core.Policy | None, path: _co
     return Figures({name.replace(".", "_"): column[keep] for name, column in table.items()})
 
 
-def _given_path(case: Case, model: Model, returns: object) -> _core.MarketPath:
+def _given_path(case: Case, model: Model, returns: object) -> tuple[_core.MarketPath, tuple[str, ...]]:
+    """Also any notes on their file."""
+    notes: tuple[str, ...] = ()
     if isinstance(returns, str | PathLike | dict) or getattr(returns, "ndim", 0) == 2 or is_frame(returns):
-        returns = read_returns(returns, model.timeline.frequency)
+        returns, notes = read_returns(returns, model.timeline.frequency)
     if not is_list(returns):
         refuse("returns", returns, "give the fund's return in each period, as a list or a file")
     fund = 1 + np.array(each(RETURN, "returns", returns))  # type: ignore[arg-type]
@@ -74,7 +76,7 @@ def _given_path(case: Case, model: Model, returns: object) -> _core.MarketPath:
         raise InputError(problem, "give one for each, or fewer", "conflict", key="returns")
     equity = case.contract.equity_share
     account = equity * fund + (1 - equity) / model.steps.discount[: len(fund)]
-    return _core.MarketPath(account.tolist(), fund.tolist())
+    return _core.MarketPath(account.tolist(), fund.tolist()), notes
 
 
 def trace(
@@ -100,11 +102,12 @@ def trace(
     if returns is None:
         sampling = _core.Sampling(_core.Sampler.philox, case.numerics.seed, 1, None)
         number = whole(0, 2**32 - 1)("path", 0 if path is None else path)
-        followed = _core.market_path(model.schedule, sampling, number)
+        followed, notes = _core.market_path(model.schedule, sampling, number), case.notes
     else:
-        followed = _given_path(case, model, returns)
+        followed, notes = _given_path(case, model, returns)
+        notes += case.notes
     solved = solve_policy(job)
     warnings = accuracy_warnings(job, solved)
     warn(warnings)
     events = trace_table(case, model, None if solved is None else solved.policy, followed)
-    return Trace(events=events, behavior=kind, converged=not warnings, warnings=warnings)
+    return Trace(events=events, behavior=kind, converged=not warnings, warnings=warnings, notes=notes)

@@ -98,6 +98,7 @@ def make_valuation(job: Job, trial: Trial, estimate: Estimate) -> Valuation:
         version=__version__,
         converged=estimate.converged,
         warnings=accuracy_warnings(job, estimate),
+        notes=job.case.notes,
     )
 
 

@@ -41,6 +41,12 @@ class Case(Terms):
         return build_case(with_changes(self, changes.items()), self.__dict__.get("_folder", Path()))
 
     @property
+    def notes(self) -> tuple[str, ...]:
+        """What was assumed in reading its tables, where that may be wrong."""
+        lives = () if self.policyholder is None else self.policyholder._lives
+        return tuple(dict.fromkeys([*(note for life in lives for note in life._notes), *self.market._notes]))
+
+    @property
     def _initial_expense(self) -> float:
         """The share of the account that it takes now, which is 0 once the contract is under way."""
         return self.contract.initial_expense if self._timeline.elapsed == 0 else 0.0

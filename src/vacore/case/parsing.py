@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import os
+import re
 import tomllib
 import unicodedata
 from collections.abc import Iterable, Mapping
@@ -27,12 +28,22 @@ from vacore.markets.on_curve import CURVE_KEYS, OnCurve
 from vacore.numerics import Quadrature
 
 FORMAT = 1
+_MOST_PARTS = 16
+_TOO_DEEP = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{_MOST_PARTS}}}""")
 
 Tables = dict[str, Any]
 
 
+def check_depth(text: str, source: str) -> None:
+    """The TOML parser's time and memory grow with the square of a key's parts."""
+    if found := _TOO_DEEP.search(text):
+        problem = f"{source}, line {text.count(chr(10), 0, found.start()) + 1}: a key has over {_MOST_PARTS} parts"
+        raise InputError(problem, "give a name such as contract.gmwb.fee", "too_large")
+
+
 def read_tables(file: Path, what: str) -> Tables:
     text = read_text(file, what)
+    check_depth(text, f"{what} {file}")
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -59,8 +70,8 @@ def case_tables(terms: Any) -> Any:
     if (opened := opened_table(terms)) is None:
         return terms
     if isinstance(terms, Life) and (_needs_file(terms.mortality, BUILT_IN) or _needs_file(terms.improvement, SCALES)):
-        rates = terms._table.rates[math.floor(terms.age) - terms._table.first_age :]
-        opened = {key: opened[key] for key in ("age", "spouse") if key in opened} | {"mortality": rates}
+        rates = terms._table.rates[math.floor(terms._table_age) - terms._table.first_age :]
+        opened = {key: opened[key] for key in ("age", "age_basis", "spouse") if key in opened} | {"mortality": rates}
     if isinstance(terms, OnCurve) and terms.curve is not None:
         read = terms._rates
         opened = {key: value for key, value in opened.items() if key not in ("curve", *CURVE_KEYS)}
@@ -81,7 +92,7 @@ def _is_numbers(given: object) -> bool:
 def with_changes(case: Terms | Tables, changes: Iterable[tuple[str, Any]]) -> Tables:
     root = opened_table(case) or {}
     for key, value in changes:
-        if not isinstance(key, str) or not all(key.split(".")):
+        if not isinstance(key, str) or not all(key.split(".")) or key.count(".") >= _MOST_PARTS:
             raise InputError(f"{shown(key)} is not a key", "give a dotted name, as in market.rate")
         *path, last = key.split(".")
         inner = root

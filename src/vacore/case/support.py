@@ -71,7 +71,7 @@ _ROWS = {
     ),
     "market.zeros market.forwards market.par market.tenors "
     "market.compounding market.curve market.curve_date market.curve_column market.curve_kind market.curve_units "
-    "market.sheet market.long_run_rate market.mean_reversion market.rate_correlation": _EVERY,
+    "market.sheet market.cells market.long_run_rate market.mean_reversion market.rate_correlation": _EVERY,
     "market.up market.down": _OPS,
     # A closed form also needs the holder never to withdraw or choose, which the schedule shows.
     "behavior.kind=hold behavior.kind=in_the_money behavior.kind=optimal behavior.adaptive behavior.actions "
@@ -88,7 +88,8 @@ _ROWS = {
         True, lambda given: not timeline_of(given.terms).deaths.any(), words="deaths ([policyholder])"
     ),
     "life.age life.year life.cohort life.column life.sheet life.multiplier life.improvement life.improvement_column "
-    "life.improvement_sheet life.table_year life.issue_year life.spouse": _EVERY,
+    "life.improvement_sheet life.table_year life.issue_year life.spouse life.cells life.improvement_cells "
+    "life.quantity life.age_basis life.last_age": _EVERY,
     "contract.premium contract.frequency contract.withdrawal_frequency contract.charge contract.fund_fee "
     "contract.initial_expense contract.annual_expense contract.gmwb": _TIMELESS,
     "contract.fee_frequency": Row(True, True, timeless=_due_on_withdrawal_dates),

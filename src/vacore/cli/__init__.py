@@ -12,7 +12,8 @@ from typing import Any
 
 from vacore.cli.commands import make_parser
 from vacore.errors import AccuracyWarning, BadRowsWarning, InputError, NoFairFee
-from vacore.results import Portfolio
+from vacore.io.tables.writing import unwritten
+from vacore.results import Portfolio, Trace
 
 BAD_INPUT, NO_FAIR_FEE, NOT_CONVERGED, BAD_ROWS, INTERRUPTED = 2, 3, 4, 5, 130
 _DELAY = 0.5  # seconds before a progress bar shows
@@ -45,17 +46,31 @@ def _fail(message: object, status: int) -> int:
     return status
 
 
+def _show(text: str | None) -> None:
+    try:
+        print("" if text is None else f"{text}\n", end="", flush=True)
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python would complain again as it exits
+        if isinstance(error, BrokenPipeError):
+            raise
+        raise unwritten("standard output", error) from None
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the terminal cannot show must not cost the result
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        options = make_parser().parse_args(arguments)
+        try:
+            options = make_parser().parse_args(arguments)
+        except SystemExit:  # after its help, which argparse leaves in the buffer
+            _show(None)
+            raise
         with closing(_ProgressBar()) as progress, warnings.catch_warnings():
             for kind in (AccuracyWarning, BadRowsWarning):  # the result holds them, and they are printed last
                 warnings.simplefilter("ignore", kind)
             result, render = options.run(options, progress)
         text = json.dumps(result.to_dict(), indent=2, allow_nan=False) if options.json else None
-        print(text or (result.to_csv().rstrip() if options.csv else render()), flush=True)
+        _show(text or (result.to_csv().rstrip() if options.csv else render()))
     except InputError as error:
         return _fail(error, BAD_INPUT)
     except MemoryError:
@@ -65,9 +80,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _fail(error, NO_FAIR_FEE)
     except KeyboardInterrupt:
         return _fail("interrupted", INTERRUPTED)
-    except BrokenPipeError:  # the reader has had enough, and Python would complain again as it exits
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except BrokenPipeError:  # the reader has had enough
         return 1
+    for note in dict.fromkeys(options.notes + (result.notes if isinstance(result, Trace) else ())):
+        print(f"vacore: note: {note}", file=sys.stderr)
     for message in result.warnings:
         print(f"vacore: warning: {message}", file=sys.stderr)
     if isinstance(result, Portfolio) and result.valued < result.row_count:

@@ -5,6 +5,7 @@ from typing import Any
 from vacore._support.progress import Progress
 from vacore.cli.options import Answer, Options, add_command, add_json, add_key_rates, add_repeated, add_set, settings
 from vacore.cli.tables import aligned
+from vacore.errors import InputError
 from vacore.results import Portfolio, Written
 
 _SHOWN_BAD_ROWS = 20
@@ -46,9 +47,12 @@ def _portfolio(options: Options, progress: Progress) -> Answer:
 
 def _synthetic(options: Options, _progress: Progress) -> Answer:
     from vacore.portfolios.output import check_table_path, write_table
-    from vacore.portfolios.synthetic import synthetic_policies
+    from vacore.portfolios.synthetic import is_synthetic, synthetic_policies
 
     file = check_table_path(options.out, "in-force file", [], options.count)
+    if file.exists() and file.stat().st_size and not (options.force or is_synthetic(file)):
+        problem = f"{file} already holds something other than made-up policies"
+        raise InputError(problem, "give another name, or add --force to replace it", "conflict", key="--out")
     write_table(file, synthetic_policies(options.count, seed=options.seed), "in-force file")
     result = Written(path=options.out, converged=True, warnings=())
     return result, lambda: f"Wrote {options.count:,} made-up policies to {file}."
@@ -75,4 +79,5 @@ def add_synthetic(commands: Any) -> None:
     made.add_argument("count", type=int, metavar="COUNT", help="how many")
     made.add_argument("--out", required=True, metavar="FILE", help="a .csv, .xlsx or .parquet file")
     made.add_argument("--seed", type=int, default=0, metavar="N", help="the same seed gives the same policies")
+    made.add_argument("--force", action="store_true", help="replace a file that holds anything else")
     add_json(made, "the summary")

@@ -9,6 +9,7 @@ from typing import Any
 
 from vacore._support.progress import Progress
 from vacore.analysis.greeks import KEY_RATES
+from vacore.case.parsing import check_depth
 from vacore.errors import InputError
 
 Options = argparse.Namespace
@@ -19,7 +20,7 @@ Run = Callable[[Options, Progress], Answer]
 def add_command(commands: Any, name: str, run: Run, summary: str, **style: Any) -> argparse.ArgumentParser:
     style.setdefault("description", f"{summary[0].upper()}{summary[1:]}.")
     made: argparse.ArgumentParser = commands.add_parser(name, help=summary, allow_abbrev=False, **style)
-    made.set_defaults(run=run, csv=False)
+    made.set_defaults(run=run, csv=False, notes=())
     return made
 
 
@@ -36,6 +37,7 @@ def parse_setting(setting: str) -> tuple[str, Any]:
     key, equals, text = (part.strip() for part in setting.partition("="))
     if not (key and equals and text):
         raise InputError(f"--set {setting}", "write KEY=VALUE, as in market.rate=0.03", key="--set", value=setting)
+    check_depth(text, "--set")
     try:
         parsed = tomllib.loads(f"value = {text}")
     except (ValueError, RecursionError):

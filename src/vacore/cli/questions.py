@@ -33,7 +33,9 @@ USUAL_BEHAVIORS = ["hold", "static", "in_the_money", "optimal"]
 
 
 def _case(options: Options) -> Case:
-    return load_with(options.case, settings(options))
+    case = load_with(options.case, settings(options))
+    options.notes = case.notes
+    return case
 
 
 def _plain(ask: Callable[..., Any], show: Callable[[Any, float], str], *names: str) -> Run:
@@ -103,7 +105,13 @@ def _compare(options: Options, progress: Progress) -> Answer:
         if twice := [each for each in given if given.count(each) > 1]:
             cure = "give each file once, and all of a key's values in one --vary"
             raise InputError(f"{twice[0]} is given twice", cure, "conflict")
-    cases = {path: partial(load_with, path, changes) for path in options.case}
+
+    def noted(path: str) -> Case:
+        case = load_with(path, changes)
+        options.notes += case.notes
+        return case
+
+    cases = {path: partial(noted, path) for path in options.case}
     passed_on = {name: getattr(options, name) for name in ("separately", "question", "rider")}
     result = compare(cases, vary=dict(pairs), progress=progress, **passed_on)
     return result, lambda: tables.comparison(result)

@@ -13,17 +13,20 @@ from vacore.results import Written
 
 
 def _inspect(options: Options, _progress: object) -> Answer:
-    result = inspect(options.file, sheet=options.sheet, date=options.date, column=options.column)
+    names = ("sheet", "date", "column", "cells", "quantity")
+    result = inspect(options.file, **{name: getattr(options, name) for name in names})
     return result, lambda: str(result)
 
 
 def add_inspect(commands: Any) -> None:
     summary = "what is understood of a mortality table, an improvement scale or a curve"
     made = add_command(commands, "inspect", _inspect, summary, description=f"Shows {summary}.")
-    made.add_argument("file", metavar="FILE", help="a text, XTbML, xlsx or Parquet file")
+    made.add_argument("file", metavar="FILE", help="a text, XTbML, xlsx or Parquet file, soa:NUMBER or a built-in name")
     made.add_argument("--sheet", metavar="NAME", help="the sheet of a workbook that has several")
     made.add_argument("--date", metavar="YYYY-MM-DD", help="the curve's date (default: the latest)")
-    made.add_argument("--column", metavar="NAME", help="the curve's currency or column (default: the first)")
+    made.add_argument("--column", metavar="NAME", help="the column, sex, table or currency (default: the first)")
+    made.add_argument("--cells", metavar="RANGE", help="where the table lies, such as A6:F107")
+    made.add_argument("--quantity", metavar="NAME", help="what a mortality table holds: qx, mx, px or lx")
     add_json(made, "the result")
 
 
@@ -74,7 +77,7 @@ def add_reproduce(commands: Any) -> None:
         "paper",
         nargs="?",
         metavar="PAPER",
-        help="foster, peng-leung-kwok, moenig-zhu, moenig-bauer or moenig; all five take a few minutes",
+        help="foster, peng-leung-kwok, moenig-zhu, moenig-bauer or moenig; all five take a minute or two",
     )
     made.add_argument("--table", metavar="NAME", help="only this table, figure or example, such as table-2")
     form = made.add_mutually_exclusive_group()

@@ -9,6 +9,7 @@ import numpy as np
 
 from vacore import _core
 from vacore._support.progress import Progress
+from vacore._support.threads import thread_count
 from vacore._support.units import Floats
 from vacore.case.case import Case
 from vacore.engines.budget import Budget
@@ -89,7 +90,7 @@ class Job:
         self.budget = budget or Budget(case.numerics)
         self.case, self.trial, self.progress, self.refinement = case, trial, progress, refinement
         # Threads would only queue for the interpreter.
-        self.threads = 1 if case._holder._calls_python else case.numerics.threads or 0
+        self.threads = 1 if case._holder._calls_python else thread_count(case.numerics.threads)
         taxed = case._holder._has_utility or not (case.tax is None or case.tax._is_zero)
         self.accuracy = case.numerics.accuracy or (TAXED_ACCURACY if taxed else DEFAULT_ACCURACY)
         self._only, self.valuations = only, valuations

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vacore.errors import InputError, blaming
-from vacore.io.mortality.choice import MAX_AGE, Choice
+from vacore.io.mortality.choice import MAX_AGE, Choice, sex_in
 from vacore.io.tables.given_table import is_columns, is_rows, is_soa_number, open_table
 from vacore.io.tables.sources import Source
 
@@ -24,9 +24,12 @@ BUILT_IN: tuple[str, ...] = tuple(
 
 SCALES = ("g2-male", "g2-female")
 
+CLOSE = "close it with last_age, as in last_age = 120"
+
 _KEY = "policyholder.mortality"
 _CLOSING_AGE = 110  # so few outlive a table that gets this far that it may be closed
 _ROUNDING = 1e-9
+_LIST = "the list of rates"
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,20 @@ class LifeTable:
     first_age: int
     rates: tuple[float, ...]
     source: str  # names the table in messages
+    notes: tuple[str, ...] = ()
+    sex: str | None = None  # "men" or "women", and
+    age_basis: str | None = None  # which birthday its ages go by, where the table says
+    select: bool = False
+
+    @property
+    def ending(self) -> str:
+        """For a message about a table whose rates never reach 1."""
+        return f"{self.source} stops at age {self.first_age + len(self.rates) - 1}, with a rate of {self.rates[-1]:.3g}"
+
+    def closed_at(self, last_age: int) -> "LifeTable":
+        """With a rate of 1 at that age. The last rate holds on until then."""
+        count = last_age - self.first_age
+        return replace(self, rates=(*self.rates[:count], *self.rates[-1:] * (count - len(self.rates)), 1.0))
 
     def years_left(self, age: float) -> float | None:
         """Years from `age` until everybody is dead, or None if the rates from there on never reach 1."""
@@ -48,7 +65,7 @@ class LifeTable:
         birthdays = np.arange(len(rates) + 1) - age % 1.0
         if rates[-1] < 1 and (needed := np.max(times, initial=0.0)) > birthdays[-1] + _ROUNDING:
             covered = f"{self.source} covers {birthdays[-1]:.10g} years from age {age:.10g}"
-            cure = "add rates for the later ages, or end with a rate of 1"
+            cure = f"add rates for the later ages, or end with a rate of 1, or {CLOSE}"
             raise InputError(f"{covered}, but the contract needs {needed:.10g}", cure, "conflict", key=_KEY)
         alive = np.empty(len(rates) + 1)
         np.cumprod(1 - np.array(rates, dtype=np.float64), out=alive[1:])
@@ -68,7 +85,15 @@ class LifeTable:
 
 
 @blaming(_KEY)
-def life_table(mortality: object, age: float, choice: Choice | None = None, sheet: str | None = None) -> LifeTable:
+def life_table(
+    mortality: object,
+    age: float,
+    choice: Choice | None = None,
+    sheet: str | None = None,
+    *,
+    cells: str | None = None,
+    last_age: int | None = None,
+) -> LifeTable:
     """The table for a holder of this age, from a built-in name, a file, a table, or the rates from floor(age) on."""
     if not _is_number_in(age, 0, MAX_AGE):
         cure = f"give the years lived, from 0 to {MAX_AGE}"
@@ -76,16 +101,20 @@ def life_table(mortality: object, age: float, choice: Choice | None = None, shee
     choice = replace(choice or Choice(), age=math.floor(age))
     if isinstance(mortality, str) and mortality in BUILT_IN:
         table = _built_in(mortality)
-        _refuse_choice(choice, sheet, table.source)
+        _refuse_choice(choice, sheet, cells, table.source)
     elif isinstance(mortality, str | os.PathLike) or is_columns(mortality) or is_rows(mortality):
         name = _name(mortality)
-        table = _read(open_table(mortality, sheet), choice, name)
+        table = _read(open_table(mortality, sheet).within(cells), choice, name)
     elif isinstance(mortality, list | tuple) or (isinstance(mortality, np.ndarray) and mortality.ndim == 1):
         table = _from_list(list(mortality), math.floor(age))
-        _refuse_choice(choice, sheet, table.source)
+        _refuse_choice(choice, sheet, cells, table.source)
     else:
         cure = f"give a built-in name such as {BUILT_IN[0]!r}, a file, a DataFrame, or a flat list"
         raise InputError(f"got {_brief(mortality)}", f"{cure} of yearly death rates", key=_KEY)
+    if last_age is not None:
+        table = table.closed_at(max(last_age, table.first_age))
+    elif table.source != _LIST and table.first_age + len(table.rates) > _CLOSING_AGE and table.rates[-1] < 1:
+        table = table.closed_at(table.first_age + len(table.rates))
     table._rates_from(age)  # refuses an age outside the table
     earlier = table.rates[: math.floor(age) - table.first_age]
     if 1 in earlier:
@@ -98,7 +127,7 @@ def life_table(mortality: object, age: float, choice: Choice | None = None, shee
 
 @cache
 def _built_in(name: str) -> LifeTable:
-    return _read(open_table(_data_file(name)), Choice(), f"table {name}")
+    return _read(open_table(data_file(name)), Choice(), f"table {name}")
 
 
 @cache
@@ -106,11 +135,11 @@ def built_in_scale(name: str) -> tuple[tuple[float, float], ...]:
     """Each age with its yearly improvement. The last holds on."""
     from vacore.io.mortality.improvement import read_scale
 
-    scale = read_scale(open_table(_data_file(name)))
+    scale = read_scale(open_table(data_file(name)))
     return tuple((float(age), rate) for age, (rate,) in enumerate(scale.rates, start=scale.first_age))
 
 
-def _data_file(name: str) -> Path:
+def data_file(name: str) -> Path:
     return Path(__file__).with_name("data") / f"{name}.csv"
 
 
@@ -129,20 +158,19 @@ def _name(mortality: object) -> str:
     return f"file {path}"
 
 
-def _refuse_choice(choice: Choice, sheet: str | None, source: str) -> None:
+def _refuse_choice(choice: Choice, sheet: str | None, cells: str | None, source: str) -> None:
     choice.refuse_years(source)
     choice.refuse_column(source)
-    Choice(column=sheet).refuse_column(source, "sheet")
+    for key, value in (("sheet", sheet), ("cells", cells), ("quantity", choice.quantity)):
+        Choice(column=value).refuse_column(source, key)
 
 
 def _read(given: Source, choice: Choice, source: str) -> LifeTable:
     from vacore.io.mortality.death_rates import death_rates  # a case without a table need not load the readers
 
     found = death_rates(given, choice)
-    first_age, rates = found.first_age, found.rates
-    if first_age + len(rates) > _CLOSING_AGE and rates[-1] < 1:
-        rates += (1.0,)
-    return LifeTable(first_age, rates, source)
+    sex = sex_in(found.title)
+    return LifeTable(found.first_age, found.rates, source, found.doubts, sex, found.age_basis, found.select)
 
 
 def _from_list(rates: list[float], first_age: int) -> LifeTable:
@@ -152,7 +180,7 @@ def _from_list(rates: list[float], first_age: int) -> LifeTable:
         if not _is_number_in(rate, 0, 1):
             problem = f"rate {index + 1} of the list (age {first_age + index}) is {_brief(rate)}"
             raise InputError(problem, "give a number from 0 to 1", key=_KEY)
-    return LifeTable(first_age, tuple(map(float, rates)), "the list of rates")
+    return LifeTable(first_age, tuple(map(float, rates)), _LIST)
 
 
 def _is_number_in(value: object, lowest: float, highest: float) -> bool:

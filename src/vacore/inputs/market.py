@@ -46,6 +46,11 @@ class Market:
         return vars(self).get("volatility")
 
     @property
+    def _notes(self) -> tuple[str, ...]:
+        """On how its file was read."""
+        return ()
+
+    @property
     def _random_rates(self) -> bool:
         return False
 

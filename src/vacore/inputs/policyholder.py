@@ -2,6 +2,7 @@
 
 import math
 import os
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -17,6 +18,7 @@ from vacore._support.validation import (
     missing,
     nearest,
     number,
+    one_of,
     refuse,
     steps,
     table,
@@ -24,12 +26,14 @@ from vacore._support.validation import (
 )
 from vacore.errors import blaming, renaming
 from vacore.inputs.life_table import SCALES, LifeTable, built_in_scale, life_table
-from vacore.io.mortality.choice import YEARS, Choice
+from vacore.io.mortality.choice import QUANTITIES, YEARS, Choice, sex_in
 from vacore.io.tables.given_table import frozen_rows, is_columns, is_rows, is_soa_number, open_table
+from vacore.io.tables.sources import cell_range
 
 TableLike = Any  # a DataFrame, a dict of columns or rows; kept as rows of text
 
 _OLDEST = 150
+_ROUNDED_UP_BY = {"last": 0.0, "nearest": 0.5, "next": 1.0}
 _IMPROVEMENT = number(-0.2, 0.2, decimal=True)
 _YEAR = whole(1800, 2300)
 _YEAR_IN_FILE = whole(YEARS[0], YEARS[-1])
@@ -75,6 +79,22 @@ def _is_rows_of_text(value: Any) -> bool:
     return is_rows(value) and all(isinstance(cell, str) for cell in value[0])
 
 
+def age_on_basis(age: Any, basis: str | None) -> Any:
+    """The age at issue, or an array of them, at which a table is entered."""
+    return age if basis in (None, "exact") else np.floor(age + _ROUNDED_UP_BY[basis or ""] + 1e-9)
+
+
+def age_basis_notes(table: LifeTable, key: str, *, whole_ages: bool) -> list[str]:
+    """For lives with no `age_basis`, where reading the table by exact age is likely to be wrong."""
+    basis = repr(table.age_basis) if table.age_basis else "'nearest' or 'last', as the table has it,"
+    cure = f"set {key}.age_basis to {basis} for the issue age and policy years, or to 'exact' to keep this"
+    if table.select and not whole_ages:
+        return [f"{table.source} is a select table, but its rates were stepped on birthdays; {cure}"]
+    if table.age_basis in ("last", "next"):
+        return [f"{table.source} is by age {table.age_basis} birthday, but was read by exact age; {cure}"]
+    return []
+
+
 @table("life")
 class Life:
     """`age` is at issue. `mortality` is a name, a file, "soa:NUMBER", a table, rates from `age` on, or a law."""
@@ -93,6 +113,11 @@ class Life:
     improvement_sheet: str | None = field(label, default=None)
     table_year: int | None = field(_YEAR, default=None)
     issue_year: int | None = field(_YEAR, default=None)
+    cells: str | None = field(cell_range, default=None)
+    improvement_cells: str | None = field(cell_range, default=None)
+    quantity: str | None = field(one_of(*QUANTITIES), default=None)
+    age_basis: str | None = field(one_of("exact", *_ROUNDED_UP_BY), default=None)
+    last_age: int | None = field(whole(1, _OLDEST), default=None)
 
     def __post_init__(self) -> None:
         for key in ("table_year", "issue_year"):
@@ -101,7 +126,7 @@ class Life:
                 refuse(f"{self._key}.{key}", getattr(self, key), cure, "unused")
             if self.improvement is not None and getattr(self, key) is None:
                 missing(f"{self._key}.{key}", "an improvement runs from table_year, so give both years")
-        for key in ("improvement_column", "improvement_sheet"):
+        for key in ("improvement_column", "improvement_sheet", "improvement_cells"):
             if getattr(self, key) is not None and not self._reads_scale:
                 cure = "only an improvement file uses it; leave this out"
                 refuse(f"{self._key}.{key}", getattr(self, key), cure, "unused")
@@ -113,7 +138,12 @@ class Life:
         if self.year is not None and self.table_year not in (None, self.year):
             cure = f"the rates are of year = {self.year}; give that"
             refuse(f"{self._key}.table_year", self.table_year, cure, "conflict")
-        _ = self._table  # read now, so that a bad file fails here and a pickle holds the rates themselves
+        if self.last_age is not None and self.last_age < math.floor(self._table_age):
+            refuse(f"{self._key}.last_age", self.last_age, f"give at least the age of {self.age:g}", "conflict")
+        stated = self._table.age_basis  # read now, so that a bad file fails here and a pickle holds the rates
+        if stated is not None and self.age_basis not in (None, "exact", stated):
+            cure = f"{self._table.source} is by age {stated} birthday; give {stated!r}"
+            refuse(f"{self._key}.age_basis", self.age_basis, cure, "conflict")
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_table": tuple(vars(self._table).values())}
@@ -122,20 +152,32 @@ class Life:
         rates = state["_table"]
         vars(self).update(state, _table=LifeTable(*rates) if isinstance(rates, tuple) else rates)
 
+    @property
+    def _table_age(self) -> float:
+        return float(age_on_basis(self.age, self.age_basis))
+
+    @property
+    def _notes(self) -> list[str]:
+        on_basis = [] if self.age_basis else age_basis_notes(self._table, self._key, whole_ages=self.age % 1 == 0)
+        return [*self._table.notes, *on_basis]
+
     @cached_property
     def _table(self) -> LifeTable:
-        first_age = math.floor(self.age)
+        first_age = math.floor(self._table_age)
         given = self.mortality._rates(first_age) if isinstance(self.mortality, Makeham) else self.mortality
+        choice = Choice(None, self.year, self.cohort, self.column, self.quantity)
         with renaming("policyholder", self._key):
-            base = life_table(given, self.age, Choice(None, self.year, self.cohort, self.column), self.sheet)
+            base = life_table(given, self._table_age, choice, self.sheet, cells=self.cells, last_age=self.last_age)
         if self.improvement is None and self.multiplier == 1:
             return base
         rates = np.array(base.rates[first_age - base.first_age :])
         years = np.arange(len(rates))
-        factors = self._improved(first_age + years, (self.issue_year or 0) + years)
+        factors, title, notes = self._improved(first_age + years, (self.issue_year or 0) + years)
+        if base.sex is not None and sex_in(title) not in (None, base.sex):
+            notes += (f"{base.source} is for {base.sex}, but its improvement scale is for {sex_in(title)}",)
         # A rate of 1 ends the table, and must still end it.
         adjusted = np.where(rates < 1, np.minimum(rates * factors * self.multiplier, 1.0), 1.0)
-        return LifeTable(first_age, tuple(adjusted.tolist()), base.source)
+        return replace(base, first_age=first_age, rates=tuple(adjusted.tolist()), notes=base.notes + notes)
 
     @property
     def _reads_scale(self) -> bool:
@@ -143,17 +185,19 @@ class Life:
         scale = self.improvement
         return scale not in SCALES if isinstance(scale, str) else _is_rows_of_text(scale)
 
-    def _improved(self, ages: NDArray[np.int64], years: NDArray[np.int64]) -> Floats:
-        """The factor on the table's rate at each age, in the year when the life reaches it."""
+    def _improved(self, ages: NDArray[np.int64], years: NDArray[np.int64]) -> tuple[Floats, str, tuple[str, ...]]:
+        """The factor on the table's rate at each age, in the year when it is reached; the scale's title, and notes."""
         if not self._reads_scale:
             scale = built_in_scale(self.improvement) if isinstance(self.improvement, str) else self.improvement or 0.0
             rates = step_values(scale if isinstance(scale, tuple) else ((0.0, scale),), ages)
-            return np.asarray((1 - rates) ** (years - (self.table_year or 0)))
+            title = self.improvement if isinstance(self.improvement, str) else ""
+            return np.asarray((1 - rates) ** (years - (self.table_year or 0))), title, ()
         from vacore.io.mortality.improvement import read_scale
 
         with blaming(f"{self._key}.improvement"):
             source = open_table(self.improvement, self.improvement_sheet, sheet_key="improvement_sheet")
-            return read_scale(source, self.improvement_column).factors(ages, years, self.table_year or 0)
+            read = read_scale(source.within(self.improvement_cells), self.improvement_column)
+            return read.factors(ages, years, self.table_year or 0), read.title, source.notes
 
 
 @table("policyholder.spouse")
@@ -183,16 +227,17 @@ class Policyholder(Life):
     def _years_left(self, elapsed: float) -> float | None:
         """Until everybody is dead, for lives that have lasted `elapsed` years since issue."""
         for life in self._lives:
-            covered = life._table.years_left(life.age) or life._table.first_age + len(life._table.rates) - life.age
+            table, age = life._table, life._table_age
+            covered = table.years_left(age) or table.first_age + len(table.rates) - age
             if elapsed >= covered:
                 cure = f"{life._key}.mortality ends {covered:g} years after issue; give less"
                 refuse("inforce.elapsed", elapsed, cure, "conflict")
-        each = [life._table.years_left(life.age + elapsed) for life in self._lives]
+        each = [life._table.years_left(life._table_age + elapsed) for life in self._lives]
         return None if None in each else max(years or 0.0 for years in each)
 
     def _survival(self, elapsed: float, times: Floats) -> Floats:
         """The chance that anybody is alive at each time from then on."""
         alive = np.zeros_like(times)
         for life in self._lives:
-            alive = alive + (1 - alive) * life._table.survival(life.age + elapsed, times)
+            alive = alive + (1 - alive) * life._table.survival(life._table_age + elapsed, times)
         return alive

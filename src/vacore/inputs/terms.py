@@ -33,7 +33,9 @@ class Terms:
     @property
     def _start(self) -> float | None:
         """The time from issue before which the holder does not withdraw, or the latest that it can be."""
-        person = self.policyholder
+        person, state = self.policyholder, self.inforce
+        if self._holder._is_rule and state and (isinstance(state.first_withdrawal, float) or state.withdrawn_this_year):
+            return None  # one who has started goes on
         return self._holder._start(self.contract, None if person is None else person._contract_age)
 
     @property

@@ -17,12 +17,13 @@ from vacore.errors import InputError, blaming
 from vacore.inputs.curve import Curve, from_forwards, from_par, from_zeros
 from vacore.inputs.market import VOLATILITY, Market
 from vacore.inputs.wording import Wording
+from vacore.io.tables.sources import cell_range, open_source
 
 if TYPE_CHECKING:
     from vacore.io.curves.curve_file import Rates
 
 _CURVES = {"zeros": from_zeros, "forwards": from_forwards, "par": from_par}
-CURVE_KEYS = ("curve_date", "curve_column", "curve_kind", "curve_units", "sheet")
+CURVE_KEYS = ("curve_date", "curve_column", "curve_kind", "curve_units", "sheet", "cells")
 
 
 def _curve_source(key: str, value: Any) -> str | tuple[tuple[str, ...], ...]:
@@ -62,6 +63,7 @@ class OnCurve(Market):
             "curve_kind": "Its rates are read as {n}.",
             "curve_units": "Its units are {n}.",
             "sheet": "It is from the sheet {n}.",
+            "cells": "It is from the cells {n}.",
         },
     )
 
@@ -79,6 +81,7 @@ class OnCurve(Market):
     curve_kind: str | None = field(one_of(*_CURVES), default=None)
     curve_units: str | None = field(one_of("percent", "decimal"), default=None)
     sheet: str | None = field(label, default=None)
+    cells: str | None = field(cell_range, default=None)
 
     def __post_init__(self) -> None:
         _ = self._curve  # read now, so that a bad file fails here and a pickle holds the rates themselves
@@ -92,6 +95,10 @@ class OnCurve(Market):
             from vacore.io.curves.curve_file import Rates
 
             vars(self)["_rates"] = Rates(*read)
+
+    @property
+    def _notes(self) -> tuple[str, ...]:
+        return () if self.curve is None else self._rates.notes
 
     @cached_property
     def _curve(self) -> Curve:
@@ -129,9 +136,8 @@ class OnCurve(Market):
         """What `curve` holds. The readers are imported here, so that a plain case does not wait for them."""
         from vacore.io.curves.curve_file import MAX_BYTES, WORDS, read_curve
         from vacore.io.curves.quotes import Choice
-        from vacore.io.tables.sources import open_source
 
-        source = open_source(self.curve, "market.curve", sheet=self.sheet, max_bytes=MAX_BYTES)
+        source = open_source(self.curve, "market.curve", sheet=self.sheet, max_bytes=MAX_BYTES).within(self.cells)
         day = None if self.curve_date is None else calendar_day("market.curve_date", self.curve_date)
         return read_curve(source, Choice(day, self.curve_column), {key: getattr(self, key) for key in WORDS})
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vacore import _core
+from vacore._support.threads import thread_count
 from vacore.errors import InputError
 from vacore.numerics._axes import Axis, Triangle, axis_nodes
 from vacore.numerics._checks import Floats, entry, finite, first_where, floats, number, whole_number
@@ -166,7 +167,7 @@ def _outside(outside: object) -> _core.Outside:
 def _threads(threads: object) -> int:
     count = whole_number("threads", threads, 0, 2**31 - 1)
     # OpenMP ends the process if it cannot start a thread, and more threads than processors gain nothing.
-    return count if count <= 1 else min(count, os.cpu_count() or 1)
+    return min(thread_count(count), os.cpu_count() or 1)
 
 
 def _fault(dimensions: list[tuple[Floats, bool]], point: Floats, outside: Outside) -> tuple[str, str]:

@@ -84,7 +84,7 @@ def _watched(case: Case, *, real_world: bool) -> Model:
 
 
 def _samples(model: Model, records: _core.Records, premium: float, only: Collection[str]) -> dict[str, Floats]:
-    """By date and path, from the core's records of each period's end. Sums of money are `only` those named, if any are."""
+    """By date and path, from the core's records. Sums of money are `only` those named, if any are."""
     program = model.program
 
     def tally(name: str) -> Floats:

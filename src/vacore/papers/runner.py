@@ -7,8 +7,8 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from typing import Any
 
 import vacore
-from vacore import _core
 from vacore._support.progress import Progress, check_progress, warn
+from vacore._support.threads import thread_count
 from vacore._support.validation import refuse
 from vacore.case.case import Case
 from vacore.errors import AccuracyWarning
@@ -87,19 +87,19 @@ def _cells(exhibit: Exhibit) -> list[Cell]:
 def _calculate(
     chosen: Sequence[tuple[Paper, Sequence[Exhibit]]], progress: Progress | None
 ) -> tuple[Callable[[Cell], Estimate], tuple[str, ...]]:
-    """Every cell's figure, and the warnings. Most cases are too small to share among threads, so several run at once."""
+    """Every cell's figure, and the warnings. Few cases can keep all threads busy, so several run at once."""
     cells = [(paper, cell) for paper, exhibits in chosen for exhibit in exhibits for cell in _cells(exhibit)]
     by_case: dict[str, tuple[Paper, list[Cell]]] = {}
     for paper, cell in reversed(cells):  # the slowest are near the end, and should not be left running alone
         by_case.setdefault(repr((paper.name, cell.case, cell.changes)), (paper, []))[1].append(cell)
-    workers = max(min(_core.thread_count(0), len(by_case), _MOST_AT_ONCE), 1)
+    workers = max(min(thread_count(), len(by_case), _MOST_AT_ONCE), 1)
     shared: dict[str, Any] = {}
     found = {}
     with warnings.catch_warnings(action="ignore", category=AccuracyWarning):  # raised later, with the row's name
         pool = ThreadPoolExecutor(workers)
         try:
             tasks = {
-                pool.submit(_Calculator(paper, own, _core.thread_count(0) // workers, shared).all): (paper, own)
+                pool.submit(_Calculator(paper, own, thread_count() // workers, shared).all): (paper, own)
                 for paper, own in by_case.values()
             }
             for task in as_completed(tasks):

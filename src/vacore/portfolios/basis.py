@@ -13,8 +13,10 @@ from vacore._support.validation import check_names, each, field, is_list, missin
 from vacore.case.parsing import FORMAT, check_format, made, made_market, read_tables, with_changes
 from vacore.errors import InputError
 from vacore.inputs.settings import Numerics
+from vacore.io.tables.frames import is_frame
 from vacore.markets.black_scholes import BlackScholes
 from vacore.portfolios.cells import squeezed
+from vacore.portfolios.date_cells import EPOCHS
 
 _TABLES = ("format", "portfolio", "mortality", "market", "scenarios", "columns", "products", "numerics")
 _MOST_INDICES = 16
@@ -30,6 +32,21 @@ def _names(key: str, value: Any) -> tuple[str, ...]:
     return each(_name, key, value) if is_list(value) else (_name(key, value),)
 
 
+def _tables(key: str, value: Any) -> tuple[Any, ...]:
+    """Names of files, arrays or DataFrames."""
+
+    def one(key: str, given: Any) -> Any:
+        return given if isinstance(given, np.ndarray) or is_frame(given) else _name(key, given)
+
+    return each(one, key, value) if is_list(value) and getattr(value, "ndim", 1) == 1 else (one(key, value),)
+
+
+def _epoch(key: str, value: Any) -> int:
+    if isinstance(value, bool) or not isinstance(value, int | str) or str(value) not in map(str, EPOCHS):
+        refuse(key, value, "give 1900 or 1904 for a spreadsheet's counts of days, 1960 for SAS's or 1970 for R's")
+    return int(value)
+
+
 @table("portfolio")
 class Settings:
     horizon: int | None = field(whole(1, 120), default=None)
@@ -38,11 +55,12 @@ class Settings:
     date_order: str | None = field(one_of("day_first", "month_first"), default=None)
     decimal: str | None = field(one_of("point", "comma"), default=None)
     sheet: str | None = field(_name, default=None)
+    epoch: int | None = field(_epoch, default=None)
 
 
 @table("scenarios")
 class ScenarioFiles:
-    files: tuple[str, ...] = field(_names)
+    files: tuple[Any, ...] = field(_tables)
     kind: str = field(one_of("cumulative", "growth", "returns"))
 
 

@@ -9,7 +9,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from vacore._support.units import Floats
-from vacore.io.tables.cells import parse_number
+from vacore.io.tables.cells import not_a_number, parse_number
+from vacore.io.tables.faults import line_error, shown
+from vacore.io.tables.rows import Row
 
 _MARKS = {"point": ".", "comma": ","}
 # A mark that cannot be one between thousands.
@@ -84,3 +86,19 @@ def numbers(cells: Sequence[str], decimal: str | None) -> Floats:
             pass
     known = {cell: _number(cell, decimal) for cell in set(cells)}
     return np.array([known[cell] for cell in cells])
+
+
+def number_table(rows: list[Row], name: str, columns: Sequence[int], width: int) -> Floats:
+    for row in rows:
+        if any(row.cells[width:]):
+            cure = "give every row the same columns, and remove any title"
+            raise line_error(name, row.line, f"it has {row.width} cells, where {width} are expected", cure)
+    cells = [row.cell(column) for row in rows for column in columns]
+    mark = DecimalMark()
+    mark.see(cells)
+    found = numbers(cells, "comma" if mark.seen == {"comma"} else "point")
+    if np.isnan(found).any():
+        place, column = divmod(at := int(np.isnan(found).argmax()), len(columns))
+        problem = f"holds {shown(cells[at])}" if cells[at] else "is blank"
+        raise line_error(name, rows[place].line, f"column {columns[column] + 1} {problem}", not_a_number(cells[at]))
+    return found.reshape(len(rows), -1)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vacore._support.units import LONGEST
+from vacore._support.units import LONGEST, Floats
 from vacore.portfolios.date_cells import month_number
 from vacore.portfolios.layout import Layout
 from vacore.portfolios.sheet import Rows, Sheet
@@ -16,6 +16,15 @@ class Dates:
     term: Rows  # 0 for life
     issue_age: Rows
     issue_year: Rows
+    exact_age: Floats  # at issue, in years
+
+
+def _at_month_end(months: Floats | float) -> Floats:
+    """A month's last day stands for any later day that it lacks, so 28 February can be the 29th's anniversary."""
+    whole = np.floor(np.asarray(months) + 1e-9)
+    first = (whole - 12 * 1970).astype("timedelta64[M]") + np.datetime64("1970-01")
+    days = ((first + np.timedelta64(1, "M")).astype("datetime64[D]") - first.astype("datetime64[D]")).astype(int)
+    return np.where(np.round(31 * (months - whole)) + 1 >= days, whole + 30 / 31, months)
 
 
 def read_dates(sheet: Sheet, layout: Layout) -> Dates:
@@ -26,10 +35,12 @@ def read_dates(sheet: Sheet, layout: Layout) -> Dates:
         if columns.valuation_date
         else month_number(str(layout.settings.valuation_date))
     )
-    elapsed, age, term = np.round(now - issue), zeros, zeros
+    elapsed, age, term, exact_age = np.round(now - issue), zeros, zeros, zeros
     sheet.refuse_cells(now < issue, columns.issue_date, "it is after the valuation date")
     if heading := columns.birth_date or columns.issue_age:
-        age = np.round(issue - sheet.months(heading) if columns.birth_date else 12 * sheet.amounts(heading, high=120))
+        born = sheet.months(heading) if columns.birth_date else issue - 12 * sheet.amounts(heading, high=120)
+        age = np.round(issue - born if columns.birth_date else 12 * sheet.amounts(heading, high=120))
+        exact_age = ((_at_month_end(issue) if columns.birth_date else issue) - born) / 12
         sheet.refuse_cells((age < 0) | (age > 12 * 120), heading, "it makes the age at issue less than 0 or over 120")
     if heading := columns.maturity_date or columns.term:
         ends = sheet.filled(heading)
@@ -39,8 +50,9 @@ def read_dates(sheet: Sheet, layout: Layout) -> Dates:
         term = np.where(ends, term, 0)
         sheet.refuse_cells(ends & (term < 1), heading, "the contract ends before it starts")
     # The file's balances are from before an anniversary or a term that is still to come, however near it is.
-    elapsed -= (elapsed > now - issue + 1e-6) & ((elapsed % 12 == 0) | (elapsed == term))
-    return Dates(*(each.astype(np.int64) for each in (elapsed, term, age, issue // 12)))
+    elapsed -= (elapsed > _at_month_end(now) - issue + 1e-6) & ((elapsed % 12 == 0) | (elapsed == term))
+    elapsed, term, age, year = (each.astype(np.int64) for each in (elapsed, term, age, issue // 12))
+    return Dates(elapsed, term, age, year, exact_age)
 
 
 def months_left(sheet: Sheet, layout: Layout, products: Rows, dates: Dates, *, anyone_dies: bool) -> Rows:

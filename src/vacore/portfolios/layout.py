@@ -11,13 +11,16 @@ import numpy as np
 from vacore._support.validation import missing, refuse
 from vacore.errors import Code, InputError
 from vacore.inputs.rider import RIDERS
+from vacore.io.tables.faults import listed
 from vacore.portfolios import gan_valdez
 from vacore.portfolios.basis import Basis, Columns
 from vacore.portfolios.cells import DecimalMark, label, squeezed
-from vacore.portfolios.date_cells import DateOrder, month_number
+from vacore.portfolios.date_cells import EPOCHS, DateOrder, epoch_notes, month_number
 from vacore.portfolios.lives import Lives
+from vacore.portfolios.pairing import misplaced, position_notes
 from vacore.portfolios.products import Product
 from vacore.portfolios.records import Records
+from vacore.portfolios.scenarios import Scenarios
 from vacore.portfolios.sheet import Form, Sheet
 
 _SURVEY_ROWS = 4096
@@ -35,22 +38,28 @@ def _by_built_in_name(products: Mapping[str, Any], built_in: Mapping[str, Any]) 
     return named
 
 
-def _funds_of(columns: Columns, labels: dict[str, int]) -> list[int]:
+def _funds_of(columns: Columns, scenarios: Scenarios, notes: list[str]) -> list[int]:
     """The fund of each column of values, where no other column names it: by heading if all are funds, else in order."""
-    headings, count = columns.fund_values, len(set(labels.values()))
+    headings, funds = columns.fund_values, scenarios.funds
     if len(set(map(squeezed, headings))) < len(headings):
         cure = "a column is there twice, so its money would count twice; keep one"
         refuse("columns.fund_values", headings, cure, "conflict")
-    named = [labels.get(label(heading), -1) for heading in headings]
+    named = [scenarios.labels.get(label(heading), -1) for heading in headings]
     if columns.funds is not None or min(named) >= 0:
         return named
-    if len(headings) != count:
-        cure = f"give the columns that name the funds, or one of fund_values for each of the {count} funds"
+    if len(headings) != len(funds):
+        cure = f"give the columns that name the funds, or one of fund_values for each of the {len(funds)} funds"
         missing("columns.funds", cure)
-    for place, (heading, fund) in enumerate(zip(headings, named, strict=True)):
-        if fund not in (-1, place):
-            refuse("columns.fund_values", headings, f"{heading!r} is in another fund's place; put it at {fund + 1}")
-    return list(range(count))
+    exact = next(((place, fund) for place, fund in enumerate(named) if fund not in (-1, place)), None)
+    if found := exact or misplaced(headings, funds):
+        cure = (
+            f"{headings[found[0]]!r} is in another fund's place, that of {funds[found[0]]!r}; put it at {found[1] + 1}"
+        )
+        refuse(
+            "columns.fund_values", headings, f"{cure}, as the funds are {listed(funds)}, or give them the same names"
+        )
+    notes += position_notes(headings, funds, "columns.fund_values and the funds")
+    return list(range(len(funds)))
 
 
 def _cell_count(header: list[str], lengths: Counter[int]) -> int:
@@ -61,7 +70,7 @@ def _cell_count(header: list[str], lengths: Counter[int]) -> int:
 
 
 class Layout:
-    def __init__(self, given: object, basis: Basis, lives: Lives, labels: dict[str, int]) -> None:
+    def __init__(self, given: object, basis: Basis, lives: Lives, scenarios: Scenarios) -> None:
         self.settings = basis.settings
         self.columns = columns = basis.columns or gan_valdez.COLUMNS
         unknown = "it is not in the Gan-Valdez layout, so give the basis [columns] and [products]"
@@ -82,12 +91,13 @@ class Layout:
         self.matures = [
             each.needs_term or name in built_in for name, each in zip(self.names, self.products, strict=True)
         ]
-        self.funds = _funds_of(columns, labels)
+        self.notes = list(records.notes)
+        self.funds = _funds_of(columns, scenarios, self.notes)
         self._check_needs(lives)
-        listed = (
+        needed = (
             (key, each) for key, given in vars(columns).items() if given for each in np.atleast_1d(given).tolist()
         )
-        wanted = {heading: f"columns.{key}" if basis.columns else "the Gan-Valdez layout" for key, heading in listed}
+        wanted = {heading: f"columns.{key}" if basis.columns else "the Gan-Valdez layout" for key, heading in needed}
         for product in self.products:
             wanted |= dict.fromkeys((*product.columns.values(), *product.state_columns), product.key)
         self._survey({heading: records.index(heading, key) for heading, key in wanted.items()})
@@ -117,8 +127,10 @@ class Layout:
             filter(None, (columns.issue_date, columns.valuation_date, columns.birth_date, columns.maturity_date))
         )
         numeric = indices.keys() - {*dated, columns.id, columns.sex, *columns.product, *(columns.funds or ())}
-        form = Form(indices, len(records.header))
-        order, mark, lengths = DateOrder(records.name), DecimalMark(), Counter[int]()
+        records.needed = {records.header[index] for index in indices.values()}
+        epoch = records.epoch if self.settings.epoch is None else EPOCHS[self.settings.epoch]
+        form = Form(indices, len(records.header), epoch=epoch)
+        order, mark, lengths = DateOrder(records.name, epoch), DecimalMark(), Counter[int]()
         first_lines, valued_on = dict[str, int](), set[str]()
         self.repeated: dict[str, list[int]] = {}
         for chunk in records.chunks(_SURVEY_ROWS):
@@ -134,10 +146,11 @@ class Layout:
         self.count = lengths.total()
         if not self.count:
             raise InputError(f"{records.name} has no rows below its header", "add a policy", "malformed")
-        date_order, self.notes = order.settle(self.settings.date_order)
+        date_order, notes = order.settle(self.settings.date_order)
+        self.notes += notes + (epoch_notes(order.cells, epoch) if self.settings.epoch is None else [])
         cell_count = _cell_count(records.header, lengths) if records.separator else None
         self.form = replace(form, cell_count=cell_count, decimal=self._decimal(mark), date_order=date_order)
-        days = np.array([month_number(cell, date_order) for cell in valued_on])
+        days = np.array([month_number(cell, date_order, epoch) for cell in valued_on])
         if (count := len(np.unique(days[~np.isnan(days)]))) > 1:
             self.notes.append(
                 f"the file has {count:,} valuation dates; each policy is valued as if its own were today, so "

@@ -5,6 +5,7 @@ import io
 import os
 import re
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -55,9 +56,19 @@ def write_table(path: Path, table: Mapping[str, Any], what: str) -> None:
                 cell.data_type = "s"  # or one that starts with = is a formula
                 return cell
 
-            for row in _rows(table):
-                sheet.append([as_text(value) if isinstance(value, str) else value for value in row])
-            book.save(file)
+            # On a full disk, openpyxl's parts would each complain again as they are collected.
+            packed = io.BytesIO()
+            try:
+                for row in _rows(table):
+                    sheet.append([as_text(value) if isinstance(value, str) else value for value in row])
+                sheet.close()
+            except OSError:
+                for _ in range(2):
+                    with suppress(Exception):
+                        sheet.close()
+                raise
+            book.save(packed)
+            file.write(packed.getbuffer())
         else:
             text = io.TextIOWrapper(file, encoding="utf-8", newline="")
             # An apostrophe is how spreadsheets are told that text is not a formula.

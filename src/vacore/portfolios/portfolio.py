@@ -13,11 +13,12 @@ from vacore.errors import BadRowsWarning, InputError
 from vacore.io.tables.writing import check_writable, replacing
 from vacore.portfolios.basis import Basis, load_basis
 from vacore.portfolios.bumps import Bumps
+from vacore.portfolios.cluster import on_cluster
 from vacore.portfolios.layout import Layout
 from vacore.portfolios.output import check_table_path, write_table
 from vacore.portfolios.reader import Reader
 from vacore.portfolios.records import file_hash
-from vacore.portfolios.running import Checkpoints, answers, on_cluster, on_threads
+from vacore.portfolios.running import Checkpoints, answers, on_threads
 from vacore.portfolios.scenarios import Scenarios, make_scenarios
 from vacore.portfolios.tally import Tally, bad_row_table, cash_flows, policy_table, tails, totals
 from vacore.portfolios.work import Shared
@@ -29,8 +30,14 @@ _FEW_IN_A_TAIL = 30
 _PATHS_IN_A_CHUNK = 4_000_000
 
 
-def _notes(basis: Basis, scenarios: Scenarios, layout: Layout, tally: Tally, levels: Sequence[float]) -> Iterable[str]:
-    yield from layout.notes
+def _notes(basis: Basis, scenarios: Scenarios, reader: Reader, tally: Tally, levels: Sequence[float]) -> Iterable[str]:
+    layout = reader.layout
+    yield from dict.fromkeys([*layout.notes, *basis.market._notes, *scenarios.notes, *reader.lives.notes()])
+    if waiting := sorted(reader.taken_to_wait):
+        yield (
+            f"holders of {', '.join(waiting)} are taken to wait for their start; if some already draw an income, give "
+            "the product's inforce.started"
+        )
     used = set(tally.products)
     if unused := [name for name in layout.defined if name not in used]:
         yield f"the basis defines products that no valued row has: {', '.join(unused)}"
@@ -144,7 +151,7 @@ def portfolio(
         paths=scenarios.paths,
         seed=loaded.numerics.seed if loaded.scenarios is None else None,
         resumed=checkpoints.reused,
-        notes=tuple(_notes(loaded, scenarios, layout, tally, levels)),
+        notes=tuple(_notes(loaded, scenarios, reader, tally, levels)),
         converged=not inaccurate,
         warnings=dropped + inaccurate,
     )

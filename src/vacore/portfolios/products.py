@@ -31,6 +31,8 @@ _FIXED = {
 } | dict.fromkeys(("initial_expense", "annual_expense", "reentry_expense"), "expenses are in none of a block's figures")
 # Terms that take a whole number or an age, where any other takes a small rate.
 _AT_LEAST_ONE = ("ratchet", "age", "years", "renewal", "start", "waiver", "frequency", "factor", "cap")
+_STARTS = ("behavior.start", "behavior.start_age")
+_SIGNS_OF_START = ("started", "glwb.rate", "withdrew_this_year", "withdrawn_this_year")
 _RULES = "a portfolio follows fixed rules; use 'hold', 'static', 'in_the_money' or 'custom'"
 
 
@@ -98,6 +100,9 @@ class Product:
         self._states = {key.removeprefix("inforce."): v for key, v in leaves.items() if key.startswith("inforce.")}
         self._states = {key: v["column"] if isinstance(v, Mapping) and v else v for key, v in self._states.items()}
         self.state_columns = {source for source in self._states.values() if isinstance(source, str)}
+        # Headings or numbers, any of which is above 0 once withdrawals have begun.
+        self.signs_of_start = [self._states[key] for key in _SIGNS_OF_START if key in self._states]
+        started = self._states.pop("started", None)
         self._keys = {key: v for key, v in leaves.items() if not key.startswith("inforce.")}
         for key, value in self._keys.items():
             if key in _FIXED or key.endswith(".initial_base"):
@@ -106,6 +111,17 @@ class Product:
                 refuse(f"{self.key}.{key}", value, "give a table of keys, as in { KEY = VALUE }")
         self._keys.pop("inforce", None)
         self.columns = {key: str(v["column"]) for key, v in self._keys.items() if isinstance(v, Mapping) and v}
+        self.defers = any(key in self._keys for key in _STARTS)
+        if started is not None and not self.defers:
+            refuse(
+                f"{self.key}.inforce.started",
+                started,
+                "only behavior.start or start_age uses it; leave it out",
+                "unused",
+            )
+        if not isinstance(started, str | None) and started not in (0, 1):
+            refuse(f"{self.key}.inforce.started", started, "give the heading of a column of 1 and 0, or one of those")
+        self.knows_starts = started is not None or "glwb.rate" in self._states
         self.renews_each_term = self._keys.get("gmab.renewal") == "term"
         self.goes_by_age = any(
             key.endswith("_age") or (key == "glwb.rate" and isinstance(v, list | tuple))
@@ -148,9 +164,12 @@ class Product:
             keys["surrender_charge"] = [*(*charges, *[0.0] * LONGEST)[:LONGEST], max(charges)]
         return keys
 
-    def _case(self, values: tuple[float, ...], term: float, issue_age: float, bands_reached: int) -> Case:
+    def _case(
+        self, values: tuple[float, ...], term: float, issue_age: float, bands_reached: int, started: bool = False
+    ) -> Case:
         """`values` are those of its `columns`. Its term, lives and market only stand in for each policy's own."""
         keys = self._keys | self._for_any_term(bands_reached) | dict(zip(self.columns, values, strict=True))
+        keys = {key: value for key, value in keys.items() if not (started and key in _STARTS)}
         keys |= {"gmab.renewal": term} if self.renews_each_term else {}
         # Bases that start apart are not merged, and each policy has its own.
         owners = [name for name in self.riders if f"{name}.shares_base" not in keys]

@@ -10,13 +10,14 @@ import numpy as np
 from vacore._support.units import LONGEST, Floats, Mask
 from vacore.case.case import Case
 from vacore.errors import InputError
+from vacore.io.tables.cells import UNCALCULATED
 from vacore.portfolios.basis import Basis
 from vacore.portfolios.cells import label, numbers
 from vacore.portfolios.dates import Dates, months_left, read_dates
 from vacore.portfolios.layout import Layout
 from vacore.portfolios.lives import Lives
 from vacore.portfolios.products import UNIT, State, amount_rates, model_of
-from vacore.portfolios.sheet import Fault, Rows, Sheet
+from vacore.portfolios.sheet import MOST_MONEY, Fault, Rows, Sheet
 from vacore.portfolios.survival import Survival
 from vacore.portfolios.work import Shared, Work
 
@@ -53,7 +54,9 @@ def _opening(sheet: Sheet, state: State, case: Case, elapsed: Rows, where: Mask)
 class Reader:
     def __init__(self, given: object, basis: Basis, shared: Shared, *, mrb: bool) -> None:
         self._scenarios, self._mrb, lives = shared.scenarios, mrb, Lives(basis)
-        self.layout = layout = Layout(given, basis, lives, self._scenarios.labels)
+        self.lives = lives
+        self.taken_to_wait: set[str] = set()  # products whose holders in force cannot show that they have started
+        self.layout = layout = Layout(given, basis, lives, self._scenarios)
         self._columns, self._names, self._products = layout.columns, layout.names, layout.products
         self._anyone_dies = bool(lives.tables)
         self._survival = Survival(basis, layout.columns, lives, self._scenarios.months, shared.bumps)
@@ -96,10 +99,19 @@ class Reader:
             values = [sheet.numbers(heading, -1e15, 1e15, own) for heading in product.columns.values()]
             reached = np.searchsorted(product.band_ages, last_ages + 1e-9, side="right")
             ages = dates.issue_age * (product.goes_by_age or product.own_rule is not None)
-            keys = [dates.term * product.renews_each_term, ages, reached, *values]
-            for (term, age, bands, *terms), rows in sheet.groups(keys, own):
+            started = np.zeros(len(own), dtype=bool)
+            for sign in product.signs_of_start if product.defers else ():
+                started |= (sheet.numbers(sign, 0, MOST_MONEY, own) if isinstance(sign, str) else sign) > 0
+            if (
+                product.defers
+                and not product.knows_starts
+                and (own & sheet.good & ~started & (dates.elapsed > 0)).any()
+            ):
+                self.taken_to_wait.add(self._names[index])
+            keys = [dates.term * product.renews_each_term, ages, reached, started, *values]
+            for (term, age, bands, draws, *terms), rows in sheet.groups(keys, own):
                 try:
-                    case = product.case(tuple(terms), term / 12, age / 12, int(bands))
+                    case = product.case(tuple(terms), term / 12, age / 12, int(bands), bool(draws))
                     needed = product.states(case)
                 except InputError as error:
                     key, ends = product.own_key(error), self._columns.maturity_date or self._columns.term
@@ -117,6 +129,7 @@ class Reader:
         columns, months = self._columns, self._scenarios.months
         ids = [cell.strip() for cell in sheet.cells(columns.id)]
         sheet.refuse(~sheet.filled(columns.id), columns.id, "it is blank: give each policy an id")
+        sheet.refuse_cells(np.array(ids) == UNCALCULATED, columns.id, "")
 
         def twice(row: int) -> str:
             lines = ", ".join(map(str, self.layout.repeated[ids[row]][:10]))

@@ -10,11 +10,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from vacore._support.validation import nearest, refuse
 from vacore.errors import InputError
+from vacore.io.tables.cut_off import TAIL, cut_off_notes
+from vacore.io.tables.dates import EXCEL_EPOCH
 from vacore.io.tables.faults import line_error
 from vacore.io.tables.frames import column_rows, is_frame, library
-from vacore.io.tables.parquet import spaced_indices
+from vacore.io.tables.parquet import column_values, spaced_indices
 from vacore.io.tables.sources import open_source
 from vacore.io.tables.text import decode, encodings_of
 from vacore.portfolios.cells import squeezed
@@ -45,6 +49,13 @@ def _encoding(path: Path, name: str) -> str:
                 continue
             return "utf-8-sig" if encoding == "utf-8" else encoding
     raise InputError(f"{name} is binary, damaged or in an unknown encoding", "save it as UTF-8 text", "malformed")
+
+
+def _tail(path: Path, encoding: str) -> str:
+    with path.open("rb") as file:
+        start = file.read(4)  # for any byte-order mark
+        file.seek(max(path.stat().st_size - TAIL, 4) // 4 * 4)
+        return (start + file.read()).decode(encoding, errors="replace").rstrip("\x1a")
 
 
 def _text_records(path: Path, name: str, encoding: str, separator: str) -> Iterator[Record]:
@@ -81,14 +92,21 @@ def _memory_batches(given: Any) -> Iterator[Mapping[Any, Any]]:
         yield {name: column[first : first + _BATCH] for name, column in columns.items()}
 
 
-def _parquet_batches(path: Path, name: str) -> Iterator[Mapping[Any, Any]]:
+def _parquet_batches(path: Path, name: str, needed: Callable[[], set[str]]) -> Iterator[Mapping[Any, Any]]:
+    """Columns that are not `needed` are never read, and come as blanks."""
     arrow, parquet = library("pyarrow", name), library("pyarrow.parquet", name)
     try:
         file = parquet.ParquetFile(path)
         spaced = {heading: iter(steps) for heading, steps in spaced_indices(file).items()}
-        for batch in file.iter_batches(_BATCH):
-            yield {key: list(itertools.islice(ids, len(batch))) for key, ids in spaced.items()} | batch.to_pydict()
-    except (arrow.ArrowException, OSError, ValueError, OverflowError):
+        headings = file.schema_arrow.names
+        read = [heading for heading in headings if heading.strip() in needed()]
+        if not read:
+            yield {heading: [] for heading in (*spaced, *headings)}
+        for batch in file.iter_batches(_BATCH, columns=read) if read else ():
+            columns = {key: list(itertools.islice(ids, len(batch))) for key, ids in spaced.items()}
+            blank = np.full(len(batch), "")
+            yield columns | {each: column_values(batch[each]) if each in read else blank for each in headings}
+    except (arrow.ArrowException, OSError, ValueError, KeyError, OverflowError):
         raise InputError(f"{name} is cut off or damaged", "copy it again, or save it anew", "malformed") from None
 
 
@@ -98,6 +116,8 @@ class Records:
         self.path = Path(os.fsdecode(given)) if isinstance(given, str | os.PathLike) else None
         self.name = "policies" if self.path is None else f"in-force file {self.path}"
         self.separator = ""  # of a text file
+        self.needed: set[str] = set()  # the headings whose cells will be used
+        self.epoch, self.notes = EXCEL_EPOCH, tuple[str, ...]()
         for separator, read in self._readers(given, sheet):
             for line, cells in itertools.islice(read(), _HEADER_WITHIN):
                 if len(cells) > 1 and squeezed(key_heading) in map(squeezed, cells):
@@ -121,11 +141,13 @@ class Records:
                 mark = file.read(4)
         if mark in (b"", b"PK\x03\x04") or sheet is not None:  # the one reader also says what is wrong with a path
             source = open_source(path, "in-force file", sheet=sheet, sheet_key="portfolio.sheet", max_bytes=_MAX_BYTES)
+            self.epoch, self.notes = source.epoch, source.notes
             yield "", lambda: ((row.line, list(row.cells)) for row in source.grid)
         elif mark == b"PAR1":
-            yield "", partial(_batched_records, partial(_parquet_batches, path, name), name)
+            yield "", partial(_batched_records, partial(_parquet_batches, path, name, lambda: self.needed), name)
         else:
             encoding = _encoding(path, name)
+            self.notes = cut_off_notes(_tail(path, encoding), name)
             for separator in _SEPARATORS:
                 yield separator, partial(_text_records, path, name, encoding, separator)
 

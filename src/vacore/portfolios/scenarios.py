@@ -13,7 +13,8 @@ from vacore._support.units import Floats
 from vacore._support.validation import refuse
 from vacore.engines.sampling_error import ERROR_FACTOR
 from vacore.portfolios.basis import Basis
-from vacore.portfolios.market_files import read_fund_map, read_scenarios
+from vacore.portfolios.fund_map import read_fund_map
+from vacore.portfolios.scenario_files import read_scenarios
 
 DEFAULT_PATHS = 1024
 _DEFAULT_YEARS = 100
@@ -30,6 +31,8 @@ class Scenarios:
     fund_map: Floats
     martingale: dict[str, Any]
     volatilities: Floats  # of each fund, roughly
+    funds: tuple[str, ...]  # their names
+    notes: tuple[str, ...]  # on how their files were read
 
     @property
     def months(self) -> int:
@@ -73,9 +76,12 @@ def _aligned_ones(*shape: int) -> Singles:
 
 def make_scenarios(basis: Basis) -> Scenarios:
     """They depend on the basis alone, so that no policy's result depends on the others in its file."""
-    (labels, fund_map), horizon = read_fund_map(basis), basis.settings.horizon
+    notes: list[str] = []
+    (labels, funds, fund_map), horizon = read_fund_map(basis, notes), basis.settings.horizon
     growth = (
-        None if basis.scenarios is None else read_scenarios(basis, basis.scenarios).swapaxes(1, 2).astype(np.float32)
+        None
+        if basis.scenarios is None
+        else read_scenarios(basis, basis.scenarios, notes).swapaxes(1, 2).astype(np.float32)
     )
     if growth is not None and 12 * (horizon or 0) > growth.shape[1]:
         refuse("portfolio.horizon", horizon, f"the scenario files have only {growth.shape[1]} months; give less")
@@ -100,7 +106,8 @@ def make_scenarios(basis: Basis) -> Scenarios:
             prices[block, :, fund, : own.shape[2]] = np.clip(np.cumprod(mixed, axis=0), 1e-25, 1e30)
     year = min(months, 12)
     volatilities = np.log(prices[0, year - 1, :, :paths], dtype=float).std(axis=1) * math.sqrt(12 / year)
-    return Scenarios(paths, prices, discounts, labels, fund_map, _martingale(basis, growth, discounts), volatilities)
+    test = _martingale(basis, growth, discounts)
+    return Scenarios(paths, prices, discounts, labels, fund_map, test, volatilities, tuple(funds), tuple(notes))
 
 
 def student(freedom: int) -> float:

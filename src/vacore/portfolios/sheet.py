@@ -1,5 +1,6 @@
 """One chunk of rows, read column by column. Each fault is noted against its row, which is then not valued."""
 
+import datetime
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -8,6 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vacore._support.units import Floats, Mask
+from vacore.io.tables.cells import RECALCULATE, UNCALCULATED
+from vacore.io.tables.dates import EXCEL_EPOCH
 from vacore.io.tables.faults import shown
 from vacore.portfolios.cells import numbers
 from vacore.portfolios.date_cells import YEARS, month_number
@@ -27,6 +30,7 @@ class Form:
     cell_count: int | None = None  # a line of text with another has lost or gained a separator, so cells have moved
     decimal: str | None = None
     date_order: str = "day_first"
+    epoch: datetime.date = EXCEL_EPOCH
 
 
 class Sheet:
@@ -57,7 +61,7 @@ class Sheet:
     def refuse_cells(self, rows: Mask, heading: str, cure: str) -> None:
         def reason(row: int) -> str:
             cell = self.cells(heading)[row].strip()
-            return f"{shown(cell) if cell else 'it is blank'}: {cure}"
+            return f"{shown(cell) if cell else 'it is blank'}: {RECALCULATE if cell == UNCALCULATED else cure}"
 
         self.refuse(rows, heading, reason)
 
@@ -79,9 +83,10 @@ class Sheet:
         return self.numbers(heading, 0, high, where)
 
     def months(self, heading: str, where: Mask | bool = True) -> Floats:
-        known = {cell: month_number(cell, self._form.date_order) for cell in set(self.cells(heading))}
+        known = {cell: month_number(cell, self._form.date_order, self._form.epoch) for cell in set(self.cells(heading))}
         found = np.array([known[cell] for cell in self.cells(heading)])
         cure = f"give a date such as 2014-06-01, with a year of four digits from {YEARS[0]} to {YEARS[-1]}"
+        cure += ", or for counts of days from 1960 or 1970, set portfolio.epoch" * (self._form.epoch.year < 1960)
         self.refuse_cells(np.isnan(found) & where, heading, cure)
         return np.asarray(np.nan_to_num(found))
 

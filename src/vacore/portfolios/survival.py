@@ -5,6 +5,7 @@ import numpy as np
 from vacore._support.units import Floats
 from vacore.case.case import Case
 from vacore.errors import InputError
+from vacore.inputs.life_table import CLOSE
 from vacore.portfolios.basis import Basis, Columns
 from vacore.portfolios.bumps import Bumps
 from vacore.portfolios.dates import Dates
@@ -36,16 +37,18 @@ class Survival:
         pays_income = np.array(
             [any(rider._pays_income for rider in case.contract.riders.values()) for case in cases] or [False]
         )[which]
-        for (table, age, year), rows in sheet.groups([tables, dates.issue_age // 12, dates.issue_year * lives.by_year]):
+        entry = lives.entry_ages(tables, dates.issue_age, dates.exact_age, sheet.good)
+        for (table, age, year), rows in sheet.groups([tables, entry // 12, dates.issue_year * lives.by_year]):
             if isinstance(alive := lives.alive(int(table), int(age), int(year)), InputError):
                 sheet.refuse(rows, heading, str(alive))
                 continue
-            now, last = dates.issue_age[rows] % 12 + dates.elapsed[rows], np.count_nonzero(alive) - (alive[-1] > 0)
+            now, last = entry[rows] % 12 + dates.elapsed[rows], np.count_nonzero(alive) - (alive[-1] > 0)
             cure = f"the mortality table ends before this holder's age, at {age + last / 12:g}"
             sheet.refuse(rows[now >= last], heading, cure)
             if alive[-1] > 0:
                 short = (now + np.minimum(left[rows], months) > last) | pays_income[rows]
                 cure = f"the mortality table stops at age {age + last / 12:g}; give rates that go on until one is 1"
+                cure += f", or {CLOSE} in [mortality.{lives.tables[int(table)]}]"
                 sheet.refuse(rows[short], heading, cure)
             left[rows], starts[rows] = np.minimum(left[rows], last - now), size + now
             deaths.append(1 - alive[1 : last + 1] / alive[:last])
@@ -54,9 +57,7 @@ class Survival:
             for index in np.unique(which[paid]).tolist():
                 own = paid[which[paid] == index]
                 wait = np.minimum(left[own], months)
-                annuities[own] = self._annuities(
-                    cases[index], alive, dates.issue_age[own] % 12 + dates.elapsed[own] + wait, wait
-                )
+                annuities[own] = self._annuities(cases[index], alive, entry[own] % 12 + dates.elapsed[own] + wait, wait)
         return np.concatenate(deaths), starts, annuities
 
     def _annuities(self, case: Case, alive: Floats, at: Rows, wait: Rows) -> Floats:

@@ -1,11 +1,14 @@
 """Made-up policies in the Gan-Valdez layout, for examples and benchmarks."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from vacore._support.validation import whole
+from vacore.errors import InputError
 from vacore.portfolios.gan_valdez import PRODUCTS, SLOTS
+from vacore.portfolios.records import Records
 
 _NOW = 12 * (2025 - 1970)  # in months, as NumPy counts them
 
@@ -52,3 +55,19 @@ def synthetic_policies(count: int, *, seed: int = 0) -> dict[str, Any]:
         **{f"FundNum{k}": np.full(count, k) for k in SLOTS},
         **{f"FundFee{k}": np.full(count, round(0.002 + 0.0005 * k, 4)) for k in SLOTS},
     }
+
+
+def is_synthetic(file: Path) -> bool:
+    """Whether it starts as `synthetic_policies` do, in the columns that no seed changes."""
+    try:
+        records = Records(file, "recordID", None, "")
+        records.needed = set(records.header)
+        rows = [cells for _, cells in next(records.chunks(len(PRODUCTS)), [])]
+    except InputError:
+        return False
+    made = synthetic_policies(max(len(rows), 1))
+    fixed = ("recordID", "productType", "currentDate", "riderFee", "FundFee1", "FundFee10")
+    return records.header == list(made) and all(
+        [row[records.header.index(name) :][:1] for row in rows] == [[str(each)] for each in made[name].tolist()]
+        for name in fixed
+    )

@@ -1,8 +1,10 @@
 """One chunk's valuation. It is plain data in and out, so that it can run on another machine or be kept on disk."""
 
 import hashlib
+import pickle
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -116,3 +118,11 @@ def value_work(work: Work, shared: Shared, threads: int, progress: Callable[[flo
         "by_month": UNIT * found.by_month,
         "by_scenario": UNIT * found.by_scenario,
     }
+
+
+_unpacked = lru_cache(maxsize=1)(pickle.loads)
+
+
+def value_sent(shared: bytes, work: bytes, threads: int) -> Answer:
+    """On a cluster's worker, from the pickles that its client made."""
+    return value_work(pickle.loads(work), _unpacked(shared), threads)

@@ -161,4 +161,5 @@ class CasePage:
             sections=sections,
             converged=valuation.converged and not self._warnings,
             warnings=(*valuation.warnings, *self._warnings),
+            notes=tuple(f"{each[:1].upper()}{each[1:]}." for each in case.notes),
         )

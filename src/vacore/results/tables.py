@@ -72,6 +72,7 @@ class Trace(Result):
     version: str = __version__
     converged: bool
     warnings: tuple[str, ...]
+    notes: tuple[str, ...] = ()
 
     def to_csv(self) -> str:
         return as_csv(self.events)

@@ -30,6 +30,7 @@ class Valuation(Result):
     version: str
     converged: bool
     warnings: tuple[str, ...]
+    notes: tuple[str, ...] = ()  # the case's
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -10,6 +10,7 @@ from vacore import _core
 from vacore._support.units import DAY, LONGEST, ROUNDING
 from vacore._support.validation import missing, refuse
 from vacore.inputs.contract import CONTINUOUS, ContractTerms
+from vacore.inputs.life_table import CLOSE
 from vacore.inputs.terms import Terms
 from vacore.schedule.rates import AS_GIVEN, Trial
 from vacore.schedule.resolve import Model, resolve_on
@@ -100,7 +101,10 @@ def _end(case: Terms, frequency: int) -> float:
     life = None if person is None else person._years_left(elapsed)
     end = _run_off(case, frequency) if case._runs_off else contract.term
     if end is None and life is None:
-        cure = "add a [policyholder]" if person is None else "give mortality that reaches a rate of 1"
+        cure = "add a [policyholder]"
+        for each in person._lives if person is not None else ():
+            if each._table.years_left(each._table_age + elapsed) is None:
+                cure = f"give mortality that reaches a rate of 1: {each._table.ending}, so {CLOSE} in [{each._key}]"
         missing("contract.term", f"this contract might never end, so give a term, or {cure}")
     return end or elapsed + (life or 0.0)
 

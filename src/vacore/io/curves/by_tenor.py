@@ -6,19 +6,31 @@ from dataclasses import replace
 
 from vacore._support.validation import missing
 from vacore.errors import Code, InputError
-from vacore.io.curves.quotes import Choice, Quote, Quotes, labelled_tenor, unit_a_year, words_of
+from vacore.io.curves.by_date import DATE, dates_of, pick_date
+from vacore.io.curves.quotes import (
+    KINDS,
+    Choice,
+    Quote,
+    Quotes,
+    kind_in,
+    labelled_tenor,
+    may_be_months,
+    unit_a_year,
+    words_of,
+)
 from vacore.io.tables.cells import is_number, parse_number
+from vacore.io.tables.dates import readings
 from vacore.io.tables.faults import line_error, listed, shown
 from vacore.io.tables.header import Column, Layout
 from vacore.io.tables.rows import Row
+from vacore.io.tables.sources import Source
 from vacore.io.tables.table import collect_table
 
 _UNIT = r"years?|yrs?|y|months?|mos?|mths?|m|weeks?|days?"
 _TENOR = re.compile(
     rf"(tenors?|terms?|((time|years|months) to )?maturity|maturities|time|t)( ?(in )?({_UNIT}))?|{_UNIT}"
 )
-_KINDS = {"zeros": r"zeros?|spots?", "forwards": r"forwards?|fwd", "par": r"par|swaps?"}
-_RATE = re.compile(rf"(({'|'.join(_KINDS.values())}|rates?|yields?|interest|coupon|curve|in|percent|pct) ?)+")
+_RATE = re.compile(rf"(({'|'.join(KINDS.values())}|rates?|yields?|interest|coupon|curve|in|percent|pct) ?)+")
 _NOT_RATES = re.compile(r"\b(factors?|df|prices?|vol|volatility|returns?|qx|age|spreads?|bps?|basis points)\b")
 _PERCENT = re.compile(r"%|per ?cent|\bpct\b", re.IGNORECASE)
 _PERCENT_IN_NOTE = re.compile(r"\b(in|units?:?,?) (%|per ?cent)|\(%\)|^%$", re.IGNORECASE)
@@ -40,19 +52,38 @@ def _is_eiopa(header: Row) -> bool:
     return "euro" in names and bool(names & {"country", "main menu"} or names >= {"austria", "belgium"})
 
 
-def read(header: Row | None, rows: Sequence[Row], separator: str, source: str, choice: Choice) -> Quotes:
-    """Without a header, the two columns are tenor and rate."""
+def read(header: Row | None, separator: str, source: Source, choice: Choice) -> Quotes:
+    """Without a header, the two columns are tenor and rate. A column of dates may tell several curves apart."""
+    rows, cells = list(source.rows(separator)), header.cells if header else ()
+    if header is not None and _is_eiopa(header):
+        return _eiopa(header, rows, separator, source, choice)
+    key = next((index for index, cell in enumerate(cells) if DATE.fullmatch(words_of(cell))), None)
+    dated = [] if key is None else [row for row in rows if any(readings(row.cell(key)))]
+    tenor = next((index for index, cell in enumerate(cells) if _TENOR.fullmatch(words_of(cell))), 0)
+    # Dates that differ on every row are those of the maturities.
+    if key is None or not dated or (choice.day is None and len({row.cell(tenor) for row in dated}) == len(dated)):
+        return _plain(header, rows, separator, source.name, choice)
+    days, doubts = dates_of(dated, key, source, daily=False)
+    wanted, holds = pick_date(set(days), source.name, choice)
+    others = {row.line for row, day in zip(dated, days, strict=True) if day != wanted}
+    found = _plain(header, [row for row in rows if row.line not in others], separator, source.name, choice)
+    return replace(found, day=wanted, holds=f"{holds}; {found.holds}", doubts=doubts)
+
+
+def _plain(header: Row | None, rows: Sequence[Row], separator: str, source: str, choice: Choice) -> Quotes:
     if header is None:
         first = next(filter(is_data, rows))
         indices = tuple(index for index, cell in enumerate(first.cells) if cell)
         quotes, remarks = _quotes(rows, Layout(separator, None, first.line, indices), source, None)
         return Quotes("a table of tenor and rate", quotes, units=_units("", remarks))
-    if _is_eiopa(header):
-        return _eiopa(header, rows, separator, source, choice)
     keys = [index for index, cell in enumerate(header.cells) if _TENOR.fullmatch(words_of(cell))]
     first = next((row for row in rows if row.line > header.line and len(row.filled) > 1), header)
     key = next((index for index in keys if labelled_tenor(first.cell(index))), keys[0])
-    others = [index for index, cell in enumerate(header.cells) if cell and index not in keys]
+    others = [
+        index
+        for index, cell in enumerate(header.cells)
+        if cell and index not in keys and not DATE.fullmatch(words_of(cell))
+    ]
     named = [index for index in others if _RATE.fullmatch(words_of(header.cells[index]))]
     index = _pick(header, others if choice.column or len(named) != 1 else named, source, choice)
     heading = header.cells[index]
@@ -61,11 +92,10 @@ def read(header: Row | None, rows: Sequence[Row], separator: str, source: str, c
         raise line_error(source, header.line, problem, "give one that is")
     unit = next(filter(None, map(unit_a_year, words_of(header.cells[key]).split())), None)
     quotes, remarks = _quotes(rows, Layout(separator, header, header.line + 1, (key, index)), source, unit)
-    kinds = [kind for kind, words in _KINDS.items() if re.search(rf"\b({words})\b", words_of(heading))]
     return Quotes(
         "a table of tenor and rate",
         quotes,
-        kind=kinds[0] if len(kinds) == 1 else None,
+        kind=kind_in(heading),
         units=_units(heading, remarks),
         compounding="continuous" if "continuous" in heading.lower() else None,
         column=heading,
@@ -77,8 +107,8 @@ def _units(heading: str, remarks: list[str]) -> str | None:
     return "percent" if _PERCENT.search(heading) or any(map(_PERCENT_IN_NOTE.search, remarks)) else None
 
 
-def _eiopa(header: Row, rows: Sequence[Row], separator: str, source: str, choice: Choice) -> Quotes:
-    names = [words_of(cell) for cell in header.cells]
+def _eiopa(header: Row, rows: Sequence[Row], separator: str, whole: Source, choice: Choice) -> Quotes:
+    names, source = [words_of(cell) for cell in header.cells], whole.name
     if "euro values" in names:
         problem = "these are EIOPA's Smith-Wilson parameters, not rates"
         raise line_error(source, header.line, problem, "use its spot curves, such as RFR_spot_no_VA")
@@ -93,6 +123,14 @@ def _eiopa(header: Row, rows: Sequence[Row], separator: str, source: str, choice
         if words_of(row.cell(key)) not in _EIOPA_PARAMETERS and not _EIOPA_CODE.match(row.cell(index))
     ]
     quotes, _ = _quotes(kept, Layout(separator, header, header.line + 1, (key, index)), source, 1)
+    # Its other sheets have the same layout. That of the volatility adjustment repeats the adjustment at each tenor.
+    spots = [title for title in whole.titles if "spot" in title.casefold()]
+    adjustment = next((parse_number(row.cell(index)) for row in rows if words_of(row.cell(key)) == "va"), None)
+    first = [parse_number(quote.cell) for quote in quotes[:3]]
+    is_spread = adjustment and all(each and abs(each.value - adjustment.value / 1e4) < 2e-5 for each in first)
+    if is_spread or (spots and whole.title not in spots) or words_of(whole.title) in ("va", "shocks"):
+        cure = f"use a sheet of spot rates: {listed(spots or ['RFR_spot_no_VA', 'RFR_spot_with_VA'])}"
+        raise line_error(source, header.line, "these are not EIOPA's spot rates, but its spreads or shocks", cure)
     holds = f"columns {_headings(header, countries)}"
     return Quotes("EIOPA's spot rates", quotes, "zeros", "decimal", "annual", column=header.cells[index], holds=holds)
 
@@ -123,7 +161,7 @@ def _quotes(rows: Sequence[Row], layout: Layout, source: str, unit: float | None
     key, index = layout.indices
     labelled = {row.line: years for row in rows if row.line >= layout.start and (years := _labelled(row, layout))}
     # The shared rules tell data from notes by a number in the first column.
-    numbered = (_with_cell(row, key, repr(labelled[row.line])) if row.line in labelled else row for row in rows)
+    numbered = (row.with_cell(key, repr(labelled[row.line])) if row.line in labelled else row for row in rows)
     table = collect_table(numbered, _COLUMNS, layout, source)
     remarks = [row.text for row in table.notes]
     quotes, bare = [], []
@@ -138,22 +176,12 @@ def _quotes(rows: Sequence[Row], layout: Layout, source: str, unit: float | None
         if row.line not in labelled:
             bare.append(tenor.value)
         quotes.append(Quote(row.line, labelled.get(row.line, tenor.value / (unit or 1)), row.cell(index)))
-    if unit is None and bare and _may_be_months(bare, remarks):
+    if unit is None and bare and may_be_months(bare, remarks):
         raise table.error(table.rows[-1], "the tenors may be in months", "head their column 'months' or 'years'")
     return quotes, remarks
-
-
-def _with_cell(row: Row, index: int, cell: str) -> Row:
-    return replace(row, cells=(*row.cells[:index], cell, *row.cells[index + 1 :]))
 
 
 def _labelled(row: Row, layout: Layout) -> float | None:
     """The unit may stand in the tenor's cell, or in one of its own."""
     cell = row.cell(layout.indices[0])
     return labelled_tenor(cell) or labelled_tenor(cell + next(filter(unit_a_year, row.filled[:8]), ""))
-
-
-def _may_be_months(tenors: list[float], remarks: list[str]) -> bool:
-    long = [tenor for tenor in tenors if tenor > 6]
-    in_quarters = len(long) > 1 and 12 in long and all(tenor % 3 == 0 for tenor in long)
-    return in_quarters or any(re.search(r"\bin (months|days)\b", remark, re.IGNORECASE) for remark in remarks)

@@ -1,6 +1,7 @@
 """Recognises a curve's format, and settles its conventions from the format and from what the user states."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from itertools import islice, pairwise
@@ -8,8 +9,8 @@ from itertools import islice, pairwise
 from vacore._support.units import TIMES_A_YEAR
 from vacore._support.validation import refuse
 from vacore.errors import InputError
-from vacore.io.curves import by_date, by_tenor
-from vacore.io.curves.quotes import Choice, Quotes, rates_of
+from vacore.io.curves import by_date, by_tenor, series
+from vacore.io.curves.quotes import Choice, Quotes, rates_of, words_of
 from vacore.io.tables.cells import is_number
 from vacore.io.tables.faults import check_size, line_error, shown
 from vacore.io.tables.rows import OPENING_ROWS, SPACES, Row, openings, sniff_separator, split_rows
@@ -19,6 +20,7 @@ from vacore.io.tables.table import check_not_markup
 MAX_BYTES = 64 * 2**20  # the Federal Reserve's file is over 16 MiB, and grows daily
 MAX_LINES = 200_000
 MAX_TENORS = 5_000
+_OTHER_SHEET = re.compile(r"(\w+ )?(spreads?|shocks?|volatility|volatilities|vols?|discount factors?)")
 WORDS = {"curve_kind": ("zeros", "forwards", "par"), "curve_units": ("percent", "decimal"), "compounding": TIMES_A_YEAR}
 
 
@@ -30,6 +32,7 @@ class Rates:
     tenors: tuple[float, ...]
     rates: tuple[float, ...]
     compounding: str
+    notes: tuple[str, ...] = ()
 
 
 def read_curve(source: Source, choice: Choice, stated: dict[str, str | None]) -> Rates:
@@ -43,7 +46,14 @@ def read_curve(source: Source, choice: Choice, stated: dict[str, str | None]) ->
             raise line_error(source.name, header.line, f"there are no rates below {shown(header.text)}", "add them")
         cure = "head the columns tenor and rate, or give a column headed Date and one for each tenor"
         raise line_error(source.name, first.line, f"found {shown(first.text)} and no tenors with rates", cure)
-    settled = {}
+    settled, notes = {}, (*source.notes, *found.doubts)
+    if found.guessed and any(stated[key] not in (None, known) for key, known in conventions(found).items() if known):
+        found = replace(found, kind=None, units=None, compounding=None)
+    elif found.guessed and None in stated.values():
+        notes += (
+            f"{source.name} was taken for {found.format}, by its headings; set market.curve_kind, curve_units and "
+            "compounding to confirm or correct that",
+        )
     for key, known in conventions(found).items():
         if known and stated[key] not in (None, known):
             cure = "leave this out, or if that is wrong, use plain headings such as tenor and rate"
@@ -54,7 +64,7 @@ def read_curve(source: Source, choice: Choice, stated: dict[str, str | None]) ->
         problem = f"{source.name} does not say how its rates are quoted"
         raise InputError(problem, f"add {' and '.join(missing)}", "missing")
     rates = decimals(found, settled["curve_units"], source.name)
-    return Rates(settled["curve_kind"], tuple(q.tenor for q in found.quotes), rates, settled["compounding"])
+    return Rates(settled["curve_kind"], tuple(q.tenor for q in found.quotes), rates, settled["compounding"], notes)
 
 
 def conventions(found: Quotes) -> dict[str, str | None]:
@@ -79,6 +89,9 @@ def find_quotes(source: Source, choice: Choice) -> Quotes | None:
     found = _read(source, choice)
     if found is None:
         return None
+    if _OTHER_SHEET.fullmatch(words_of(source.title)) and found.kind is None:
+        problem = f"{source.name} is named for something other than interest rates"
+        raise InputError(problem, "use a sheet of rates, or if these are rates, rename it", "malformed")
     if choice.day and found.day is None:
         cure = f"{source.name} has no row for each date; leave this out"
         refuse("market.curve_date", str(choice.day), cure, "unused")
@@ -121,17 +134,18 @@ def _read(source: Source, choice: Choice) -> Quotes | None:
         check_not_markup(text, name)
     starts = {"\t": source.grid[:OPENING_ROWS]} if text is None else openings(text, name)
     for separator, start in starts.items():
-        if header := next(filter(by_date.is_header, start), None):
-            rows = source.grid if text is None else split_rows(text, separator, name)
-            titles = " ".join(row.text for row in start if row.line < header.line)
-            return by_date.read(header, titles, rows, name, choice, delimited=text is not None)
+        rows: Iterable[Row] = source.grid if text is None else split_rows(text, separator, name)
+        if header := next(filter(series.long_columns, start[:20]), None):
+            start = rows = series.by_date(header, rows, name)
+        if header := by_date.find_header(start):
+            return by_date.read(header, [row for row in start if row.line < header.line], rows, source, choice)
     for separator, start in starts.items():
         if header := _tenor_header(start, separator):
-            return by_tenor.read(header, list(source.rows(separator)), separator, name, choice)
+            return by_tenor.read(header, separator, source, choice)
     separator = "\t" if text is None else sniff_separator(text, name)
     for row in islice(source.rows(separator), OPENING_ROWS):
         if len(row.filled) == 2 and by_tenor.is_data(row):
-            return by_tenor.read(None, list(source.rows(separator)), separator, name, choice)
+            return by_tenor.read(None, separator, source, choice)
         if len(row.filled) > 1 and not row.text.startswith("#"):
             break  # headings that are not ours say that the numbers are something else
     return None

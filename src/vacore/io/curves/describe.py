@@ -22,7 +22,12 @@ def describe(source: Source, choice: Choice) -> dict[str, Any] | None:
         rates = tuple(rate.value for rate in rates_of(found.quotes, source.name))
     picked = sorted({round(step * (len(tenors) - 1) / (_SHOWN - 1)) for step in range(_SHOWN)})
 
-    keys = {"curve": source.path and source.path.as_posix(), "sheet": source.sheet, "curve_column": found.column}
+    keys = {
+        "curve": source.path and source.path.as_posix(),
+        "sheet": source.sheet,
+        "cells": source.cells,
+        "curve_column": found.column,
+    }
     lines = ["[market]", *(f"{key} = {json.dumps(word, ensure_ascii=False)}" for key, word in keys.items() if word)]
     lines += [f"curve_date = {found.day}"] if found.day else []
     unknown = [key for key, word in conventions(found).items() if word is None]
@@ -38,5 +43,5 @@ def describe(source: Source, choice: Choice) -> dict[str, Any] | None:
         "units": ", ".join(filter(None, quoted)),
         "values": {f"tenor {tenors[index]:.6g}": rates[index] for index in picked},
         "case_lines": lines,
-        "notes": notes + found.notes,
+        "notes": [*notes, *found.notes, *source.notes, *found.doubts],
     }

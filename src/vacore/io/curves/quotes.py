@@ -9,6 +9,7 @@ from vacore.io.tables.cells import Number, not_a_number, parse_number
 from vacore.io.tables.faults import line_error, shown
 
 _A_YEAR = {"d|days?": 365, "w|wks?|weeks?": 365 / 7, "m|mos?|mths?|months?": 12, "y|yrs?|years?": 1}
+KINDS = {"zeros": r"zeros?|spots?", "forwards": r"forwards?|fwd", "par": r"par|swaps?"}
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,8 @@ class Quotes:
     column: str | None = None
     holds: str = ""  # the dates or columns that there are to choose from
     notes: list[str] = field(default_factory=list)
+    doubts: tuple[str, ...] = ()  # notes that a valuation should repeat
+    guessed: bool = False  # whether the format is only likely, so that the user's word prevails
 
 
 def unit_a_year(word: str) -> float | None:
@@ -59,6 +62,18 @@ def words_of(heading: str) -> str:
     """Lower case, with single spaces in place of punctuation."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", heading[:100])
     return " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
+
+
+def kind_in(heading: str) -> str | None:
+    """The kind of rates that a heading or a title names, if it names just one."""
+    kinds = [kind for kind, words in KINDS.items() if re.search(rf"\b({words})\b", words_of(heading))]
+    return kinds[0] if len(kinds) == 1 else None
+
+
+def may_be_months(tenors: list[float], remarks: list[str]) -> bool:
+    long = [tenor for tenor in tenors if tenor > 6]
+    in_quarters = len(long) > 1 and 12 in long and all(tenor % 3 == 0 for tenor in long)
+    return in_quarters or any(re.search(r"\bin (months|days)\b", remark, re.IGNORECASE) for remark in remarks)
 
 
 def rates_of(quotes: Sequence[Quote], source: str) -> list[Number]:

@@ -3,21 +3,40 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
 
 from vacore.errors import InputError
 from vacore.io.mortality.choice import MAX_AGE, YEARS, ChoiceNeeded
 from vacore.io.mortality.rate_grid import Grid, check_ages, whole_number
 from vacore.io.tables.cells import is_number, parse_number
 from vacore.io.tables.faults import check_size, line_error, listed, shown
-from vacore.io.tables.rows import OPENING_ROWS, SPACES, Row, check_quotes, possible_separators
+from vacore.io.tables.rows import SPACES, Row, check_quotes, possible_separators
 from vacore.io.tables.sources import Source
 from vacore.io.tables.table import Column, Table
 
 MAX_LINES = 50_000
-AGE = Column("age", r"(attained|exact)?ages?(x|(in)?years|yrs)?|x|alter|edad|eta|leeftijd")
+_AGE_LABEL = re.compile(
+    r"(?P<least>≥ ?|>= ?)?(?P<age>\d{1,3})( ?(-|\u2013|\u2014|to) ?(?P<to>\d{1,3}))?( ?(years?|yrs?))?"
+    r"(?P<over> ?\+| (and|or|&) (over|older|above|more|up))?( years)?[.*]*"
+)
+
+
+class _Age(Column):
+    def as_number(self, cell: str) -> str:
+        """ "97-98" is the year from 97 to 98. Were it two years, the age after it would be missing."""
+        if re.fullmatch(r"(under|less than|<) ?1( years?)?", cell.lower()):
+            return "0"
+        found = _AGE_LABEL.fullmatch(cell.lower())
+        if found is None or (found["to"] and int(found["to"]) != int(found["age"]) + 1):
+            return cell
+        return found["age"] + "+" * bool(found["least"] or found["over"])
+
+
+AGE = _Age(
+    "age",
+    r"(attained|exact)?ages?(x|(in)?years|yrs|(nearest|last|next)birthday|a[nl]b)?|x|alter|edad|eta|leeftijd",
+)
 YEAR = Column("year", r"(calendar|birth)?year(ofbirth)?|cohort|period")
-SEX = Column("sex", r"(males?|females?|men|women|m|f|unisex)")
+SEX = Column("sex", r"(males?|females?|men|women|m|f|unisex|persons|bothsexes)")
 _GROUP = Column("sex", r"sex|gender|table")
 
 _PER_MANY = r"‰|\bper[ -]?(mille|cent\b|hundred|thousand|1[,. ]?00)|promille|[x*/] ?1[,. ]?000|1[,. ]?000 ?[x*]? ?q"
@@ -35,15 +54,15 @@ class Headed(Column):
         return heading == self.spelling
 
 
-def _openings(source: Source) -> Iterator[tuple[str | None, list[Row]]]:
+def openings(source: Source) -> Iterator[tuple[str | None, list[Row]]]:
     separators: Sequence[str | None] = [None] if source.text is None else possible_separators(source.text)
     for separator in separators:
-        yield separator, list(islice(source.rows(separator), OPENING_ROWS))
+        yield separator, source.opening(separator)
 
 
 def find_header(source: Source) -> Row | None:
     """The headings beside that of the age, so that the columns can be chosen before the table is read."""
-    for _, rows in _openings(source):
+    for _, rows in openings(source):
         header, key = None, 0
         for row in rows:
             if len(row.filled) > 1 and any(map(AGE.is_named, row.filled)):
@@ -56,6 +75,7 @@ def find_header(source: Source) -> Row | None:
 
 def _refuse_bands(rows: Sequence[Row], header: Row, key: int, source: str) -> None:
     bands = [row for row in rows if row.line > header.line and re.fullmatch(r"\d+ ?[-\u2013] ?\d+", row.cell(key))]
+    bands = [row for row in bands if not is_number(AGE.as_number(row.cell(key)))]
     if len(bands) > 1:
         problem = f"age is {shown(bands[0].cell(key))}, a band as in an abridged table"
         raise line_error(source, bands[0].line, problem, "give each single age its row")
@@ -79,10 +99,19 @@ def named_heading(header: Row | None, wanted: str | None, source: str, key: str)
     raise InputError(f"{source} has no column {shown(wanted)}", cure, "unknown")
 
 
+def cells_cure(key: str) -> str:
+    """`key` is the one for the column."""
+    return f"set {key.replace('column', 'cells')} to the range of one table with its headings, as in 'A:F'"
+
+
 def several_columns(header: Row, headings: Sequence[str], source: str, key: str) -> InputError:
     start = f"{source}, line {header.line}: several columns could be the rate ({listed(headings)})"
     if len(set(headings)) < len(headings):
-        return InputError(start, f"give each its own heading, and set {key} to one of them", "malformed")
+        return InputError(
+            start,
+            f"give each its own heading, and set {key} to one of them; or {cells_cure(key)}",
+            "malformed",
+        )
     return ChoiceNeeded(start, f"set {key} to one of them", key, headings)
 
 
@@ -160,7 +189,7 @@ def _year(cell: str) -> int | None:
 
 def find_year_grid(source: Source) -> tuple[Grid, list[Row]] | None:
     """A row for each age and a column for each year, with the rows of words around them."""
-    for separator, rows in _openings(source):
+    for separator, rows in openings(source):
         for row in rows:
             years = {index: year for index, cell in enumerate(row.cells) if (year := _year(cell))}
             if len(years) > 1 and (key := _age_index(row, years, separator)) is not None:
@@ -190,7 +219,7 @@ def _year_grid(
     for count, row in enumerate(source.rows(separator)):
         check_size(count + 1, MAX_LINES, "lines", source.name)
         check_quotes(row, source.name)
-        age = row.cell(key).lstrip("≤≥<= ")  # the SOA's workbooks start at "≤ 20"
+        age = AGE.as_number(row.cell(key)).lstrip("≤≥<= ")  # the SOA's workbooks start at "≤ 20"
         if row.cells == header.cells:
             if row.line > header.line and notes and notes[-1].line == row.line - 1:
                 raise line_error(source.name, row.line, "a second table starts here", "keep one table in the file")

@@ -11,6 +11,8 @@ from vacore.io.tables.faults import shown
 MAX_AGE = 200
 YEARS = range(1500, 2301)
 
+QUANTITIES = ("qx", "mx", "px", "lx")
+
 T = TypeVar("T")
 
 _BY_BIRTH = re.compile(r"cohort|year of birth|birth.?year|generation table|CohLifeTables", re.IGNORECASE)
@@ -24,6 +26,7 @@ class Choice:
     year: int | None = None
     cohort: int | None = None
     column: str | None = None
+    quantity: str | None = None
 
     def refuse_years(self, source: str) -> None:
         for key, value in (("year", self.year), ("cohort", self.cohort)):
@@ -44,7 +47,11 @@ class DeathRates:
     first_age: int
     rates: tuple[float, ...]
     kind: str
-    notes: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()  # that describe it
+    doubts: tuple[str, ...] = ()  # that a valuation should repeat
+    title: str = ""  # words that say whose rates they are
+    age_basis: str | None = None  # if the file says
+    select: bool = False
 
 
 class ChoiceNeeded(InputError):
@@ -66,6 +73,21 @@ def span(numbers: Iterable[int]) -> str:
 def is_by_birth(words: str) -> bool:
     """Whether a title says that the years are years of birth. Cohort and period files are laid out alike."""
     return _BY_BIRTH.search(words) is not None and "period" not in words.casefold()
+
+
+def age_basis_in(words: str) -> str | None:
+    """Which birthday a title says that ages go by, if it names just one."""
+    found = {word.lower() for word in re.findall(r"(?i)\bage,? (?:at |on )?(nearest|last|next)[ -]birthday", words)}
+    found |= {basis for short, basis in (("ANB", "nearest"), ("ALB", "last")) if re.search(rf"\b{short}\b", words)}
+    return found.pop() if len(found) == 1 else None
+
+
+def sex_in(words: str) -> str | None:
+    """Whose rates a heading or a title says they are, if it names just one sex. Continental tables use y for women."""
+    spaced = re.sub(r"[\W_]+", " ", words.casefold())
+    patterns = {"men": r"\b(males?|men|aax)\b", "women": r"\b(females?|women|qy|ly|aay)\b"}
+    found = [sex for sex, pattern in patterns.items() if re.search(pattern, spaced)]
+    return found[0] if len(found) == 1 else None
 
 
 def pick_years(cells: Mapping[tuple[int, int], T], choice: Choice, source: str, *, by_birth: bool) -> dict[int, T]:

@@ -1,7 +1,7 @@
 """Reads a mortality improvement scale, by age or by age and calendar year."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,18 +10,20 @@ from vacore.errors import InputError
 from vacore.io.mortality import age_table
 from vacore.io.mortality.age_table import AGE, MAX_LINES, SEX, YEAR, Headed
 from vacore.io.mortality.choice import Choice, span
+from vacore.io.mortality.quantities import is_quantity
 from vacore.io.mortality.rate_grid import Cell, Grid, SoaFile, check_ages
 from vacore.io.mortality.soa_file import parse_soa
 from vacore.io.mortality.soa_rates import is_scale, pick_grid, second_axis
+from vacore.io.mortality.stacked_headings import with_one_header
 from vacore.io.tables.faults import line_error, shown
 from vacore.io.tables.sources import Source
 from vacore.io.tables.table import Column
 
 MAX_IMPROVEMENT = 0.2
 KEY = "improvement_column"
-IMPROVEMENT = Column("improvement", r".*(improvement|scale).*|(males?|females?)?(mi|aa|bb|g2)x?(males?|females?)?")
+IMPROVEMENT = Column("improvement", rf".*(improvement|scale).*|({SEX.spelling})?(mi|aa|bb|g2)[xy]?({SEX.spelling})?")
 _RATE = Column("improvement", rf"{IMPROVEMENT.spelling}|(annual|yearly)?rates?")
-_DEATHS = Column("", r".*(qx|lx).*|q|(mort|mortality|death)(rates?)?")
+_DEATHS = Column("", r".*(qx|lx).*|[qlm]y|q|(mort|mortality|death)(rates?)?")
 _OTHER_FORMULA = re.compile(r"lamb?da|trend factor|factoring out", re.IGNORECASE)
 
 
@@ -33,6 +35,7 @@ class Scale:
     first_year: int | None  # None for a scale by age alone
     rates: tuple[tuple[float, ...], ...]
     source: str
+    title: str = ""  # words that say whose it is
 
     def factors(self, ages: NDArray[np.int64], years: NDArray[np.int64], table_year: int) -> NDArray[np.float64]:
         """What takes the death rate of each age from `table_year` to its year. The last age and year hold on."""
@@ -57,11 +60,13 @@ class Scale:
 def read_scale(source: Source, column: str | None = None) -> Scale:
     choice = Choice(column=column)
     if (file := parse_soa(source)) is not None:
-        return _scale(*_soa_grid(file, choice, source.name), source.name)
+        return replace(_scale(*_soa_grid(file, choice, source.name), source.name), title=column or file.name)
     if (wide := age_table.find_year_grid(source)) is not None:
         choice.refuse_column(source.name, KEY)
         return _scale(wide[0], True, source.name)
-    return _scale(*_plain_grid(source, column), source.name)
+    source, wanted = with_one_header(source, lambda cell: IMPROVEMENT.is_named(cell) or is_quantity(cell), column, KEY)
+    grid, by_year = _plain_grid(source, wanted)
+    return replace(_scale(grid, by_year, source.name), title=column or grid.description)
 
 
 def _soa_grid(file: SoaFile, choice: Choice, source: str) -> tuple[Grid, bool]:
@@ -102,7 +107,7 @@ def _plain_grid(source: Source, wanted: str | None) -> tuple[Grid, bool]:
     else:
         rows = age_table.rows_by_year(table, index)
     cells = {key: Cell(table.cell(row, column), row.line) for key, row in rows.items()}
-    return Grid(table.layout.start, cells=cells), index is not None
+    return Grid(table.layout.start, heading or "", cells=cells), index is not None
 
 
 def _scale(grid: Grid, by_year: bool, source: str) -> Scale:

@@ -153,7 +153,9 @@ def _select(file: SoaFile, choice: Choice, source: str) -> DeathRates:
             raise line_error(source, line, f"{what} is missing", "use a table that has every year")
         rates.append(death_rate(cell, what, source))
     note = f"Select for {period} years, for issue ages {span(select.rows)}"
-    return DeathRates(choice.age, tuple(rates), f"select {'and ultimate ' * bool(ultimate)}mortality table", (note,))
+    return DeathRates(
+        choice.age, tuple(rates), f"select {'and ultimate ' * bool(ultimate)}mortality table", (note,), select=True
+    )
 
 
 def _ultimate_by_issue_age(select: Grid, ultimate: Mapping[int, Cell]) -> bool:

@@ -13,6 +13,7 @@ _MAX_LENGTH = 100
 
 COMMA_IN_DOUBT = ("where the comma may mark decimals or thousands", "write it with a decimal point or no mark")
 UNCALCULATED = "#FORMULA!"  # stands for a formula whose value the workbook does not hold
+RECALCULATE = "the formula has not been worked out, so open the workbook, set calculation to automatic, and save it"
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ def parse_number(cell: str) -> Number | None:
 def not_a_number(cell: str) -> str:
     """What to do about a cell that should hold a number."""
     if cell == UNCALCULATED:
-        return "the formula has no stored value, so open the workbook in a spreadsheet, recalculate and save it"
+        return RECALCULATE
     if cell.endswith((")", "-")) and is_number(cell.strip("()-")):
         return "fill in a plain number, with a minus sign in front if it is negative"
     return "fill in a plain number"

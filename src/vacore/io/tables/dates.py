@@ -22,7 +22,7 @@ ORDERS = ("month_first", "day_first")  # as in `Readings`
 Doubt = Literal["", "mixed", "slip", "open", "guess"]
 
 
-def readings(cell: str) -> Readings:
+def readings(cell: str, epoch: date = EXCEL_EPOCH) -> Readings:
     """Both are None if it is no date, and they are equal if the order is not in question."""
     text = _TIME.sub("", cell[:60]).strip().lower()
     day = None
@@ -31,7 +31,7 @@ def readings(cell: str) -> Readings:
     if match := re.fullmatch(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)", text) or re.fullmatch(r"(\d{4})(\d\d)(\d\d)", text):
         day = _day(*match.groups())
     elif re.fullmatch(r"\d{5}([.,]0+)?", text) and int(text[:5]) in _SERIALS:
-        day = EXCEL_EPOCH + timedelta(int(text[:5]))
+        day = epoch + timedelta(int(text[:5]))
     elif match := re.fullmatch(r"(\d\d?)[-/. ]*([a-z]{3,9})[-/., ]*(\d{4}|\d\d)", text):
         day = _day(match[3], _month(match[2]), match[1])
     elif match := re.fullmatch(r"([a-z]{3,9})[-. ]*(\d\d?)[-, ]+(\d{4}|\d\d)", text):
@@ -70,12 +70,12 @@ def date_order(both: Sequence[Readings], fits: Callable[[int], bool]) -> tuple[i
     return order, "", []
 
 
-def read_dates(cells: Sequence[tuple[int, str]], source: str, *, daily: bool) -> list[date]:
+def read_dates(cells: Sequence[tuple[int, str]], source: str, *, daily: bool, epoch: date = EXCEL_EPOCH) -> list[date]:
     """From lines and cells that each hold a date. The whole column settles whether the day or the month comes first.
 
     So does `daily`, which says that the format has a row for each trading day.
     """
-    both = [readings(cell) for _, cell in cells]
+    both = [readings(cell, epoch) for _, cell in cells]
     order, doubt, at = date_order(both, lambda order: daily and _is_daily([pair[order] for pair in both]))
     if doubt == "mixed":
         (line, cell), (other, other_cell) = cells[at[0]], cells[at[1]]

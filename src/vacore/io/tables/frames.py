@@ -85,6 +85,9 @@ def cell_text(value: object) -> str:
         return cell_text(value.astype("datetime64[s]").item())
     if isinstance(value, datetime.datetime):
         return value.date().isoformat()
+    if isinstance(value, bytes):  # as databases export ids
+        decoded = value.decode(errors="replace").strip()
+        return decoded if decoded.isprintable() and "\ufffd" not in decoded else value.hex()
     text = str(value).strip()
     return text if text.isascii() else text.encode(errors="backslashreplace").decode()  # no file holds a surrogate
 

@@ -24,6 +24,10 @@ class Column:
     def is_named(self, heading: str) -> bool:
         return re.fullmatch(self.spelling, _squeezed(heading)) is not None
 
+    def as_number(self, cell: str) -> str:
+        """For a key whose values may be labels: the number that a label stands for, or else the cell itself."""
+        return cell
+
     def is_candidate(self, heading: str) -> bool:
         return self.is_named(heading) or bool(self.rival and re.search(self.rival, _squeezed(heading)))
 
@@ -71,7 +75,7 @@ def _find_header(rows: Sequence[Row], columns: Sequence[Column]) -> tuple[Row | 
         if is_header(row, columns):
             header = row
             key = next(index for index, heading in enumerate(row.cells) if columns[0].is_named(heading))
-        elif header is not None and len(row.cells) > 1 and is_number(row.cell(key)):
+        elif header is not None and len(row.cells) > 1 and is_number(columns[0].as_number(row.cell(key))):
             return header, True
     return header, False
 

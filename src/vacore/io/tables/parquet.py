@@ -6,6 +6,20 @@ from vacore.errors import InputError
 from vacore.io.tables.frames import check_cells, check_unpacked, column_rows, library
 from vacore.io.tables.rows import Row
 
+# They stand in the cells of a column that may never be used.
+_LIST, _UNREADABLE = "#LIST!", "#UNREADABLE!"
+
+
+def column_values(column: Any) -> list[Any]:
+    """Times become their local dates, since Python can hold neither nanoseconds nor the far end of a time zone."""
+    arrow = library("pyarrow", "a Parquet file")
+    try:
+        if arrow.types.is_timestamp(column.type):
+            column = library("pyarrow.compute", "a Parquet file").strftime(column, "%Y-%m-%d")
+        return list(column.to_pylist())
+    except (arrow.ArrowException, ValueError, OverflowError):
+        return [_UNREADABLE] * len(column)
+
 
 def parquet_rows(content: bytes, name: str) -> tuple[Row, ...]:
     arrow, parquet = library("pyarrow", name), library("pyarrow.parquet", name)
@@ -25,23 +39,22 @@ def _columns(arrow: Any, parquet: Any, content: bytes, name: str) -> tuple[list[
     check_cells(sum(group.num_rows for group in groups) * file.metadata.num_columns, name)
     check_unpacked(sum(group.total_byte_size for group in groups), name)
     headings = list(file.schema_arrow.names)
-    if nested := [field.name for field in file.schema_arrow if arrow.types.is_nested(field.type)]:
-        problem = f"{name}: column {nested[0]!r} holds lists or records"
-        raise InputError(problem, "give one value in each cell", "malformed")
+    flat = [field.name for field in file.schema_arrow if not arrow.types.is_nested(field.type)]
     # Text stays in its dictionary until it is measured: one long word, repeated, takes no room in the file.
-    file = parquet.ParquetFile(arrow.BufferReader(content), read_dictionary=headings, page_checksum_verification=True)
-    columns: list[Any] = [[] for _ in headings]
+    file = parquet.ParquetFile(arrow.BufferReader(content), read_dictionary=flat, page_checksum_verification=True)
+    read: list[Any] = [[] for _ in flat]
     size = 0
-    for batch in file.iter_batches(use_threads=False):
+    for batch in file.iter_batches(columns=flat if len(flat) < len(headings) else None, use_threads=False):
         batch.validate(full=True)
-        for values, column in zip(columns, batch.columns, strict=True):
+        for values, column in zip(read, batch.columns, strict=True):
             if arrow.types.is_dictionary(column.type):
-                words = column.dictionary.to_pylist()
+                words = column_values(column.dictionary)
                 values += [None if index is None else words[index] for index in column.indices.to_pylist()]
                 size += len(column) * max((len(str(word)) for word in words), default=0)
             else:
-                values += column.to_pylist()
+                values += column_values(column)
         check_unpacked(size, name)
+    columns = [read.pop(0) if heading in flat else [_LIST] * file.metadata.num_rows for heading in headings]
     for heading, steps in spaced_indices(file).items():
         headings, columns = [heading, *headings], [steps, *columns]
     return headings, columns

@@ -17,8 +17,8 @@ _PERIOD = Column("period", r"periods?|months?|quarters?|years?|steps?|t")
 _RETURN = Column("return", r"(fund|equity|gross|simple)?returns?", rival=r"return")
 
 
-def read_returns(given: object, frequency: float) -> list[float]:
-    """`frequency` is the contract's periods a year, which a heading such as "month" must agree with."""
+def read_returns(given: object, frequency: float) -> tuple[list[float], tuple[str, ...]]:
+    """Also any notes. `frequency` is the contract's periods a year, which a heading such as "month" must agree with."""
     source = open_source(given, "returns file" if isinstance(given, str | PathLike) else "returns")
     table = source.table((_PERIOD, _RETURN), max_lines=60_000)
     periods, returns = table.numbers(_PERIOD), table.numbers(_RETURN)
@@ -35,4 +35,4 @@ def read_returns(given: object, frequency: float) -> list[float]:
     for row, each in zip(table.rows, returns, strict=True):
         if not -1 <= each.value < 1 or (says_percent and not each.suffix):
             raise table.error(row, f"return is {each.value:g}", "write 2% as 0.02 or with its % sign, not as 2 or 1.02")
-    return [each.value for each in returns]
+    return [each.value for each in returns], source.notes

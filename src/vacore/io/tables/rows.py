@@ -33,6 +33,9 @@ class Row:
     def cell(self, index: int) -> str:
         return self.cells[index] if index < len(self.cells) else ""
 
+    def with_cell(self, index: int, cell: str) -> "Row":
+        return Row(self.line, (*self.cells[:index], cell, *self.cells[index + 1 :]))
+
     @property
     def filled(self) -> tuple[str, ...]:
         return tuple(cell for cell in self.cells if cell)

@@ -105,6 +105,9 @@ def collect_table(rows: Iterable[Row], columns: Sequence[Column], layout: Layout
         elif is_number(row.cell(layout.indices[0])):
             _check_alignment(row, layout, source)
             data.append(row)
+        elif is_number(key := columns[0].as_number(row.cell(layout.indices[0]))):
+            _check_alignment(row, layout, source)
+            data.append(row.with_cell(layout.indices[0], key))
         elif is_header(row, columns) and layout.separator != SPACES:  # between spaces, any sentence has "headings"
             raise line_error(source, row.line, f"{shown(row.text)} starts a second table", "keep one table in the file")
         elif _looks_like_data(row, layout):

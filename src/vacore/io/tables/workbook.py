@@ -5,8 +5,9 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
+from datetime import date
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
 from vacore.errors import InputError
 from vacore.io.tables.cells import UNCALCULATED
@@ -17,11 +18,21 @@ from vacore.io.tables.rows import Row
 _LAST_ROW = 2**20  # Excel's
 _LITERAL = re.compile(r'"[^"]*"|\\.')
 _PADDING = re.compile(r"[_*].|\[[^\]]*\]")
+_PLACEHOLDERS = re.compile(rb'fullCalcOnLoad="(1|true)"|calcCompleted="(0|false)"')
+_NOT_ON_SAVING = re.compile(rb'calcOnSave="(0|false)"')
 _FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
 
 
-def sheet_rows(content: bytes, name: str, sheet: str | None, key: str) -> tuple[str, tuple[Row, ...]]:
-    """The sheet's title and rows. It need not be named if no other visible sheet holds anything."""
+class Sheet(NamedTuple):
+    title: str
+    rows: tuple[Row, ...]
+    titles: tuple[str, ...]  # of all the workbook's sheets
+    epoch: date  # from which the workbook counts days
+    may_be_stale: bool  # whether it has formulas that were not worked out again when it was saved
+
+
+def read_sheet(content: bytes, name: str, sheet: str | None, key: str) -> Sheet:
+    """It need not be named if no other visible sheet holds anything."""
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which do not touch the values
             return _read(content, name, sheet, key)
@@ -32,30 +43,39 @@ def sheet_rows(content: bytes, name: str, sheet: str | None, key: str) -> tuple[
         raise InputError(problem, "save it again", "malformed") from None
 
 
-def _read(content: bytes, name: str, sheet: str | None, key: str) -> tuple[str, tuple[Row, ...]]:
+def _read(content: bytes, name: str, sheet: str | None, key: str) -> Sheet:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         check_unpacked(sum(part.file_size for part in archive.infolist()), name)
         if "xl/workbook.xml" not in archive.namelist():
             problem = f"{name} is a zip archive, not an xlsx workbook"
             raise InputError(problem, "unpack it, or save it as xlsx or CSV", "malformed")
-        # Programs that cannot calculate store 0 for each formula, and ask Excel to work them out on opening.
-        stale = re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml")) is not None
+        settings = archive.read("xl/workbook.xml")
         has_formulas = any(_FORMULA.search(archive.read(part)) for part in archive.namelist() if part.endswith(".xml"))
     openpyxl = library("openpyxl", name)
 
     def opened(*, data_only: bool) -> Any:
         return openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=data_only, keep_links=False)
 
-    chosen = _choose(opened(data_only=True).worksheets, sheet, name, key)
+    book = opened(data_only=True)
+    chosen = _choose(book.worksheets, sheet, name, key)
+    # Programs that cannot calculate store a placeholder for each formula, and ask Excel to work them out on opening.
+    placeholders = _PLACEHOLDERS.search(settings) is not None
+    by_hand = b'calcMode="manual"' in settings and _NOT_ON_SAVING.search(settings) is not None
+
+    def text(cell: Any, is_formula: bool) -> str:
+        unknown = (cell.value is None and cell.data_type == "n") or placeholders or (by_hand and not cell.value)
+        return UNCALCULATED if is_formula and unknown else _text(cell)
+
     formulas = set()
     if has_formulas:
         for line, cells in _cells(opened(data_only=False)[chosen.title], name):
             formulas |= {(line, index) for index, cell in enumerate(cells) if cell.data_type == "f"}
     rows = (
-        Row(line, tuple(_text(cell, (line, index) in formulas, stale) for index, cell in enumerate(cells)))
+        Row(line, tuple(text(cell, (line, index) in formulas) for index, cell in enumerate(cells)))
         for line, cells in _cells(chosen, name)
     )
-    return chosen.title, tuple(row for row in rows if any(row.cells))
+    filled = tuple(row for row in rows if any(row.cells))
+    return Sheet(chosen.title, filled, tuple(book.sheetnames), book.epoch.date(), by_hand and bool(formulas))
 
 
 def _choose(sheets: list[Any], wanted: str | None, name: str, key: str) -> Any:
@@ -89,10 +109,8 @@ def _cells(sheet: Any, name: str) -> Iterator[tuple[int, tuple[Any, ...]]]:
             yield line, cells
 
 
-def _text(cell: Any, is_formula: bool, stale: bool) -> str:
+def _text(cell: Any) -> str:
     value = cell.value
-    if is_formula and ((value is None and cell.data_type == "n") or (stale and value == 0)):
-        return UNCALCULATED
     if type(value) not in (int, float):
         return cell_text(value)
     style = _PADDING.sub("", cell.number_format or "")

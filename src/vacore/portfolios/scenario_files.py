@@ -1,0 +1,183 @@
+"""The user's scenarios, from files or arrays, as growth factors."""
+
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from vacore._support.units import Floats, Mask
+from vacore._support.validation import refuse
+from vacore.errors import InputError
+from vacore.io.tables.rows import OPENING_ROWS, Row
+from vacore.io.tables.sources import open_source
+from vacore.portfolios.basis import Basis, ScenarioFiles
+from vacore.portfolios.cells import number_table, squeezed
+from vacore.portfolios.pairing import index_places
+
+_LARGEST_FILE = 2**29
+_SCENARIO = re.compile(r"(scenario|scen|trial|path|simulation|sim)(id|no|num|number)?")
+_MONTH = re.compile(r"months?|time|timestep|t|period|step")
+_PART = re.compile(r"(.*?)[\W_]*(price|income|dividend)([\W_]*(return|yield))?", re.IGNORECASE)
+
+
+def _key_columns(row: Row) -> list[int] | None:
+    """Those of the scenario and the month, if this is a header that has them."""
+    names = list(map(squeezed, row.cells[:OPENING_ROWS]))
+    scenario, month = ([k for k, name in enumerate(names) if key.fullmatch(name)] for key in (_SCENARIO, _MONTH))
+    return [scenario[0], min(month, key=lambda k: names[k] != "month")] if scenario and month else None
+
+
+def _series(header: Row, keys: list[int], indices: tuple[str, ...]) -> dict[int, tuple[str, list[int]]]:
+    """Each with its name and its columns, by the first of those. A return may come as a price's and an income's."""
+    plain = {k: (heading, [k]) for k, heading in enumerate(header.cells) if heading and k not in keys}
+    named = set(map(squeezed, indices))
+    parts: dict[str, dict[bool, list[int]]] = {}
+    for k, (heading, _) in plain.items():
+        if found := _PART.fullmatch(heading):
+            parts.setdefault(found[1], {}).setdefault(found[2].lower() == "price", []).append(k)
+    totals = {
+        own[True][0]: (name, [*own[True], *own[False]])
+        for name, own in parts.items()
+        if list(map(len, own.values())) == [1, 1]
+    }
+    if not totals or named <= {squeezed(heading) for heading, _ in plain.values()}:
+        return plain
+    own_names = {squeezed(name) for name, _ in totals.values()}
+    return dict(
+        sorted((totals | {k: each for k, each in plain.items() if squeezed(each[0]) in named - own_names}).items())
+    )
+
+
+def _long_table(
+    header: Row, keys: list[int], rows: list[Row], name: str, basis: Basis, kind: str, notes: list[str]
+) -> Floats:
+    """A row for each scenario and month. A month 0 in which nothing grows is left out, unless wealth is cumulative."""
+    series = list(_series(header, keys, basis.indices).values())
+    chosen = [series[place][1] for place in index_places([each for each, _ in series], basis.indices, name, notes)]
+    if kind != "returns" and max(map(len, chosen)) > 1:
+        problem = f"{name} has columns of price and of income, which add up only as returns"
+        raise InputError(problem, "use scenarios.kind = 'returns', or give one column for each index", "conflict")
+    if not rows:
+        raise InputError(f"{name} has no rows below its header", "give one for each scenario and month", "malformed")
+    table = number_table(rows, name, [*keys, *(k for columns in chosen for k in columns)], header.width)
+    table = table[np.lexsort((table[:, 1], table[:, 0]))]
+    months = min(table[:, 1].min(), 1) + np.arange(len(np.unique(table[:, 1])))
+    for own in np.split(table[:, :2], np.flatnonzero(np.diff(table[:, 0])) + 1):
+        if months[0] not in (0, 1) or not np.array_equal(own[:, 1], months):
+            problem = f"{name}: scenario {own[0, 0]:g} has {len(own)} rows, for months {own[0, 1]:g} to {own[-1, 1]:g}"
+            raise InputError(problem, "give every scenario the same months, each once, from 0 or 1 on", "malformed")
+    if not squeezed(header.cells[keys[1]]).startswith("month"):
+        notes.append(f"the column {header.cells[keys[1]]!r} of {name} was read as months")
+    values = np.add.reduceat(table[:, 2:], np.cumsum([0, *map(len, chosen[:-1])]), axis=1)
+    found = values.reshape(-1, len(months), len(chosen)).transpose(2, 0, 1)
+    if months[0] == 0 and kind != "cumulative" and not found[..., 0].any():  # nothing, even among growth factors
+        return np.asarray(found[..., 1:])
+    # A month 1 with no growth is a real one, so it gets a month 0 to stand before it.
+    still = kind != "cumulative" and months[0] == 1 and (found[..., 0] == (kind == "growth")).all() and found.std() > 0
+    return np.concatenate([found[..., :1], found], axis=-1) if still else np.asarray(found)
+
+
+def _array(given: Any, name: str, count: int) -> Floats:
+    """By index, scenario and month."""
+    table = np.asarray(given)
+    if table.dtype.kind not in "fiu" or table.ndim not in (2, 3) or not table.size:
+        problem = f"{name} is an array of {table.dtype} with the shape {table.shape}"
+        raise InputError(problem, "give numbers by scenario and month, or by index, scenario and month", "malformed")
+    if table.ndim == 3 and (table.shape[0] == count) == (table.shape[2] == count):
+        problem = f"{name} has the shape {table.shape}, and just one end of that must be the {count} market.indices"
+        raise InputError(problem, "give a list with an array for each index, by scenario and month", "malformed")
+    if not np.isfinite(table).all():
+        raise InputError(f"{name} holds NaN or infinity", "give a number for each scenario and month", "malformed")
+    table = table[None] if table.ndim == 2 else table if table.shape[0] == count else table.transpose(2, 0, 1)
+    return table.astype(float)
+
+
+def _as_written(given: Any, place: int, basis: Basis, kind: str, notes: list[str]) -> tuple[Floats, str]:
+    """By index, scenario and month, and its name."""
+    name, count = f"scenarios.files[{place}]", len(basis.indices)
+    if isinstance(given, str) and given.lower().endswith(".npy") and os.path.isfile(path := basis.folder / given):
+        name = f"scenario file {path}"
+        try:
+            given = np.load(path, mmap_mode="r", allow_pickle=False)
+        except (OSError, ValueError, EOFError):
+            raise InputError(f"{name} is damaged, or holds objects", "save an array of numbers", "malformed") from None
+    if isinstance(given, np.ndarray):
+        table = _array(given, name, count)
+        if len(table) > 1:
+            index_places([""] * count, basis.indices, name, notes)
+        return table, name
+    is_path = isinstance(given, str)
+    source = open_source(
+        basis.folder / given if is_path else given, "scenario file" if is_path else name, max_bytes=_LARGEST_FILE
+    )
+    rows, name = list(source.rows()), source.name
+    notes += source.notes
+    if not rows:
+        raise InputError(f"{name} is empty", "give a row for each scenario, with a value for each month", "malformed")
+    for k, row in enumerate(rows[:OPENING_ROWS]):
+        if row.filled[0][-1].isdigit() and row.filled[-1][0].isdigit():
+            continue
+        if keys := _key_columns(row):
+            return _long_table(row, keys, rows[k + 1 :], name, basis, kind, notes), name
+    return number_table(rows, name, range(rows[0].width), rows[0].width)[None], name
+
+
+def _spreading(table: Floats) -> float:
+    """How much further from 1 the last months lie than the first. Wealth drifts away, and growth factors do not."""
+    count = max(table.shape[-1] // 12, 1)
+    first, last = (float(np.abs(np.log(part)).mean()) for part in (table[..., :count], table[..., -count:]))
+    return (last + 1e-12) / (first + 1e-12)
+
+
+def _growth(table: Floats, name: str, kind: str, notes: list[str]) -> Floats:
+    def refuse_first(odd: Mask, rule: str) -> None:
+        if odd.any():
+            index, scenario, month = np.unravel_index(odd.argmax(), odd.shape)
+            found = f"value {month + 1} of scenario {scenario + 1} is {table[index, scenario, month]:g}"
+            cure = "check scenarios.kind, give decimals, and remove any header or column of scenario numbers"
+            raise InputError(f"{name}: {found}, but {rule}", cure, "malformed")
+
+    growth = table + (kind == "returns")
+    opens = kind == "cumulative" or (growth.shape[-1] > 0 and (growth[..., 0] == 1).all() and growth.std() > 0)
+    if kind == "cumulative":
+        refuse_first(table[..., :1] != 1, "cumulative wealth starts at 1")
+        refuse_first(table <= 0, "cumulative wealth stays above 0")
+        growth = table / np.concatenate([table[..., :1], table[..., :-1]], axis=-1)
+    elif opens and kind == "growth" and table.shape[-1] > 2 and (table > 0).all() and _spreading(table[..., 1:]) > 2:
+        problem = f"{name} starts every scenario at 1 and then drifts away from it, as cumulative wealth does"
+        cure = "use scenarios.kind = 'cumulative', or if each value is one month's growth, remove the leading 1"
+        raise InputError(problem, cure, "malformed")
+    refuse_first((growth <= 0.01) | (growth >= 5), "no index loses 99% or gains 400% in a month")
+    growth = growth[..., int(opens) :]
+    if not growth.size:
+        raise InputError(f"{name} has only the opening wealth", "give a value for each month too", "malformed")
+    if abs(usual := np.median(growth) - 1) >= 0.1:
+        problem = f"{name} has a median return of {usual:.0%} a month"
+        raise InputError(problem, "check scenarios.kind, and give decimals", "malformed")
+    if growth.shape[-1] >= 12 and growth.std() > 0:
+        spreading = _spreading(table[..., 1:] if kind == "cumulative" else growth)
+        if kind == "cumulative" and spreading < 1.5 and abs(np.median(table) - 1) < 0.1:
+            notes.append(f"{name} stays near 1, as growth factors do; if it holds those, use scenarios.kind = 'growth'")
+        elif kind != "cumulative" and spreading > 3:
+            notes.append(f"{name} drifts as cumulative wealth does, but each value was read as one month's {kind}")
+    return np.asarray(growth)
+
+
+def read_scenarios(basis: Basis, given: ScenarioFiles, notes: list[str]) -> Floats:
+    """Growth factors by index, scenario and month. It adds to the `notes`."""
+    tables: list[Floats] = []
+    for place, file in enumerate(given.files):
+        table, name = _as_written(file, place, basis, given.kind, notes)
+        found = _growth(table, name, given.kind, notes)
+        if found.shape[1] < 2 or (tables and found.shape[1:] != tables[0].shape):
+            problem = f"{name} has {found.shape[1]} scenarios of {found.shape[2]} months"
+            raise InputError(problem, "give every file the same months and the same two or more scenarios", "malformed")
+        tables += list(found)
+    if len(tables) != len(basis.indices):
+        refuse("scenarios.files", given.files, f"give one for each of the {len(basis.indices)} market.indices")
+    if len(given.files) > 1:
+        stems = [Path(file).stem if isinstance(file, str) else "" for file in given.files]
+        tables = [tables[k] for k in index_places(stems, basis.indices, "scenarios.files", notes)]
+    return np.array(tables)
