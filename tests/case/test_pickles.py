@@ -31,7 +31,8 @@ def test_a_case_has_the_value_that_it_had(kept, name):
 def test_results_a_policy_and_an_error_are_whole(kept):
     for result, released in zip(kept["results"], FACTS["results"], strict=True):
         found = json.loads(json.dumps(result.to_dict()))
-        assert found == dict.fromkeys(found) | released  # a field that is newer than the pickle is None
+        assert found.items() >= released.items()
+        assert not any(found[key] for key in found.keys() - released.keys())  # newer than the pickle
     assert kept["policy"].decide(time=1, account=[5e4, 1e5, 2e5]).withdrawal.tolist() == FACTS["withdrawals"]
     assert str(kept["error"]) == FACTS["error"]
 

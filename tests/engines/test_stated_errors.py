@@ -155,6 +155,36 @@ def test_a_stretch_between_landmarks_is_split_by_the_second_opinion():
     assert abs(found.guarantee_cost - 24_344) + 44 < found.errors.guarantee_cost  # from a grid five levels finer
 
 
+def test_a_calm_markets_base_stays_on_nodes_at_every_level():
+    gmwb = va.GMWB(fee=0.0194, fee_basis="base", rate=0.125)
+    case = va.Case(
+        contract=va.Contract(premium=100_000, term=8, surrender_charge=0.05, charge=0.0088, gmwb=gmwb),
+        market=va.BlackScholes(rate=0.0416, volatility=0.016),
+        behavior=va.Optimal(),
+    )
+    assert np.ptp(by_level(case, "policyholder_value", range(1, 4))) < 0.5
+
+
+def test_the_valuation_at_a_fee_that_jumps_is_that_of_a_finer_grid_too():
+    gmdb = va.GMDB(roll_up=0.0487, ratchet=1)
+    case = va.Case(
+        contract=va.Contract(
+            premium=100_000, term=13, surrender_charge=0.05, fund_fee=0.0061, free_withdrawal=0.1, gmdb=gmdb
+        ),
+        policyholder=va.Policyholder(age=64, mortality="ssa-2007-female"),
+        market=va.BlackScholes(rate=0.0522, volatility=0.1809),
+        behavior=va.Optimal(actions=["surrender"]),
+    )
+    fair = va.fair_fee(case)
+    below, at = (
+        va.value(case.updated({"contract.gmdb.fee": fee, "numerics.accuracy": 1e-6}))
+        for fee in (fair.fee - fair.error, fair.fee)
+    )
+    assert (fair.status, fair.converged) == ("jump", True)
+    assert below.insurer_npv < 0 < at.insurer_npv
+    assert abs(fair.valuation.fund_fees - at.fund_fees) < fair.valuation.errors.fund_fees
+
+
 def test_a_near_tie_at_a_node_of_a_tree_is_doubted():
     gmwb = va.GMWB(fee=0.0039, rate=0.0893, at_term="installments")
     case = va.Case(

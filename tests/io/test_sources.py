@@ -63,7 +63,7 @@ def test_percent_formats(value, style, tmp_path):
 
 
 def test_a_formula_without_a_value(tmp_path):
-    with pytest.raises(va.InputError, match=r"line 2.*no stored value"):
+    with pytest.raises(va.InputError, match=r"line 2.*has not been worked out"):
         rates(workbook(tmp_path / "a.xlsx", "=1/25"))
 
 
@@ -85,7 +85,7 @@ def test_a_missing_library_is_named(tmp_path, monkeypatch):
 def test_returns_from_a_frame_and_a_workbook(tmp_path):
     frame = pd.DataFrame({"year": [1, 2], "return": [0.1, -0.2]})
     frame.to_excel(tmp_path / "a.xlsx", index=False)
-    assert read_returns(frame, 1) == read_returns(tmp_path / "a.xlsx", 1) == [0.1, -0.2]
+    assert read_returns(frame, 1) == read_returns(tmp_path / "a.xlsx", 1) == ([0.1, -0.2], ())
 
 
 def test_the_libraries_are_imported_lazily():

@@ -133,7 +133,7 @@ class FeeSearch:
             figure = "fees" if self._rider == "charge" else f"riders.{self._rider}.fees"
             return max(float(self._sample(fee, level)[self._job.names.index(figure)]), _ROUNDING) / fee
 
-        width = self.accuracy / 4
+        width = self.accuracy / (16 if near else 4)
         # A closed form is so quick and so smooth that its root is found outright.
         closeness = self.accuracy * (
             1e-5 if self._engine.name == "analytic" else 0.3 if near else 6 if level < 0 else 2
@@ -244,22 +244,26 @@ class FeeSearch:
                 return None
             coarser = self._crossing(max(level - 1, 0), near)
             error = (self._max_fee if coarser is None else 1.25 * abs(crossing.at - coarser.at)) + crossing.width
+            # The valuation at a jump is of the side that is enough, so the fee must lie clear of it on any grid.
+            beyond = max(error, 0.3 * self.accuracy) if crossing.width and coarser is not None else 0.0
+            error = max(error, 2 * beyond)
             at_limit = level >= clear.level + 2 or self._engine.work(level + 1) == math.inf
             if error <= self.accuracy or not clear.converged or at_limit:
                 break
             level += 1
         assert crossing is not None
-        values = self._sample(crossing.at, level)
+        fee = min(crossing.at + beyond, self._max_fee)
+        values = self._sample(fee, level)
         errors = clear.errors
         if coarser is not None:
-            errors = np.maximum(errors, np.abs(values - self._sample(coarser.at, max(level - 1, 0))))
+            errors = np.maximum(errors, np.abs(values - self._sample(fee if beyond else coarser.at, max(level - 1, 0))))
         status = "covered" if crossing.at == 0 else "jump" if crossing.width else "root"
         if status == "root":
             slope = abs(float(self._slopes(crossing.at, self._rough)[self._index]))
             error = min(max(error, float(errors[self._index]) / max(slope, 1e-9)) + 0.3 * self.accuracy, self._max_fee)
         met = shortfall(errors, self._job.tolerances()) <= 1
         converged = clear.converged and (met or self._job.case.numerics.paths is not None)
-        return Found(crossing.at, error, status, replace(clear, values=values, errors=errors, converged=converged))
+        return Found(fee, error, status, replace(clear, values=values, errors=errors, converged=converged))
 
     def _best_tried(self) -> NotFound:
         finest = max(level for _, level in self._samples)

@@ -29,7 +29,6 @@ CLOSE = "close it with last_age, as in last_age = 120"
 _KEY = "policyholder.mortality"
 _CLOSING_AGE = 110  # so few outlive a table that gets this far that it may be closed
 _ROUNDING = 1e-9
-_LIST = "the list of rates"
 
 
 @dataclass(frozen=True)
@@ -100,11 +99,11 @@ def life_table(
         raise InputError(f"{_brief(age)} is not an age", cure, key="policyholder.age")
     choice = replace(choice or Choice(), age=math.floor(age))
     if isinstance(mortality, str) and mortality in BUILT_IN:
-        table = _built_in(mortality)
+        table = _built_in(mortality, closes=last_age is None)
         _refuse_choice(choice, sheet, cells, table.source)
     elif isinstance(mortality, str | os.PathLike) or is_columns(mortality) or is_rows(mortality):
         name = _name(mortality)
-        table = _read(open_table(mortality, sheet).within(cells), choice, name)
+        table = _read(open_table(mortality, sheet).within(cells), choice, name, closes=last_age is None)
     elif isinstance(mortality, list | tuple) or (isinstance(mortality, np.ndarray) and mortality.ndim == 1):
         table = _from_list(list(mortality), math.floor(age))
         _refuse_choice(choice, sheet, cells, table.source)
@@ -113,8 +112,6 @@ def life_table(
         raise InputError(f"got {_brief(mortality)}", f"{cure} of yearly death rates", key=_KEY)
     if last_age is not None:
         table = table.closed_at(max(last_age, table.first_age))
-    elif table.source != _LIST and table.first_age + len(table.rates) > _CLOSING_AGE and table.rates[-1] < 1:
-        table = table.closed_at(table.first_age + len(table.rates))
     table._rates_from(age)  # refuses an age outside the table
     earlier = table.rates[: math.floor(age) - table.first_age]
     if 1 in earlier:
@@ -126,8 +123,8 @@ def life_table(
 
 
 @cache
-def _built_in(name: str) -> LifeTable:
-    return _read(open_table(data_file(name)), Choice(), f"table {name}")
+def _built_in(name: str, *, closes: bool) -> LifeTable:
+    return _read(open_table(data_file(name)), Choice(), f"table {name}", closes=closes)
 
 
 @cache
@@ -165,12 +162,15 @@ def _refuse_choice(choice: Choice, sheet: str | None, cells: str | None, source:
         Choice(column=value).refuse_column(source, key)
 
 
-def _read(given: Source, choice: Choice, source: str) -> LifeTable:
+def _read(given: Source, choice: Choice, source: str, *, closes: bool) -> LifeTable:
     from vacore.io.mortality.death_rates import death_rates  # a case without a table need not load the readers
 
     found = death_rates(given, choice)
-    sex = sex_in(found.title)
-    return LifeTable(found.first_age, found.rates, source, found.doubts, sex, found.age_basis, found.select)
+    table = LifeTable(
+        found.first_age, found.rates, source, found.doubts, sex_in(found.title), found.age_basis, found.select
+    )
+    end = table.first_age + len(table.rates)
+    return table.closed_at(end) if closes and end > _CLOSING_AGE and table.rates[-1] < 1 else table
 
 
 def _from_list(rates: list[float], first_age: int) -> LifeTable:
@@ -180,7 +180,7 @@ def _from_list(rates: list[float], first_age: int) -> LifeTable:
         if not _is_number_in(rate, 0, 1):
             problem = f"rate {index + 1} of the list (age {first_age + index}) is {_brief(rate)}"
             raise InputError(problem, "give a number from 0 to 1", key=_KEY)
-    return LifeTable(first_age, tuple(map(float, rates)), _LIST)
+    return LifeTable(first_age, tuple(map(float, rates)), "the list of rates")
 
 
 def _is_number_in(value: object, lowest: float, highest: float) -> bool:

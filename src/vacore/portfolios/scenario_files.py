@@ -52,8 +52,8 @@ def _series(header: Row, keys: list[int], indices: tuple[str, ...]) -> dict[int,
 
 def _long_table(
     header: Row, keys: list[int], rows: list[Row], name: str, basis: Basis, kind: str, notes: list[str]
-) -> Floats:
-    """A row for each scenario and month. A month 0 in which nothing grows is left out, unless wealth is cumulative."""
+) -> tuple[Floats, bool]:
+    """A row for each scenario and month. Also whether the first is only the opening one, as month 0 is if nothing grows."""
     series = list(_series(header, keys, basis.indices).values())
     chosen = [series[place][1] for place in index_places([each for each, _ in series], basis.indices, name, notes)]
     if kind != "returns" and max(map(len, chosen)) > 1:
@@ -72,11 +72,12 @@ def _long_table(
         notes.append(f"the column {header.cells[keys[1]]!r} of {name} was read as months")
     values = np.add.reduceat(table[:, 2:], np.cumsum([0, *map(len, chosen[:-1])]), axis=1)
     found = values.reshape(-1, len(months), len(chosen)).transpose(2, 0, 1)
-    if months[0] == 0 and kind != "cumulative" and not found[..., 0].any():  # nothing, even among growth factors
-        return np.asarray(found[..., 1:])
-    # A month 1 with no growth is a real one, so it gets a month 0 to stand before it.
-    still = kind != "cumulative" and months[0] == 1 and (found[..., 0] == (kind == "growth")).all() and found.std() > 0
-    return np.concatenate([found[..., :1], found], axis=-1) if still else np.asarray(found)
+    if kind == "cumulative":
+        return np.asarray(found), True
+    still = not found[..., 0].any() or (found[..., 0] == (kind == "growth")).all()
+    if months[0] == 0 and still:
+        found[..., 0] = kind == "growth"
+    return np.asarray(found), bool(months[0] == 0 and still)
 
 
 def _array(given: Any, name: str, count: int) -> Floats:
@@ -94,8 +95,8 @@ def _array(given: Any, name: str, count: int) -> Floats:
     return table.astype(float)
 
 
-def _as_written(given: Any, place: int, basis: Basis, kind: str, notes: list[str]) -> tuple[Floats, str]:
-    """By index, scenario and month, and its name."""
+def _as_written(given: Any, place: int, basis: Basis, kind: str, notes: list[str]) -> tuple[Floats, bool | None, str]:
+    """By index, scenario and month; whether its first month is only the opening one, if it says; and its name."""
     name, count = f"scenarios.files[{place}]", len(basis.indices)
     if isinstance(given, str) and given.lower().endswith(".npy") and os.path.isfile(path := basis.folder / given):
         name = f"scenario file {path}"
@@ -107,7 +108,7 @@ def _as_written(given: Any, place: int, basis: Basis, kind: str, notes: list[str
         table = _array(given, name, count)
         if len(table) > 1:
             index_places([""] * count, basis.indices, name, notes)
-        return table, name
+        return table, None, name
     is_path = isinstance(given, str)
     source = open_source(
         basis.folder / given if is_path else given, "scenario file" if is_path else name, max_bytes=_LARGEST_FILE
@@ -120,8 +121,8 @@ def _as_written(given: Any, place: int, basis: Basis, kind: str, notes: list[str
         if row.filled[0][-1].isdigit() and row.filled[-1][0].isdigit():
             continue
         if keys := _key_columns(row):
-            return _long_table(row, keys, rows[k + 1 :], name, basis, kind, notes), name
-    return number_table(rows, name, range(rows[0].width), rows[0].width)[None], name
+            return *_long_table(row, keys, rows[k + 1 :], name, basis, kind, notes), name
+    return number_table(rows, name, range(rows[0].width), rows[0].width)[None], None, name
 
 
 def _spreading(table: Floats) -> float:
@@ -131,7 +132,7 @@ def _spreading(table: Floats) -> float:
     return (last + 1e-12) / (first + 1e-12)
 
 
-def _growth(table: Floats, name: str, kind: str, notes: list[str]) -> Floats:
+def _growth(table: Floats, opens: bool | None, name: str, kind: str, notes: list[str]) -> Floats:
     def refuse_first(odd: Mask, rule: str) -> None:
         if odd.any():
             index, scenario, month = np.unravel_index(odd.argmax(), odd.shape)
@@ -140,7 +141,8 @@ def _growth(table: Floats, name: str, kind: str, notes: list[str]) -> Floats:
             raise InputError(f"{name}: {found}, but {rule}", cure, "malformed")
 
     growth = table + (kind == "returns")
-    opens = kind == "cumulative" or (growth.shape[-1] > 0 and (growth[..., 0] == 1).all() and growth.std() > 0)
+    if opens is None:
+        opens = kind == "cumulative" or bool((growth[..., 0] == 1).all() and growth.std() > 0)
     if kind == "cumulative":
         refuse_first(table[..., :1] != 1, "cumulative wealth starts at 1")
         refuse_first(table <= 0, "cumulative wealth stays above 0")
@@ -169,8 +171,8 @@ def read_scenarios(basis: Basis, given: ScenarioFiles, notes: list[str]) -> Floa
     """Growth factors by index, scenario and month. It adds to the `notes`."""
     tables: list[Floats] = []
     for place, file in enumerate(given.files):
-        table, name = _as_written(file, place, basis, given.kind, notes)
-        found = _growth(table, name, given.kind, notes)
+        table, opens, name = _as_written(file, place, basis, given.kind, notes)
+        found = _growth(table, opens, name, given.kind, notes)
         if found.shape[1] < 2 or (tables and found.shape[1:] != tables[0].shape):
             problem = f"{name} has {found.shape[1]} scenarios of {found.shape[2]} months"
             raise InputError(problem, "give every file the same months and the same two or more scenarios", "malformed")

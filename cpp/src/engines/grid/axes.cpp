@@ -20,6 +20,8 @@ constexpr double kSliver = 0.4;         // a stretch that is less of a cell than
 constexpr int kCoarsest = -4;
 
 // Edges closer than this would make a cell too narrow to hold nodes of its own.
+constexpr double kCalmCell = 0.2;  // only a calm market's cells along a base are narrower
+
 bool nearly_coincide(double low, double high) { return high - low <= 1e-8 * std::max(high, 1.0); }
 
 // Edges from `from` to exactly `to`.
@@ -111,7 +113,9 @@ void place_on_kinks(const std::vector<double>& kinks, bool slight, const Reach& 
     const double wide =
         std::min(width / (0.5 * spacing.width * std::max(1.0, edges[k])), edges[k] > last_kink ? 1 : 16.0);
     const auto parts = static_cast<int>(std::ceil(std::max(std::ceil(wide - 1e-9), 1.0) * finer - 1e-9));
-    for (int step = level - 1; edges[k - 1] == 0.0 && step > 0; --step) {
+    // Values curve most near 0. But an allowance leaves a base between the nodes that this adds, and in a calm market
+    // the holder would seek out the cubic's overshoot there.
+    for (int step = level - 1; edges[k - 1] == 0.0 && spacing.width >= kCalmCell && step > 0; --step) {
       split.push_back(width / parts * std::pow(0.6, step));
     }
     // The kinks must stay on edges, so a staggered mesh only moves those between them.

@@ -47,12 +47,12 @@ def read_curve(source: Source, choice: Choice, stated: dict[str, str | None]) ->
         cure = "head the columns tenor and rate, or give a column headed Date and one for each tenor"
         raise line_error(source.name, first.line, f"found {shown(first.text)} and no tenors with rates", cure)
     settled, notes = {}, (*source.notes, *found.doubts)
-    if found.guessed and any(stated[key] not in (None, known) for key, known in conventions(found).items() if known):
+    if found.guessed and stated["curve_kind"] is not None and stated["curve_kind"] != found.kind:
         found = replace(found, kind=None, units=None, compounding=None)
-    elif found.guessed and None in stated.values():
+    elif found.guessed and stated["curve_kind"] is None:
         notes += (
-            f"{source.name} was taken for {found.format}, by its headings; set market.curve_kind, curve_units and "
-            "compounding to confirm or correct that",
+            f"{source.name} was taken for {found.format}, by its headings; set market.curve_kind "
+            "to confirm or correct that",
         )
     for key, known in conventions(found).items():
         if known and stated[key] not in (None, known):

@@ -77,7 +77,7 @@ def is_by_birth(words: str) -> bool:
 
 def age_basis_in(words: str) -> str | None:
     """Which birthday a title says that ages go by, if it names just one."""
-    found = {word.lower() for word in re.findall(r"(?i)\bage,? (?:at |on )?(nearest|last|next)[ -]birthday", words)}
+    found = {word.lower() for word in re.findall(r"(?i)\bage,? (?:at |on )?(nearest|last|next),?[ -]birthday", words)}
     found |= {basis for short, basis in (("ANB", "nearest"), ("ALB", "last")) if re.search(rf"\b{short}\b", words)}
     return found.pop() if len(found) == 1 else None
 

@@ -17,10 +17,11 @@ from vacore.io.tables.faults import listed
 from vacore.io.tables.sources import Source
 
 _USUAL_AGE = 65
+_ANY = Choice()
 _SCALE_WORDS = re.compile(r"improvement|projection scale|\bscale (mp|aa|bb|g2)", re.IGNORECASE)
 
 
-def describe(source: Source, choice: Choice) -> dict[str, Any] | None:
+def describe(source: Source, choice: Choice = _ANY) -> dict[str, Any] | None:
     """None for what is clearly neither. Where the file offers a choice, one is made and the others are noted."""
     if source.text is not None and source.text.lstrip().startswith("<") and "xtbml" not in source.text.casefold():
         return None

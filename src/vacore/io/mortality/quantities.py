@@ -45,7 +45,7 @@ def is_quantity(heading: str) -> bool:
 
 
 def says_central(titles: Sequence[str]) -> bool:
-    words = " ".join(titles)
+    words = " ".join(titles).replace(", ", " ")  # a title may have been split between spaces
     return _CENTRAL_TITLE.search(words) is not None and not re.search(r"(?i)\bq[_(]?x|probabilit", words)
 
 
