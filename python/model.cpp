@@ -93,9 +93,9 @@ void bind_behavior(py::module_& module) {
   bind_record<CountState, Slot, double, Column, Column, Column>(module, "CountState", "slot", "whole", "sum", "any",
                                                                 "all");
   bind_record<Barrier, Slot, double>(module, "Barrier", "base", "ratio");
-  bind_record<AnyAmount, Slot, Slot, Reduction, bool, Slot, bool, bool, bool, std::vector<Barrier>>(
+  bind_record<AnyAmount, Slot, Slot, Reduction, bool, Slot, bool, bool, bool, bool, std::vector<Barrier>>(
       module, "AnyAmount", "limit", "base", "reduction", "excess_targets", "tax_base", "any_share",
-      "shares_beyond_base", "free_amount", "barriers");
+      "shares_beyond_base", "free_amount", "token", "barriers");
   bind_record<Choice, Series, std::vector<double>, bool, std::optional<AnyAmount>, std::vector<Slot>,
               std::vector<Slot>>(module, "Choice", "when", "objective", "allowance", "any_amount", "switches",
                                  "with_allowance");

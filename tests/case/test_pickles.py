@@ -28,11 +28,20 @@ def test_a_case_has_the_value_that_it_had(kept, name):
     assert case.updated({}) == case
 
 
+def without_newer_keys(found, released):
+    """A key that is newer than the pickle must be empty."""
+    if not isinstance(found, dict):
+        return found
+    return {
+        key: without_newer_keys(value, released.get(key, {}))
+        for key, value in found.items()
+        if key in released or value
+    }
+
+
 def test_results_a_policy_and_an_error_are_whole(kept):
     for result, released in zip(kept["results"], FACTS["results"], strict=True):
-        found = json.loads(json.dumps(result.to_dict()))
-        assert found.items() >= released.items()
-        assert not any(found[key] for key in found.keys() - released.keys())  # newer than the pickle
+        assert without_newer_keys(json.loads(json.dumps(result.to_dict())), released) == released
     assert kept["policy"].decide(time=1, account=[5e4, 1e5, 2e5]).withdrawal.tolist() == FACTS["withdrawals"]
     assert str(kept["error"]) == FACTS["error"]
 

@@ -375,3 +375,53 @@ def test_only_a_certain_figure_of_a_block_has_no_error():
     assert min(far_out.guarantee_cost_error, far_out.liability_error, far_out.rho_error) > 0
     assert far_out.rider_fees_error == 0
     assert va.portfolio(row(account=0), basis=basis).total.guarantee_cost_error == pytest.approx(0, abs=1e-6)
+
+
+def test_a_token_withdrawal_stops_a_bonus_that_would_only_raise_the_fee():
+    # So the bonus cannot hurt a holder who may withdraw any amount, although it hurts one who takes all or nothing.
+    glwb = va.GLWB(fee=0.02, fee_basis="base", rate=0.01)
+    case = va.Case(
+        contract=va.Contract(premium=100_000, term=8, surrender_charge=0.1, glwb=glwb, gmab=va.GMAB(roll_up=0.06)),
+        policyholder=va.Policyholder(age=60, mortality="ssa-2007-male"),
+        market=va.BlackScholes(rate=0.02, volatility=0.2),
+        behavior=va.Optimal(actions=["withdraw"]),
+    )
+    plain, with_bonus = va.value(case), va.value(case.updated({"contract.glwb.bonus": 0.07}))
+    assert with_bonus.policyholder_value > plain.policyholder_value - with_bonus.errors.policyholder_value
+    all_or_nothing = va.value(case.updated({"contract.glwb.bonus": 0.07, "behavior.actions": ["allowance"]}))
+    assert all_or_nothing.policyholder_value < plain.policyholder_value - 200
+
+
+def test_the_figures_at_a_fair_fee_where_lapses_begin():
+    glwb = va.GLWB(fee_basis="base", rate=[[55, 0.04], [65, 0.05], [75, 0.06]], ratchet=1)
+    case = va.Case(
+        contract=va.Contract(premium=100_000, surrender_charge=[0.08, 0.07, 0.06, 0.05], glwb=glwb),
+        policyholder=va.Policyholder(age=71, mortality="ssa-2007-male"),
+        market=va.BlackScholes(rate=0.0438, volatility=0.1119),
+        behavior=va.Optimal(actions=["allowance", "surrender"]),
+    )
+    fair = va.fair_fee(case)
+    finer = va.value(case.updated({"contract.glwb.fee": fair.fee, "numerics.accuracy": 1e-6}))
+    assert fair.valuation.fees == pytest.approx(finer.fees, abs=fair.valuation.errors.fees)
+
+
+def test_a_replayed_policy_that_an_earlier_level_beats_is_doubted():
+    gmwb = va.GMWB(fee=0.0274, rate=0.1, reduction="dollar")
+    case = va.Case(
+        contract=va.Contract(
+            premium=100_000,
+            term=10,
+            surrender_charge=[0.08, 0.07, 0.06, 0.05],
+            fund_fee=0.0031,
+            annual_expense=0.0032,
+            gmwb=gmwb,
+        ),
+        policyholder=va.Policyholder(age=60, mortality="iam-2012-basic-male"),
+        market=va.Binomial(rate=0.0116, up=1.1987, down=0.8342),
+        behavior=va.Optimal(actions=["withdraw"]),
+        numerics=va.Numerics(effort=0.3),
+    )
+    with pytest.warns(va.AccuracyWarning):
+        found = va.value(case)
+    # From the ninth level, whose policy is the best found. The sixth and seventh agree on 18,756.
+    assert found.guarantee_cost == pytest.approx(19_022.66, abs=found.errors.guarantee_cost)

@@ -1,4 +1,4 @@
-"""Files whose familiar shape could be taken for the wrong quantity, and the layouts of statistical offices and banks."""
+"""Files whose familiar shape could be taken for the wrong quantity, and the layouts of offices and banks."""
 
 import datetime
 import math
@@ -135,9 +135,9 @@ YEARS = {"table_year": 1994, "issue_year": 2024}
 
 def test_neither_sex_is_picked_without_asking(saved):
     file = saved(BOTH)
-    with pytest.raises(va.InputError, match="'qx', 'qy'.*set column"):
+    with pytest.raises(va.InputError, match=r"'qx', 'qy'.*set column"):
         rates(file)
-    with pytest.raises(va.InputError, match="'AAx', 'AAy'.*set improvement_column"):
+    with pytest.raises(va.InputError, match=r"'AAx', 'AAy'.*set improvement_column"):
         rates(file, column="qy", improvement=file, **YEARS)
     found = rates(file, column="qy", improvement=file, improvement_column="AAy", **YEARS)
     assert found == pytest.approx([0.009 * 0.995**30, 0.01 * 0.995**31])
@@ -226,11 +226,13 @@ def test_curves_and_returns_that_look_cut_get_a_note(saved):
 def xtbml(basis, select):
     def table(axes, values):
         names = "".join(f"<AxisDef><AxisName>{axis}</AxisName></AxisDef>" for axis in axes)
-        return f"<Table><MetaData><TableDescription>Basis: {basis}.</TableDescription>{names}</MetaData><Values>{values}</Values></Table>"
+        about = f"<MetaData><TableDescription>Basis: {basis}.</TableDescription>{names}</MetaData>"
+        return f"<Table>{about}<Values>{values}</Values></Table>"
 
     first_years = "".join(f"<Axis t='{age}'><Axis><Y t='1'>{age / 1e4}</Y></Axis></Axis>" for age in (64, 65, 66))
     ultimate = table(["Age"], "<Axis>" + "".join(f"<Y t='{age}'>{age / 1e3}</Y>" for age in range(64, 70)) + "</Axis>")
-    return f"<XTbML><ContentType>Annuitant Mortality</ContentType>{table(['Age', 'Duration'], first_years) * select}{ultimate}</XTbML>"
+    tables = table(["Age", "Duration"], first_years) * select + ultimate
+    return f"<XTbML><ContentType>Annuitant Mortality</ContentType>{tables}</XTbML>"
 
 
 @pytest.mark.parametrize(
@@ -270,7 +272,8 @@ def test_a_saved_policy_keeps_its_age_basis(saved, tmp_path):
 # Layouts
 
 STACKED = {
-    "one age": "Life table\n\nAge,Males,,,,Females,,\nx,mx,qx,lx,,mx,qx,lx\n65,.9,.1,90,,.9,{0},90\n66,.9,.1,80,,.9,{1},80\n",
+    "one age": "Life table\n\nAge,Males,,,,Females,,\nx,mx,qx,lx,,mx,qx,lx\n"
+    "65,.9,.1,90,,.9,{0},90\n66,.9,.1,80,,.9,{1},80\n",
     "no x": "Age,Males,,Females,\n,mx,qx,mx,qx\n65,.9,.1,.9,{0}\n66,.9,.1,.9,{1}\n",
     "two ages": "Males,,,,Females\nage,mx,qx,,age,mx,qx\n65,.9,.1,,65,.9,{0}\n66,.9,.1,,66,.9,{1}\n",
     "sexes below": ",lx,,qx,\nage,male,female,male,female\n65,90,90,.1,{0}\n66,80,80,.1,{1}\n",
@@ -410,7 +413,8 @@ def test_central_banks_curves(saved, text, keys, wanted):
         ("DATA_TYPE_FM,TIME_PERIOD,OBS_VALUE\nIF_1Y,2024-01-02,2\n", "instantaneous"),
         ("DATA_TYPE_FM,TIME_PERIOD,OBS_VALUE\nSR_1Y,2024-01-02,2\nSR_1Y,2024-01-02,3\n", "second rate"),
         (
-            f"KEY,TIME_PERIOD,OBS_VALUE\n{ECB.format('A', 'SR_1Y')},2024-01-02,2\n{ECB.format('C', 'SR_1Y')},2024-01-02,3\n",
+            f"KEY,TIME_PERIOD,OBS_VALUE\n{ECB.format('A', 'SR_1Y')},2024-01-02,2\n"
+            f"{ECB.format('C', 'SR_1Y')},2024-01-02,3\n",
             "pick one",
         ),
         (",UK instantaneous nominal forward curve\nyears:,1,2\n2024-01-02,2,3\n", "instantaneous"),

@@ -192,7 +192,7 @@ def test_columns(save, text, keys, expected):
         (SSA, {"year": 2020, "cohort": 1960}, "one or the other"),
         (SSA, {"cohort": 1960, "improvement": 0.01, "table_year": 2020, "issue_year": 2020}, "already improve"),
         (SSA, {"year": 2020, "improvement": 0.01, "table_year": 2012, "issue_year": 2020}, "table_year"),
-        (HMD, {"year": 2020, "column": "ax"}, "another quantity"),
+        (HMD, {"year": 2020, "column": "Lx"}, "another quantity"),
         ("age,Lx\n60,10\n61,9\n", {}, "another quantity"),
         ("age,lx\n60,10\n61,11\n", {}, "line 3: lx goes from 10 to 11"),
         ("age,qx\n60-64,0.1\n65-69,0.2\n", {}, "abridged"),

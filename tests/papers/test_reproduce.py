@@ -3,13 +3,13 @@
 import csv
 import dataclasses
 import functools
-import warnings
-from types import SimpleNamespace
 import io
 import json
 import subprocess
 import sys
+import warnings
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest

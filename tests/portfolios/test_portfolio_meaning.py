@@ -41,7 +41,7 @@ def test_growth_factors_after_a_leading_1_are_not_sent_to_be_cumulative(tmp_path
         result = on_scenarios(files, kind)
         assert result.total.guarantee_cost == pytest.approx(PUT, rel=1e-5)
         assert not notes(result, "kind")
-    with pytest.raises(va.InputError, match="use scenarios.kind = 'cumulative'"):
+    with pytest.raises(va.InputError, match=r"use scenarios\.kind = 'cumulative'"):
         on_scenarios(wealth, "growth")
     assert notes(on_scenarios(factors, "cumulative"), "use scenarios.kind = 'growth'")
     assert notes(on_scenarios(GROWTH.cumprod(axis=1), "growth"), "drifts as cumulative wealth does")
@@ -142,7 +142,7 @@ def test_a_workbook_gives_its_own_epoch_and_a_note_says_which_was_taken(tmp_path
     assert found.total.liability == va.portfolio(row(), basis=basis).total.liability
     assert notes(found, "days from 1904")
     assert notes(va.portfolio(counted, basis=basis), "days from 1900")
-    with pytest.raises(va.InputError, match="set portfolio.epoch"):
+    with pytest.raises(va.InputError, match=r"set portfolio\.epoch"):
         va.portfolio(as_days(row(age=800), datetime.date(1960, 1, 1)), basis=basis)
 
 

@@ -177,6 +177,15 @@ class FeeSearch:
                 return chord(near) - bend
         return chord(fee + step)
 
+    def _doubt(self, fee: float, slopes: Floats) -> Floats:
+        """In the slopes. As a fee brings on lapses the gap's parts can turn, and then the nearest chords disagree."""
+        tried = [other for other, at in self._samples if at == self._rough and abs(other - fee) > 2e-5]
+        doubt = _SLOPE_ERROR * np.abs(slopes)
+        for other in sorted(tried, key=lambda each: abs(each - fee))[:3] if self._job.base_model.chooses else ():
+            chord = (self._sample(other, self._rough) - self._sample(fee, self._rough)) / (other - fee)
+            doubt = np.where(chord * slopes < 0, np.maximum(doubt, np.abs(chord - slopes)), doubt)
+        return doubt
+
     def _climbed(self, fee: float, slopes: Floats) -> tuple[float, Floats]:
         """While a grid's next level moves the root far, a step there spares a whole estimate at the wrong fee."""
         for level in range(1, 3):
@@ -199,7 +208,7 @@ class FeeSearch:
         slope = self._sign * float(slopes[self._index])
         if not slope > 0:
             return None
-        tolerances = self._job.tolerances()
+        tolerances, doubt = self._job.tolerances(), self._doubt(fee, slopes)
         tolerances[self._index] = min(self._job.accuracy, slope * self.accuracy)
         if self._on_grid:  # whose estimate then starts from this level's figures, unless the fee is too far off
             first = self._sample(fee, max(self._rough, 0))
@@ -209,7 +218,7 @@ class FeeSearch:
             )
             if moved:
                 self._samples = {key: figures for key, figures in self._samples.items() if key[1] < 0}
-            far = _SLOPE_ERROR * shortfall(np.abs(slopes * step), tolerances) > 0.2
+            far = shortfall(doubt * abs(step), tolerances) > 0.2
             fee += step * ((moved or far) and 0 < fee + step < self._max_fee)
             fee, slopes = self._climbed(fee, slopes)
             slope = self._sign * float(slopes[self._index])
@@ -219,7 +228,7 @@ class FeeSearch:
             estimate = self._engine.estimate(self._trial(fee), tolerances * (0.85 if attempt else math.inf))
             gap, gap_error = self._gap(estimate.values), float(estimate.errors[self._index])
             step = max(-gap / slope, -fee)
-            errors = estimate.errors + _SLOPE_ERROR * np.abs(slopes * step)
+            errors = estimate.errors + np.maximum(doubt, _SLOPE_ERROR * np.abs(slopes)) * abs(step)
             met = shortfall(errors, tolerances) <= 1
             settled = attempt > 0 and (not estimate.converged or self._job.case.numerics.paths is not None)
             if fee + step > self._max_fee:

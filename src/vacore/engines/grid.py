@@ -298,6 +298,11 @@ class Grid(PlannedGrid):
         # Utility is summed over a few outcomes, and their error at a kink goes to and fro.
         errors = np.maximum(errors, 4 * self.least_error(level) * job.only_on_grid)
         errors = np.maximum(2 * errors, SKETCH_ERROR) if ladder.is_sketch(level) else errors
+        if self._replays and job.base_model.all_paths and job.base_model.proceeds.preferences is None:
+            # A replay's value is exact, so where an earlier level's policy did better, this one is not yet the best.
+            holder = job.names.index("policyholder_value")
+            for better in (each.values for each in levels if each.values[holder] > last.values[holder] + _ROUNDING):
+                errors = np.maximum(errors, 1.5 * np.abs(better - last.values) * job.base_model.chooses)
         errors += ladder.left_behind(level)
         errors = np.maximum(errors, last.unresolved) * job.can_be_nonzero
         # Changes in the NPV's parts can cancel, and expenses jump the most where a decision flips.

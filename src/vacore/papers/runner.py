@@ -94,7 +94,7 @@ def _calculate(
         by_case.setdefault(repr((paper.name, cell.case, cell.changes)), (paper, []))[1].append(cell)
     workers = max(min(thread_count(), len(by_case), _MOST_AT_ONCE), 1)
     shared: dict[str, Any] = {}
-    found = {}
+    found: dict[int, Any] = {}
     with warnings.catch_warnings(action="ignore", category=AccuracyWarning):  # raised later, with the row's name
         pool = ThreadPoolExecutor(workers)
         try:

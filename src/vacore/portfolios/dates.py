@@ -51,8 +51,8 @@ def read_dates(sheet: Sheet, layout: Layout) -> Dates:
         sheet.refuse_cells(ends & (term < 1), heading, "the contract ends before it starts")
     # The file's balances are from before an anniversary or a term that is still to come, however near it is.
     elapsed -= (elapsed > _at_month_end(now) - issue + 1e-6) & ((elapsed % 12 == 0) | (elapsed == term))
-    elapsed, term, age, year = (each.astype(np.int64) for each in (elapsed, term, age, issue // 12))
-    return Dates(elapsed, term, age, year, exact_age)
+    whole = [each.astype(np.int64) for each in (elapsed, term, age, issue // 12)]
+    return Dates(whole[0], whole[1], whole[2], whole[3], exact_age)
 
 
 def months_left(sheet: Sheet, layout: Layout, products: Rows, dates: Dates, *, anyone_dies: bool) -> Rows:

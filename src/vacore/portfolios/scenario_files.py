@@ -53,7 +53,7 @@ def _series(header: Row, keys: list[int], indices: tuple[str, ...]) -> dict[int,
 def _long_table(
     header: Row, keys: list[int], rows: list[Row], name: str, basis: Basis, kind: str, notes: list[str]
 ) -> tuple[Floats, bool]:
-    """A row for each scenario and month. Also whether the first is only the opening one, as month 0 is if nothing grows."""
+    """A row for each scenario and month. Also whether the first only opens, as month 0 does if nothing grows."""
     series = list(_series(header, keys, basis.indices).values())
     chosen = [series[place][1] for place in index_places([each for each, _ in series], basis.indices, name, notes)]
     if kind != "returns" and max(map(len, chosen)) > 1:

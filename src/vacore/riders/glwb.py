@@ -81,6 +81,13 @@ class GlwbRules(AllowanceRules):
     def level_varies(self) -> bool:
         return super().level_varies or self.rider.bonus > 0
 
+    @property
+    def token_can_pay(self) -> bool:
+        """It stops a bonus, which would raise a fee, or it fixes a rate that would fall."""
+        on_base = [each for name, each in self._draft.contract.riders.items() if self._bases.of(name) == self.base]
+        raises_fee = any(each.fee_basis == "base" or each.fee_barrier is not None for each in on_base)
+        return bool((self.rider.bonus and raises_fee) or (np.diff(self.rates) < 0).any())
+
     def _opening_rate(self) -> float:
         """The rate that an earlier withdrawal has fixed, or 0."""
         draft, opening = self._draft, self._draft.opening

@@ -95,6 +95,11 @@ class AllowanceRules(RiderRules):
         return bool(self._draft.case._reenters or rules.reduction or rises)
 
     @property
+    def token_can_pay(self) -> bool:
+        """Whether a holder can gain by the mere fact of a withdrawal, however small."""
+        return False
+
+    @property
     def most_in_a_year(self) -> float:
         """The most that a year's allowances can come to, as a share of the level before its roll-up."""
         rise = max(part.roll_up for part in self.rules.parts + self.level_rules.parts)

@@ -95,6 +95,7 @@ struct AnyAmount {
   bool any_share = false;           // whether other shares of the limit can be best too
   bool shares_beyond_base = false;  // whether those are only of what exceeds the base, which it then uses up
   bool free_amount = false;         // whether more than the allowance can be free of the surrender charge
+  bool token = false;               // whether it can pay to withdraw next to nothing, just to have withdrawn
   // A fee stops where the account is above ratio x base, so the amount that just gets it there is tried as well.
   std::vector<Barrier> barriers;
 };

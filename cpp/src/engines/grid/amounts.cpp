@@ -18,9 +18,11 @@ constexpr int kWholeAccount = 64;
 constexpr int kWholeLimit = 65;
 constexpr int kFreeAmount = 66;
 constexpr int kEarnings = 67;
-constexpr int kFirstBarrier = 68;
+constexpr int kToken = 68;
+constexpr int kFirstBarrier = 69;
 
 constexpr double kJustAbove = 1e-9;
+constexpr double kTokenShare = 1e-7;  // of the limit
 
 // A ladder is tried at this many rungs, and then by halving steps around each lane's best. The counts grow with the
 // level, so that the comparison of two levels also sees what the search misses.
@@ -265,6 +267,8 @@ void Chooser::named_amounts(const AnyAmount& rule, int label, Lanes& amounts) {
   const double* account = block.account();
   if (label == kWholeLimit || label == kFreeAmount) {
     amounts = label == kWholeLimit ? limits_ : block.terms().charge_free;
+  } else if (label == kToken) {
+    FOR_EACH_LANE(i, block) amounts[i] = kTokenShare * limits_[i];
   } else if (label < kFirstBarrier) {
     const double* kept = label == kEarnings ? block.slot(rule.tax_base) : kZeros.data();
     FOR_EACH_LANE(i, block) amounts[i] = account[i] - kept[i];
@@ -339,6 +343,7 @@ void Chooser::try_amounts(const AnyAmount& rule) {
   try_named(kWholeAccount);
   if (rule.free_amount) try_named(kFreeAmount);
   if (rule.tax_base != kNone) try_named(kEarnings);
+  if (rule.token) try_named(kToken);
   if (const SlotAxis* axis = axis_of(next_->axes(), rule.base); axis != nullptr) try_targets(rule, *axis);
   // By the dollar rule the base's own limit is the target of 0, which has just been tried.
   if (rule.limit != kAccount && rule.reduction != Reduction::kDollar) try_named(kWholeLimit);

@@ -145,7 +145,7 @@ def _format(header: Row, titles: Sequence[Row], source: Source, choice: Choice) 
 
 def _coded(header: Row, titles: Sequence[Row], source: str, choice: Choice) -> tuple[dict[int, float], Quotes]:
     """Columns of other series are passed over."""
-    series = {index: found for index, cell in enumerate(header.cells) if (found := series_of(cell))}
+    series = {index: named for index, cell in enumerate(header.cells) if (named := series_of(cell))}
     curves = list(dict.fromkeys(each.curve for each in series.values() if each.family.kind))
     if not curves:
         problem = f"these are {next(iter(series.values())).family.name}"

@@ -72,7 +72,7 @@ def _flattened(
     others = [row for row in block if row is not named]
     by_sex = [row for row in others if any(map(SEX.is_named, row.filled))]
     repeats = len(set(named.filled)) < len(named.filled)
-    grouping = (by_sex or [row for row in others if row.line < named.line and repeats] or [None])[-1]
+    grouping = next(reversed(by_sex or [row for row in others if row.line < named.line and repeats]), None)
     sexes_below = grouping is not None and grouping.line > named.line
     quantities = _spread(named, width) if sexes_below else list(map(named.cell, range(width)))
     groups = [""] * width
