@@ -457,3 +457,48 @@ def test_inspect_takes_a_tables_number_a_built_in_name_and_a_column(saved, tmp_p
     assert main(["inspect", str(saved(BOTH)), "--column", "qy"]) == 0
     assert "q(65)  0.009" in capsys.readouterr().out
     assert va.inspect(saved(BOTH), column="AAy").values["age 65"] == 0.005
+
+
+def test_a_range_of_cells_keeps_what_the_titles_say(tmp_path, saved):
+    sides = [["Males", None, None, "Females"], ["age", "rate", None, "age", "rate"]]
+    sides += [[age, 0.2, None, age, 0.1] for age in (65, 66, 67)]
+    central = workbook(tmp_path / "a.xlsx", a=[["Central death rates"], *sides])
+    assert rates(central, cells="D:E") == rates(central, cells="D3:E6") == pytest.approx([0.1 / 1.05] * 2)
+    with pytest.raises(va.InputError, match="scaled"):
+        rates(workbook(tmp_path / "b.xlsx", a=[["Deaths per 1,000"], *sides]), cells="D:E")
+    hmd = saved("Ruritania, Death rates (period 1x1)\n\n  Age    Male\n  65     0.1\n  66     0.1\n", "a.txt")
+    assert rates(hmd, cells="A3:B5") == pytest.approx([0.1 / 1.05] * 2)
+    real = workbook(tmp_path / "c.xlsx", a=[["UK real spot curve"], ["years:", 1, 2, 3], [DAY, 1, 1, 1]])
+    with pytest.raises(va.InputError, match="'real'"):
+        zeros(real, 2, cells="A2:D3", **STATED)
+
+
+@pytest.mark.parametrize(
+    ("name", "title", "noted"), [("a_MX.csv", "", False), ("a_mx.csv", "", True), ("a.csv", "Force of mortality", True)]
+)
+def test_a_mere_hint_of_another_quantity_changes_no_rate(saved, name, title, noted):
+    file = saved(f"{title}\nage,male\n65,0.1\n66,0.1\n", name)
+    assert rates(file) == pytest.approx([0.1, 0.1])
+    assert bool(case_of(age=65, mortality=file).notes) == noted
+    assert not case_of(age=65, mortality=file, quantity="qx").notes
+
+
+@pytest.mark.parametrize(
+    ("heading", "keys", "wanted"),
+    [
+        ("age,nMx", {}, 0.1 / 1.05),
+        ("Age group,Death probability between age x and x+1 (qx)", {}, 0.1),
+        ("Exact age,Male\n,Death probability a", {"column": "Male"}, 0.1),
+    ],
+)
+def test_headings_of_statistical_offices(saved, heading, keys, wanted):
+    assert rates(saved(f"{heading}\n65,0.1\n66,0.1\n"), **keys) == pytest.approx([wanted] * 2)
+
+
+def test_other_rates_at_the_treasurys_tenors(saved):
+    table = "Date,3 Mo,6 Mo,1 Yr,2 Yr,3 Yr,5 Yr,7 Yr,10 Yr\n2024-01-02" + ",3" * 8 + "\n"
+    for file in (saved(table, "sofr_swaps.csv"), saved(table.replace(" ", "").upper(), "a.csv")):
+        assert "taken for the Treasury's" in case_of(market=va.BlackScholes(curve=file, volatility=0.1)).notes[0]
+        assert zeros(file, 5, **STATED) == pytest.approx([0.03])
+    with pytest.raises(va.InputError, match="does not say how its rates are quoted"):
+        zeros(saved(f"Breakeven inflation\n{table}"), 5)

@@ -238,3 +238,49 @@ def test_a_block_repeats_the_doubts_about_its_tables(tmp_path):
     found = va.portfolio(row(term=0, sex="F"), basis=basis, changes={"mortality.female.last_age": 120})
     assert notes(found, "which is for men")
     assert notes(found, "set mortality.female.age_basis to 'last'")
+
+
+def test_the_factors_of_cash_are_not_taken_for_wealth_as_interest_rises():
+    cash = np.outer([1, 1.1], np.append(0, np.linspace(1e-4, 4e-3, 120))) + 1
+    policy = row(0, 120, account=100, base=140)
+    result = on_scenarios(cash, "growth", policy)
+    assert result.total.guarantee_cost == pytest.approx(140 - 100 * cash.prod(axis=1).mean(), rel=1e-4)
+    assert not notes(result, "drifts")
+    assert notes(on_scenarios(cash, "cumulative", policy), "use scenarios.kind = 'growth'")
+    with pytest.raises(va.InputError, match="'cumulative'"):
+        on_scenarios(cash.cumprod(axis=1), "growth", policy)
+
+
+def test_an_income_at_month_0_or_for_a_year_is_not_a_months(tmp_path):
+    def file(opening, income=0.002):
+        months = [[k + 1, month + 1, factor - 1.002, income] for (k, month), factor in np.ndenumerate(GROWTH)]
+        header = ["scenario", "month", "Equity price", "Equity income"]
+        return written(tmp_path / "a.csv", [header, *([k + 1, 0, *opening] for k in range(4)), *months])
+
+    for opening in ([0, 0.002], ["", ""]):
+        assert on_scenarios(file(opening), "returns").total.guarantee_cost == pytest.approx(PUT, rel=1e-5)
+    with pytest.raises(va.InputError, match="too large for one month"):
+        on_scenarios(file([0, 0], 0.024), "returns")
+
+
+def test_started_is_a_flag_that_a_fixed_rate_must_not_contradict():
+    behavior = {"kind": "static", "start_age": 70}
+    product = {"glwb": {"rate": BANDS}, "behavior": behavior, "inforce": {"started": "drawing", "glwb.rate": "rate"}}
+
+    def value(drawing, rate):
+        return va.portfolio(row(48, 0, 720, drawing=drawing, rate=rate), basis=basis_of(product, market=CALM)).total
+
+    assert value("Y", 0.04) == value(True, 0.04) == value(1, 0.04) != value("no", 0)
+    with pytest.raises(va.InputError, match="it has not started, but"):
+        value(0, 0.04)
+
+
+def test_dates_as_sas_writes_them():
+    def value(sold, born, ends, **changes):
+        policy = row(48, 0) | {"sold": [sold], "born": [born], "ends": [ends]}
+        return va.portfolio(policy, basis=basis_of(GMDB, market=CALM), changes=changes).total
+
+    assert value("01JAN2021:00:00:00", "01JAN1966", ".") == value("2021-01-01", "1966-01-01", "")
+    with pytest.raises(va.InputError, match=r"already ended.*portfolio\.epoch"):
+        value(22281, 366, 25933)
+    assert value(22281, 366, 25933, **{"portfolio.epoch": 1960}) == value("2021-01-01", "1961-01-01", "2031-01-01")

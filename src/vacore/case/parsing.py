@@ -30,12 +30,14 @@ from vacore.numerics import Quadrature
 FORMAT = 1
 _MOST_PARTS = 16
 _TOO_DEEP = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{_MOST_PARTS}}}""")
+_COMMENT = re.compile(r"""("(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?)|#.*""")  # but not within a string
 
 Tables = dict[str, Any]
 
 
 def check_depth(text: str, source: str) -> None:
     """The TOML parser's time and memory grow with the square of a key's parts."""
+    text = _COMMENT.sub(r"\1", text)
     if found := _TOO_DEEP.search(text):
         problem = f"{source}, line {text.count(chr(10), 0, found.start()) + 1}: a key has over {_MOST_PARTS} parts"
         raise InputError(problem, "give a name such as contract.gmwb.fee", "too_large")

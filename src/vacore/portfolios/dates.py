@@ -64,7 +64,6 @@ def months_left(sheet: Sheet, layout: Layout, products: Rows, dates: Dates, *, a
     sheet.refuse((dates.term == 0) & needs_term, heading, "this product needs a term; give one")
     cure = "this product renews without end; give the basis a portfolio.horizon"
     sheet.refuse(each_term & (layout.settings.horizon is None), heading, cure)
-    sheet.refuse_cells(
-        (dates.term > 0) & (dates.term <= dates.elapsed) & ~each_term, heading, "the contract has already ended"
-    )
+    cure = "the contract has already ended" + sheet.epoch_cure(columns.issue_date)
+    sheet.refuse_cells((dates.term > 0) & (dates.term <= dates.elapsed) & ~each_term, heading, cure)
     return np.where((dates.term == 0) | each_term, 24 * LONGEST, dates.term - dates.elapsed)

@@ -15,7 +15,7 @@ _ALIKE = 0.75
 def _words(name: str) -> list[str]:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[^\W\d])(?=\d)", " ", name[:100]).casefold()
     singular = (re.sub(r"ies$", "y", word).removesuffix("s") or word for word in re.findall(r"[^\W_]+", spaced))
-    return [word for word in singular if word not in _SAYS_NOTHING]
+    return [word.lstrip("0") or word for word in singular if word not in _SAYS_NOTHING]
 
 
 def _likeness(name: str, other: str) -> float:

@@ -32,7 +32,7 @@ _FIXED = {
 # Terms that take a whole number or an age, where any other takes a small rate.
 _AT_LEAST_ONE = ("ratchet", "age", "years", "renewal", "start", "waiver", "frequency", "factor", "cap")
 _STARTS = ("behavior.start", "behavior.start_age")
-_SIGNS_OF_START = ("started", "glwb.rate", "withdrew_this_year", "withdrawn_this_year")
+_SIGNS_OF_START = ("glwb.rate", "withdrew_this_year", "withdrawn_this_year")
 _RULES = "a portfolio follows fixed rules; use 'hold', 'static', 'in_the_money' or 'custom'"
 
 
@@ -101,8 +101,8 @@ class Product:
         self._states = {key: v["column"] if isinstance(v, Mapping) and v else v for key, v in self._states.items()}
         self.state_columns = {source for source in self._states.values() if isinstance(source, str)}
         # Headings or numbers, any of which is above 0 once withdrawals have begun.
-        self.signs_of_start = [self._states[key] for key in _SIGNS_OF_START if key in self._states]
-        started = self._states.pop("started", None)
+        self.signs_of_start = {key: self._states[key] for key in _SIGNS_OF_START if key in self._states}
+        self.started = started = self._states.pop("started", None)
         self._keys = {key: v for key, v in leaves.items() if not key.startswith("inforce.")}
         for key, value in self._keys.items():
             if key in _FIXED or key.endswith(".initial_base"):

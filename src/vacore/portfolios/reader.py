@@ -16,7 +16,7 @@ from vacore.portfolios.cells import label, numbers
 from vacore.portfolios.dates import Dates, months_left, read_dates
 from vacore.portfolios.layout import Layout
 from vacore.portfolios.lives import Lives
-from vacore.portfolios.products import UNIT, State, amount_rates, model_of
+from vacore.portfolios.products import UNIT, Product, State, amount_rates, model_of
 from vacore.portfolios.sheet import MOST_MONEY, Fault, Rows, Sheet
 from vacore.portfolios.survival import Survival
 from vacore.portfolios.work import Shared, Work
@@ -34,10 +34,30 @@ class Chunk:
     without_base: int  # how many are new, with a base of 0
 
 
+def _started(sheet: Sheet, product: Product, own: Mask) -> Mask:
+    """Who has begun to withdraw: as the file says, or else as a fixed rate or a withdrawal this year shows."""
+    none = np.zeros(len(own), dtype=bool)
+    if not product.defers:
+        return none
+    signs = {
+        key: none | ((sheet.numbers(sign, 0, MOST_MONEY, own) if isinstance(sign, str) else sign) > 0)
+        for key, sign in product.signs_of_start.items()
+    }
+    if (given := product.started) is None:
+        return np.asarray(np.any([none, *signs.values()], axis=0))
+    started = sheet.flags(given, own) if isinstance(given, str) else none | bool(given)
+    problem = "it has not started, but inforce.glwb.rate is above 0, which only a first withdrawal fixes"
+    cure = "give a rate of 0 until then, or 1 for started"
+    sheet.refuse(own & ~started & signs.get("glwb.rate", none), str(given), f"{problem}; {cure}")
+    return started
+
+
 def _opening(sheet: Sheet, state: State, case: Case, elapsed: Rows, where: Mask) -> Floats:
     """A slot's opening values in the rows `where`, in the schedule's own units."""
     if not isinstance(state.source, str):
         given = np.full(len(where), state.source)
+    elif set(state.only) == {0, 1}:
+        given = sheet.flags(state.source, where).astype(float)
     elif state.only:
         given = sheet.numbers(state.source, 0, 1, where)
         sheet.refuse_cells(~state.allows(given) & where, state.source, state.cure)
@@ -99,14 +119,9 @@ class Reader:
             values = [sheet.numbers(heading, -1e15, 1e15, own) for heading in product.columns.values()]
             reached = np.searchsorted(product.band_ages, last_ages + 1e-9, side="right")
             ages = dates.issue_age * (product.goes_by_age or product.own_rule is not None)
-            started = np.zeros(len(own), dtype=bool)
-            for sign in product.signs_of_start if product.defers else ():
-                started |= (sheet.numbers(sign, 0, MOST_MONEY, own) if isinstance(sign, str) else sign) > 0
-            if (
-                product.defers
-                and not product.knows_starts
-                and (own & sheet.good & ~started & (dates.elapsed > 0)).any()
-            ):
+            started = _started(sheet, product, own)
+            waiting = own & sheet.good & ~started & (dates.elapsed > 0)
+            if product.defers and not product.knows_starts and waiting.any():
                 self.taken_to_wait.add(self._names[index])
             keys = [dates.term * product.renews_each_term, ages, reached, started, *values]
             for (term, age, bands, draws, *terms), rows in sheet.groups(keys, own):

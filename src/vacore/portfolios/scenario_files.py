@@ -17,9 +17,10 @@ from vacore.portfolios.cells import number_table, squeezed
 from vacore.portfolios.pairing import index_places
 
 _LARGEST_FILE = 2**29
+_MOST_INCOME = 0.0125  # in a month
 _SCENARIO = re.compile(r"(scenario|scen|trial|path|simulation|sim)(id|no|num|number)?")
 _MONTH = re.compile(r"months?|time|timestep|t|period|step")
-_PART = re.compile(r"(.*?)[\W_]*(price|income|dividend)([\W_]*(return|yield))?", re.IGNORECASE)
+_PART = re.compile(r"(.*?)[\W_]*(price|income|dividend)([\W_]*return)?", re.IGNORECASE)
 
 
 def _key_columns(row: Row) -> list[int] | None:
@@ -53,15 +54,18 @@ def _series(header: Row, keys: list[int], indices: tuple[str, ...]) -> dict[int,
 def _long_table(
     header: Row, keys: list[int], rows: list[Row], name: str, basis: Basis, kind: str, notes: list[str]
 ) -> tuple[Floats, bool]:
-    """A row for each scenario and month. Also whether the first only opens, as month 0 does if nothing grows."""
+    """A row for each scenario and month. Also whether the first only opens, as month 0 does if nothing moves."""
     series = list(_series(header, keys, basis.indices).values())
     chosen = [series[place][1] for place in index_places([each for each, _ in series], basis.indices, name, notes)]
     if kind != "returns" and max(map(len, chosen)) > 1:
         problem = f"{name} has columns of price and of income, which add up only as returns"
         raise InputError(problem, "use scenarios.kind = 'returns', or give one column for each index", "conflict")
+    used = [k for columns in chosen for k in columns]
+    if kind != "cumulative":
+        rows = [row for row in rows if row.cell(keys[1]) != "0" or any(map(row.cell, used))]
     if not rows:
         raise InputError(f"{name} has no rows below its header", "give one for each scenario and month", "malformed")
-    table = number_table(rows, name, [*keys, *(k for columns in chosen for k in columns)], header.width)
+    table = number_table(rows, name, [*keys, *used], header.width)
     table = table[np.lexsort((table[:, 1], table[:, 0]))]
     months = min(table[:, 1].min(), 1) + np.arange(len(np.unique(table[:, 1])))
     for own in np.split(table[:, :2], np.flatnonzero(np.diff(table[:, 0])) + 1):
@@ -70,14 +74,27 @@ def _long_table(
             raise InputError(problem, "give every scenario the same months, each once, from 0 or 1 on", "malformed")
     if not squeezed(header.cells[keys[1]]).startswith("month"):
         notes.append(f"the column {header.cells[keys[1]]!r} of {name} was read as months")
+    for price, income in (columns for columns in chosen if len(columns) > 1):
+        pair = f"{header.cells[price]!r} and {header.cells[income]!r}"
+        if (usual := np.median(table[:, 2 + used.index(income)])) > _MOST_INCOME:
+            problem = f"{name} has {pair}, but an income of {usual:g} is too large for one month"
+            raise InputError(problem, "give each month's own income as a decimal, or one total return", "malformed")
+        notes.append(f"the columns {pair} of {name} were added, as one month's returns")
     values = np.add.reduceat(table[:, 2:], np.cumsum([0, *map(len, chosen[:-1])]), axis=1)
     found = values.reshape(-1, len(months), len(chosen)).transpose(2, 0, 1)
     if kind == "cumulative":
         return np.asarray(found), True
-    still = not found[..., 0].any() or (found[..., 0] == (kind == "growth")).all()
-    if months[0] == 0 and still:
+    if months[0] != 0:
+        return np.asarray(found), False
+    first = found[..., 0]
+    still = not first.any() or (first == (kind == "growth")).all()
+    opens = bool(still or (not np.ptp(first, axis=1).any() and np.ptp(found[..., 1:2], axis=1).any()))
+    if not still:
+        how = "is the same in every scenario, and was left out" if opens else "has returns, and was read as the first"
+        notes.append(f"month 0 of {name} {how}; to have every row count as a month, number them from 1")
+    if opens:
         found[..., 0] = kind == "growth"
-    return np.asarray(found), bool(months[0] == 0 and still)
+    return np.asarray(found), opens
 
 
 def _array(given: Any, name: str, count: int) -> Floats:
@@ -129,7 +146,8 @@ def _spreading(table: Floats) -> float:
     """How much further from 1 the last months lie than the first. Wealth drifts away, and growth factors do not."""
     count = max(table.shape[-1] // 12, 1)
     first, last = (float(np.abs(np.log(part)).mean()) for part in (table[..., :count], table[..., -count:]))
-    return (last + 1e-12) / (first + 1e-12)
+    # The factors of cash move away too as interest rises, but never as far as even cash's wealth goes.
+    return (last + 1e-12) / (first + 1e-12) if last > min(2e-4 * table.shape[-1], 0.02) else 1.0
 
 
 def _growth(table: Floats, opens: bool | None, name: str, kind: str, notes: list[str]) -> Floats:

@@ -1,6 +1,7 @@
 """One chunk of rows, read column by column. Each fault is noted against its row, which is then not valued."""
 
 import datetime
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -17,6 +18,7 @@ from vacore.portfolios.date_cells import YEARS, month_number
 from vacore.portfolios.records import Record
 
 MOST_MONEY = 1e15
+_FLAGS = dict.fromkeys(("0", "n", "no", "false"), 0) | dict.fromkeys(("1", "y", "yes", "true"), 1)
 Fault = tuple[int, str, str, str]  # a line, the policy's id, a column and a reason
 Rows = NDArray[np.int64]
 
@@ -98,7 +100,19 @@ class Sheet:
         return np.asarray(np.maximum(found, 0))
 
     def filled(self, heading: str) -> Mask:
-        return np.array([bool(cell.strip()) for cell in self.cells(heading)])
+        """SAS writes a missing value as a point."""
+        return np.array([cell.strip() not in ("", ".") for cell in self.cells(heading)])
+
+    def flags(self, heading: str, where: Mask | bool = True) -> Mask:
+        def code(cell: str) -> int:
+            return _FLAGS.get(re.sub(r"[.,]0*$", "", cell.strip().casefold()), -1)
+
+        return self.codes(heading, code, "give one of 0, 1, or yes or no", where) > 0
+
+    def epoch_cure(self, heading: str) -> str:
+        """More words for a date that makes no sense, if the column may count days from another epoch."""
+        counts = self._form.epoch.year < 1960 and any(cell.strip().isdigit() for cell in self.cells(heading))
+        return "; if its days count from 1960 or 1970, set portfolio.epoch" * counts
 
     def groups(self, keys: list[Any], where: Mask | bool = True) -> list[tuple[tuple[Any, ...], Rows]]:
         """The good rows, by their values of some arrays."""

@@ -20,7 +20,9 @@ _TREASURY = re.compile(r"[\d.,]+ (Mo|Month|Yr)")
 _TREASURY_RETYPED = re.compile(r"[\d.,]+[\s_]?(mo|month|yr)", re.IGNORECASE)
 _TREASURY_MONTHS = {1, 1.5, 2, 3, 4, 6, 12, 24, 36, 60, 84, 120, 240, 360}
 _ALWAYS_QUOTED = {3, 6, 12, 24, 36, 60, 84, 120}  # since 1990
-_OTHER_RATES = re.compile(r"\b(zero|spot|forward|swap|real)s?\b", re.IGNORECASE)  # in a title, over the same headings
+_OTHER_RATES = re.compile(  # in a title, over the same headings
+    r"\b(zero|spot|forward|swap|real|spread|inflation|breakeven|corporate|sofr|ois|libor)s?\b", re.IGNORECASE
+)
 _NO_USE = re.compile(r"\b(instantaneous|real|inflation|spreads?)\b")
 _REAL_TENORS = ([5, 7, 10], [5, 7, 10, 20], [5, 7, 10, 20, 30])
 _NO_QUOTE = re.compile(r"|#?n/?a|nd|nan|null|none|\.|-", re.IGNORECASE)
@@ -136,11 +138,13 @@ def _format(header: Row, titles: Sequence[Row], source: Source, choice: Choice) 
     if list(tenors.values()) in _REAL_TENORS and all(heading.endswith("YR") for heading in headings):
         problem = "these are the tenors of the Treasury's real (TIPS) yields"
         raise line_error(source.name, header.line, problem, "use its nominal par yield curve")
-    whole = months >= _ALWAYS_QUOTED
-    if not (months <= _TREASURY_MONTHS and (whole or all(map(_TREASURY.fullmatch, headings)))):
+    whole, exact = months >= _ALWAYS_QUOTED, all(map(_TREASURY.fullmatch, headings))
+    if not (months <= _TREASURY_MONTHS and (whole or exact)):
         return tenors, plain
+    named = " ".join([words, words_of(source.path.stem.replace("_", " ")) if source.path else ""])
+    sure = "treasury" in named.casefold() or (whole and exact and not _OTHER_RATES.search(named))
     found = Quotes("the Treasury's daily par yields", (), "par", "percent", "semiannual")
-    return tenors, replace(found, guessed=not (whole or "treasury" in words.casefold()))
+    return tenors, replace(found, guessed=not sure)
 
 
 def _coded(header: Row, titles: Sequence[Row], source: str, choice: Choice) -> tuple[dict[int, float], Quotes]:

@@ -20,7 +20,7 @@ from vacore.io.tables.table import check_not_markup
 MAX_BYTES = 64 * 2**20  # the Federal Reserve's file is over 16 MiB, and grows daily
 MAX_LINES = 200_000
 MAX_TENORS = 5_000
-_OTHER_SHEET = re.compile(r"(\w+ )?(spreads?|shocks?|volatility|volatilities|vols?|discount factors?)")
+_OTHER_SHEET = re.compile(r"(\w+ )?(va|spreads?|shocks?|volatility|volatilities|vols?|discount factors?)")
 WORDS = {"curve_kind": ("zeros", "forwards", "par"), "curve_units": ("percent", "decimal"), "compounding": TIMES_A_YEAR}
 
 

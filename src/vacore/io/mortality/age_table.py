@@ -33,7 +33,7 @@ class _Age(Column):
 
 AGE = _Age(
     "age",
-    r"(attained|exact)?ages?(x|(in)?years|yrs|(nearest|last|next)birthday|a[nl]b)?|x|alter|edad|eta|leeftijd",
+    r"(attained|exact)?ages?(x|group|(in)?years|yrs|(nearest|last|next)birthday|a[nl]b)?|x|alter|edad|eta|leeftijd",
 )
 YEAR = Column("year", r"(calendar|birth)?year(ofbirth)?|cohort|period")
 SEX = Column("sex", r"(males?|females?|men|women|m|f|unisex|persons|bothsexes)")

@@ -7,7 +7,15 @@ from vacore.errors import InputError
 from vacore.io.mortality import age_table
 from vacore.io.mortality.age_table import AGE, MAX_LINES, SEX, YEAR, Headed
 from vacore.io.mortality.choice import Choice, DeathRates, age_basis_in, is_by_birth, pick_years
-from vacore.io.mortality.quantities import RATE, SURVIVORS, chance_of_dying, is_quantity, quantity_of, says_central
+from vacore.io.mortality.quantities import (
+    RATE,
+    SURVIVORS,
+    chance_of_dying,
+    doubts_about_chances,
+    is_quantity,
+    quantity_of,
+    says_central,
+)
 from vacore.io.mortality.rate_grid import Cell, Grid, rates_from_survivors
 from vacore.io.mortality.soa_file import parse_soa
 from vacore.io.mortality.soa_rates import rates_by_year, soa_death_rates
@@ -57,7 +65,7 @@ def _by_age_and_year(grid: Grid, notes: list[Row], source: Source, choice: Choic
         raise line_error(source.name, negative.line, problem, "give a scale as improvement")
     choice.refuse_column(source.name)
     titles = _titled(source, [row.text for row in notes if row.line < grid.line])
-    quantity = choice.quantity or ("mx" if says_central(titles) else "qx")
+    quantity = choice.quantity or ("mx" if says_central(titles, titles[-1]) else "qx")
     if quantity == "lx":
         problem = f"{source.name} has a column for each year, and quantity = 'lx' is for a single column"
         raise InputError(problem, "leave it out, since survivors out of 1 are told by their values", "conflict")
@@ -65,7 +73,9 @@ def _by_age_and_year(grid: Grid, notes: list[Row], source: Source, choice: Choic
         if (number := parse_number(cell.text)) and number.value <= _MOST_CENTRAL:
             grid.cells[place] = Cell(repr(chance_of_dying(number.value, quantity)), cell.line)
     found = rates_by_year(grid, choice, source.name, by_birth=_is_by_birth(notes, source))
-    return replace(found, notes=_HOW[quantity], title=" ".join(titles), age_basis=age_basis_in(" ".join(titles)))
+    doubts = doubts_about_chances(titles, source.name) if quantity == "qx" and not choice.quantity else []
+    title = " ".join(titles)
+    return replace(found, notes=_HOW[quantity], doubts=tuple(doubts), title=title, age_basis=age_basis_in(title))
 
 
 def _by_age(source: Source, choice: Choice) -> DeathRates:
@@ -80,12 +90,12 @@ def _by_age(source: Source, choice: Choice) -> DeathRates:
     said = quantity_of(own)
     if choice.quantity is not None and said not in (None, choice.quantity) and header is not None:
         raise table.error(header, f"{shown(own)} is not quantity = {choice.quantity!r}", "leave that key out")
-    quantity = choice.quantity or said or ("mx" if says_central(titles) else "qx")
+    quantity = choice.quantity or said or ("mx" if says_central(titles, titles[-1]) else "qx")
     table = age_table.pick_group(table, None if heading else choice.column, "column")
     table, years = _pick_years(table, choice, source)
     first_age, table = age_table.in_order_of_age(table)
     rates = _from_survivors(table, column) if quantity == "lx" else _rates(table, column, first_age, quantity)
-    doubts = []
+    doubts = doubts_about_chances(titles, source.name) if quantity == "qx" and not (choice.quantity or said) else []
     if quantity == "qx" and not choice.quantity and header and header.filled[-4:] == ("Age", "Female", "Male", "Total"):
         doubts.append(
             f"{source.name} was read as chances of dying, but has the headings of the Human Mortality Database's "

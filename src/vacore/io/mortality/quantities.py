@@ -7,25 +7,31 @@ from vacore.io.tables.table import Column
 
 # Only words that leave the meaning alone, so "log qx" is not taken for qx. "Percent" is dealt with later.
 _QUALIFIER = r"(males?|females?|men|women|m|f|unisex|annual|yearly|oneyear|(19|20)\d\d|(in)?percent|pct){0,3}"
+_FOOTNOTE = "[a-c]?"
 RATE = Column(
     "qx",
-    rf"{_QUALIFIER}(1?q[xy]?|rates?(qx)?|(mort|mortality|death)(rates?|prob|probability)(qx)?|mortality"
-    rf"|(prob|probability)of(death|dying)(qx|betweenagesxandx1)?){_QUALIFIER}",
+    rf"{_QUALIFIER}([1n]?q[xy]|1?q|rates?(qx)?|(mort|mortality|death)(rates?|prob)(qx)?|mortality"
+    rf"|((mort|mortality|death)probability|(prob|probability)of(death|dying))(betweenages?xandx1)?(qx|{_FOOTNOTE})"
+    rf"){_QUALIFIER}",
     rival=r"qx|^(males?|females?)$",
 )
-SURVIVORS = Column("lx", rf"{_QUALIFIER}(l[xy]|survivors(lx)?|numberof(lives|survivors)){_QUALIFIER}")
+SURVIVORS = Column(
+    "lx", rf"{_QUALIFIER}(l[xy]|survivors(lx)?|numberof(lives|survivors)(atagexlx|{_FOOTNOTE})){_QUALIFIER}"
+)
 _CENTRAL = Column(
     "mx",
-    rf"{_QUALIFIER}(1?m[xy]|central(death|mortality)?rates?(ofmortality)?(mx)?|(death|mortality)rates?mx){_QUALIFIER}",
+    rf"{_QUALIFIER}([1n]?m[xy]|central(death|mortality)?rates?(ofmortality)?(mx)?|(death|mortality)rates?mx){_QUALIFIER}",
 )
 _SURVIVAL = Column("px", rf"{_QUALIFIER}1?p[xy]{_QUALIFIER}")
 _OTHER = Column("", rf"{_QUALIFIER}([deatμ]x|mux?|.*improvement.*){_QUALIFIER}")
 _PERSON_YEARS = re.compile(r"L[_( ]?[xy]")
 # The Human Mortality Database calls central rates just "Death rates (period 1x1)".
 _CENTRAL_TITLE = re.compile(
-    r"central (death |mortality )?rates?|death rates \((period|cohort) \dx\d|(?<![a-z])c?m[_(]?x(?![a-z])",
-    re.IGNORECASE,
+    r"(?i:central (death |mortality )?rates?|death rates \((period|cohort) \dx\d)"
+    r"|(?<![A-Za-z])c?[mM][_(]?x(?![A-Za-z])"
 )
+_HMD_FILE = re.compile(r"Mx_\dx\d|(?i:central)")
+_FORCE = re.compile(r"forces? of mortality|hazard rates?", re.IGNORECASE)
 
 
 def quantity_of(heading: str) -> str | None:
@@ -44,9 +50,22 @@ def is_quantity(heading: str) -> bool:
     return quantity_of(heading) is not None or (RATE.is_named(heading) and not heading.lower().startswith("rate"))
 
 
-def says_central(titles: Sequence[str]) -> bool:
+def _says(pattern: re.Pattern[str], titles: Sequence[str]) -> bool:
     words = " ".join(titles).replace(", ", " ")  # a title may have been split between spaces
-    return _CENTRAL_TITLE.search(words) is not None and not re.search(r"(?i)\bq[_(]?x|probabilit", words)
+    return pattern.search(words) is not None and not re.search(r"(?i)\bq[_(]?x|probabilit", words)
+
+
+def says_central(titles: Sequence[str], file: str = "") -> bool:
+    """`file` is the one of them that is the file's name, where "mx" alone may stand for Mexico."""
+    return _says(_CENTRAL_TITLE, [each for each in titles if each != file or _HMD_FILE.search(file)])
+
+
+def doubts_about_chances(titles: Sequence[str], source: str) -> list[str]:
+    """For rates that were read as qx because nothing said what they are."""
+    if not (_says(_CENTRAL_TITLE, titles) or _says(_FORCE, titles)):
+        return []
+    problem = "was read as chances of dying, but its name or title suggests central rates or a force of mortality"
+    return [f"{source} {problem}; set quantity to 'qx', or to 'mx' for either of those over each year of age"]
 
 
 def chance_of_dying(value: float, quantity: str) -> float:

@@ -9,7 +9,7 @@ from typing import Literal
 from vacore.io.tables.faults import line_error, shown
 
 _MONTHS = "january february march april may june july august september october november december"
-_TIME = re.compile(r"[T ]\s*\d\d?:\d\d(:\d\d(\.\d+)?)?\s*([AP]M|Z|[+-]\d\d:?\d\d)?$", re.IGNORECASE)
+_TIME = re.compile(r"[T :]\s*\d\d?:\d\d(:\d\d(\.\d+)?)?\s*([AP]M|Z|[+-]\d\d:?\d\d)?$", re.IGNORECASE)
 EXCEL_EPOCH = date(1899, 12, 30)
 _SERIALS = range(20_000, 80_000)  # Excel's day numbers, 1954 to 2119
 _FIRST_YEAR = 1961  # for two-digit years: the Federal Reserve's curve starts then

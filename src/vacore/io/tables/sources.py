@@ -2,20 +2,21 @@
 
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
-from itertools import islice
+from itertools import islice, takewhile
 from pathlib import Path
 
 from vacore._support.validation import refuse
 from vacore.errors import InputError
+from vacore.io.tables.cells import is_number
 from vacore.io.tables.cut_off import cut_off_notes
 from vacore.io.tables.dates import EXCEL_EPOCH
 from vacore.io.tables.frames import frame_rows
 from vacore.io.tables.header import Column
-from vacore.io.tables.rows import OPENING_ROWS, Row, sniff_separator, split_rows
+from vacore.io.tables.rows import OPENING_ROWS, SPACES, WIDE_GAPS, Row, sniff_separator, split_rows
 from vacore.io.tables.table import Table, check_not_markup, parse_table, table_in_rows
 from vacore.io.tables.text import MAX_BYTES, decode, read_bytes
 
@@ -28,6 +29,22 @@ def cell_range(key: str, value: object) -> str:
     if found is None or _index(found[1]) > _index(found[3]) or int(found[2] or 0) > int(found[4] or 10**7):
         refuse(key, value, "give the table's corners with its headings, as in 'A6:F107', or its columns, as in 'H:M'")
     return found[0]
+
+
+def _is_data(row: Row) -> bool:
+    return len(row.filled) > 1 and is_number(row.filled[-1])
+
+
+def _titles(rows: Iterable[Row], line: int, *, spaced: bool) -> list[Row]:
+    """The file's own, and those between this line and any table above it."""
+    top: list[Row] = []
+    own = top
+    for row in takewhile(lambda row: row.line < line, rows):
+        if _is_data(row):
+            own = []
+        elif (spaced or len(row.filled) == 1) and " " in (words := " ".join(row.filled)):
+            own.append(Row(row.line, (words,)))  # not one word, such as a sex, which heads only some columns
+    return top + own
 
 
 def _index(letters: str) -> int:
@@ -50,13 +67,17 @@ class Source:
     notes: tuple[str, ...] = ()  # doubts about the file as a whole
 
     def within(self, cells: str | None) -> "Source":
-        """Only a `cell_range`, if one is given. Lines keep their numbers."""
+        """Only a `cell_range`, if one is given, and the titles that may say what it holds. Lines keep their numbers."""
         if cells is None or (found := _RANGE.fullmatch(cells)) is None:
             return self
         lines = range(int(found[2] or 1), int(found[4] or 10**7) + 1)
         columns = slice(_index(found[1]), _index(found[3]) + 1)
-        rows = (Row(row.line, row.cells[columns]) for row in self.rows() if row.line in lines)
-        grid = tuple(row for row in rows if any(row.cells))
+        rows = [Row(row.line, row.cells[columns]) for row in self.rows() if row.line in lines]
+        kept = {row.line: row for row in rows if any(row.cells)}
+        first = next((line for line, row in kept.items() if _is_data(row)), 0)
+        spaced = self.text is not None and sniff_separator(self.text, self.name) in (SPACES, WIDE_GAPS)
+        titles = {row.line: row for row in _titles(self.rows(), first, spaced=spaced)}
+        grid = tuple(row for _, row in sorted((titles | kept).items())) if kept else ()
         return replace(self, name=f"{self.name}, cells {cells}", text=None, grid=grid, cells=cells)
 
     def opening(self, separator: str | None) -> list[Row]:
