@@ -1,9 +1,11 @@
 """Computes the papers' figures, through the public questions and `paths.py`."""
 
 import re
+import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from itertools import takewhile
 from typing import Any
 
 import vacore
@@ -20,6 +22,7 @@ from vacore.papers.verdict import judge_claim, judge_figure, shown
 from vacore.results import Figures
 
 _MOST_AT_ONCE = 3  # cases, each of which may hold 300 MB
+_MANY_PATHS = re.compile(r"\b(count|paths)=\d{6}")
 
 
 def answer(question: str, case: Case, keywords: dict[str, Any]) -> Any:
@@ -93,21 +96,28 @@ def _calculate(
     for paper, cell in reversed(cells):  # the slowest are near the end, and should not be left running alone
         by_case.setdefault(repr((paper.name, cell.case, cell.changes)), (paper, []))[1].append(cell)
     workers = max(min(thread_count(), len(by_case), _MOST_AT_ONCE), 1)
+    # Those with many paths are the largest, and take turns.
+    large = [name for name, (_, own) in by_case.items() if any(_MANY_PATHS.search(cell.key) for cell in own)]
+    batches = [[by_case.pop(name) for name in large], *([each] for each in by_case.values())]
     shared: dict[str, Any] = {}
     found: dict[int, Any] = {}
+    stopped = threading.Event()
+
+    def calculate(batch: list[tuple[Paper, list[Cell]]]) -> None:
+        for paper, own in takewhile(lambda _: not stopped.is_set(), batch):
+            figures = _Calculator(paper, own, thread_count() // workers, shared).all()
+            found.update(zip(map(id, own), figures, strict=True))
+
     with warnings.catch_warnings(action="ignore", category=AccuracyWarning):  # raised later, with the row's name
         pool = ThreadPoolExecutor(workers)
         try:
-            tasks = {
-                pool.submit(_Calculator(paper, own, thread_count() // workers, shared).all): (paper, own)
-                for paper, own in by_case.values()
-            }
+            tasks = {pool.submit(calculate, batch): batch[0][0] for batch in batches if batch}
             for task in as_completed(tasks):
-                paper, own = tasks[task]
-                found.update(zip(map(id, own), task.result(), strict=True))
+                task.result()
                 if progress is not None:
-                    progress(paper.name, len(found) / len(cells))
+                    progress(tasks[task].name, len(found) / len(cells))
         finally:
+            stopped.set()
             pool.shutdown(cancel_futures=True)
     messages: dict[tuple[str, str], str] = {}
     for _, cell in cells:
