@@ -502,3 +502,10 @@ def test_other_rates_at_the_treasurys_tenors(saved):
         assert zeros(file, 5, **STATED) == pytest.approx([0.03])
     with pytest.raises(va.InputError, match="does not say how its rates are quoted"):
         zeros(saved(f"Breakeven inflation\n{table}"), 5)
+
+
+def test_a_sheet_named_va_holds_spreads_only_among_eiopas(tmp_path):
+    rows = [["tenor", "rate"], [1, 3], [5, 3]]
+    assert zeros(workbook(tmp_path / "a.xlsx", VA=rows), 5, **STATED) == pytest.approx([0.03])
+    with pytest.raises(va.InputError, match="other than interest rates"):
+        zeros(workbook(tmp_path / "b.xlsx", RFR_spot_no_VA=rows, VA=rows), 5, sheet="VA", **STATED)

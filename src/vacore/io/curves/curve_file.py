@@ -20,7 +20,7 @@ from vacore.io.tables.table import check_not_markup
 MAX_BYTES = 64 * 2**20  # the Federal Reserve's file is over 16 MiB, and grows daily
 MAX_LINES = 200_000
 MAX_TENORS = 5_000
-_OTHER_SHEET = re.compile(r"(\w+ )?(va|spreads?|shocks?|volatility|volatilities|vols?|discount factors?)")
+_OTHER_SHEET = re.compile(r"(\w+ )?(spreads?|shocks?|volatility|volatilities|vols?|discount factors?)")
 WORDS = {"curve_kind": ("zeros", "forwards", "par"), "curve_units": ("percent", "decimal"), "compounding": TIMES_A_YEAR}
 
 
@@ -89,7 +89,8 @@ def find_quotes(source: Source, choice: Choice) -> Quotes | None:
     found = _read(source, choice)
     if found is None:
         return None
-    if _OTHER_SHEET.fullmatch(words_of(source.title)) and found.kind is None:
+    adjustments = source.title == "VA" and any(title.startswith("RFR_spot") for title in source.titles)  # EIOPA's
+    if (adjustments or _OTHER_SHEET.fullmatch(words_of(source.title))) and found.kind is None:
         problem = f"{source.name} is named for something other than interest rates"
         raise InputError(problem, "use a sheet of rates, or if these are rates, rename it", "malformed")
     if choice.day and found.day is None:
