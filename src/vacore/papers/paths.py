@@ -36,6 +36,7 @@ from vacore.schedule.resolve import Model
 Sample = Any  # an array of numbers or truths, or one that broadcasts to it
 
 _BATCH = 10_000  # paths whose full records are held at once
+_BINS = 4096  # in the search for a quantile
 _DIGITS = 10  # of the premium. Sums that are taken apart again must not decide a tie
 
 
@@ -117,20 +118,28 @@ def _mean(sums: Floats) -> tuple[float, float]:
     return _figure(sums.mean(axis=1), float(NORMAL_95 * sums[0].std(ddof=1) / math.sqrt(sums.shape[1])))
 
 
+def _ranked(sample: Floats, weights: Floats) -> Callable[[float], float]:
+    """The quantile at any share of the weight. Sorting millions is slow, so only the bin that holds it is sorted."""
+    sample, weights = sample[weights > 0], weights[weights > 0]
+    bins = ((sample - sample.min()) * (_BINS / (np.ptp(sample) or 1.0))).astype(np.intp)
+    before = np.append(0.0, np.cumsum(np.bincount(bins, weights)))
+
+    def at(share: float) -> float:
+        wanted = np.clip(share, 0, 1) * before[-1]
+        found = np.searchsorted(before[1:], wanted)
+        inside = np.flatnonzero(bins == found)
+        inside = inside[np.argsort(sample[inside], kind="stable")]
+        return float(sample[inside[np.searchsorted(np.cumsum(weights[inside[:-1]]), wanted - before[found])]])
+
+    return at
+
+
 def _quantile(sample: Floats, weights: Floats, share: float) -> tuple[float, float]:
     """Its sampling error is how far it moves over the error of the share that lies below it."""
-
-    def quantiles(policy: int) -> Callable[..., Floats]:
-        counts = weights[:, policy] > 0
-        own = sample[:, policy][counts]
-        order = np.argsort(own)
-        below = np.cumsum(weights[:, policy][counts][order])
-        return lambda *shares: own[order[np.searchsorted(below, np.clip(shares, 0, 1) * below[-1])]]
-
-    at = [quantiles(policy) for policy in range(sample.shape[1])]
-    found = np.concatenate([each(share) for each in at])
+    at = [_ranked(sample[:, policy], weights[:, policy]) for policy in range(sample.shape[1])]
+    found = np.array([each(share) for each in at])
     _, doubt = _mean(np.sum(weights[:, :1] * (sample[:, :1] <= found[0]), axis=0))
-    return _figure(found, float(np.abs(at[0](share - doubt, share + doubt) - found[0]).max()))
+    return _figure(found, max(abs(at[0](moved) - float(found[0])) for moved in (share - doubt, share + doubt)))
 
 
 class Paths:

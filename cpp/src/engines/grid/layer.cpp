@@ -81,23 +81,28 @@ VACORE_CLONES void Layer::add_ledger(const Block& block, double* rows) const {
   }
   std::array<Lanes, kCubic + 1> weights;
   fill_weights(block, kCubic, along, weights);
-  for (int i = 0; i < block.lanes; ++i) {
-    if (stencil.factor[i] == 0.0) continue;
-    const bool empty = stencil.account[i] <= 0.0;
-    const std::size_t first = empty ? account().size() - kCubic : cells[i] * kCubic;
-    const Basis basis =
-        empty ? Basis{0.0, 0.0, 0.0, 1.0} : Basis{weights[0][i], weights[1][i], weights[2][i], weights[3][i]};
-    for (std::size_t column = 0; column < width; column += kQuad) {
-      const double* start = &ledger_[first * width + column];
-      const Quad sum = stencil.sum(i, [&](std::size_t slice) __attribute__((always_inline)) {
-        const double* at = start + slice * size;
-        return (basis[0] * load_quad(at) + basis[1] * load_quad(at + width)) +
-               (basis[2] * load_quad(at + 2 * width) + basis[3] * load_quad(at + 3 * width));
-      });
-      double* row = rows + i * width + column;
-      store_quad(row, load_quad(row) + stencil.factor[i] * sum);
+  const int lanes = block.lanes;
+  const std::size_t top_cell = account().size() - kCubic;
+  const double* table = ledger_.data();
+  stencil.with_sum([&](auto sum_around) __attribute__((always_inline)) {
+    for (int i = 0; i < lanes; ++i) {
+      if (stencil.factor[i] == 0.0) continue;
+      const bool empty = stencil.account[i] <= 0.0;
+      const std::size_t first = empty ? top_cell : cells[i] * kCubic;
+      const Basis basis =
+          empty ? Basis{0.0, 0.0, 0.0, 1.0} : Basis{weights[0][i], weights[1][i], weights[2][i], weights[3][i]};
+      for (std::size_t column = 0; column < width; column += kQuad) {
+        const double* start = table + first * width + column;
+        const Quad sum = sum_around(i, [&](std::size_t slice) __attribute__((always_inline)) {
+          const double* at = start + slice * size;
+          return (basis[0] * load_quad(at) + basis[1] * load_quad(at + width)) +
+                 (basis[2] * load_quad(at + 2 * width) + basis[3] * load_quad(at + 3 * width));
+        });
+        double* row = rows + i * width + column;
+        store_quad(row, load_quad(row) + stencil.factor[i] * sum);
+      }
     }
-  }
+  });
 }
 
 VACORE_CLONES void Layer::add_scores(const Block& block, Lanes& scores) const {
@@ -117,19 +122,21 @@ VACORE_CLONES void Layer::add_scores(const Block& block, Lanes& scores) const {
     for (int i = 0; i < lanes; ++i) {
       const std::ptrdiff_t piece = pieces.cell_in(buckets[i], stencil.account[i]);
       from[i] = starts[piece];
-      cubics[i] = load_quad(table + static_cast<std::ptrdiff_t>(stencil.first_slice[i]) * size + piece * 4);
+      cubics[i] = load_quad(table + stencil.first(i) * size + piece * 4);
     }
   } else {
     for (int i = 0; i < lanes; ++i) {
       buckets[i] = pieces.cell_in(buckets[i], stencil.account[i]);
       from[i] = starts[buckets[i]];
     }
-    for (int i = 0; i < lanes; ++i) {
-      const double* start = table + buckets[i] * 4;
-      const auto value = [&](std::size_t slice)
-                             __attribute__((always_inline)) { return load_quad(start + slice * size); };
-      cubics[i] = stencil.factor[i] == 0.0 ? Quad{} : stencil.sum(i, value);
-    }
+    stencil.with_sum([&](auto sum_around) __attribute__((always_inline)) {
+      for (int i = 0; i < lanes; ++i) {
+        const double* start = table + buckets[i] * 4;
+        const auto value = [&](std::size_t slice)
+                               __attribute__((always_inline)) { return load_quad(start + slice * size); };
+        cubics[i] = stencil.factor[i] == 0.0 ? Quad{} : sum_around(i, value);
+      }
+    });
   }
   const auto* terms = reinterpret_cast<const double*>(cubics.data());
   FOR_EACH_LANE(i, block) {

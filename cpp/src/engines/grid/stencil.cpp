@@ -81,10 +81,8 @@ VACORE_CLONES void Stencil::add_axis(const Block& block, const SlotAxis& axis, s
 
   const Basis nodes = kNodes[degree - 1];
   const double last = degree;
-  Lanes hit;
-  double least_hit = 0.0;
-#pragma omp simd reduction(min : least_hit)
-  for (int i = 0; i < block.lanes; ++i) {
+  Span& own = span[spans];
+  FOR_EACH_LANE(i, block) {
     const double t = (coordinates[i] - along[i]) * per_width[i];
     const double near = kSamePoint * per_width[i];
     double node = std::abs(t) <= near ? 0.0 : -1.0;
@@ -92,12 +90,13 @@ VACORE_CLONES void Stencil::add_axis(const Block& block, const SlotAxis& axis, s
     node = std::abs(t - nodes[2]) <= near ? 2.0 : node;
     node = std::abs(t - 1.0) <= near ? last : node;
     along[i] = t;
-    hit[i] = node;
-    least_hit = lesser(least_hit, node);
+    own.hits[i] = static_cast<int>(node);
   }
+  int all_hits = 0;
+  for (int i = 0; i < block.lanes; ++i) all_hits |= own.hits[i];
   const auto step = static_cast<double>(stride);
-  if (least_hit == 0.0) {
-    FOR_EACH_LANE(i, block) first_slice[i] += step * (last * cells[i] + hit[i]);
+  if (all_hits >= 0) {
+    FOR_EACH_LANE(i, block) first_slice[i] += step * (last * cells[i] + own.hits[i]);
     return;
   }
   FOR_EACH_LANE(i, block) first_slice[i] += step * last * cells[i];
@@ -105,7 +104,7 @@ VACORE_CLONES void Stencil::add_axis(const Block& block, const SlotAxis& axis, s
     const double off = lesser(std::abs(along[i]), std::abs(1.0 - along[i])) / per_width[i];
     strayed = strayed || (factor[i] > 1e-20 && off > kNearlySamePoint * (1.0 + std::abs(coordinates[i])));
   }
-  Span& own = span[spans++];
+  ++spans;
   own.nodes = degree + 1;
   own.stride = stride;
   fill_weights(block, degree, along, own.weights);

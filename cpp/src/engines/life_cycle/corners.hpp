@@ -3,7 +3,6 @@
 
 #include <algorithm>
 #include <array>
-#include <cmath>
 #include <cstdint>
 
 #include "vacore/engines/life_cycle/wealth_layer.hpp"
@@ -51,13 +50,12 @@ struct AccountRows {
 // As `Stencil::each`, but quick for the usual one or two axes.
 template <typename Visit>
 VACORE_INLINE void for_corners(const Stencil& stencil, int lane, Visit visit) {
-  const auto first = static_cast<std::size_t>(static_cast<std::ptrdiff_t>(stencil.first_slice[lane]));
+  const std::size_t first = stencil.first(lane);
   const auto along = [&](const Stencil::Span& span, std::size_t from, double weight, auto then)
                          __attribute__((always_inline)) {
-                           for (int j = 0; j < span.nodes; ++j) {
-                             if (std::abs(span.weights[j][lane]) > 1e-12)
-                               then(from + j * span.stride, weight * span.weights[j][lane]);
-                           }
+                           if (const int hit = span.hits[lane]; hit >= 0) return then(from + hit * span.stride, weight);
+                           for (int j = 0; j < span.nodes; ++j)
+                             then(from + j * span.stride, weight * span.weights[j][lane]);
                          };
   const auto line = [&](std::size_t from, double weight)
                         __attribute__((always_inline)) { along(stencil.span[stencil.spans - 1], from, weight, visit); };

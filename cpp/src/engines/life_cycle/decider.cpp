@@ -58,10 +58,10 @@ VACORE_CLONES void Decider::score(Sequel next, const Block& trial, Lanes& scores
     }
   }
   const double* cash = trial.slot(holder_.wealth);
-  const int last = axes_.wealth.edges().cells();
+  const auto most_cash = static_cast<float>(*std::max_element(cash, cash + trial.lanes));
   for (std::size_t side = 0; side < pieces_.size(); ++side) {
     const Octet wealths = load_octet(&wealths_[side * kOctet]);
-    const PieceRange range{.first = pieces_[side], .last = last};
+    const PieceRange range{.first = pieces_[side], .last = axes_.piece(1.001 * (wealths[kOctet - 1] + most_cash))};
     float* best = &best_[side * kOctet];
     for (int i = 0; i < trial.lanes; ++i, best += wealths_.size()) {
       if (trial.weight[i] == 0.0) continue;

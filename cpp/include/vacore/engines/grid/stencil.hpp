@@ -51,6 +51,7 @@ struct Stencil {
     int nodes;
     std::size_t stride;
     std::array<Lanes, kCubic + 1> weights;
+    alignas(64) std::array<int, kLanes> hits;  // the node of its cell that each lane is on, or -1
   };
 
   Lanes account;  // grown by its expected return, in units of the scale
@@ -63,40 +64,40 @@ struct Stencil {
   // Axes come in order, the last with a stride of 1. `coordinates` is used up.
   void add_axis(const Block& block, const SlotAxis& axis, std::size_t stride, int live_lane, Lanes& coordinates);
 
-  // The weighted sum of value(slice) over the slices around a lane.
-  template <typename Value>
-  [[nodiscard]] VACORE_INLINE Quad sum(int lane, Value value) const {
-    const auto first = static_cast<std::size_t>(static_cast<std::ptrdiff_t>(first_slice[lane]));
-    if (spans == 0) return value(first);
-    const Span& inner = span[spans - 1];
-    const auto along = [&](std::size_t from) __attribute__((always_inline)) {
-      Quad total = inner.weights[0][lane] * value(from) + inner.weights[1][lane] * value(from + inner.stride);
-      if (inner.nodes > 2) total += inner.weights[2][lane] * value(from + 2 * inner.stride);
-      if (inner.nodes > 3) total += inner.weights[3][lane] * value(from + 3 * inner.stride);
-      return total;
-    };
-    if (spans == 1) return along(first);
-    Quad total{};
-    if (spans == 2) {
-      for (int j = 0; j < span[0].nodes; ++j) {
-        if (span[0].weights[j][lane] != 0.0) total += span[0].weights[j][lane] * along(first + j * span[0].stride);
-      }
-      return total;
+  // Calls use(sum) once, where sum(lane, value) is the weighted sum of value(slice) over the slices around a lane. So
+  // the caller's loop over the lanes is compiled for each of the usual shapes.
+  template <typename Use>
+  VACORE_INLINE void with_sum(Use use) const {
+    if (spans == 0) {
+      use([this](int lane, auto value) __attribute__((always_inline)) { return value(first(lane)); });
+    } else if (spans > 2) {
+      use([this](int lane, auto value) __attribute__((always_inline)) {
+        Quad total{};
+        each(lane,
+             [&](std::size_t slice, double weight) __attribute__((always_inline)) { total += weight * value(slice); });
+        return total;
+      });
+    } else if (span[spans - 1].nodes == 2) {
+      with_inner<2>(use);
+    } else if (span[spans - 1].nodes == 3) {
+      with_inner<3>(use);
+    } else {
+      with_inner<kCubic + 1>(use);
     }
-    each(lane,
-         [&](std::size_t slice, double weight) __attribute__((always_inline)) { total += weight * value(slice); });
-    return total;
+  }
+
+  [[nodiscard]] VACORE_INLINE std::size_t first(int lane) const {
+    return static_cast<std::size_t>(static_cast<std::ptrdiff_t>(first_slice[lane]));
   }
 
   // Calls visit(slice, weight) for each slice around a lane that has any weight.
   template <typename Visit>
   VACORE_INLINE void each(int lane, Visit visit) const {
-    const auto first = static_cast<std::size_t>(static_cast<std::ptrdiff_t>(first_slice[lane]));
     std::array<int, kMostAxes> at{};
     int a = 0;
     do {
       double weight = 1.0;
-      std::size_t slice = first;
+      std::size_t slice = first(lane);
       for (a = 0; a < spans; ++a) {
         weight *= span[a].weights[at[a]][lane];
         slice += at[a] * span[a].stride;
@@ -104,6 +105,39 @@ struct Stencil {
       if (weight > 1e-12 || weight < -1e-12) visit(slice, weight);
       for (a = 0; a < spans && ++at[a] == span[a].nodes; ++a) at[a] = 0;
     } while (a < spans);
+  }
+
+ private:
+  template <int kNodes, typename Use>
+  VACORE_INLINE void with_inner(Use use) const {
+    const Span& outer = span[0];
+    const Span& inner = span[spans - 1];
+    const std::size_t step = inner.stride;
+    const auto along = [&inner, step](int lane, std::size_t from, auto value) __attribute__((always_inline)) {
+      const Quad pair = inner.weights[0][lane] * value(from) + inner.weights[1][lane] * value(from + step);
+      if constexpr (kNodes == 2) {
+        return pair;
+      } else if constexpr (kNodes == 3) {
+        return pair + inner.weights[2][lane] * value(from + 2 * step);
+      } else {
+        return pair +
+               (inner.weights[2][lane] * value(from + 2 * step) + inner.weights[3][lane] * value(from + 3 * step));
+      }
+    };
+    if (spans == 1) {
+      use([&](int lane, auto value) __attribute__((always_inline)) { return along(lane, first(lane), value); });
+      return;
+    }
+    const std::size_t stride = outer.stride;
+    const int nodes = outer.nodes;
+    use([&](int lane, auto value) __attribute__((always_inline)) {
+      const std::size_t from = first(lane);
+      // Most withdrawals leave the base on a node.
+      if (const int hit = outer.hits[lane]; hit >= 0) return along(lane, from + hit * stride, value);
+      Quad total = outer.weights[0][lane] * along(lane, from, value);
+      for (int j = 1; j < nodes; ++j) total += outer.weights[j][lane] * along(lane, from + j * stride, value);
+      return total;
+    });
   }
 };
 
