@@ -12,16 +12,17 @@ namespace {
 // choice passes it at `leap`.
 template <typename Function>
 Stretch window_of(Function shortfall, double kink = 0.0, double leap = 0.0, bool leaps = false) {
-  constexpr std::array kAccounts{0.8, 0.9, 1.1, 1.2};
-  std::array<Shortfall, 4> found{};
-  std::array<Shortfalls, 4> samples{};
-  for (std::size_t k = 0; k < 4; ++k) {
-    found[k] = {.amount = static_cast<float>(shortfall(kAccounts[k])),
-                .regime = kAccounts[k] > kink ? 1.0F : 0.0F,
-                .apart = kAccounts[k] > leap ? 1.0F : -1.0F};
-    samples[k] = {.account = kAccounts[k], .of_choice = &found[k]};
+  const Lanes accounts{{0.8, 0.9, 1.1, 1.2}};
+  std::array<Tried, 1> tried{};
+  for (int k = 0; k < 4; ++k) {
+    tried[0].scores[k] = -shortfall(accounts[k]);
+    tried[0].regime[k] = accounts[k] > kink ? 1.0 : 0.0;
+    tried[0].size[k] = accounts[k] > leap ? 1.0 : -1.0;
   }
-  return possible_window(samples, 1, 1e-6, leaps);
+  ShortfallTable table;
+  table.set(table.extend(4), 4, accounts, tried, kZeros, kZeros);
+  Suspects suspects = 1;
+  return table.window({0, 1, 2, 3}, suspects, 1e-6, leaps);
 }
 
 bool covers(const Stretch& stretch, double from, double to) { return stretch.from <= from && to <= stretch.to; }

@@ -2,6 +2,7 @@
 
 #include <cmath>
 #include <cstdint>
+#include <utility>
 
 namespace vacore {
 namespace {
@@ -16,6 +17,24 @@ constexpr std::array<Basis, kCubic> kNodes{
 
 // Lanes that span no more cells than this find theirs by comparing with each edge.
 constexpr int kFewCells = 8;
+
+// Puts the lanes that have no weight on the `usual` coordinate, and returns the lowest and the highest.
+VACORE_INLINE std::pair<double, double> range_of(const Block& block, const Lanes& weights, double usual,
+                                                 Lanes& coordinates) {
+  const int lanes = block.lanes;
+  const Quad usuals{usual, usual, usual, usual};
+  Quad low = usuals;
+  Quad high = usuals;
+  for (int i = 0; i < lanes; i += kQuad) {
+    const auto counts = (load_quad(&weights[i]) != 0.0) & (Quad{0.0, 1.0, 2.0, 3.0} < static_cast<double>(lanes - i));
+    const Quad own = counts ? load_quad(&coordinates[i]) : usuals;
+    store_quad(&coordinates[i], own);
+    low = low < own ? low : own;
+    high = high > own ? high : own;
+  }
+  return {lesser(lesser(low[0], low[1]), lesser(low[2], low[3])),
+          greater(greater(high[0], high[1]), greater(high[2], high[3]))};
+}
 
 // Each lane's cell, which is from `lowest` to `highest`, with its start and the inverse of its width.
 VACORE_INLINE void find_cells(const Block& block, const Axis& edges, int lowest, int highest, const Lanes& coordinates,
@@ -56,16 +75,7 @@ VACORE_CLONES void Stencil::add_axis(const Block& block, const SlotAxis& axis, s
   const Axis& edges = axis.elements->edges();
   const int degree = axis.elements->degree();
   const double usual = coordinates[live_lane];
-  double low = usual;
-  double high = usual;
-#pragma omp simd reduction(min : low) reduction(max : high)
-  for (int i = 0; i < block.lanes; ++i) {
-    const double own = coordinates[i];
-    const double x = factor[i] == 0.0 ? usual : own;
-    coordinates[i] = x;
-    low = lesser(low, x);
-    high = greater(high, x);
-  }
+  const auto [low, high] = range_of(block, factor, usual, coordinates);
   const int lowest = edges.cell(low);
   for (int node = lowest * degree; high - low <= kSamePoint && node <= (lowest + 1) * degree; ++node) {
     if (std::abs(axis.elements->nodes()[node] - usual) > kSamePoint) continue;

@@ -4,7 +4,8 @@
 #include <bit>
 #include <cmath>
 #include <limits>
-#include <utility>
+
+#include "vacore/numerics/octet.hpp"
 
 namespace vacore {
 namespace {
@@ -24,7 +25,7 @@ VACORE_CLONES void shortfalls_of(int lanes, const Tried& tried, const Lanes& bes
   }
 }
 
-// The first tests of `possible_window`, for the gap after each of `amounts[1]` onward. A choice that is the best at
+// The first tests of `window`, for the gap after each of `amounts[1]` onward. A choice that is the best at
 // one end, or not open there, raises no flag, but it stays a suspect for the parts that a probe would leave.
 VACORE_CLONES void flag_dips(int gaps, const float* amounts, const float* from_left, const float* from_right,
                              const float* ties, Suspects bit, Suspects* flags, Suspects* suspects) {
@@ -43,24 +44,77 @@ VACORE_CLONES void flag_dips(int gaps, const float* amounts, const float* from_l
   }
 }
 
-// How far a choice is from the best one, part of the way across a gap.
-double apart_at(const Shortfall& start, const Shortfall& end, double along, bool leaps) {
-  if (leaps) return std::max(std::abs(start.apart), std::abs(end.apart));
-  return std::abs(start.apart + along * (end.apart - start.apart));
-}
+// Eight choices at one account.
+struct alignas(32) Shortfalls {
+  std::array<float, kOctet> amounts;
+  std::array<float, kOctet> apart;
+  std::array<float, kOctet> regimes;
+};
+
+// How far the chords from each side are carried across a gap, and the least window that counts, as shares of it.
+struct Chords {
+  float from_left;
+  float from_right;
+  float negligible;
+};
 
 // Whether a choice falls short by less at one end only because its amount is then nearer the best one's. The loss on
 // each unit of the difference is then steady, and a window would need that loss to fall to 0.
-bool draws_near(const Shortfall& before, const Shortfall& start, const Shortfall& end, const Shortfall& after) {
-  const bool rightward = std::abs(start.apart) > std::abs(end.apart);
-  const Shortfall& far = rightward ? start : end;
-  const Shortfall& near = rightward ? end : start;
-  const Shortfall& beyond = rightward ? before : after;
-  if (start.regime != end.regime || std::abs(far.apart) < 1.3F * std::abs(near.apart)) return false;
-  const auto loses_less = [](const Shortfall& a, const Shortfall& b) {
-    return a.amount * std::abs(b.apart) < 0.7F * b.amount * std::abs(a.apart);
+VACORE_INLINE Integers draws_near(const std::array<Shortfalls, 4>& at) {
+  struct Loss {
+    Octet amount;
+    Octet apart;
   };
-  return !loses_less(near, far) && (beyond.amount >= kNotOpen || !loses_less(far, beyond));
+  const auto loss = [&](int k) __attribute__((always_inline)) {
+    return Loss{.amount = load_octet(at[k].amounts.data()), .apart = magnitude(load_octet(at[k].apart.data()))};
+  };
+  const Integers rightward = loss(1).apart > loss(2).apart;
+  const auto either = [&](int first, int second) __attribute__((always_inline)) {
+    return Loss{.amount = rightward ? loss(first).amount : loss(second).amount,
+                .apart = rightward ? loss(first).apart : loss(second).apart};
+  };
+  const Loss far = either(1, 2);
+  const Loss near = either(2, 1);
+  const Loss beyond = either(0, 3);
+  const auto loses_less = [](const Loss& a, const Loss& b)
+                              __attribute__((always_inline)) { return a.amount * b.apart < 0.7F * b.amount * a.apart; };
+  return (far.apart >= 1.3F * near.apart) & ~loses_less(near, far) &
+         ((beyond.amount >= kNotOpen) | ~loses_less(far, beyond));
+}
+
+// Among choices whose chords all dip below 0 within the gap. It is in shares of the gap.
+VACORE_CLONES Stretch widest_window(const std::array<Shortfalls, 4>& at, Chords chords, bool leaps) {
+  const Octet before = load_octet(at[0].amounts.data());
+  const Octet start = load_octet(at[1].amounts.data());
+  const Octet end = load_octet(at[2].amounts.data());
+  const Octet after = load_octet(at[3].amounts.data());
+  const Octet start_apart = load_octet(at[1].apart.data());
+  const Octet end_apart = load_octet(at[2].apart.data());
+  const Integers kinked = load_octet(at[1].regimes.data()) != load_octet(at[2].regimes.data());
+  // A choice that passes through the best one ties with it there, or is met on the way from one best to the next.
+  const Integers open = leaps ? ~Integers{} : (start_apart * end_apart >= 0.0F) & (kinked | ~draws_near(at));
+
+  Octet widest{};
+  Octet widest_from{};
+  const auto consider = [&](Integers where, Octet from, Octet to) __attribute__((always_inline)) {
+    const Octet apart = leaps ? greater(magnitude(start_apart), magnitude(end_apart))
+                              : magnitude(start_apart + 0.5F * (from + to) * (end_apart - start_apart));
+    const Integers wider = open & where & (to - from > widest) & ((to - from) * apart > chords.negligible);
+    widest = wider ? to - from : widest;
+    widest_from = wider ? from : widest_from;
+  };
+  // How far the chord from each side falls across the gap.
+  const Octet fall = chords.from_left * (before - start);
+  const Octet rise = chords.from_right * (after - end);
+  const Octet from = start / greater(fall, start);
+  const Octet to = 1.0F - end / greater(rise, end);
+  consider(open, from, to);
+  // Across a kink, a chord says nothing of the other side.
+  consider(kinked & (before < kNotOpen), from, all(1.0F));
+  consider(kinked & (after < kNotOpen), Octet{}, to);
+  int best = 0;
+  for (int k = 1; k < kOctet; ++k) best = widest[k] > widest[best] ? k : best;
+  return {.from = widest_from[best], .to = double{widest_from[best]} + widest[best]};
 }
 
 }  // namespace
@@ -114,69 +168,45 @@ std::span<const Dip> ShortfallTable::dips() {
 Stretch ShortfallTable::window(const std::array<int, 4>& entries, Suspects& suspects, double negligible, bool leaps) {
   const auto [before, left, right, after] = entries;
   const double width = accounts_[right] - accounts_[left];
-  const auto from_left = static_cast<float>(kSteeper * width / (accounts_[left] - accounts_[before]));
-  const auto from_right = static_cast<float>(kSteeper * width / (accounts_[after] - accounts_[right]));
-  gathered_.resize(entries.size() * choices_);
+  const Chords chords{.from_left = static_cast<float>(kSteeper * width / (accounts_[left] - accounts_[before])),
+                      .from_right = static_cast<float>(kSteeper * width / (accounts_[after] - accounts_[right])),
+                      .negligible = static_cast<float>(negligible / width)};
+  dipping_.resize(choices_ + 1);
   std::size_t count = 0;
   const auto tie = static_cast<float>(kTie * accounts_[right]);
-  for (Suspects rest = std::exchange(suspects, 0); rest != 0; rest &= rest - 1) {
+  Suspects kept = 0;
+  // No branch turns on the shortfalls, since none could be predicted.
+  for (Suspects rest = suspects; rest != 0; rest &= rest - 1) {
     for (std::size_t c = std::countr_zero(rest); c < choices_; c += kBits) {
-      const Row& row = rows_[c];
-      const float start = row.amounts[left];
-      const float end = row.amounts[right];
-      const bool loses = std::min(start, end) > tie && std::max(start, end) < kNotOpen;
-      const bool dips =
-          from_left * (row.amounts[before] - start) > start || from_right * (row.amounts[after] - end) > end;
-      if (dips || !loses) suspects |= 1U << (c % kBits);
-      if (!dips || !loses) continue;
-      for (std::size_t k = 0; k < entries.size(); ++k) {
-        gathered_[k * choices_ + count] = {
-            .amount = row.amounts[entries[k]], .regime = row.regimes[entries[k]], .apart = row.apart[entries[k]]};
-      }
-      ++count;
+      const float* amounts = rows_[c].amounts.data();
+      const float start = amounts[left];
+      const float end = amounts[right];
+      const auto loses =
+          static_cast<Suspects>(std::min(start, end) > tie) & static_cast<Suspects>(std::max(start, end) < kNotOpen);
+      const auto dips = static_cast<Suspects>(chords.from_left * (amounts[before] - start) > start) |
+                        static_cast<Suspects>(chords.from_right * (amounts[after] - end) > end);
+      kept |= (dips | (loses ^ 1U)) << (c % kBits);
+      dipping_[count] = &rows_[c];
+      count += dips & loses;
     }
   }
-  if (count == 0) return {};
-  const auto at = [&](std::size_t k) {
-    return Shortfalls{.account = accounts_[entries[k]], .of_choice = &gathered_[k * choices_]};
-  };
-  return possible_window({at(0), at(1), at(2), at(3)}, count, negligible, leaps);
-}
-
-Stretch possible_window(const std::array<Shortfalls, 4>& samples, std::size_t choices, double negligible, bool leaps) {
-  const auto& [before, left, right, after] = samples;
-  const double width = right.account - left.account;
-  const double from_left = kSteeper * width / (left.account - before.account);
-  const double from_right = kSteeper * width / (after.account - right.account);
+  suspects = kept;
   Stretch widest;
-  for (std::size_t c = 0; c < choices; ++c) {
-    const Shortfall& start = left.of_choice[c];
-    const Shortfall& end = right.of_choice[c];
-    // How far the chord from each side falls across the gap.
-    const double fall = from_left * (before.of_choice[c].amount - start.amount);
-    const double rise = from_right * (after.of_choice[c].amount - end.amount);
-    if (std::max(fall - start.amount, rise - end.amount) <= 0.0) continue;
-    if (std::min(start.amount, end.amount) <= kTie * right.account || std::max(start.amount, end.amount) >= kNotOpen)
-      continue;
-    // Such a choice passes through the best one and ties with it there, or is met on the way from one best to the next.
-    if (!leaps && start.apart * end.apart < 0.0F) continue;
-
-    if (!leaps && draws_near(before.of_choice[c], start, end, after.of_choice[c])) continue;
-
-    const auto consider = [&](double from, double to) {
-      const double apart = apart_at(start, end, 0.5 * (from + to), leaps);
-      if ((to - from) * width > widest.width() && (to - from) * width * apart > negligible)
-        widest = {.from = left.account + from * width, .to = left.account + to * width};
-    };
-    const double from = fall > start.amount ? start.amount / fall : 1.0;
-    const double to = rise > end.amount ? 1.0 - end.amount / rise : 0.0;
-    consider(from, to);
-    if (start.regime == end.regime) continue;
-    // Across a kink, a chord says nothing of the other side.
-    if (before.of_choice[c].amount < kNotOpen) consider(from, 1.0);
-    if (after.of_choice[c].amount < kNotOpen) consider(0.0, to);
+  for (std::size_t first = 0; first < count; first += kOctet) {
+    std::array<Shortfalls, 4> at;
+    for (std::size_t j = 0; j < kOctet; ++j) {
+      const Row& row = *dipping_[std::min(first + j, count - 1)];
+      for (std::size_t k = 0; k < at.size(); ++k) {
+        at[k].amounts[j] = row.amounts[entries[k]];
+        at[k].apart[j] = row.apart[entries[k]];
+      }
+      at[1].regimes[j] = row.regimes[left];
+      at[2].regimes[j] = row.regimes[right];
+    }
+    const Stretch own = widest_window(at, chords, leaps);
+    if (own.width() > widest.width()) widest = own;
   }
-  return widest;
+  return {.from = accounts_[left] + widest.from * width, .to = accounts_[left] + widest.to * width};
 }
 
 }  // namespace vacore

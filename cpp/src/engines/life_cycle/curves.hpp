@@ -5,8 +5,8 @@
 #include <algorithm>
 #include <vector>
 
-#include "octet.hpp"
 #include "vacore/engines/life_cycle/wealth_layer.hpp"
+#include "vacore/numerics/octet.hpp"
 
 namespace vacore {
 

@@ -3,7 +3,7 @@
 
 #include <cmath>
 
-#include "octet.hpp"
+#include "vacore/numerics/octet.hpp"
 
 namespace vacore {
 

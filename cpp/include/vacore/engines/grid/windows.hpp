@@ -15,31 +15,13 @@
 
 namespace vacore {
 
-// How far a choice falls short of the best at one account, and the sides of the rules that it falls on.
-struct Shortfall {
-  float amount;
-  float regime;
-  float apart;  // its size less that of the best
-};
-inline constexpr float kNotOpen = 1e30F;  // the amount, for a choice that the holder does not have
-
-// The shortfall of each of the choices that every sample tries.
-struct Shortfalls {
-  double account;
-  const Shortfall* of_choice;
-};
+inline constexpr float kNotOpen = 1e30F;  // the shortfall of a choice that the holder does not have
 
 struct Stretch {
   double from = 0.0;
   double to = 0.0;
   [[nodiscard]] double width() const { return to - from; }
 };
-
-// From four samples in order: the widest stretch between the middle two in which a choice may yet win, or one of no
-// width. A stretch is left out if its width times how far the choice is from the best is within `negligible`.
-// `leaps` says that the best choice differs at the two, and that no other between them will be tried.
-[[nodiscard]] Stretch possible_window(const std::array<Shortfalls, 4>& samples, std::size_t choices, double negligible,
-                                      bool leaps);
 
 // The choices that may yet win within a gap. Choice c has bit c modulo 32.
 using Suspects = std::uint32_t;
@@ -59,14 +41,17 @@ class ShortfallTable {
            const Lanes& best_sizes);
   // The entries after which a window may lie, if they and their neighbours are in order along one line.
   [[nodiscard]] std::span<const Dip> dips();
-  // It also clears the suspects that cannot win in any part of the gap.
+  // From four entries in order: the widest stretch between the middle two in which a suspect may yet win, or one of no
+  // width. A stretch is left out if its width times how far the choice is from the best is within `negligible`.
+  // `leaps` says that the best choice differs at the two, and that no other between them will be tried. It also clears
+  // the suspects that cannot win in any part of the gap.
   [[nodiscard]] Stretch window(const std::array<int, 4>& entries, Suspects& suspects, double negligible, bool leaps);
 
  private:
   struct Row {
     std::vector<float> amounts;
     std::vector<float> regimes;
-    std::vector<float> apart;
+    std::vector<float> apart;  // the choice's size less that of the best
   };
   std::mutex setting_;
   std::vector<double> accounts_;
@@ -75,7 +60,7 @@ class ShortfallTable {
   std::vector<float> work_;
   std::vector<Suspects> flags_;
   std::vector<Dip> dips_;
-  std::vector<Shortfall> gathered_;
+  std::vector<const Row*> dipping_;
 };
 
 }  // namespace vacore

@@ -1,4 +1,4 @@
-// Eight floats that move together, and the functions of them that a life-cycle holder's kernels need.
+// Eight floats that move together, and functions of them.
 #pragma once
 
 #include <cstddef>
