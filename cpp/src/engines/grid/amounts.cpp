@@ -2,6 +2,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <cstdint>
 #include <functional>
 #include <limits>
 #include <utility>
@@ -124,6 +125,12 @@ VACORE_CLONES void find_targets(const Block& block, const Lanes& rungs, const in
   }
 }
 
+VACORE_CLONES bool any_above(const Block& block, const double* base, double target, const double* scale) {
+  std::int64_t found = 0;
+  for (int i = 0; i < block.lanes; ++i) found |= static_cast<std::int64_t>(target * scale[i] < base[i]);
+  return found != 0;
+}
+
 VACORE_CLONES bool any_among(const Block& block, const Lanes& labels, int from, int to) {
   int found = 0;
   for (int i = 0; i < block.lanes; ++i) {
@@ -155,13 +162,18 @@ class Chooser::Climb {
     block_.fill(top_score_.data(), kBarred);
   }
 
-  void search(Ladder ladder, int count, bool smooth = false) {
+  // No lane can take a rung from `open` up.
+  void search(Ladder ladder, int count, int open, bool smooth = false) {
     const int stride = stride_for(count, coarse_rungs(ladder, chooser_.level_, smooth));
     if (chooser_.neighbours_ != nullptr) {
       between(chooser_.neighbours_->left[ladder], chooser_.neighbours_->right[ladder], stride, count);
       return;
     }
     for (int at = (count - 1) / stride * stride; at >= 0; at -= stride) {
+      if (at >= open) {
+        chooser_.keep_as_barred();
+        continue;
+      }
       block_.fill(rungs_.data(), at);
       try_rungs();
       chooser_.keep_as_common();
@@ -322,7 +334,13 @@ void Chooser::try_targets(const AnyAmount& rule, const SlotAxis& axis) {
     try_withdrawal(amounts, labels);
   };
   Climb climb(*this, best_rungs_[kKinks], [&](const Lanes& rungs) { try_nodes(rungs, axis.kinks.data()); });
-  climb.search(kKinks, static_cast<int>(axis.kinks.size()), is_smooth(axis));
+  const auto is_below_a_base = [&](int node) {
+    return any_above(block, block.slot(rule.base), nodes[node], block.slot_or(next_->scale(), kOnes));
+  };
+  const auto open =
+      neighbours_ != nullptr ? axis.kinks.end() : std::ranges::partition_point(axis.kinks, is_below_a_base);
+  climb.search(kKinks, static_cast<int>(axis.kinks.size()), static_cast<int>(open - axis.kinks.begin()),
+               is_smooth(axis));
 
   int widest = 1;
   for (std::size_t k = 1; k < axis.kinks.size(); ++k) widest = std::max(widest, axis.kinks[k] - axis.kinks[k - 1]);
@@ -354,7 +372,7 @@ void Chooser::try_amounts(const AnyAmount& rule) {
     FOR_EACH_LANE(i, block) labels[i] = kFirstShare + rungs[i];
     share_amounts(rule, rungs, amounts);
     try_withdrawal(amounts, labels);
-  }).search(kShares, share_rungs(level_));
+  }).search(kShares, share_rungs(level_), share_rungs(level_));
 }
 
 }  // namespace vacore

@@ -1,7 +1,9 @@
 #include "vacore/engines/grid/chooser.hpp"
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
+#include <cstdint>
 #include <utility>
 
 #include "candidates.hpp"
@@ -39,7 +41,9 @@ VACORE_CLONES bool offer(const Block& block, const Lanes& amounts, const Lanes& 
     trial.weight[i] = open;
     scores[i] = open > 0.0 ? 0.0 : kBarred;
   }
-  return std::any_of(scores.begin(), scores.begin() + block.lanes, [](double score) { return score == 0.0; });
+  std::uint64_t any = 0;
+  for (int i = 0; i < block.lanes; ++i) any |= std::bit_cast<std::uint64_t>(trial.weight[i]);
+  return any != 0;
 }
 
 VACORE_CLONES void collect_column(Block& trial, Column column, double factor, Lanes& scores) {
@@ -171,11 +175,17 @@ void Chooser::keep_as_common(int action) {
   if (neighbours_ != nullptr) return;
   if (common_count_ == common_.size()) common_.emplace_back();
   Tried& tried = common_[common_count_++];
+  tried.barred = false;
   std::copy_n(scores_.data(), block_->lanes, tried.scores.data());
   std::copy_n(trial_.regime.data(), block_->lanes, tried.regime.data());
   const double* account = block_->account();
   const double multiple = switches(action) ? action : 0.0;
   FOR_EACH_LANE(i, *block_) tried.size[i] = multiple > 0.0 ? multiple * account[i] : trial_.withdrawal[i];
+}
+
+void Chooser::keep_as_barred() {
+  if (common_count_ == common_.size()) common_.emplace_back();
+  common_[common_count_++].barred = true;
 }
 
 void Chooser::try_plain_actions() {

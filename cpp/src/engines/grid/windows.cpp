@@ -136,7 +136,11 @@ void ShortfallTable::set(int first, int lanes, const Lanes& accounts, std::span<
     if (row.amounts.size() < accounts_.size()) {
       for (auto* part : {&row.amounts, &row.regimes, &row.apart}) part->resize(2 * accounts_.size());
     }
-    shortfalls_of(lanes, tried[c], best, best_sizes, &row.amounts[at], &row.regimes[at], &row.apart[at]);
+    if (tried[c].barred) {
+      std::fill_n(&row.amounts[at], lanes, kNotOpen);
+    } else {
+      shortfalls_of(lanes, tried[c], best, best_sizes, &row.amounts[at], &row.regimes[at], &row.apart[at]);
+    }
   }
 }
 

@@ -46,6 +46,7 @@ struct Tried {
   Lanes scores;
   Lanes regime;
   Lanes size;
+  bool barred = false;  // in every lane. The rest is then not set
 };
 
 class Chooser {
@@ -99,6 +100,7 @@ class Chooser {
   void try_withdrawal(const Lanes& amounts, int label);
   void score();
   void keep_as_common(int action = kNothing);
+  void keep_as_barred();
 
   const Schedule& schedule_;
   const Choice& choice_;
