@@ -13,7 +13,7 @@ namespace {
 
 // Slices are worked on side by side, this many at a time.
 constexpr int kSide = 8;
-using Side = std::array<double, kSide>;
+struct alignas(64) Side : std::array<double, kSide> {};
 
 constexpr double kFirstStep = 0.45;  // between scores, at level 0
 constexpr double kFarScore = 4.5;
@@ -85,14 +85,15 @@ VACORE_INLINE void values_at(const Outcomes& outcomes, std::size_t row, const Si
 }
 
 // The C that solves C / discount = E[Y] + gross_up E[(Y - C)+]. It is written with the shortfall (C - Y)+, which is
-// bounded, so only that needs the outcomes and the mean keeps its exact integral.
+// bounded, so only that needs the outcomes and the mean keeps its exact integral. `ratio` is that of C to the mean: the
+// row before's is a close start, and this row's takes its place.
 VACORE_CLONES Side after_tax_root(const Outcomes& outcomes, std::size_t row, const Side* line, const Side& mean,
-                                  double discount, double gross_up, Side* values) {
+                                  double discount, double gross_up, Side* values, Side& ratio) {
   values_at(outcomes, row, line, values);
   const std::size_t count = outcomes.scores.size();
   Side root;
   Side slope;
-  FOR_EACH_BELOW(s, kSide) root[s] = discount * mean[s];
+  FOR_EACH_BELOW(s, kSide) root[s] = ratio[s] * mean[s];
   for (int step = 0; step < kMostNewtonSteps; ++step) {
     Side chance{};
     Side sum{};
@@ -111,6 +112,7 @@ VACORE_CLONES Side after_tax_root(const Outcomes& outcomes, std::size_t row, con
     }
     if (root == before) break;
   }
+  FOR_EACH_BELOW(s, kSide) ratio[s] = lesser(root[s] / greater(mean[s], kLeastWealth), 2.0 * discount);
   if (!outcomes.even) return root;
   // What the trapezoid rule misses at a kink, by the Euler-Maclaurin formula.
   Side missed{};
@@ -120,11 +122,10 @@ VACORE_CLONES Side after_tax_root(const Outcomes& outcomes, std::size_t row, con
     FOR_EACH_BELOW(s, kSide) {
       const double left = values[k][s] - root[s];
       const double right = values[k + 1][s] - root[s];
-      const bool crosses = left * right < 0.0;
-      const double rise = crosses ? std::abs(right - left) : 1.0;
-      const double along = std::abs(left) / rise;
-      const double part = (first + along * (second - first)) * rise * (1.0 / 12 - 0.5 * along * (1.0 - along));
-      missed[s] += crosses ? part : 0.0;
+      const double crosses = left * right < 0.0 ? 1.0 : 0.0;  // a factor, since a branch would not vectorise
+      const double rise = std::abs(right - left);
+      const double along = lesser(std::abs(left) / (rise + 1e-300), 1.0);
+      missed[s] += crosses * (first + along * (second - first)) * rise * (1.0 / 12 - 0.5 * along * (1.0 - along));
     }
   }
   FOR_EACH_BELOW(s, kSide) root[s] += gross_up * missed[s] / slope[s];
@@ -255,9 +256,11 @@ void Continuation::add_deferral(const OutsideTax& tax, const double* lines, int 
     double* own = expected + first * run_size;
     gather(lines + first * line_size, nodes_, width_, sides, tax.value, line);
     gather(own, rows_, width_, sides, tax.value, means);
+    Side ratio;
+    ratio.fill(discount);
     for (std::size_t row = 0; row < rows_; ++row) {
-      const Side root =
-          after_tax_root(outcomes_, row, line.data(), means[row], discount, tax.gross_up[period_], values.data());
+      const Side root = after_tax_root(outcomes_, row, line.data(), means[row], discount, tax.gross_up[period_],
+                                       values.data(), ratio);
       for (int s = 0; s < sides; ++s) {
         own[s * run_size + row * width_ + tax.deferral] += root[s] / discount - means[row][s];
         if (hedges == nullptr) continue;
