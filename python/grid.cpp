@@ -16,7 +16,8 @@ void bind_grid(py::module_& module) {
   module.def("thread_count", &thread_count, py::arg("threads"));
   py::register_exception<StrayState>(module, "StrayState");
   py::register_exception<GridFault>(module, "GridFault");
-  bind_record<Kinks, Series, Series, double, bool>(module, "Kinks", "allowance", "rise", "last", "slight");
+  bind_record<Kinks, Series, Series, double, bool, bool>(module, "Kinks", "allowance", "rise", "last", "slight",
+                                                         "pro_rata");
   bind_record<StateSlot, Slot, bool, bool, std::optional<Kinks>, std::optional<Spacing>, Slot, double,
               std::vector<double>, std::vector<Series>>(module, "StateSlot", "slot", "money", "ranges", "kinks",
                                                         "spacing", "above", "most", "nodes", "landmarks");

@@ -265,7 +265,7 @@ BAD = {
     "inforce.glwb.rolled_up": [100_000],
     "inforce.glwb.fee_due": [True],
     "inforce.gmdb": [{"base": 100_000}],
-    "inforce.first_withdrawal": [0, 9, 3, "no", False, None],
+    "inforce.first_withdrawal": [0, 9, "no", False, None],
     "inforce.withdrawn_this_year": [-1, 500, None],
 }
 

@@ -123,6 +123,7 @@ class GridLayout:
                 rise=self._rise(base) / self._rise(rider.level_rules),
                 last=last,
                 slight=rider.has_slight_kinks,
+                pro_rata=base.reduction == "pro_rata",
             )
             for base, slot in self._bases.slots.items()
             if slot == rider.owed or (slot != rider.level and base.reduction in ("dollar", "lesser"))
@@ -131,10 +132,12 @@ class GridLayout:
             # Until the base rises it falls in step with the tax base, and values have a kink where the two are equal.
             rise = 1 / self._rise(rider.level_rules)
             kinks[self._proceeds.tax_base] = _core.Kinks(
-                allowance=allowance, rise=rise, last=min(last, level), slight=True
+                allowance=allowance, rise=rise, last=min(last, level), slight=True, pro_rata=False
             )
         if rider.by_year:
-            kinks[self._drawn] = _core.Kinks(allowance=allowance, rise=1.0, last=float(allowance.max()), slight=False)
+            kinks[self._drawn] = _core.Kinks(
+                allowance=allowance, rise=1.0, last=float(allowance.max()), slight=False, pro_rata=False
+            )
         return kinks
 
     def _landmarks(self, slot: int, scale: int) -> list[Floats | float]:

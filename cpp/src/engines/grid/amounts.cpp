@@ -23,7 +23,6 @@ constexpr int kToken = 68;
 constexpr int kFirstBarrier = 69;
 
 constexpr double kJustAbove = 1e-9;
-constexpr double kTokenShare = 1e-7;  // of the limit
 
 // A ladder is tried at this many rungs, and then by halving steps around each lane's best. The counts grow with the
 // level, so that the comparison of two levels also sees what the search misses.

@@ -17,11 +17,10 @@ constexpr double kWidestCell = 0.9;
 constexpr double kMostFirstCells = 4096.0;
 constexpr double kFadePerLevel = 0.15;  // a period that matters this much less is a level coarser
 constexpr double kSliver = 0.4;         // a stretch that is less of a cell than this is not split
+constexpr double kCalmCell = 0.2;       // only a calm market's cells along a base are narrower
 constexpr int kCoarsest = -4;
 
 // Edges closer than this would make a cell too narrow to hold nodes of its own.
-constexpr double kCalmCell = 0.2;  // only a calm market's cells along a base are narrower
-
 bool nearly_coincide(double low, double high) { return high - low <= 1e-8 * std::max(high, 1.0); }
 
 // Edges from `from` to exactly `to`.
@@ -85,14 +84,14 @@ std::vector<double> kinks_in(const Kinks& kinks, int period, double high) {
 }
 
 // Edges on the kinks and on the exact values. The degree rises first, since most decisions land on the edges anyway.
-void place_on_kinks(const std::vector<double>& kinks, bool slight, const Reach& reach, const Spacing& spacing,
+void place_on_kinks(const std::vector<double>& kinks, const Kinks& kind, const Reach& reach, const Spacing& spacing,
                     Mesh mesh, SlotAxis& axis) {
   const int level = mesh.level;
   std::vector<double> edges = reach.exact;
   edges.insert(edges.end(), {reach.low, reach.high});
   for (std::size_t k = 1; k < kinks.size(); ++k) {
     const auto close = [&](double exact) { return std::abs(exact - kinks[k]) < 0.5 * (kinks[k] - kinks[k - 1]); };
-    if (kinks[k] > reach.low && kinks[k] < reach.high && !(slight && std::ranges::any_of(reach.exact, close)))
+    if (kinks[k] > reach.low && kinks[k] < reach.high && !(kind.slight && std::ranges::any_of(reach.exact, close)))
       edges.push_back(kinks[k]);
   }
   const double last_kink = std::clamp(kinks.back(), reach.low, reach.high);
@@ -106,6 +105,9 @@ void place_on_kinks(const std::vector<double>& kinks, bool slight, const Reach& 
   // Kinks far apart leave room for curvature between them, so wide cells are split from the start.
   const double finer = std::pow(kRefinement, std::max(0, level - 2));
   const int degree = std::clamp(level + 1, 1, kCubic);
+  // Values curve most near 0, so cells shrink toward it. But an allowance that would have left the base on a node then
+  // leaves it between two, and in a calm market the holder would seek out the cubic's overshoot there.
+  const bool graded = kind.pro_rata || spacing.width >= kCalmCell;
   std::vector<double> split{edges.front()};
   axis.kinks = {0};
   for (std::size_t k = 1; k < edges.size(); ++k) {
@@ -113,9 +115,7 @@ void place_on_kinks(const std::vector<double>& kinks, bool slight, const Reach& 
     const double wide =
         std::min(width / (0.5 * spacing.width * std::max(1.0, edges[k])), edges[k] > last_kink ? 1 : 16.0);
     const auto parts = static_cast<int>(std::ceil(std::max(std::ceil(wide - 1e-9), 1.0) * finer - 1e-9));
-    // Values curve most near 0. But an allowance leaves a base between the nodes that this adds, and in a calm market
-    // the holder would seek out the cubic's overshoot there.
-    for (int step = level - 1; edges[k - 1] == 0.0 && spacing.width >= kCalmCell && step > 0; --step) {
+    for (int step = level - 1; edges[k - 1] == 0.0 && graded && step > 0; --step) {
       split.push_back(width / parts * std::pow(0.6, step));
     }
     // The kinks must stay on edges, so a staggered mesh only moves those between them.
@@ -227,7 +227,7 @@ std::vector<SlotAxis> GridPlan::slot_axes(int period, const Resolution& resoluti
         const auto at_term = std::ranges::count_if(to_come, [](double allowance) { return allowance > 0.0; });
         place_across_kinks(kinks, at_term, reach, spacing, mesh, axis);
       } else {
-        place_on_kinks(kinks, state.kinks->slight, reach, spacing, mesh, axis);
+        place_on_kinks(kinks, *state.kinks, reach, spacing, mesh, axis);
       }
     } else {
       // No market smooths along this axis. So a value with a chance of its own must not be interpolated, nor a kink.

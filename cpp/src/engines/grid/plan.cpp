@@ -132,7 +132,7 @@ class Explorer {
       try_out(false, [&] { take_plain_action(choice, action, trial_); });
     }
     if (!choice.any_amount) return;
-    for (const double share : {1e-3, 0.5, 0.999, 1.0}) {
+    for (const double share : {choice.any_amount->token ? kTokenShare : 1e-3, 0.5, 0.999, 1.0}) {
       try_out(true, [&] {
         take_plain_action(choice, kNothing, trial_);
         withdrawal_limits(*choice.any_amount, trial_, trial_.withdrawal);

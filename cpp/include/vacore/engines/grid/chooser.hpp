@@ -21,6 +21,7 @@ inline constexpr int kNothing = 0;
 void take_plain_action(const Choice& choice, int action, Block& block);
 
 void withdrawal_limits(const AnyAmount& rule, Block& block, Lanes& limits);
+inline constexpr double kTokenShare = 1e-7;  // of the limit: the least that counts as having withdrawn
 
 // About how many candidates one decision scores.
 [[nodiscard]] double candidate_count(const Choice& choice, const std::vector<SlotAxis>& axes, int level);

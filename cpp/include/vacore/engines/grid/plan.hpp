@@ -25,7 +25,8 @@ struct Kinks {
   Series allowance;  // on the date that ends each period; the last goes on beyond the term
   Series rise;       // the factor on the base before that date's withdrawal
   double last;
-  bool slight = false;  // then one needs no node of its own between two exact values
+  bool slight = false;    // then one needs no node of its own between two exact values
+  bool pro_rata = false;  // then an allowance does not lead from one kink to the next
 };
 
 // A slot that is part of the state. The others are set and read between two market steps.
