@@ -381,32 +381,36 @@ void LineSampler::add_tallies(Hand& hand) const {
 // Probes each gap that may hide a window, and then the two gaps that the probe leaves, until none can.
 void LineSampler::search_for_windows(int stride) {
   const int nodes = layer_->account().size();
-  const auto probe = [&](Gap gap) {
-    const auto [before, left, right, after] = gap.samples;
-    const double from = points_[left].account;
-    const Stretch window =
-        shortfalls_.window({entries_[before], entries_[left], entries_[right], entries_[after]}, gap.suspects,
-                           kSeldom * from * negligible_width(from), search_between(left, right) == kEither);
-    if (window.width() == 0.0) return;
-    const double width = points_[right].account - from;
-    const double along = std::clamp((0.5 * (window.from + window.to) - from) / width, 0.1, 0.9);
-    const int middle = add(points_[left].slice, from + along * width);
-    probes_.push_back(middle);
-    narrower_.push_back({.samples = {before, left, middle, right}, .suspects = gap.suspects});
-    narrower_.push_back({.samples = {left, middle, right, after}, .suspects = gap.suspects});
-  };
-  narrower_.clear();
+  gaps_.clear();
   for (const auto [entry, suspects] : shortfalls_.dips()) {
     const int left = searched_[entry];
     const int node = left % (nodes + 1);
     if (node >= stride && node + 2 * stride < nodes)
-      probe({.samples = {left - stride, left, left + stride, left + 2 * stride}, .suspects = suspects});
+      gaps_.push_back({.samples = {left - stride, left, left + stride, left + 2 * stride}, .suspects = suspects});
   }
-  for (int round = 1; !pending_.empty(); ++round) {
+  for (int round = 0; round < kMostProbeRounds && !gaps_.empty(); ++round) {
+    // Each window is a long chain of arithmetic, and they overlap only in a loop of their own.
+    for (Gap& gap : gaps_) gap.leaps = search_between(gap.samples[1], gap.samples[2]) == kEither;
+    for (Gap& gap : gaps_) {
+      const auto [before, left, right, after] = gap.samples;
+      const double from = points_[left].account;
+      gap.window = shortfalls_.window({entries_[before], entries_[left], entries_[right], entries_[after]},
+                                      gap.suspects, kSeldom * from * negligible_width(from), gap.leaps);
+    }
+    narrower_.clear();
+    for (const Gap& gap : gaps_) {
+      if (gap.window.width() == 0.0) continue;
+      const auto [before, left, right, after] = gap.samples;
+      const double from = points_[left].account;
+      const double width = points_[right].account - from;
+      const double along = std::clamp((0.5 * (gap.window.from + gap.window.to) - from) / width, 0.1, 0.9);
+      const int middle = add(points_[left].slice, from + along * width);
+      probes_.push_back(middle);
+      narrower_.push_back({.samples = {before, left, middle, right}, .suspects = gap.suspects});
+      narrower_.push_back({.samples = {left, middle, right, after}, .suspects = gap.suspects});
+    }
     evaluate();
     std::swap(gaps_, narrower_);
-    narrower_.clear();
-    if (round < kMostProbeRounds) std::ranges::for_each(gaps_, probe);
   }
   std::ranges::sort(probes_, {}, [this](int sample) { return place(sample); });
 }

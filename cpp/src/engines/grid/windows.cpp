@@ -1,11 +1,7 @@
 #include "vacore/engines/grid/windows.hpp"
 
 #include <algorithm>
-#include <bit>
-#include <cmath>
 #include <limits>
-
-#include "vacore/numerics/octet.hpp"
 
 namespace vacore {
 namespace {
@@ -15,58 +11,136 @@ constexpr double kSteeper = 1.5;
 // A choice that comes this close, as a share of the account, ties with the best or is the best under another name.
 constexpr double kTie = 1e-9;
 constexpr std::size_t kBits = std::numeric_limits<Suspects>::digits;
+constexpr Integers kOwnBits{1, 2, 4, 8, 16, 32, 64, 128};
 
-VACORE_CLONES void shortfalls_of(int lanes, const Tried& tried, const Lanes& best, const Lanes& best_sizes,
-                                 float* amounts, float* regimes, float* apart) {
-  FOR_EACH_BELOW(i, lanes) {
-    amounts[i] = static_cast<float>(lesser(best[i] - tried.scores[i], kNotOpen));
-    regimes[i] = static_cast<float>(lesser(tried.regime[i], kNotOpen));
-    apart[i] = static_cast<float>(tried.size[i] - best_sizes[i]);
+using Four = std::array<const Shortfalls*, 4>;
+using Square = std::array<Octet, kOctet>;
+
+VACORE_INLINE void transpose(Square& rows) {
+  Square pairs;
+  for (int k = 0; k < kOctet; k += 2) {
+    pairs[k] = __builtin_shufflevector(rows[k], rows[k + 1], 0, 8, 1, 9, 4, 12, 5, 13);
+    pairs[k + 1] = __builtin_shufflevector(rows[k], rows[k + 1], 2, 10, 3, 11, 6, 14, 7, 15);
+  }
+  Square fours;
+  for (int k = 0; k < kOctet; k += 2) {
+    const int from = k / 4 * 4 + k % 4 / 2;
+    fours[k] = __builtin_shufflevector(pairs[from], pairs[from + 2], 0, 1, 8, 9, 4, 5, 12, 13);
+    fours[k + 1] = __builtin_shufflevector(pairs[from], pairs[from + 2], 2, 3, 10, 11, 6, 7, 14, 15);
+  }
+  for (int k = 0; k < 4; ++k) {
+    rows[k] = __builtin_shufflevector(fours[k], fours[k + 4], 0, 1, 2, 3, 8, 9, 10, 11);
+    rows[k + 4] = __builtin_shufflevector(fours[k], fours[k + 4], 4, 5, 6, 7, 12, 13, 14, 15);
   }
 }
 
-// The first tests of `window`, for the gap after each of `amounts[1]` onward. A choice that is the best at
-// one end, or not open there, raises no flag, but it stays a suspect for the parts that a probe would leave.
-VACORE_CLONES void flag_dips(int gaps, const float* amounts, const float* from_left, const float* from_right,
-                             const float* ties, Suspects bit, Suspects* flags, Suspects* suspects) {
-  FOR_EACH_BELOW(k, gaps) {
-    const float start = amounts[k + 1];
-    const float end = amounts[k + 2];
-    const float fall = from_left[k] * (amounts[k] - start);
-    const float rise = from_right[k] * (amounts[k + 3] - end);
-    const float reach = fall - start > rise - end ? fall - start : rise - end;
-    const float least = start < end ? start : end;
-    const Suspects open = (start > end ? start : end) < kNotOpen ? bit : 0;
-    const Suspects loses = least > ties[k] ? open : 0;
-    const Suspects dips = reach > 0.0F ? loses : 0;
-    flags[k] |= dips;
-    suspects[k] |= dips | (least < kNotOpen ? bit ^ loses : 0);
+// Of up to eight choices. Each lane's go `stride` after those of the lane before.
+VACORE_CLONES void shortfalls_of(int lanes, std::span<const Tried> tried, const Lanes& best, const Lanes& best_sizes,
+                                 Shortfalls* to, std::size_t stride) {
+  using ByChoice = std::array<std::array<float, kLanes>, kOctet>;
+  alignas(64) ByChoice amounts;
+  alignas(64) ByChoice apart;
+  alignas(64) ByChoice regimes;
+  const auto whole = static_cast<int>(octets_for(lanes)) * kOctet;
+  for (std::size_t c = 0; c < kOctet; ++c) {
+    const int open = c < tried.size() && !tried[c].barred ? lanes : 0;
+    FOR_EACH_BELOW(i, open) {
+      amounts[c][i] = static_cast<float>(lesser(best[i] - tried[c].scores[i], kNotOpen));
+      apart[c][i] = static_cast<float>(tried[c].size[i] - best_sizes[i]);
+      regimes[c][i] = static_cast<float>(lesser(tried[c].regime[i], kNotOpen));
+    }
+    for (int i = open; i < whole; ++i) amounts[c][i] = apart[c][i] = regimes[c][i] = kNotOpen;
   }
+  const auto turn = [&](const ByChoice& from, std::array<float, kOctet> Shortfalls::* part)
+                        __attribute__((always_inline)) {
+                          for (int first = 0; first < lanes; first += kOctet) {
+                            Square square;
+                            for (int c = 0; c < kOctet; ++c) square[c] = load_octet(&from[c][first]);
+                            transpose(square);
+                            for (int k = 0; k < kOctet; ++k) {
+                              if (first + k < lanes) store_octet((to[(first + k) * stride].*part).data(), square[k]);
+                            }
+                          }
+                        };
+  turn(amounts, &Shortfalls::amounts);
+  turn(apart, &Shortfalls::apart);
+  turn(regimes, &Shortfalls::regimes);
 }
 
-// Eight choices at one account.
-struct alignas(32) Shortfalls {
-  std::array<float, kOctet> amounts;
-  std::array<float, kOctet> apart;
-  std::array<float, kOctet> regimes;
-};
-
-// How far the chords from each side are carried across a gap, and the least window that counts, as shares of it.
+// How far the chords from each side are carried across a gap, as shares of it, and the shortfall that is a tie.
 struct Chords {
   float from_left;
   float from_right;
-  float negligible;
+  float tie;
 };
+
+VACORE_INLINE Chords chords_through(double before, double left, double right, double after) {
+  return {.from_left = static_cast<float>(kSteeper * (right - left) / (left - before)),
+          .from_right = static_cast<float>(kSteeper * (right - left) / (after - right)),
+          .tie = static_cast<float>(kTie * right)};
+}
+
+// Eight choices across a gap.
+struct Course {
+  Octet start;
+  Octet end;
+  Octet fall;  // of the chord from each side
+  Octet rise;
+  Integers dips;  // below 0, although it loses at both ends
+  // A choice that is the best at one end, or not open there, stays a suspect for the parts that a probe would leave.
+  Integers suspect;
+};
+
+VACORE_INLINE Course course_of(const Four& at, const Chords& chords) {
+  const Octet start = load_octet(at[1]->amounts.data());
+  const Octet end = load_octet(at[2]->amounts.data());
+  const Octet fall = chords.from_left * (load_octet(at[0]->amounts.data()) - start);
+  const Octet rise = chords.from_right * (load_octet(at[3]->amounts.data()) - end);
+  const Integers loses = (lesser(start, end) > chords.tie) & (greater(start, end) < kNotOpen);
+  const Integers dips = loses & ((fall > start) | (rise > end));
+  const Integers suspect = dips | (~loses & (lesser(start, end) < kNotOpen));
+  return {.start = start, .end = end, .fall = fall, .rise = rise, .dips = dips, .suspect = suspect};
+}
+
+VACORE_INLINE Integers bits_of(std::size_t octet) { return kOwnBits << static_cast<int>(octet * kOctet % kBits); }
+
+VACORE_INLINE Suspects union_of(Integers bits) {
+  bits |= __builtin_shufflevector(bits, bits, 4, 5, 6, 7, 0, 1, 2, 3);
+  bits |= __builtin_shufflevector(bits, bits, 2, 3, 0, 1, 6, 7, 4, 5);
+  return static_cast<Suspects>(bits[0] | bits[1]);
+}
+
+// Returns how many it has written to `dips`, which has room for all entries.
+VACORE_CLONES std::size_t find_dips(std::span<const double> accounts, const Shortfalls* table, std::size_t octets,
+                                    Dip* dips) {
+  std::size_t count = 0;
+  for (std::size_t k = 0; k + 3 < accounts.size(); ++k) {
+    const double* at = &accounts[k];
+    if (!(at[0] < at[1] && at[1] < at[2] && at[2] < at[3])) continue;
+    const Chords chords = chords_through(at[0], at[1], at[2], at[3]);
+    Integers any{};
+    Integers suspects{};
+    for (std::size_t octet = 0; octet < octets; ++octet) {
+      const Shortfalls* own = table + k * octets + octet;
+      const Course course = course_of({own, own + octets, own + 2 * octets, own + 3 * octets}, chords);
+      any |= course.dips;
+      suspects |= course.suspect & bits_of(octet);
+    }
+    dips[count] = {.entry = static_cast<int>(k + 1), .suspects = union_of(suspects)};
+    count += union_of(any) & 1U;
+  }
+  return count;
+}
 
 // Whether a choice falls short by less at one end only because its amount is then nearer the best one's. The loss on
 // each unit of the difference is then steady, and a window would need that loss to fall to 0.
-VACORE_INLINE Integers draws_near(const std::array<Shortfalls, 4>& at) {
+VACORE_INLINE Integers draws_near(const Four& at) {
   struct Loss {
     Octet amount;
     Octet apart;
   };
   const auto loss = [&](int k) __attribute__((always_inline)) {
-    return Loss{.amount = load_octet(at[k].amounts.data()), .apart = magnitude(load_octet(at[k].apart.data()))};
+    return Loss{.amount = load_octet(at[k]->amounts.data()), .apart = magnitude(load_octet(at[k]->apart.data()))};
   };
   const Integers rightward = loss(1).apart > loss(2).apart;
   const auto either = [&](int first, int second) __attribute__((always_inline)) {
@@ -82,39 +156,50 @@ VACORE_INLINE Integers draws_near(const std::array<Shortfalls, 4>& at) {
          ((beyond.amount >= kNotOpen) | ~loses_less(far, beyond));
 }
 
-// Among choices whose chords all dip below 0 within the gap. It is in shares of the gap.
-VACORE_CLONES Stretch widest_window(const std::array<Shortfalls, 4>& at, Chords chords, bool leaps) {
-  const Octet before = load_octet(at[0].amounts.data());
-  const Octet start = load_octet(at[1].amounts.data());
-  const Octet end = load_octet(at[2].amounts.data());
-  const Octet after = load_octet(at[3].amounts.data());
-  const Octet start_apart = load_octet(at[1].apart.data());
-  const Octet end_apart = load_octet(at[2].apart.data());
-  const Integers kinked = load_octet(at[1].regimes.data()) != load_octet(at[2].regimes.data());
-  // A choice that passes through the best one ties with it there, or is met on the way from one best to the next.
-  const Integers open = leaps ? ~Integers{} : (start_apart * end_apart >= 0.0F) & (kinked | ~draws_near(at));
-
+// In shares of the gap, as is `negligible`.
+VACORE_CLONES Stretch widest_window(const Four& first, std::size_t octets, const Chords& chords, Suspects& suspects,
+                                    float negligible, bool leaps) {
+  const Integers leaping = ~Integers{} & -static_cast<std::int32_t>(leaps);
+  Integers kept{};
   Octet widest{};
   Octet widest_from{};
-  const auto consider = [&](Integers where, Octet from, Octet to) __attribute__((always_inline)) {
-    const Octet apart = leaps ? greater(magnitude(start_apart), magnitude(end_apart))
-                              : magnitude(start_apart + 0.5F * (from + to) * (end_apart - start_apart));
-    const Integers wider = open & where & (to - from > widest) & ((to - from) * apart > chords.negligible);
-    widest = wider ? to - from : widest;
-    widest_from = wider ? from : widest_from;
+  for (std::size_t octet = 0; octet < octets; ++octet) {
+    const Four at{first[0] + octet, first[1] + octet, first[2] + octet, first[3] + octet};
+    const Integers own = bits_of(octet) & static_cast<std::int32_t>(suspects);
+    const Course course = course_of(at, chords);
+    kept |= own & course.suspect;
+    const Octet start_apart = load_octet(at[1]->apart.data());
+    const Octet end_apart = load_octet(at[2]->apart.data());
+    const Integers kinked = load_octet(at[1]->regimes.data()) != load_octet(at[2]->regimes.data());
+    // A choice that passes through the best one ties with it there, or is met on the way from one best to the next.
+    const Integers open =
+        course.dips & (own != 0) & (leaping | ((start_apart * end_apart >= 0.0F) & (kinked | ~draws_near(at))));
+    const auto consider = [&](Integers where, Octet from, Octet to) __attribute__((always_inline)) {
+      const Octet apart = leaping != 0 ? greater(magnitude(start_apart), magnitude(end_apart))
+                                       : magnitude(start_apart + 0.5F * (from + to) * (end_apart - start_apart));
+      const Integers wider = open & where & (to - from > widest) & ((to - from) * apart > negligible);
+      widest = wider ? to - from : widest;
+      widest_from = wider ? from : widest_from;
+    };
+    const Octet from = course.start / greater(course.fall, course.start);
+    const Octet to = 1.0F - course.end / greater(course.rise, course.end);
+    consider(open, from, to);
+    // Across a kink, a chord says nothing of the other side.
+    consider(kinked & (load_octet(at[0]->amounts.data()) < kNotOpen), from, all(1.0F));
+    consider(kinked & (load_octet(at[3]->amounts.data()) < kNotOpen), Octet{}, to);
+  }
+  suspects = union_of(kept);
+  const auto keep_wider = [&](Octet other, Octet other_from) __attribute__((always_inline)) {
+    widest_from = other > widest ? other_from : widest_from;
+    widest = greater(other, widest);
   };
-  // How far the chord from each side falls across the gap.
-  const Octet fall = chords.from_left * (before - start);
-  const Octet rise = chords.from_right * (after - end);
-  const Octet from = start / greater(fall, start);
-  const Octet to = 1.0F - end / greater(rise, end);
-  consider(open, from, to);
-  // Across a kink, a chord says nothing of the other side.
-  consider(kinked & (before < kNotOpen), from, all(1.0F));
-  consider(kinked & (after < kNotOpen), Octet{}, to);
-  int best = 0;
-  for (int k = 1; k < kOctet; ++k) best = widest[k] > widest[best] ? k : best;
-  return {.from = widest_from[best], .to = double{widest_from[best]} + widest[best]};
+  keep_wider(__builtin_shufflevector(widest, widest, 1, 0, 3, 2, 5, 4, 7, 6),
+             __builtin_shufflevector(widest_from, widest_from, 1, 0, 3, 2, 5, 4, 7, 6));
+  keep_wider(__builtin_shufflevector(widest, widest, 2, 3, 0, 1, 6, 7, 4, 5),
+             __builtin_shufflevector(widest_from, widest_from, 2, 3, 0, 1, 6, 7, 4, 5));
+  keep_wider(__builtin_shufflevector(widest, widest, 4, 5, 6, 7, 0, 1, 2, 3),
+             __builtin_shufflevector(widest_from, widest_from, 4, 5, 6, 7, 0, 1, 2, 3));
+  return {.from = widest_from[0], .to = double{widest_from[0]} + widest[0]};
 }
 
 }  // namespace
@@ -126,91 +211,29 @@ int ShortfallTable::extend(std::size_t count) {
 
 void ShortfallTable::set(int first, int lanes, const Lanes& accounts, std::span<const Tried> tried, const Lanes& best,
                          const Lanes& best_sizes) {
-  const auto at = static_cast<std::size_t>(first);
   const std::scoped_lock lock(setting_);
-  std::copy_n(accounts.data(), lanes, &accounts_[at]);
-  choices_ = tried.size();
-  if (rows_.size() < choices_) rows_.resize(choices_);
-  for (std::size_t c = 0; c < choices_; ++c) {
-    Row& row = rows_[c];
-    if (row.amounts.size() < accounts_.size()) {
-      for (auto* part : {&row.amounts, &row.regimes, &row.apart}) part->resize(2 * accounts_.size());
-    }
-    if (tried[c].barred) {
-      std::fill_n(&row.amounts[at], lanes, kNotOpen);
-    } else {
-      shortfalls_of(lanes, tried[c], best, best_sizes, &row.amounts[at], &row.regimes[at], &row.apart[at]);
-    }
-  }
+  std::copy_n(accounts.data(), lanes, &accounts_[first]);
+  octets_ = octets_for(tried.size());
+  if (shortfalls_.size() < accounts_.size() * octets_) shortfalls_.resize(2 * accounts_.size() * octets_);
+  for (std::size_t octet = 0; octet < octets_; ++octet)
+    shortfalls_of(lanes, tried.subspan(octet * kOctet), best, best_sizes, &shortfalls_[first * octets_ + octet],
+                  octets_);
 }
 
 std::span<const Dip> ShortfallTable::dips() {
-  dips_.clear();
-  const int gaps = static_cast<int>(accounts_.size()) - 3;
-  if (gaps <= 0) return dips_;
-  work_.assign(std::size_t{3} * gaps, 0.0F);
-  flags_.assign(std::size_t{2} * gaps, 0);
-  float* from_left = work_.data();
-  float* from_right = from_left + gaps;
-  float* ties = from_right + gaps;
-  Suspects* suspects = flags_.data() + gaps;
-  for (int k = 0; k < gaps; ++k) {
-    const double* at = &accounts_[k];
-    if (!(at[0] < at[1] && at[1] < at[2] && at[2] < at[3])) continue;
-    from_left[k] = static_cast<float>(kSteeper * (at[2] - at[1]) / (at[1] - at[0]));
-    from_right[k] = static_cast<float>(kSteeper * (at[2] - at[1]) / (at[3] - at[2]));
-    ties[k] = static_cast<float>(kTie * at[2]);
-  }
-  for (std::size_t c = 0; c < choices_; ++c)
-    flag_dips(gaps, rows_[c].amounts.data(), from_left, from_right, ties, 1U << (c % kBits), flags_.data(), suspects);
-  for (int k = 0; k < gaps; ++k) {
-    if (flags_[k] != 0) dips_.push_back({.entry = k + 1, .suspects = suspects[k]});
-  }
-  return dips_;
+  if (dips_.size() < accounts_.size()) dips_.resize(accounts_.size());
+  return std::span(dips_).first(find_dips(accounts_, shortfalls_.data(), octets_, dips_.data()));
 }
 
 Stretch ShortfallTable::window(const std::array<int, 4>& entries, Suspects& suspects, double negligible, bool leaps) {
   const auto [before, left, right, after] = entries;
-  const double width = accounts_[right] - accounts_[left];
-  const Chords chords{.from_left = static_cast<float>(kSteeper * width / (accounts_[left] - accounts_[before])),
-                      .from_right = static_cast<float>(kSteeper * width / (accounts_[after] - accounts_[right])),
-                      .negligible = static_cast<float>(negligible / width)};
-  dipping_.resize(choices_ + 1);
-  std::size_t count = 0;
-  const auto tie = static_cast<float>(kTie * accounts_[right]);
-  Suspects kept = 0;
-  // No branch turns on the shortfalls, since none could be predicted.
-  for (Suspects rest = suspects; rest != 0; rest &= rest - 1) {
-    for (std::size_t c = std::countr_zero(rest); c < choices_; c += kBits) {
-      const float* amounts = rows_[c].amounts.data();
-      const float start = amounts[left];
-      const float end = amounts[right];
-      const auto loses =
-          static_cast<Suspects>(std::min(start, end) > tie) & static_cast<Suspects>(std::max(start, end) < kNotOpen);
-      const auto dips = static_cast<Suspects>(chords.from_left * (amounts[before] - start) > start) |
-                        static_cast<Suspects>(chords.from_right * (amounts[after] - end) > end);
-      kept |= (dips | (loses ^ 1U)) << (c % kBits);
-      dipping_[count] = &rows_[c];
-      count += dips & loses;
-    }
-  }
-  suspects = kept;
-  Stretch widest;
-  for (std::size_t first = 0; first < count; first += kOctet) {
-    std::array<Shortfalls, 4> at;
-    for (std::size_t j = 0; j < kOctet; ++j) {
-      const Row& row = *dipping_[std::min(first + j, count - 1)];
-      for (std::size_t k = 0; k < at.size(); ++k) {
-        at[k].amounts[j] = row.amounts[entries[k]];
-        at[k].apart[j] = row.apart[entries[k]];
-      }
-      at[1].regimes[j] = row.regimes[left];
-      at[2].regimes[j] = row.regimes[right];
-    }
-    const Stretch own = widest_window(at, chords, leaps);
-    if (own.width() > widest.width()) widest = own;
-  }
-  return {.from = accounts_[left] + widest.from * width, .to = accounts_[left] + widest.to * width};
+  const double from = accounts_[left];
+  const double width = accounts_[right] - from;
+  const auto at = [this](int entry) { return &shortfalls_[entry * octets_]; };
+  const Chords chords = chords_through(accounts_[before], from, accounts_[right], accounts_[after]);
+  const Stretch widest = widest_window({at(before), at(left), at(right), at(after)}, octets_, chords, suspects,
+                                       static_cast<float>(negligible / width), leaps);
+  return {.from = from + widest.from * width, .to = from + widest.to * width};
 }
 
 }  // namespace vacore

@@ -66,6 +66,8 @@ class LineSampler {
   struct Gap {
     std::array<int, 4> samples;
     Suspects suspects;
+    bool leaps = false;
+    Stretch window{};
   };
   // A sample's part in the integral over a broken cell.
   struct Share {

@@ -12,6 +12,7 @@
 #include <vector>
 
 #include "vacore/engines/grid/chooser.hpp"
+#include "vacore/numerics/octet.hpp"
 
 namespace vacore {
 
@@ -30,7 +31,14 @@ struct Dip {
   Suspects suspects;
 };
 
-// The shortfalls of many samples, a row for each choice, so that the few gaps worth a look are found in one sweep.
+// Eight choices at one account.
+struct alignas(32) Shortfalls {
+  std::array<float, kOctet> amounts;
+  std::array<float, kOctet> apart;  // the choice's size less that of the best
+  std::array<float, kOctet> regimes;
+};
+
+// The shortfalls of many samples, with the choices side by side, so that a gap is judged for eight at once.
 class ShortfallTable {
  public:
   void clear() { accounts_.clear(); }
@@ -48,19 +56,11 @@ class ShortfallTable {
   [[nodiscard]] Stretch window(const std::array<int, 4>& entries, Suspects& suspects, double negligible, bool leaps);
 
  private:
-  struct Row {
-    std::vector<float> amounts;
-    std::vector<float> regimes;
-    std::vector<float> apart;  // the choice's size less that of the best
-  };
   std::mutex setting_;
   std::vector<double> accounts_;
-  std::vector<Row> rows_;
-  std::size_t choices_ = 0;
-  std::vector<float> work_;
-  std::vector<Suspects> flags_;
+  std::vector<Shortfalls> shortfalls_;  // each entry's in turn
+  std::size_t octets_ = 0;              // in an entry
   std::vector<Dip> dips_;
-  std::vector<const Row*> dipping_;
 };
 
 }  // namespace vacore
