@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <bit>
+#include <cstddef>
 #include <cstdint>
 #include <vector>
 
@@ -30,15 +31,23 @@ class Axis {
     return bucket(lesser(greater(x, first_), last_));
   }
   [[nodiscard]] VACORE_INLINE int cell_in(std::uint64_t bucket, double x) const {
-    const int* guide = &guide_[bucket];
-    int found = guide[0];
-    found += static_cast<int>(x >= ends_[found]);
-    if (x >= ends_[found]) [[unlikely]] {
-      // A tight cluster of nodes can put any number of cells in one bucket.
-      found = static_cast<int>(std::upper_bound(ends_.data() + found + 1, ends_.data() + guide[1], x) - ends_.data());
-    }
-    return found;
+    return static_cast<int>(finder().cell_in(bucket, x));
   }
+
+  // What the second half reads. A loop keeps a copy in registers, where it would load the axis's own at every turn.
+  struct Finder {
+    const int* guide;
+    const double* ends;
+    [[nodiscard]] VACORE_INLINE std::ptrdiff_t cell_in(std::uint64_t bucket, double x) const {
+      std::ptrdiff_t found = guide[bucket];
+      found += static_cast<std::ptrdiff_t>(x >= ends[found]);
+      // A tight cluster of nodes can put any number of cells in one bucket.
+      if (x >= ends[found]) [[unlikely]]
+        found = std::upper_bound(ends + found + 1, ends + guide[bucket + 1], x) - ends;
+      return found;
+    }
+  };
+  [[nodiscard]] VACORE_INLINE Finder finder() const { return {.guide = guide_.data(), .ends = ends_.data()}; }
 
   // How far along the cell x lies: 0 at its start and 1 at its end.
   [[nodiscard]] VACORE_INLINE double fraction(int cell, double x) const {

@@ -74,8 +74,9 @@ VACORE_CLONES void Layer::add_ledger(const Block& block, double* rows) const {
   alignas(64) std::array<std::uint64_t, kLanes> cells;
   Lanes along;
   FOR_EACH_LANE(i, block) cells[i] = edges.bucket_of(stencil.account[i]);
+  const Axis::Finder finder = edges.finder();
   for (int i = 0; i < block.lanes; ++i) {
-    const int cell = edges.cell_in(cells[i], stencil.account[i]);
+    const auto cell = static_cast<int>(finder.cell_in(cells[i], stencil.account[i]));
     cells[i] = cell;
     along[i] = edges.fraction(cell, stencil.account[i]);
   }
@@ -84,7 +85,7 @@ VACORE_CLONES void Layer::add_ledger(const Block& block, double* rows) const {
   const int lanes = block.lanes;
   const std::size_t top_cell = account().size() - kCubic;
   const double* table = ledger_.data();
-  stencil.with_sum([&](auto sum_around) __attribute__((always_inline)) {
+  stencil.with_sum(size, [&](auto sum_around) __attribute__((always_inline)) {
     for (int i = 0; i < lanes; ++i) {
       if (stencil.factor[i] == 0.0) continue;
       const bool empty = stencil.account[i] <= 0.0;
@@ -93,8 +94,7 @@ VACORE_CLONES void Layer::add_ledger(const Block& block, double* rows) const {
           empty ? Basis{0.0, 0.0, 0.0, 1.0} : Basis{weights[0][i], weights[1][i], weights[2][i], weights[3][i]};
       for (std::size_t column = 0; column < width; column += kQuad) {
         const double* start = table + first * width + column;
-        const Quad sum = sum_around(i, [&](std::size_t slice) __attribute__((always_inline)) {
-          const double* at = start + slice * size;
+        const Quad sum = sum_around(i, start, [&](const double* at) __attribute__((always_inline)) {
           return (basis[0] * load_quad(at) + basis[1] * load_quad(at + width)) +
                  (basis[2] * load_quad(at + 2 * width) + basis[3] * load_quad(at + 3 * width));
         });
@@ -118,24 +118,23 @@ VACORE_CLONES void Layer::add_scores(const Block& block, Lanes& scores) const {
   Lanes from;
   const double* table = scores_.data();
   const int lanes = block.lanes;
+  const Axis::Finder finder = pieces.finder();
   if (stencil.spans == 0) {  // as when an amount leaves each base on a node
     for (int i = 0; i < lanes; ++i) {
-      const std::ptrdiff_t piece = pieces.cell_in(buckets[i], stencil.account[i]);
+      const std::ptrdiff_t piece = finder.cell_in(buckets[i], stencil.account[i]);
       from[i] = starts[piece];
       cubics[i] = load_quad(table + stencil.first(i) * size + piece * 4);
     }
   } else {
+    std::array<const double*, kLanes> own;
     for (int i = 0; i < lanes; ++i) {
-      buckets[i] = pieces.cell_in(buckets[i], stencil.account[i]);
-      from[i] = starts[buckets[i]];
+      const std::ptrdiff_t piece = finder.cell_in(buckets[i], stencil.account[i]);
+      from[i] = starts[piece];
+      own[i] = table + piece * 4;
     }
-    stencil.with_sum([&](auto sum_around) __attribute__((always_inline)) {
-      for (int i = 0; i < lanes; ++i) {
-        const double* start = table + buckets[i] * 4;
-        const auto value = [&](std::size_t slice)
-                               __attribute__((always_inline)) { return load_quad(start + slice * size); };
-        cubics[i] = stencil.factor[i] == 0.0 ? Quad{} : sum_around(i, value);
-      }
+    stencil.with_sum(size, [&](auto sum_around) __attribute__((always_inline)) {
+      const auto value = [](const double* at) __attribute__((always_inline)) { return load_quad(at); };
+      for (int i = 0; i < lanes; ++i) cubics[i] = stencil.factor[i] == 0.0 ? Quad{} : sum_around(i, own[i], value);
     });
   }
   const auto* terms = reinterpret_cast<const double*>(cubics.data());

@@ -1,5 +1,6 @@
 #include "vacore/engines/grid/stencil.hpp"
 
+#include <bit>
 #include <cmath>
 #include <cstdint>
 #include <utility>
@@ -18,19 +19,29 @@ constexpr std::array<Basis, kCubic> kNodes{
 // Lanes that span no more cells than this find theirs by comparing with each edge.
 constexpr int kFewCells = 8;
 
-// Puts the lanes that have no weight on the `usual` coordinate, and returns the lowest and the highest.
-VACORE_INLINE std::pair<double, double> range_of(const Block& block, const Lanes& weights, double usual,
-                                                 Lanes& coordinates) {
-  const int lanes = block.lanes;
-  const Quad usuals{usual, usual, usual, usual};
-  Quad low = usuals;
-  Quad high = usuals;
-  for (int i = 0; i < lanes; i += kQuad) {
-    const auto counts = (load_quad(&weights[i]) != 0.0) & (Quad{0.0, 1.0, 2.0, 3.0} < static_cast<double>(lanes - i));
-    const Quad own = counts ? load_quad(&coordinates[i]) : usuals;
-    store_quad(&coordinates[i], own);
-    low = low < own ? low : own;
-    high = high > own ? high : own;
+// Puts the lanes that have no weight on the `usual` coordinate, and says whether all are then at that point.
+VACORE_INLINE bool all_at(const Block& block, const Lanes& weights, double usual, Lanes& coordinates) {
+  std::uint64_t apart = 0;
+  for (int i = 0; i < block.lanes; ++i) {
+    const double own = coordinates[i];
+    coordinates[i] = weights[i] != 0.0 ? own : usual;
+    apart |= std::bit_cast<std::uint64_t>(std::abs(coordinates[i] - usual) <= kSamePoint ? 0.0 : 1.0);
+  }
+  return apart == 0;
+}
+
+// The lowest and the highest.
+VACORE_INLINE std::pair<double, double> range_of(int lanes, double usual, Lanes& coordinates) {
+  for (int i = lanes; i % (2 * kQuad) != 0; ++i) coordinates[i] = usual;
+  Quad low{usual, usual, usual, usual};
+  Quad high = low;
+  for (int i = 0; i < lanes; i += 2 * kQuad) {
+    const Quad first = load_quad(&coordinates[i]);
+    const Quad second = load_quad(&coordinates[i + kQuad]);
+    const Quad lower = first < second ? first : second;
+    const Quad higher = first > second ? first : second;
+    low = low < lower ? low : lower;
+    high = high > higher ? high : higher;
   }
   return {lesser(lesser(low[0], low[1]), lesser(low[2], low[3])),
           greater(greater(high[0], high[1]), greater(high[2], high[3]))};
@@ -58,8 +69,9 @@ VACORE_INLINE void find_cells(const Block& block, const Axis& edges, int lowest,
   } else {
     alignas(64) std::array<std::uint64_t, kLanes> buckets;
     FOR_EACH_LANE(i, block) buckets[i] = edges.bucket_of(coordinates[i]);
+    const Axis::Finder finder = edges.finder();
     for (int i = 0; i < block.lanes; ++i) {
-      const int cell = edges.cell_in(buckets[i], coordinates[i]);
+      const auto cell = static_cast<int>(finder.cell_in(buckets[i], coordinates[i]));
       cells[i] = cell;
       cell_starts[i] = starts[cell];
       per_width[i] = edges.inverse_width(cell);
@@ -75,19 +87,26 @@ VACORE_CLONES void Stencil::add_axis(const Block& block, const SlotAxis& axis, s
   const Axis& edges = axis.elements->edges();
   const int degree = axis.elements->degree();
   const double usual = coordinates[live_lane];
-  const auto [low, high] = range_of(block, factor, usual, coordinates);
-  const int lowest = edges.cell(low);
-  for (int node = lowest * degree; high - low <= kSamePoint && node <= (lowest + 1) * degree; ++node) {
+  const int usual_cell = edges.cell(usual);
+  const bool one_point = all_at(block, factor, usual, coordinates);
+  for (int node = usual_cell * degree; one_point && node <= (usual_cell + 1) * degree; ++node) {
     if (std::abs(axis.elements->nodes()[node] - usual) > kSamePoint) continue;
     const auto offset = static_cast<double>(node * stride);
     FOR_EACH_LANE(i, block) first_slice[i] += offset;
     return;
   }
 
+  int lowest = 0;
+  int highest = edges.cells() - 1;
+  if (highest > 2) {
+    const auto [low, high] = range_of(block.lanes, usual, coordinates);
+    lowest = edges.cell(low);
+    highest = edges.cell(high);
+  }
   Lanes cells;
   Lanes along;
   Lanes per_width;
-  find_cells(block, edges, lowest, edges.cell(high), coordinates, cells, along, per_width);
+  find_cells(block, edges, lowest, highest, coordinates, cells, along, per_width);
 
   const Basis nodes = kNodes[degree - 1];
   const double last = degree;

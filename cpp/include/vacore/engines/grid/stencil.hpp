@@ -64,25 +64,26 @@ struct Stencil {
   // Axes come in order, the last with a stride of 1. `coordinates` is used up.
   void add_axis(const Block& block, const SlotAxis& axis, std::size_t stride, int live_lane, Lanes& coordinates);
 
-  // Calls use(sum) once, where sum(lane, value) is the weighted sum of value(slice) over the slices around a lane. So
-  // the caller's loop over the lanes is compiled for each of the usual shapes.
+  // Calls use(sum) once, where sum(lane, start, value) is the weighted sum of value(start + slice x `size`) over the
+  // slices around a lane. So the caller's loop over the lanes is compiled for each of the usual shapes.
   template <typename Use>
-  VACORE_INLINE void with_sum(Use use) const {
+  VACORE_INLINE void with_sum(std::size_t size, Use use) const {
     if (spans == 0) {
-      use([this](int lane, auto value) __attribute__((always_inline)) { return value(first(lane)); });
+      use([this, size](int lane, const double* start, auto value)
+              __attribute__((always_inline)) { return value(start + first(lane) * size); });
     } else if (spans > 2) {
-      use([this](int lane, auto value) __attribute__((always_inline)) {
+      use([this, size](int lane, const double* start, auto value) __attribute__((always_inline)) {
         Quad total{};
-        each(lane,
-             [&](std::size_t slice, double weight) __attribute__((always_inline)) { total += weight * value(slice); });
+        each(lane, [&](std::size_t slice, double weight)
+                       __attribute__((always_inline)) { total += weight * value(start + slice * size); });
         return total;
       });
     } else if (span[spans - 1].nodes == 2) {
-      with_inner<2>(use);
+      with_inner<2>(size, use);
     } else if (span[spans - 1].nodes == 3) {
-      with_inner<3>(use);
+      with_inner<3>(size, use);
     } else {
-      with_inner<kCubic + 1>(use);
+      with_inner<kCubic + 1>(size, use);
     }
   }
 
@@ -109,11 +110,11 @@ struct Stencil {
 
  private:
   template <int kNodes, typename Use>
-  VACORE_INLINE void with_inner(Use use) const {
+  VACORE_INLINE void with_inner(std::size_t size, Use use) const {
     const Span& outer = span[0];
     const Span& inner = span[spans - 1];
-    const std::size_t step = inner.stride;
-    const auto along = [&inner, step](int lane, std::size_t from, auto value) __attribute__((always_inline)) {
+    const std::size_t step = inner.stride * size;
+    const auto along = [&inner, step](int lane, const double* from, auto value) __attribute__((always_inline)) {
       const Quad pair = inner.weights[0][lane] * value(from) + inner.weights[1][lane] * value(from + step);
       if constexpr (kNodes == 2) {
         return pair;
@@ -125,13 +126,14 @@ struct Stencil {
       }
     };
     if (spans == 1) {
-      use([&](int lane, auto value) __attribute__((always_inline)) { return along(lane, first(lane), value); });
+      use([&](int lane, const double* start, auto value)
+              __attribute__((always_inline)) { return along(lane, start + first(lane) * size, value); });
       return;
     }
-    const std::size_t stride = outer.stride;
+    const std::size_t stride = outer.stride * size;
     const int nodes = outer.nodes;
-    use([&](int lane, auto value) __attribute__((always_inline)) {
-      const std::size_t from = first(lane);
+    use([&](int lane, const double* start, auto value) __attribute__((always_inline)) {
+      const double* from = start + first(lane) * size;
       // Most withdrawals leave the base on a node.
       if (const int hit = outer.hits[lane]; hit >= 0) return along(lane, from + hit * stride, value);
       Quad total = outer.weights[0][lane] * along(lane, from, value);
