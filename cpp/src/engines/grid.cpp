@@ -53,7 +53,7 @@ class Solver {
   GridResult solve() {
     std::vector<Layer> kept;
     std::optional<Layer> next;
-    std::vector<double> room;
+    Aligned room;
     const double periods = schedule_.periods;
     for (int period = schedule_.periods - 1;; --period) {
       if (!has_layer(schedule_, period)) continue;
@@ -61,7 +61,7 @@ class Solver {
       Layer layer(schedule_, period, plan_.slot_axes(period, options_.resolution), plan_.layout().scale,
                   period > 0 ? account_ : first_axis(), std::nullopt, std::move(room));
       GridResult result;
-      std::vector<double> next_hedges = std::exchange(hedges_, {});
+      Aligned next_hedges = std::exchange(hedges_, {});
       if (period > 0) {
         fill(period, layer, next ? &*next : nullptr);
         if (options_.visit) options_.visit(period, layer);
@@ -69,7 +69,7 @@ class Solver {
         result.ledger = value_at_start(layer, next ? &*next : nullptr);
       }
       if (next && next->strayed()) throw StrayState("a state lies off the grid's plan");
-      room = next ? next->vacate() : std::vector<double>();
+      room = next ? next->vacate() : Aligned();
       if (options_.keep_policy) keep_after(period, next, std::move(next_hedges), kept);
       if (period > 0) {
         next = std::move(layer);
@@ -88,12 +88,12 @@ class Solver {
     return std::make_shared<Policy>(Policy{.schedule = schedule_,
                                            .level = mesh_.level,
                                            .layers = std::move(kept),
-                                           .first_hedge = std::move(hedges_),
+                                           .first_hedge = {hedges_.begin(), hedges_.end()},
                                            .with_wealth = {}});
   }
 
   // A policy has a layer for every period but the first, so those that were skipped get empty ones.
-  void keep_after(int period, std::optional<Layer>& next, std::vector<double> hedges, std::vector<Layer>& kept) const {
+  void keep_after(int period, std::optional<Layer>& next, Aligned hedges, std::vector<Layer>& kept) const {
     const int end = next ? next->period() : schedule_.periods;
     if (next) {
       next->replace_ledger(std::move(hedges), kHedgeWidth);
@@ -146,7 +146,7 @@ class Solver {
         step.apply(lines.data(), count, layer.line(first).data(),
                    options_.keep_hedges ? &hedges_[first * hedges_size] : nullptr);
       } else {
-        std::vector<double>& expected = scratch_[thread];
+        Aligned& expected = scratch_[thread];
         expected.resize(count * (layer.line_size() + hedges_size));
         double* hedges = options_.keep_hedges ? &expected[count * layer.line_size()] : nullptr;
         step.apply(lines.data(), count, expected.data(), hedges);
@@ -224,10 +224,10 @@ class Solver {
   Mesh mesh_;
   std::shared_ptr<const AccountAxis> account_;
   std::vector<std::unique_ptr<SheetSampler>> samplers_;
-  std::vector<std::vector<double>> scratch_;  // for each thread
+  std::vector<Aligned> scratch_;  // for each thread
   std::vector<double> objective_;
   std::deque<Continuation> continuations_;
-  std::vector<double> hedges_;  // of the period in hand
+  Aligned hedges_;  // of the period in hand
 };
 
 }  // namespace

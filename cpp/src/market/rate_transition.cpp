@@ -5,6 +5,7 @@
 #include <cmath>
 #include <utility>
 
+#include "vacore/numerics/aligned.hpp"
 #include "vacore/numerics/parallel.hpp"
 
 namespace vacore {
@@ -104,7 +105,7 @@ void RateTransition::move_to(int period) {
 void RateTransition::apply(const double* lines, int /*count*/, std::size_t width, double* expected) const {
   const std::size_t line_size = nodes_ * width;
   const std::size_t run_size = rows_ * width;
-  std::vector<double> smoothed;
+  Aligned smoothed;
   if (shared_) {
     smoothed.resize(axis_.size() * line_size);
     share_out(axis_.size(),
@@ -112,8 +113,8 @@ void RateTransition::apply(const double* lines, int /*count*/, std::size_t width
     lines = smoothed.data();
   }
   share_out(axis_.size(), [&](int i, int /*hand*/) {
-    std::vector<double> blended(line_size);
-    std::vector<double> rows(run_size);
+    Aligned blended(line_size);
+    Aligned rows(run_size);
     std::fill_n(expected + i * run_size, run_size, 0.0);
     for (const Move& move : moves_) {
       blend(move.rate[i], lines, line_size, blended.data());

@@ -20,22 +20,24 @@ Band::Band(const Elements& elements, std::span<const double> accounts, double at
 }
 
 VACORE_CLONES void Band::apply(const double* line, std::size_t width, double* expected) const {
-  for (const Row& row : rows_) {
-    const double* weights = &weights_[row.first_weight];
-    for (std::size_t column = 0; column < width; column += kQuad, expected += kQuad) {
-      const double* values = line + row.first_node * width + column;
-      // A row is one node and then whole cells. A sum for each of a cell's nodes keeps the additions independent.
-      Quad first = weights[0] * load_quad(values);
-      Quad second{};
-      Quad third{};
-      for (std::size_t k = 1; k < row.count; k += kCubic) {
-        second += weights[k] * load_quad(values + k * width);
-        third += weights[k + 1] * load_quad(values + (k + 1) * width);
-        first += weights[k + 2] * load_quad(values + (k + 2) * width);
+  with_widest(width, [&](auto load, auto store, std::size_t step) __attribute__((always_inline)) {
+    for (const Row& row : rows_) {
+      const double* weights = &weights_[row.first_weight];
+      for (std::size_t column = 0; column < width; column += step, expected += step) {
+        const double* values = line + row.first_node * width + column;
+        // A row is one node and then whole cells. A sum for each of a cell's nodes keeps the additions independent.
+        auto first = weights[0] * load(values);
+        decltype(first) second{};
+        decltype(first) third{};
+        for (std::size_t k = 1; k < row.count; k += kCubic) {
+          second += weights[k] * load(values + k * width);
+          third += weights[k + 1] * load(values + (k + 1) * width);
+          first += weights[k + 2] * load(values + (k + 2) * width);
+        }
+        store(expected, first + second + third);
       }
-      store_quad(expected, first + second + third);
     }
-  }
+  });
 }
 
 }  // namespace vacore

@@ -9,6 +9,7 @@
 // needs glibc's ifunc. A cloned function must not throw: GCC cannot unwind through the dispatch. Before version
 // 19, Clang cannot clone a function that a header declares without the attribute.
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && (!defined(__clang__) || __clang_major__ >= 19)
+#define VACORE_DISPATCHES
 #define VACORE_CLONES __attribute__((target_clones("default", "avx2", "avx512f")))
 #else
 #define VACORE_CLONES
@@ -37,6 +38,27 @@ VACORE_INLINE Quad load_quad(const double* from) {
 }
 
 VACORE_INLINE void store_quad(double* to, const Quad& quad) { std::memcpy(to, &quad, sizeof quad); }
+
+// Calls use(load, store, count) with the loads and stores that best suit rows of `width` doubles, a multiple of four,
+// and how many they move. Only AVX-512 gains from moving eight.
+template <typename Use>
+VACORE_INLINE void with_widest(std::size_t width, Use use) {
+  const auto with = [&]<typename Vector>() __attribute__((always_inline)) {
+    const auto load = [](const double* from) __attribute__((always_inline)) {
+      Vector vector;
+      std::memcpy(&vector, from, sizeof vector);
+      return vector;
+    };
+    const auto store = [](double* to, const Vector& vector)
+                           __attribute__((always_inline)) { std::memcpy(to, &vector, sizeof vector); };
+    use(load, store, sizeof(Vector) / sizeof(double));
+  };
+#ifdef VACORE_DISPATCHES
+  using Eight = double __attribute__((vector_size(64)));
+  if (width % (2 * kQuad) == 0 && __builtin_cpu_supports("avx512f")) return with.template operator()<Eight>();
+#endif
+  with.template operator()<Quad>();
+}
 
 // By value, unlike std::min and std::max, whose references keep a loop from vectorising.
 VACORE_INLINE double lesser(double a, double b) { return a < b ? a : b; }

@@ -25,8 +25,7 @@ AccountAxis::AccountAxis(Elements cubics)
 }
 
 Layer::Layer(const Schedule& schedule, int period, std::vector<SlotAxis> axes, Slot scale,
-             std::shared_ptr<const AccountAxis> account, std::optional<std::vector<double>> scores,
-             std::vector<double> room)
+             std::shared_ptr<const AccountAxis> account, std::optional<std::vector<double>> scores, Aligned room)
     : Slices(schedule, period, std::move(axes), scale),
       period_(period),
       account_(std::move(account)),
@@ -39,7 +38,7 @@ Layer::Layer(const Schedule& schedule, int period, std::vector<SlotAxis> axes, S
   scores_ = scores ? std::move(*scores) : std::vector<double>(size);
   if (scores) return;
   if (room.capacity() >= slices() * line_size()) ledger_ = std::move(room);
-  room = std::vector<double>();
+  room = Aligned();
   ledger_.resize(slices() * line_size());
 }
 
@@ -85,23 +84,25 @@ VACORE_CLONES void Layer::add_ledger(const Block& block, double* rows) const {
   const int lanes = block.lanes;
   const std::size_t top_cell = account().size() - kCubic;
   const double* table = ledger_.data();
-  stencil.with_sum(size, [&](auto sum_around) __attribute__((always_inline)) {
-    for (int i = 0; i < lanes; ++i) {
-      if (stencil.factor[i] == 0.0) continue;
-      const bool empty = stencil.account[i] <= 0.0;
-      const std::size_t first = empty ? top_cell : cells[i] * kCubic;
-      const Basis basis =
-          empty ? Basis{0.0, 0.0, 0.0, 1.0} : Basis{weights[0][i], weights[1][i], weights[2][i], weights[3][i]};
-      for (std::size_t column = 0; column < width; column += kQuad) {
-        const double* start = table + first * width + column;
-        const Quad sum = sum_around(i, start, [&](const double* at) __attribute__((always_inline)) {
-          return (basis[0] * load_quad(at) + basis[1] * load_quad(at + width)) +
-                 (basis[2] * load_quad(at + 2 * width) + basis[3] * load_quad(at + 3 * width));
-        });
-        double* row = rows + i * width + column;
-        store_quad(row, load_quad(row) + stencil.factor[i] * sum);
+  with_widest(width, [&](auto load, auto store, std::size_t step) __attribute__((always_inline)) {
+    stencil.with_sum(size, [&](auto sum_around) __attribute__((always_inline)) {
+      for (int i = 0; i < lanes; ++i) {
+        if (stencil.factor[i] == 0.0) continue;
+        const bool empty = stencil.account[i] <= 0.0;
+        const std::size_t first = empty ? top_cell : cells[i] * kCubic;
+        const Basis basis =
+            empty ? Basis{0.0, 0.0, 0.0, 1.0} : Basis{weights[0][i], weights[1][i], weights[2][i], weights[3][i]};
+        for (std::size_t column = 0; column < width; column += step) {
+          const double* start = table + first * width + column;
+          const auto sum = sum_around(i, start, [&](const double* at) __attribute__((always_inline)) {
+            return (basis[0] * load(at) + basis[1] * load(at + width)) +
+                   (basis[2] * load(at + 2 * width) + basis[3] * load(at + 3 * width));
+          });
+          double* row = rows + i * width + column;
+          store(row, load(row) + stencil.factor[i] * sum);
+        }
       }
-    }
+    });
   });
 }
 

@@ -97,10 +97,8 @@ LineSampler::Hand& LineSampler::hand(int number) {
   if (!own) {
     auto chooser = following_ != nullptr ? chooser_for(following_->policy->schedule, following_->policy->level)
                                          : chooser_for(schedule_, level_);
-    own = std::make_unique<Hand>(Hand{.chooser = std::move(chooser),
-                                      .block = schedule_.block(),
-                                      .rows = std::vector<double>(kLanes * width_),
-                                      .later_rows = {}});
+    own = std::make_unique<Hand>(Hand{
+        .chooser = std::move(chooser), .block = schedule_.block(), .rows = Aligned(kLanes * width_), .later_rows = {}});
   }
   return *own;
 }

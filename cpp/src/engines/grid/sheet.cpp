@@ -128,7 +128,7 @@ void SheetSampler::match_moments(const Layer& layer, const Axis& edges, Site sit
   }
   const std::size_t size = layer.line_size();
   const std::span<const double> lines = sampler_.sample(sites);
-  std::vector<double> missed;
+  Aligned missed;
   for (std::size_t k = 0; k < sites.size(); ++k) {
     const auto [cell, weight] = shares[k];
     const double along = edges.fraction(cell, sites[k].value);

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "vacore/engines/grid/slices.hpp"
+#include "vacore/numerics/aligned.hpp"
 
 namespace vacore {
 
@@ -31,7 +32,7 @@ class Layer : public Slices {
   // `room`.
   Layer(const Schedule& schedule, int period, std::vector<SlotAxis> axes, Slot scale,
         std::shared_ptr<const AccountAxis> account, std::optional<std::vector<double>> scores = std::nullopt,
-        std::vector<double> room = {});
+        Aligned room = {});
 
   [[nodiscard]] int period() const { return period_; }
   [[nodiscard]] const Elements& account() const { return account_->elements; }
@@ -43,13 +44,13 @@ class Layer : public Slices {
   // Derives a finished line's scores, if the period before this one needs them.
   void set_scores(std::size_t slice, std::span<const double> objective);
   // A policy needs the scores, and in place of the ledger at most a few `figures` for each node.
-  void replace_ledger(std::vector<double> figures, int width) {
+  void replace_ledger(Aligned figures, int width) {
     ledger_ = std::move(figures);
     width_ = width;
   }
 
   // Fresh memory costs a page fault for every few lines, so a later layer can have this one's.
-  [[nodiscard]] std::vector<double> vacate() { return std::move(ledger_); }
+  [[nodiscard]] Aligned vacate() { return std::move(ledger_); }
 
   // For a settled block: adds each lane's weight x the present value of what follows, to a row of `width` in `rows`.
   void add_ledger(const Block& block, double* rows) const;
@@ -64,7 +65,7 @@ class Layer : public Slices {
   Drift ledger_drift_;
   Drift scores_drift_;
   int width_;
-  std::vector<double> ledger_;
+  Aligned ledger_;
   // For each slice, a cubic's coefficients for each piece, in powers of the distance from its start.
   std::vector<double> scores_;
 };

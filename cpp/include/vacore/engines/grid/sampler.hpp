@@ -16,6 +16,7 @@
 #include "vacore/engines/grid.hpp"
 #include "vacore/engines/grid/chooser.hpp"
 #include "vacore/engines/grid/windows.hpp"
+#include "vacore/numerics/aligned.hpp"
 
 namespace vacore {
 
@@ -83,8 +84,8 @@ class LineSampler {
   struct Hand {
     std::unique_ptr<Chooser> chooser;  // null without a choice
     Block block;
-    std::vector<double> rows;
-    std::vector<double> later_rows;
+    Aligned rows;
+    Aligned later_rows;
   };
   // A block's worth of samples, and their first entry in the table of shortfalls if they are to have any.
   struct Batch {
@@ -138,7 +139,7 @@ class LineSampler {
   std::vector<Point> points_;  // each slice's nodes, and then all other samples
   std::vector<int> pending_;
   std::vector<Batch> batches_;
-  std::vector<double> rows_;
+  Aligned rows_;
   std::vector<std::uint64_t> labels_;
   std::vector<double> pins_;
   std::vector<int> actions_;
@@ -155,7 +156,7 @@ class LineSampler {
   std::vector<Bracket> halves_;
   std::vector<Bracket> breaks_;
   std::vector<Share> shares_;
-  std::vector<double> lines_;
+  Aligned lines_;
 };
 
 }  // namespace vacore

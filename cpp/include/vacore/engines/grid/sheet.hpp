@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "vacore/engines/grid/sampler.hpp"
+#include "vacore/numerics/aligned.hpp"
 
 namespace vacore {
 
@@ -50,8 +51,8 @@ class SheetSampler {
   std::optional<Factor> factor_;  // with one, the sheets lie along its axis
   LineSampler sampler_;
   std::vector<Break> breaks_;
-  std::vector<double> lines_;
-  std::vector<double> at_nodes_;  // the lines before any adjustment
+  Aligned lines_;
+  Aligned at_nodes_;  // the lines before any adjustment
 };
 
 }  // namespace vacore

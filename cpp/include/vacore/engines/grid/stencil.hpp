@@ -73,7 +73,7 @@ struct Stencil {
               __attribute__((always_inline)) { return value(start + first(lane) * size); });
     } else if (spans > 2) {
       use([this, size](int lane, const double* start, auto value) __attribute__((always_inline)) {
-        Quad total{};
+        decltype(value(start)) total{};
         each(lane, [&](std::size_t slice, double weight)
                        __attribute__((always_inline)) { total += weight * value(start + slice * size); });
         return total;
@@ -115,7 +115,7 @@ struct Stencil {
     const Span& inner = span[spans - 1];
     const std::size_t step = inner.stride * size;
     const auto along = [&inner, step](int lane, const double* from, auto value) __attribute__((always_inline)) {
-      const Quad pair = inner.weights[0][lane] * value(from) + inner.weights[1][lane] * value(from + step);
+      const auto pair = inner.weights[0][lane] * value(from) + inner.weights[1][lane] * value(from + step);
       if constexpr (kNodes == 2) {
         return pair;
       } else if constexpr (kNodes == 3) {
@@ -136,7 +136,7 @@ struct Stencil {
       const double* from = start + first(lane) * size;
       // Most withdrawals leave the base on a node.
       if (const int hit = outer.hits[lane]; hit >= 0) return along(lane, from + hit * stride, value);
-      Quad total = outer.weights[0][lane] * along(lane, from, value);
+      auto total = outer.weights[0][lane] * along(lane, from, value);
       for (int j = 1; j < nodes; ++j) total += outer.weights[j][lane] * along(lane, from + j * stride, value);
       return total;
     });
