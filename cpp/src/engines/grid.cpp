@@ -48,6 +48,7 @@ class Solver {
     } else if (schedule.choice) {
       objective_ = schedule.choice->objective;
     }
+    objective_.resize(ledger_width(schedule.columns));
   }
 
   GridResult solve() {

@@ -114,21 +114,33 @@ VACORE_CLONES Side after_tax_root(const Outcomes& outcomes, std::size_t row, con
   }
   FOR_EACH_BELOW(s, kSide) ratio[s] = lesser(root[s] / greater(mean[s], kLeastWealth), 2.0 * discount);
   if (!outcomes.even) return root;
-  // What the trapezoid rule misses at a kink, by the Euler-Maclaurin formula.
-  Side missed{};
+  // What the trapezoid rule misses at a kink, by the Euler-Maclaurin formula. Values rise with the account, so any but
+  // the steepest crossing of the root is only a ripple.
+  Side rise{};
+  Side short_by{};
+  Side chance_before{};
+  Side chance_after{};
   for (std::size_t k = 0; k + 1 < count; ++k) {
     const double first = outcomes.chances[k];
     const double second = outcomes.chances[k + 1];
     FOR_EACH_BELOW(s, kSide) {
       const double left = values[k][s] - root[s];
       const double right = values[k + 1][s] - root[s];
-      const double crosses = left * right < 0.0 ? 1.0 : 0.0;  // a factor, since a branch would not vectorise
-      const double rise = std::abs(right - left);
-      const double along = lesser(std::abs(left) / (rise + 1e-300), 1.0);
-      missed[s] += crosses * (first + along * (second - first)) * rise * (1.0 / 12 - 0.5 * along * (1.0 - along));
+      const double own = left * right < 0.0 ? std::abs(right - left) : 0.0;
+      const double old_short_by = short_by[s];
+      const double old_before = chance_before[s];
+      const double old_after = chance_after[s];
+      short_by[s] = own > rise[s] ? left : old_short_by;
+      chance_before[s] = own > rise[s] ? first : old_before;
+      chance_after[s] = own > rise[s] ? second : old_after;
+      rise[s] = greater(own, rise[s]);
     }
   }
-  FOR_EACH_BELOW(s, kSide) root[s] += gross_up * missed[s] / slope[s];
+  FOR_EACH_BELOW(s, kSide) {
+    const double along = std::abs(short_by[s]) / (rise[s] + 1e-300);
+    const double chance = chance_before[s] + along * (chance_after[s] - chance_before[s]);
+    root[s] += gross_up * chance * rise[s] * (1.0 / 12 - 0.5 * along * (1.0 - along)) / slope[s];
+  }
   return root;
 }
 

@@ -42,25 +42,29 @@ Layer::Layer(const Schedule& schedule, int period, std::vector<SlotAxis> axes, S
   ledger_.resize(slices() * line_size());
 }
 
-void Layer::set_scores(std::size_t slice, std::span<const double> objective) {
+VACORE_CLONES void Layer::set_scores(std::size_t slice, std::span<const double> objective) {
   if (scores_.empty()) return;
   const double* values = &ledger_[slice * line_size()];
   const auto score = [&](std::size_t node) {
-    double sum = 0.0;
-    for (std::size_t c = 0; c < objective.size(); ++c) sum += objective[c] * values[node * width_ + c];
-    return sum;
+    Quad sum{};
+    for (std::size_t c = 0; c < objective.size(); c += kQuad)
+      sum += load_quad(&objective[c]) * load_quad(values + node * width_ + c);
+    return (sum[0] + sum[1]) + (sum[2] + sum[3]);
   };
   double* out = &scores_[slice * scores_size()];
   const auto top = static_cast<std::size_t>(account().size() - 1);
   const std::vector<double>& nodes = account().nodes();
   store_quad(out, Quad{score(top + 1), 0.0, 0.0, 0.0});
   double per_width = 0.0;
+  double start = 0.0;
+  double end = score(0);
   for (std::size_t node = 0; node < top; node += kCubic) {
     per_width = 1.0 / (nodes[node + kCubic] - nodes[node]);
     const Quad powers{1.0, per_width, per_width * per_width, per_width * per_width * per_width};
-    store_quad(out += 4, powers * cubic_through(score(node), score(node + 1), score(node + 2), score(node + 3)));
+    start = std::exchange(end, score(node + kCubic));
+    store_quad(out += 4, powers * cubic_through(start, score(node + 1), score(node + 2), end));
   }
-  store_quad(out + 4, Quad{score(top), (score(top) - score(top - kCubic)) * per_width, 0.0, 0.0});
+  store_quad(out + 4, Quad{end, (end - start) * per_width, 0.0, 0.0});
 }
 
 VACORE_CLONES void Layer::add_ledger(const Block& block, double* rows) const {

@@ -120,11 +120,25 @@ std::span<const int> LineSampler::actions(int line) const {
   return std::span(actions_).subspan(line * size, size);
 }
 
-std::span<const int> LineSampler::actions_at(std::span<const Site> sites, std::span<const double> accounts) {
-  sites_ = sites;
+void LineSampler::start_on(std::span<const Site> sites) {
   points_.clear();
   searched_.clear();
   shortfalls_.clear();
+  varied_.clear();
+  if (layer_->scale() != kNone) varied_.push_back(layer_->scale());
+  for (const SlotAxis& axis : layer_->axes()) varied_.push_back(axis.slot);
+  states_.clear();
+  Block& block = hand(0).block;
+  schedule_.start(block, 1);
+  for (const Site& site : sites) {
+    layer_->set_state(site.slice, block, 0, 1);
+    if (site.slot != kNone) block.slot(site.slot)[0] = site.value;
+    for (const Slot slot : varied_) states_.push_back(block.slot(slot)[0]);
+  }
+}
+
+std::span<const int> LineSampler::actions_at(std::span<const Site> sites, std::span<const double> accounts) {
+  start_on(sites);
   for (int site = 0; site < std::ssize(sites); ++site) add(site, accounts[site]);
   evaluate();
   return actions_;
@@ -135,30 +149,31 @@ std::span<const int> LineSampler::actions_at(std::span<const Site> sites, std::s
 // use.
 VACORE_CLONES void LineSampler::match_moments() {
   const Axis& axis = layer_->account().edges();
-  for (const Share& share : shares_) {
-    const Point& point = points_[share.sample];
-    const int cell = share.cell;
-    const Basis basis = cubic_basis(axis.fraction(cell, point.account));
-    const Basis masses = node_masses(axis, cell);
-    const std::size_t start = point.slice * layer_->line_size() + width_ * cell * kCubic;
-    for (std::size_t c = 0; c < width_; c += kQuad) {
-      Quad missed = load_quad(row(share.sample) + c);
-      for (std::size_t j = 0; j <= kCubic; ++j) missed -= basis[j] * load_quad(&rows_[start + j * width_ + c]);
-      for (std::size_t j = 0; j <= kCubic; ++j) {
-        double* value = &lines_[start + j * width_ + c];
-        store_quad(value, load_quad(value) + (share.weight * basis[j] / masses[j]) * missed);
+  const std::size_t width = width_;
+  const std::size_t line_size = layer_->line_size();
+  with_widest(width, [&](auto load, auto store, std::size_t step) __attribute__((always_inline)) {
+    for (const Share& share : shares_) {
+      const Point& point = points_[share.sample];
+      const Basis basis = cubic_basis(axis.fraction(share.cell, point.account));
+      const Quad parts = share.weight * load_quad(basis.data()) / load_quad(node_masses(axis, share.cell).data());
+      const std::size_t start = point.slice * line_size + width * share.cell * kCubic;
+      const double* own = row(share.sample);
+      const double* nodes = &rows_[start];
+      double* line = &lines_[start];
+      for (std::size_t c = 0; c < width; c += step) {
+        auto missed = load(own + c);
+        for (std::size_t j = 0; j <= kCubic; ++j) missed -= basis[j] * load(nodes + j * width + c);
+        for (std::size_t j = 0; j <= kCubic; ++j)
+          store(line + j * width + c, load(line + j * width + c) + parts[j] * missed);
       }
     }
-  }
+  });
 }
 
 std::span<const double> LineSampler::sample(std::span<const Site> sites) {
   const Layer& layer = *layer_;
   const auto count = static_cast<int>(sites.size());
-  sites_ = sites;
-  points_.clear();
-  searched_.clear();
-  shortfalls_.clear();
+  start_on(sites);
   for (int slice = 0; slice < count; ++slice) {
     for (const double node : layer.account().nodes()) add(slice, std::max(node, kNearlyEmpty));
     add(slice, 0.0);
@@ -317,13 +332,15 @@ void LineSampler::evaluate_block(Hand& hand, const Batch& batch) {
   const auto lanes = static_cast<int>(samples.size());
   schedule_.start(block, lanes);
   block.period = period_;
-  for (int lane = 0, end = 0; lane < lanes; lane = end) {
-    const int slice = points_[samples[lane]].slice;
-    for (; end < lanes && points_[samples[end]].slice == slice; ++end)
-      block.account()[end] = points_[samples[end]].account;
-    const Site& site = sites_[slice];
-    layer_->set_state(site.slice, block, lane, end - lane);
-    if (site.slot != kNone) std::fill_n(block.slot(site.slot) + lane, end - lane, site.value);
+  std::array<const double*, kLanes> states;
+  for (int i = 0; i < lanes; ++i) {
+    const Point& point = points_[samples[i]];
+    block.account()[i] = point.account;
+    states[i] = states_.data() + point.slice * varied_.size();
+  }
+  for (std::size_t k = 0; k < varied_.size(); ++k) {
+    double* row = block.slot(varied_[k]);
+    for (int i = 0; i < lanes; ++i) row[i] = states[i][k];
   }
   // A double holds only so many digits, so the regime is read off in parts.
   std::array<std::uint64_t, kLanes> earlier{};

@@ -41,7 +41,7 @@ class Layer : public Slices {
   [[nodiscard]] std::size_t line_size() const { return static_cast<std::size_t>(account().size() + 1) * width_; }
   [[nodiscard]] std::span<double> line(std::size_t slice) { return {&ledger_[slice * line_size()], line_size()}; }
 
-  // Derives a finished line's scores, if the period before this one needs them.
+  // Derives a finished line's scores, if the period before this one needs them. `objective` is as wide as the ledger.
   void set_scores(std::size_t slice, std::span<const double> objective);
   // A policy needs the scores, and in place of the ledger at most a few `figures` for each node.
   void replace_ledger(Aligned figures, int width) {

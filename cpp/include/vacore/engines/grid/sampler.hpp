@@ -95,6 +95,7 @@ class LineSampler {
   };
 
   [[nodiscard]] Hand& hand(int number);
+  void start_on(std::span<const Site> sites);
   int add(int slice, double account, int left = kNone, int right = kNone);
   [[nodiscard]] Search search_for(int sample) const;
   [[nodiscard]] Search search_between(int left, int right) const;
@@ -134,7 +135,8 @@ class LineSampler {
   const Layer* layer_ = nullptr;
   const Layer* next_ = nullptr;
   const Layer* scores_ = nullptr;  // what the holder decides by
-  std::span<const Site> sites_;
+  std::vector<Slot> varied_;       // the slots in which sites differ
+  std::vector<double> states_;     // their values at each site in turn
 
   std::vector<Point> points_;  // each slice's nodes, and then all other samples
   std::vector<int> pending_;
