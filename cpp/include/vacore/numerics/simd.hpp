@@ -26,6 +26,7 @@ namespace vacore {
 
 // Lanes in a block: enough to hide the cost of a call, few enough that a block's state stays in the first-level cache.
 inline constexpr int kLanes = 128;
+inline constexpr int kWidestVector = 8;  // in doubles
 
 // Four doubles that move together, whatever the machine's width.
 using Quad = double __attribute__((vector_size(32)));
@@ -55,7 +56,7 @@ VACORE_INLINE void with_widest(std::size_t width, Use use) {
   };
 #ifdef VACORE_DISPATCHES
   using Eight = double __attribute__((vector_size(64)));
-  if (width % (2 * kQuad) == 0 && __builtin_cpu_supports("avx512f")) return with.template operator()<Eight>();
+  if (width % kWidestVector == 0 && __builtin_cpu_supports("avx512f")) return with.template operator()<Eight>();
 #endif
   with.template operator()<Quad>();
 }

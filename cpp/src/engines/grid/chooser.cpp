@@ -31,8 +31,9 @@ VACORE_CLONES void keep_better(const Block& trial, const Lanes& scores, const La
   }
 }
 
-// Bars the lanes whose amount is not open to the holder. Returns whether any lane is left.
-VACORE_CLONES bool offer(const Block& block, const Lanes& amounts, const Lanes& limits, Block& trial, Lanes& scores) {
+// Bars the lanes whose amount is not open to the holder. Returns how many come up to the last that is left, in whole
+// vectors.
+VACORE_CLONES int offer(const Block& block, const Lanes& amounts, const Lanes& limits, Block& trial, Lanes& scores) {
   FOR_EACH_LANE(i, block) {
     const double amount = amounts[i];
     const double allowed = amount > kRounding * limits[i] ? 1.0 : 0.0;
@@ -41,9 +42,14 @@ VACORE_CLONES bool offer(const Block& block, const Lanes& amounts, const Lanes& 
     trial.weight[i] = open;
     scores[i] = open > 0.0 ? 0.0 : kBarred;
   }
-  std::uint64_t any = 0;
-  for (int i = 0; i < block.lanes; ++i) any |= std::bit_cast<std::uint64_t>(trial.weight[i]);
-  return any != 0;
+  int end = block.lanes;
+  for (; end >= kWidestVector; end -= kWidestVector) {
+    std::uint64_t any = 0;
+    for (int i = 1; i <= kWidestVector; ++i) any |= std::bit_cast<std::uint64_t>(trial.weight[end - i]);
+    if (any != 0) return end;
+  }
+  while (end > 0 && trial.weight[end - 1] == 0.0) --end;
+  return end;
 }
 
 VACORE_CLONES void collect_column(Block& trial, Column column, double factor, Lanes& scores) {
@@ -217,8 +223,10 @@ void Chooser::try_plain_actions() {
 }
 
 void Chooser::try_withdrawal(const Lanes& amounts, const Lanes& labels) {
-  if (!offer(*block_, amounts, limits_, trial_, scores_)) return;
+  const int lanes = offer(*block_, amounts, limits_, trial_, scores_);
+  if (lanes == 0) return;
   trial_.branch_from(*block_);
+  trial_.lanes = lanes;
   score();
   keep_better(trial_, scores_, margin_, labels, best_score_, best_label_, best_amount_);
 }

@@ -12,7 +12,6 @@
 namespace vacore {
 namespace {
 
-constexpr std::size_t kWidestVector = 8;
 constexpr int kMostHalvings = 40;
 constexpr int kMostProbeRounds = 16;
 // Within a window of decisions, the ledger jumps by about this share of the account at most.
@@ -182,10 +181,13 @@ std::span<const double> LineSampler::sample(std::span<const Site> sites) {
   // The whole search for an amount is made only on the cells' edges.
   const int stride = chooses && searches_amounts_ ? kCubic : 1;
   if (stride > 1) {
-    std::erase_if(pending_, [&](int sample) {
-      const int node = sample % (layer.account().size() + 1);
-      return node % stride != 0 && node != layer.account().size();
-    });
+    // The highest bases go first, so that the lanes which cannot reach a target are those at the end of a block.
+    const int nodes = layer.account().size();
+    pending_.clear();
+    for (int first = (count - 1) * (nodes + 1); first >= 0; first -= nodes + 1) {
+      for (int node = 0; node < nodes; node += stride) pending_.push_back(first + node);
+      pending_.push_back(first + nodes);
+    }
   }
   evaluate();
   probes_.clear();

@@ -32,10 +32,10 @@ VACORE_INLINE bool all_at(const Block& block, const Lanes& weights, double usual
 
 // The lowest and the highest.
 VACORE_INLINE std::pair<double, double> range_of(int lanes, double usual, Lanes& coordinates) {
-  for (int i = lanes; i % (2 * kQuad) != 0; ++i) coordinates[i] = usual;
+  for (int i = lanes; i % kWidestVector != 0; ++i) coordinates[i] = usual;
   Quad low{usual, usual, usual, usual};
   Quad high = low;
-  for (int i = 0; i < lanes; i += 2 * kQuad) {
+  for (int i = 0; i < lanes; i += kWidestVector) {
     const Quad first = load_quad(&coordinates[i]);
     const Quad second = load_quad(&coordinates[i + kQuad]);
     const Quad lower = first < second ? first : second;
