@@ -50,12 +50,11 @@ def cash_flows(case: Case, *, progress: Progress | None = None) -> CashFlows:
         return np.asarray(_LOOSER * job.accuracy * np.maximum(10 * np.abs(found), 1.0))
 
     tables, excess, paths = [], 0.0, case.numerics.paths
+    timing = np.zeros(len(weights))  # what the grid's error does to the timing, as the level before's policy shows
     for discounted in (False, True):
         model = resolve(case, refinement=2, discounted=discounted)
-        runs = [
-            Replicates(job, model, policy, what="cash flows", periods=year_ends)
-            for policy in ((None,) if solved is None else solved.policies[::-1])
-        ]
+        policies = (None,) if solved is None else solved.policies[::-1]
+        runs = [Replicates(job, model, policy, what="cash flows", periods=year_ends) for policy in policies]
         if paths is None:
             runs[0].refine(weights, lambda found: tolerances(found) / len(runs))  # noqa: B023
             paths = runs[0].paths
@@ -68,9 +67,13 @@ def cash_flows(case: Case, *, progress: Progress | None = None) -> CashFlows:
             plain_run.extend(paths)
             shares = slice(len(CASH_FLOWS), None, len(CASH_FLOWS) + 1)
             values[shares], errors[shares] = plain_run.figures(weights[shares])
-        for other in runs[1:]:  # the policy of the level before shows what the grid's error does to the timing
-            other.extend(paths)
-            errors = errors + np.abs(other.figures(weights)[0] - values)
+        if discounted and model.steps.dynamics is None:  # the same changes, at each year's greater discount factor
+            factors = np.append(1.0, np.cumprod(model.steps.discount)[year_ends])
+            timing = timing * np.repeat(np.maximum(factors[:-1], factors[1:]), len(CASH_FLOWS) + 1)
+        elif len(runs) > 1:
+            runs[1].extend(paths)
+            timing = np.abs(runs[1].figures(weights)[0] - values)
+        errors = errors + timing
         if line.continuous:  # a flow moves by up to one of the dates that stand in
             errors = errors + np.abs(values) / line.frequency
         elif case.numerics.paths is None and not discounted:

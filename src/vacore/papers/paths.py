@@ -1,7 +1,7 @@
 """Statistics that need each path's events, with their errors.
 
-A sample is an array by date, policy and path. The solved policy comes first. That of the grid's level before follows
-the same paths, and the gap between the two is added to the sampling error.
+A sample is an array by date, policy and path. The solved policy comes first. That of the grid's level before takes
+its place on a share of the paths, and the gap between the two, scaled up to all paths, is added to the sampling error.
 
 A statistic's argument is a formula in these names, for a contract that is in force as a date's decision is due:
 
@@ -36,6 +36,7 @@ from vacore.schedule.resolve import Model
 Sample = Any  # an array of numbers or truths, or one that broadcasts to it
 
 _BATCH = 10_000  # paths whose full records are held at once
+_COMPARED = 0.25  # of the paths. On the same paths a difference needs fewer than a mean does
 _BINS = 4096  # in the search for a quantile
 _DIGITS = 10  # of the premium. Sums that are taken apart again must not decide a tie
 
@@ -110,7 +111,7 @@ def _samples(model: Model, records: _core.Records, premium: float, only: Collect
 
 def _figure(values: Floats, noise: float) -> tuple[float, float]:
     """`values` has one for each policy."""
-    return float(values[0]), noise + float(abs(values[0] - values[-1]))
+    return float(values[0]), noise + float(abs(values[0] - values[-1])) / _COMPARED
 
 
 def _mean(sums: Floats) -> tuple[float, float]:
@@ -194,14 +195,14 @@ class Replays:
         model, premium = _watched(case, real_world=real_world), case.contract.premium
         periods = list(range(model.timeline.periods))
         samples: dict[str, Sample] = {}
-        for k, policy in enumerate(self._policies):
-            for first in range(0, count, _BATCH):
+        for k, (policy, paths) in enumerate(zip(self._policies, (count, math.ceil(_COMPARED * count)), strict=False)):
+            for first in range(0, paths, _BATCH):
                 sampling = _core.Sampling(_core.Sampler.philox, case.numerics.seed + first, self._job.threads, policy)
-                records = _core.record_paths(model.schedule, sampling, min(_BATCH, count - first), periods, None)
+                records = _core.record_paths(model.schedule, sampling, min(_BATCH, paths - first), periods, None)
                 for name, sample in _samples(model, records, premium, only).items():
                     if name not in samples:
                         samples[name] = np.empty((len(periods), len(self._policies), count))
-                    samples[name][:, k, first : first + _BATCH] = sample
+                    samples[name][:, k:, first : first + sample.shape[1]] = sample[:, None]
         income = np.zeros(len(periods)) if model.household is None else np.append(model.household.income[1:], 0.0)
         by_date = {"year": model.timeline.times, "income": premium * income}
         return Paths(samples | {name: column[:, None, None] for name, column in by_date.items()})
