@@ -425,3 +425,30 @@ def test_a_replayed_policy_that_an_earlier_level_beats_is_doubted():
         found = va.value(case)
     # From the ninth level, whose policy is the best found. The sixth and seventh agree on 18,756.
     assert found.guarantee_cost == pytest.approx(19_022.66, abs=found.errors.guarantee_cost)
+
+
+def test_a_target_that_the_least_excess_passes_is_not_interpolated():
+    # More nodes only add amounts, so they cannot lower the holder's value.
+    gmwb = va.GMWB(fee=0.0186, fee_basis="base", rate=0.04, at_term="installments")
+    case = va.Case(
+        contract=va.Contract(
+            premium=100_000, term=20, surrender_charge=[0.08, 0.07, 0.06, 0.05], charge=0.014, gmwb=gmwb
+        ),
+        policyholder=va.Policyholder(age=61, mortality="ssa-2007-female"),
+        market=va.BlackScholes(rate=0.0104, volatility=0.1503),
+        behavior=va.Optimal(actions=["withdraw"]),
+    )
+    assert np.ptp(by_level(case, "policyholder_value", range(1, 4))) < 0.3
+
+
+def test_a_rule_that_jumps_at_the_base_in_a_calm_market():
+    gmwb = va.GMWB(fee=0.0063, rate=0.0471, ratchet=1, increase="base")
+    case = va.Case(
+        contract=va.Contract(premium=100_000, term=17, charge=0.013, fund_fee=0.0087, gmwb=gmwb),
+        policyholder=va.Policyholder(age=64, mortality="ssa-2007-female"),
+        market=va.BlackScholes(rate=0.022, volatility=0.02),
+        behavior=va.InTheMoney(),
+    ).updated({"inforce": {"elapsed": 2.847, "account": 189_739, "gmwb": {"amount": 4710, "base": 121_100}}})
+    on_grid = va.value(case.updated({"numerics.engine": "grid", "numerics.accuracy": 1e-3}))
+    simulated = va.value(case.updated({"numerics.engine": "monte_carlo"}))
+    assert abs(on_grid.benefits - simulated.benefits) < on_grid.errors.benefits + simulated.errors.benefits

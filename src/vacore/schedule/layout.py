@@ -280,8 +280,10 @@ class GridLayout:
             width=width,
             spread=max(0.3, min(math.sqrt(own_variance.max()), 1.5)),
         )
-        # Amounts are compared along a base, so there its cells must follow a calm market's too.
-        narrowest = 5 * self.narrowest_cell if self._draft.program.searches_amounts else 0.2
+        # A base's cells must follow a calm market's too, where amounts are compared along it or a rule can make values
+        # jump. A holder who picks the best of a few actions leaves them only kinked.
+        program = self._draft.program
+        narrowest = 5 * self.narrowest_cell if program.searches_amounts or program.choice is None else 0.2
         on_bases = _core.Spacing(shift=0.25 * least, low=0.0, high=high, width=max(narrowest, 2 * width), spread=0.7)
         return _core.Layout(
             scale=scale,
