@@ -37,7 +37,7 @@ text says of it, at states and thresholds that are ours. Tables of parameters (1
 `moenig`) are the case files themselves.
 
 Bounds, closed forms, traces, a fee's other roots and a holder's decision in one state carry no error. That of a
-statistic of paths adds the sampling error to the change from the grid's level before.
+statistic of paths adds the sampling error to the change from the grid's level before, on a quarter of the paths.
 "Unexplained" counts the differences and failed claims whose cause is unknown."""
 
 _ERRATA = """\

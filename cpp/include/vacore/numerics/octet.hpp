@@ -28,6 +28,16 @@ VACORE_INLINE Octet pick(Octet from, Integers places) {
 #endif
 }
 
+// Places from 8 are in `second`. GCC has Clang's builtin only from version 12.
+template <int... kPlaces, typename Vector>
+VACORE_INLINE Vector shuffled(Vector first, Vector second) {
+#ifdef __clang__
+  return __builtin_shufflevector(first, second, kPlaces...);
+#else
+  return __builtin_shuffle(first, second, Integers{kPlaces...});
+#endif
+}
+
 // For constants, and outside hot loops: in a cloned kernel GCC inserts a variable one lane at a time.
 VACORE_INLINE Octet all(float value) { return value - Octet{}; }
 VACORE_INLINE Octet lesser(Octet a, Octet b) { return a < b ? a : b; }

@@ -19,18 +19,18 @@ using Square = std::array<Octet, kOctet>;
 VACORE_INLINE void transpose(Square& rows) {
   Square pairs;
   for (int k = 0; k < kOctet; k += 2) {
-    pairs[k] = __builtin_shufflevector(rows[k], rows[k + 1], 0, 8, 1, 9, 4, 12, 5, 13);
-    pairs[k + 1] = __builtin_shufflevector(rows[k], rows[k + 1], 2, 10, 3, 11, 6, 14, 7, 15);
+    pairs[k] = shuffled<0, 8, 1, 9, 4, 12, 5, 13>(rows[k], rows[k + 1]);
+    pairs[k + 1] = shuffled<2, 10, 3, 11, 6, 14, 7, 15>(rows[k], rows[k + 1]);
   }
   Square fours;
   for (int k = 0; k < kOctet; k += 2) {
     const int from = k / 4 * 4 + k % 4 / 2;
-    fours[k] = __builtin_shufflevector(pairs[from], pairs[from + 2], 0, 1, 8, 9, 4, 5, 12, 13);
-    fours[k + 1] = __builtin_shufflevector(pairs[from], pairs[from + 2], 2, 3, 10, 11, 6, 7, 14, 15);
+    fours[k] = shuffled<0, 1, 8, 9, 4, 5, 12, 13>(pairs[from], pairs[from + 2]);
+    fours[k + 1] = shuffled<2, 3, 10, 11, 6, 7, 14, 15>(pairs[from], pairs[from + 2]);
   }
   for (int k = 0; k < 4; ++k) {
-    rows[k] = __builtin_shufflevector(fours[k], fours[k + 4], 0, 1, 2, 3, 8, 9, 10, 11);
-    rows[k + 4] = __builtin_shufflevector(fours[k], fours[k + 4], 4, 5, 6, 7, 12, 13, 14, 15);
+    rows[k] = shuffled<0, 1, 2, 3, 8, 9, 10, 11>(fours[k], fours[k + 4]);
+    rows[k + 4] = shuffled<4, 5, 6, 7, 12, 13, 14, 15>(fours[k], fours[k + 4]);
   }
 }
 
@@ -105,8 +105,8 @@ VACORE_INLINE Course course_of(const Four& at, const Chords& chords) {
 VACORE_INLINE Integers bits_of(std::size_t octet) { return kOwnBits << static_cast<int>(octet * kOctet % kBits); }
 
 VACORE_INLINE Suspects union_of(Integers bits) {
-  bits |= __builtin_shufflevector(bits, bits, 4, 5, 6, 7, 0, 1, 2, 3);
-  bits |= __builtin_shufflevector(bits, bits, 2, 3, 0, 1, 6, 7, 4, 5);
+  bits |= shuffled<4, 5, 6, 7, 0, 1, 2, 3>(bits, bits);
+  bits |= shuffled<2, 3, 0, 1, 6, 7, 4, 5>(bits, bits);
   return static_cast<Suspects>(bits[0] | bits[1]);
 }
 
@@ -193,12 +193,12 @@ VACORE_CLONES Stretch widest_window(const Four& first, std::size_t octets, const
     widest_from = other > widest ? other_from : widest_from;
     widest = greater(other, widest);
   };
-  keep_wider(__builtin_shufflevector(widest, widest, 1, 0, 3, 2, 5, 4, 7, 6),
-             __builtin_shufflevector(widest_from, widest_from, 1, 0, 3, 2, 5, 4, 7, 6));
-  keep_wider(__builtin_shufflevector(widest, widest, 2, 3, 0, 1, 6, 7, 4, 5),
-             __builtin_shufflevector(widest_from, widest_from, 2, 3, 0, 1, 6, 7, 4, 5));
-  keep_wider(__builtin_shufflevector(widest, widest, 4, 5, 6, 7, 0, 1, 2, 3),
-             __builtin_shufflevector(widest_from, widest_from, 4, 5, 6, 7, 0, 1, 2, 3));
+  keep_wider(shuffled<1, 0, 3, 2, 5, 4, 7, 6>(widest, widest),
+             shuffled<1, 0, 3, 2, 5, 4, 7, 6>(widest_from, widest_from));
+  keep_wider(shuffled<2, 3, 0, 1, 6, 7, 4, 5>(widest, widest),
+             shuffled<2, 3, 0, 1, 6, 7, 4, 5>(widest_from, widest_from));
+  keep_wider(shuffled<4, 5, 6, 7, 0, 1, 2, 3>(widest, widest),
+             shuffled<4, 5, 6, 7, 0, 1, 2, 3>(widest_from, widest_from));
   return {.from = widest_from[0], .to = double{widest_from[0]} + widest[0]};
 }
 
