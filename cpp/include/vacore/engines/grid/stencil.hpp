@@ -69,10 +69,10 @@ struct Stencil {
   template <typename Use>
   VACORE_INLINE void with_sum(std::size_t size, Use use) const {
     if (spans == 0) {
-      use([this, size](int lane, const double* start, auto value)
+      use([&](int lane, const double* start, auto value)
               __attribute__((always_inline)) { return value(start + first(lane) * size); });
     } else if (spans > 2) {
-      use([this, size](int lane, const double* start, auto value) __attribute__((always_inline)) {
+      use([&](int lane, const double* start, auto value) __attribute__((always_inline)) {
         decltype(value(start)) total{};
         each(lane, [&](std::size_t slice, double weight)
                        __attribute__((always_inline)) { total += weight * value(start + slice * size); });
