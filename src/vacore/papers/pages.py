@@ -15,7 +15,7 @@ _VALIDATION = """\
 # Validation
 
 The tables, figures and worked examples of five papers, computed from case files that ship with vacore.
-`vacore reproduce --markdown > docs/validation.md` writes this page, in a few minutes.
+`vacore reproduce --markdown > docs/validation.md` writes this page, in about a minute.
 
 ```sh
 vacore reproduce moenig --table section-2.2
