@@ -63,11 +63,12 @@ class Solver {
                   period > 0 ? account_ : first_axis(), std::nullopt, std::move(room));
       GridResult result;
       Aligned next_hedges = std::exchange(hedges_, {});
+      const Layer* later = next ? &*next : nullptr;
       if (period > 0) {
-        fill(period, layer, next ? &*next : nullptr);
+        fill(period, layer, later);
         if (options_.visit) options_.visit(period, layer);
       } else {
-        result.ledger = value_at_start(layer, next ? &*next : nullptr);
+        result.ledger = value_at_start(layer, later);
       }
       if (next && next->strayed()) throw StrayState("a state lies off the grid's plan");
       room = next ? next->vacate() : Aligned();
