@@ -47,8 +47,7 @@ VACORE_INLINE double withdrawal_to_reach(Reduction reduction, double target, dou
   if (reduction == Reduction::kDollar) return by_dollar;
   const double by_ratio = account * share_left(base, target);
   if (reduction == Reduction::kProRata) return by_ratio;
-  // The least excess lowers such a base in proportion, past some targets. A smaller amount would not reach them either.
-  if (reduction == Reduction::kLesser) return lesser(by_dollar, greater(by_ratio, allowance));
+  if (reduction == Reduction::kLesser) return by_dollar > allowance ? lesser(by_dollar, by_ratio) : by_dollar;
   return by_dollar > allowance ? allowance + (account - allowance) * share_left(base - allowance, target) : by_dollar;
 }
 

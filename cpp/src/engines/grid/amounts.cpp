@@ -47,14 +47,17 @@ const SlotAxis* axis_of(const std::vector<SlotAxis>& axes, Slot slot) {
   return found == axes.end() ? nullptr : &*found;
 }
 
-template <Reduction kReduction>
+// The least excess can lower a base in proportion, past some targets. Those get a part of the allowance that ends
+// between nodes, or with `kOnNodes` the whole of it.
+template <Reduction kReduction, bool kOnNodes = false>
 VACORE_INLINE void amounts_to_reach(Block& block, const double* base, const double* scale, Lanes& amounts) {
   const double* account = block.account();
   const Terms& terms = block.terms();
   FOR_EACH_LANE(i, block) {
     const double target = amounts[i] * scale[i];
     const double amount = withdrawal_to_reach(kReduction, target, base[i], account[i], terms.allowance[i]);
-    amounts[i] = target < base[i] ? amount : 0.0;
+    const double least = kOnNodes ? lesser(base[i] - target, terms.allowance[i]) : amount;
+    amounts[i] = target < base[i] ? greater(amount, least) : 0.0;
   }
 }
 
@@ -69,6 +72,8 @@ VACORE_CLONES void amounts_to_reach(const AnyAmount& rule, Block& block, const d
       amounts_to_reach<Reduction::kProRata>(block, base, scale, amounts);
       break;
     case Reduction::kLesser:
+      // Where the nodes offer enough amounts, one that ends between two could only gain by interpolation error.
+      if (rule.shares_beyond_base) return amounts_to_reach<Reduction::kLesser, true>(block, base, scale, amounts);
       amounts_to_reach<Reduction::kLesser>(block, base, scale, amounts);
       break;
     case Reduction::kExcessProRata:
