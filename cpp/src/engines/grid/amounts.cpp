@@ -73,8 +73,11 @@ VACORE_CLONES void amounts_to_reach(const AnyAmount& rule, Block& block, const d
       break;
     case Reduction::kLesser:
       // Where the nodes offer enough amounts, one that ends between two could only gain by interpolation error.
-      if (rule.shares_beyond_base) return amounts_to_reach<Reduction::kLesser, true>(block, base, scale, amounts);
-      amounts_to_reach<Reduction::kLesser>(block, base, scale, amounts);
+      if (rule.shares_beyond_base) {
+        amounts_to_reach<Reduction::kLesser, true>(block, base, scale, amounts);
+      } else {
+        amounts_to_reach<Reduction::kLesser>(block, base, scale, amounts);
+      }
       break;
     case Reduction::kExcessProRata:
       amounts_to_reach<Reduction::kExcessProRata>(block, base, scale, amounts);
