@@ -1,6 +1,7 @@
 """An InputError's meaning is in its parts, which survive a pickle and any context that is put around them."""
 
 import ast
+import gc
 import pickle
 import typing
 from pathlib import Path
@@ -90,11 +91,20 @@ def test_subclasses_and_awkward_values_pickle():
         assert (type(again), again.code, again.key, again.hint) == (type(error), error.code, error.key, error.hint)
 
 
+def parsed(file):
+    """A collection can run other code that parses meanwhile, and Python 3.11.5 to 3.11.7 then raise SystemError."""
+    gc.disable()
+    try:
+        return ast.parse(file.read_text(encoding="utf-8"))
+    finally:
+        gc.enable()
+
+
 def test_no_hint_is_left_inside_a_problem():
     found = [
         f"{file}:{call.lineno}"
         for file in Path(va.__file__).parent.rglob("*.py")
-        for call in ast.walk(ast.parse(file.read_text(encoding="utf-8")))
+        for call in ast.walk(parsed(file))
         if isinstance(call, ast.Call) and ast.unparse(call.func) == "InputError" and call.args
         if "; " in ast.unparse(call.args[0])
     ]

@@ -9,6 +9,7 @@ go to the question or, for `policy`, to `decide`. `case()` is the case itself.
 
 import ast
 import functools
+import threading
 from collections.abc import Callable, Mapping
 from operator import eq, ge, gt, le, lt
 from typing import Any, NamedTuple
@@ -17,6 +18,8 @@ import numpy as np
 
 from vacore.papers.paths import HISTORIES, Sample
 from vacore.results import FairFee
+
+_PARSING = threading.Lock()  # Python 3.11.5 to 3.11.7 raise SystemError if two threads parse at once
 
 Ask = Callable[[str, list[str], dict[str, Any]], Any]  # a question's name, variants and keywords, to its answer
 
@@ -113,5 +116,7 @@ def _evaluate(node: ast.expr, ask: Ask, path: list[str]) -> Estimate:
 
 
 def evaluate(key: str, ask: Ask) -> Estimate:
-    value, error = _evaluate(ast.parse(key, mode="eval").body, ask, [])
+    with _PARSING:
+        tree = ast.parse(key, mode="eval")
+    value, error = _evaluate(tree.body, ask, [])
     return Estimate(float(value), None if error is None else float(error))
