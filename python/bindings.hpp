@@ -80,6 +80,8 @@ auto as_grid_work(Work work) {
 
 void bind_numerics(py::module_& module);
 void bind_market(py::module_& module);
+void bind_taxes(py::module_& module);
+void bind_behavior(py::module_& module);
 void bind_rules(py::module_& module);
 void bind_model(py::module_& module);
 void bind_grid(py::module_& module);

@@ -68,30 +68,7 @@ void bind_endings(py::module_& module) {
                                                                     "benefits", "charges");
 }
 
-void bind_taxes(py::module_& module) {
-  py::enum_<Source>(module, "Source")
-      .value("withdrawal", Source::kWithdrawal)
-      .value("lump_sum", Source::kLumpSum)
-      .value("surrender", Source::kSurrender)
-      .value("ending", Source::kEnding);
-  bind_record<PayTax, Source, bool, Slot, Series, Series, Column>(module, "PayTax", "source", "charged", "tax_base",
-                                                                  "income", "penalty", "taxes");
-  bind_record<Save, Slot, Slot, Series>(module, "Save", "saved", "on_top_of", "growth");
-  bind_record<AddUtility, double, Series, Series, Slot, Slot, Column>(module, "AddUtility", "risk_aversion", "worth",
-                                                                      "growth", "saved", "kept", "utility");
-  bind_record<ScaleSlot, Slot, Slot, double>(module, "ScaleSlot", "slot", "where", "factor");
-}
-
-void bind_behavior(py::module_& module) {
-  bind_record<TakeAllowance, Slot, double, Slot>(module, "TakeAllowance", "base", "share", "started");
-  bind_record<Lapse, Series, Series, std::vector<Slot>, double, double, double, double, Slot>(
-      module, "Lapse", "rate", "years", "bases", "upper", "lower", "slope", "threshold", "leaving");
-  bind_record<LeaveWhenUsedUp, Slot, Slot>(module, "LeaveWhenUsedUp", "base", "leaving");
-  bind_record<CountActions, Series, Slot, Slot, Slot, Slot, Column, Column, Column, Column, Column, Column, Column>(
-      module, "CountActions", "time", "leaving", "reentering", "stepping_up", "has_withdrawn", "withdrawn", "excess",
-      "first_withdrawals", "first_times", "surrenders", "reentries", "step_ups");
-  bind_record<CountState, Slot, double, Column, Column, Column>(module, "CountState", "slot", "whole", "sum", "any",
-                                                                "all");
+void bind_choice(py::module_& module) {
   bind_record<Barrier, Slot, double>(module, "Barrier", "base", "ratio");
   bind_record<AnyAmount, Slot, Slot, Reduction, bool, Slot, bool, bool, bool, bool, std::vector<Barrier>>(
       module, "AnyAmount", "limit", "base", "reduction", "excess_targets", "tax_base", "any_share",
@@ -121,6 +98,7 @@ void bind_model(py::module_& module) {
   bind_taxes(module);
   bind_behavior(module);
   bind_rules(module);
+  bind_choice(module);
   bind_steps(module, static_cast<Op*>(nullptr));
   module.attr("LOGARITHMIC") = kLogarithmic;
   bind_record<OutsideTax, std::vector<double>, Column, Series>(module, "OutsideTax", "value", "deferral", "gross_up");

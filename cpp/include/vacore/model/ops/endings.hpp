@@ -1,0 +1,77 @@
+// Endings.
+#pragma once
+
+#include <cstdint>
+#include <variant>
+#include <vector>
+
+#include "vacore/model/ops/bases.hpp"
+
+namespace vacore {
+
+// The period's deaths are paid the account, or with a `base` the death benefit.
+struct Die {
+  Series chance;
+  Slot base;
+  double earnings_share;
+  double earnings_cap;
+  Column benefits;
+  Column cost;
+};
+
+// The share `leaving` of each lane takes the account, less its surrender charge, and ends the contract.
+struct Surrender {
+  Slot leaving;
+  bool charged;
+  bool after_withdrawal;  // whether the date's withdrawal has already used its part of the free amount
+  Column benefits;
+  Column charges;
+};
+
+// Where `taken` is 1, the holder surrenders and buys the same contract anew with the proceeds.
+struct Reenter {
+  Slot taken;
+  bool charged;
+  double search_cost;       // a share of the account before the charge, paid by the holder from outside
+  double expense;           // a share of the account after it, paid by the insurer
+  std::vector<Slot> bases;  // which restart at the account
+  std::vector<SetSlot> resets;
+  Column charges;
+  Column search_costs;
+  Column expenses;
+};
+
+enum class Payout : std::uint8_t { kBase, kAllowance, kChargedBase, kInstallments, kIncome };
+
+struct Guarantee {
+  Payout payout;
+  Slot base;
+  Column cost;
+  // For each unit of `level`, the sum and the present value of the first 0, 1, 2, ... installments.
+  Slot level;
+  Series paid;
+  Series worth;
+  // An income is `rate` x base a year, or `fixed_rate` x base where that is above 0, and `worth` is for 1 a year.
+  double rate;
+  Slot fixed_rate;
+  // Where interest is random, each payment's worth is multiplied by exp(-its loading x this slot).
+  Slot score;
+  Series loadings;
+};
+
+// Survivors get the best of the account and each guarantee, and the contract ends.
+struct Mature {
+  std::vector<Guarantee> guarantees;
+  bool account_charged;
+  Column benefits;
+  Column charges;
+};
+
+using EndingOp = std::variant<Die, Surrender, Reenter, Mature>;
+
+void apply(const Die& op, Block& block);
+void apply(const Surrender& op, Block& block);
+void apply(const Reenter& op, Block& block);
+void apply(const Mature& op, Block& block);
+
+}  // namespace vacore

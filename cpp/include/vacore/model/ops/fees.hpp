@@ -1,0 +1,56 @@
+// Fees and expenses.
+#pragma once
+
+#include <variant>
+#include <vector>
+
+#include "vacore/model/block.hpp"
+
+namespace vacore {
+
+// The insurer pays a share of the account. The account is not lowered.
+struct PayExpense {
+  Series share;
+  Column expenses;
+};
+
+// Sets `due` to 1 while account <= barrier x base, and to 0 above.
+struct TestFeeBarrier {
+  Slot base;
+  double barrier;
+  Slot due;
+};
+
+struct Fee {
+  Series rate;  // for the period, not for a year
+  Slot base;    // what a fee on a base falls on
+  Slot due;     // 1 or 0 for each lane; kNone for a fee that is always due
+  Column fees;
+};
+
+// The period's continuous fees on the account. They commute with growth, so they are taken when the period opens,
+// where their present value is known exactly.
+struct TakeAccountFees {
+  std::vector<Fee> fees;
+};
+
+// Fees on bases, as far as the account can pay, and shared in proportion where it cannot.
+struct TakeBaseFees {
+  std::vector<Fee> fees;
+};
+
+// Multiplies the account, and the fees and expenses that it has borne so far. After a first period has opened, that is
+// a bump of the opening account which leaves the period's fee rates as they were fixed.
+struct BumpAccount {
+  double factor;
+};
+
+using FeeOp = std::variant<PayExpense, TestFeeBarrier, TakeAccountFees, TakeBaseFees, BumpAccount>;
+
+void apply(const PayExpense& op, Block& block);
+void apply(const TestFeeBarrier& op, Block& block);
+void apply(const TakeAccountFees& op, Block& block);
+void apply(const TakeBaseFees& op, Block& block);
+void apply(const BumpAccount& op, Block& block);
+
+}  // namespace vacore

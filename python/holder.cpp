@@ -1,0 +1,34 @@
+// The ops for what a holder does by rule, and for the holder's taxes.
+#include "bindings.hpp"
+#include "series.hpp"
+#include "vacore/model/ops.hpp"
+
+namespace vacore::python {
+
+void bind_taxes(py::module_& module) {
+  py::enum_<Source>(module, "Source")
+      .value("withdrawal", Source::kWithdrawal)
+      .value("lump_sum", Source::kLumpSum)
+      .value("surrender", Source::kSurrender)
+      .value("ending", Source::kEnding);
+  bind_record<PayTax, Source, bool, Slot, Series, Series, Column>(module, "PayTax", "source", "charged", "tax_base",
+                                                                  "income", "penalty", "taxes");
+  bind_record<Save, Slot, Slot, Series>(module, "Save", "saved", "on_top_of", "growth");
+  bind_record<AddUtility, double, Series, Series, Slot, Slot, Column>(module, "AddUtility", "risk_aversion", "worth",
+                                                                      "growth", "saved", "kept", "utility");
+  bind_record<ScaleSlot, Slot, Slot, double>(module, "ScaleSlot", "slot", "where", "factor");
+}
+
+void bind_behavior(py::module_& module) {
+  bind_record<TakeAllowance, Slot, double, Slot>(module, "TakeAllowance", "base", "share", "started");
+  bind_record<Lapse, Series, Series, std::vector<Slot>, double, double, double, double, Slot>(
+      module, "Lapse", "rate", "years", "bases", "upper", "lower", "slope", "threshold", "leaving");
+  bind_record<LeaveWhenUsedUp, Slot, Slot>(module, "LeaveWhenUsedUp", "base", "leaving");
+  bind_record<CountActions, Series, Slot, Slot, Slot, Slot, Column, Column, Column, Column, Column, Column, Column>(
+      module, "CountActions", "time", "leaving", "reentering", "stepping_up", "has_withdrawn", "withdrawn", "excess",
+      "first_withdrawals", "first_times", "surrenders", "reentries", "step_ups");
+  bind_record<CountState, Slot, double, Column, Column, Column>(module, "CountState", "slot", "whole", "sum", "any",
+                                                                "all");
+}
+
+}  // namespace vacore::python
