@@ -19,8 +19,9 @@ void bind_grid(py::module_& module) {
   bind_record<Kinks, Series, Series, double, bool, bool>(module, "Kinks", "allowance", "rise", "last", "slight",
                                                          "pro_rata");
   bind_record<StateSlot, Slot, bool, bool, std::optional<Kinks>, std::optional<Spacing>, Slot, double,
-              std::vector<double>, std::vector<Series>>(module, "StateSlot", "slot", "money", "ranges", "kinks",
-                                                        "spacing", "above", "most", "nodes", "landmarks");
+              std::vector<double>, std::vector<Series>, Series>(module, "StateSlot", "slot", "money", "ranges", "kinks",
+                                                                "spacing", "above", "most", "nodes", "landmarks",
+                                                                "matters");
   bind_record<Layout, Slot, std::vector<StateSlot>, Spacing, Spacing, Series, double, Series, double>(
       module, "Layout", "scale", "slots", "account", "bases", "top", "first_width", "weight", "slack");
   py::class_<Resolution>(module, "Resolution")

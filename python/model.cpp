@@ -10,7 +10,9 @@ namespace vacore::python {
 namespace {
 
 void bind_fees(py::module_& module) {
-  bind_record<PayExpense, Series, Column>(module, "PayExpense", "share", "expenses");
+  bind_record<PayExpense, Series, Column, Slot>(module, "PayExpense", "share", "expenses", "of");
+  bind_record<PayPremium, Slot, Series, Slot, bool, Column, double, Column>(
+      module, "PayPremium", "balance", "amount", "unit", "lost_at_zero", "premiums", "expense", "expenses");
   bind_record<TestFeeBarrier, Slot, double, Slot>(module, "TestFeeBarrier", "base", "barrier", "due");
   bind_record<Fee, Series, Slot, Slot, Column>(module, "Fee", "rate", "base", "due", "fees");
   bind_record<TakeAccountFees, std::vector<Fee>>(module, "TakeAccountFees", "fees");
@@ -23,23 +25,37 @@ void bind_bases(py::module_& module) {
       .value("dollar", Reduction::kDollar)
       .value("pro_rata", Reduction::kProRata)
       .value("lesser", Reduction::kLesser)
-      .value("excess_pro_rata", Reduction::kExcessProRata);
+      .value("excess_pro_rata", Reduction::kExcessProRata)
+      .value("earnings_first", Reduction::kEarningsFirst)
+      .value("forfeit", Reduction::kForfeit);
   bind_record<SetSlot, Slot, double>(module, "SetSlot", "slot", "value");
-  bind_record<RollUp, Slot, double, Slot, bool, double, Slot>(module, "RollUp", "base", "rate", "principal", "simple",
-                                                              "cap", "unless");
+  bind_record<RollUp, Slot, double, Slot, bool, double, Slot, Slot>(module, "RollUp", "base", "rate", "principal",
+                                                                    "simple", "cap", "unless", "only_while");
+  bind_record<CopySlot, Slot, Slot>(module, "CopySlot", "slot", "source");
+  bind_record<CountDown, Slot>(module, "CountDown", "clock");
+  bind_record<CapBase, Slot, Slot, double, bool>(module, "CapBase", "base", "by", "factor", "on_excess");
+  bind_record<RestartBonus, Slot, Slot, Slot, Slot, Series>(module, "RestartBonus", "base", "was", "bonus_base",
+                                                            "clock", "years");
+  bind_record<SetDollarLimit, Slot, Slot, double, Slot>(module, "SetDollarLimit", "limit", "base", "share",
+                                                        "withdrawn");
   bind_record<AdvanceClock, Slot, double>(module, "AdvanceClock", "clock", "last");
   bind_record<Ratchet, Slot, Slot>(module, "Ratchet", "base", "to");
-  bind_record<TopUp, Slot, Column>(module, "TopUp", "base", "cost");
+  bind_record<TopUp, Slot, Column, bool>(module, "TopUp", "base", "cost", "ends_when_empty");
   bind_record<StepUp, Slot, Slot, double, Series, std::vector<Slot>, Slot, Series>(
       module, "StepUp", "taken", "clock", "wait", "anniversary", "bases", "fee_due", "ends_waiver");
-  bind_record<ReduceBase, Slot, Reduction, bool>(module, "ReduceBase", "base", "reduction", "allowance_counts");
+  bind_record<ReduceBase, Slot, Reduction, bool, Slot>(module, "ReduceBase", "base", "reduction", "allowance_counts",
+                                                       "limit");
 }
 
 void bind_withdrawals(py::module_& module) {
   bind_record<SetAllowance, Series, Slot, Series, Slot, Slot, Slot>(module, "SetAllowance", "rate", "fixed_rate",
                                                                     "share", "level", "base", "withdrawn");
-  bind_record<SetSurrenderCharge, Series, Slot, double, Slot>(module, "SetSurrenderCharge", "rate", "clock",
-                                                              "free_share", "withdrawn");
+  bind_record<SetSurrenderCharge, Series, Slot, double, Slot, Slot>(module, "SetSurrenderCharge", "rate", "clock",
+                                                                    "free_share", "withdrawn", "premium");
+  bind_record<AllowDistribution, Series, Slot, Slot>(module, "AllowDistribution", "rate", "of", "withdrawn");
+  bind_record<ChargedPremium, Series, Series>(module, "ChargedPremium", "amount", "rate");
+  bind_record<BlendCharges, Slot, Slot, std::vector<ChargedPremium>, bool>(module, "BlendCharges", "premium", "unit",
+                                                                           "premiums", "of_withdrawal");
   bind_record<OnFirstWithdrawal, Slot, Series>(module, "OnFirstWithdrawal", "slot", "value");
   bind_record<Withdraw, bool, Column, Column, Column>(module, "Withdraw", "charged", "benefits", "charges", "cost");
   bind_record<AddWithdrawal, Slot, Slot, double>(module, "AddWithdrawal", "total", "level", "cap");
@@ -48,8 +64,11 @@ void bind_withdrawals(py::module_& module) {
 }
 
 void bind_endings(py::module_& module) {
-  bind_record<Die, Series, Slot, double, double, Column, Column>(module, "Die", "chance", "base", "earnings_share",
-                                                                 "earnings_cap", "benefits", "cost");
+  bind_record<Die, Series, Slot, double, double, Column, Column, bool, Slot, Column>(
+      module, "Die", "chance", "base", "earnings_share", "earnings_cap", "benefits", "cost", "ends_when_empty",
+      "alternative", "alternative_cost");
+  bind_record<ValueInstallments, Slot, Slot, Slot, Series, Series>(module, "ValueInstallments", "value", "base",
+                                                                   "level", "amounts", "discounts");
   bind_record<Surrender, Slot, bool, bool, Column, Column>(module, "Surrender", "leaving", "charged",
                                                            "after_withdrawal", "benefits", "charges");
   bind_record<Reenter, Slot, bool, double, double, std::vector<Slot>, std::vector<SetSlot>, Column, Column, Column>(
@@ -61,18 +80,18 @@ void bind_endings(py::module_& module) {
       .value("charged_base", Payout::kChargedBase)
       .value("installments", Payout::kInstallments)
       .value("income", Payout::kIncome);
-  bind_record<Guarantee, Payout, Slot, Column, Slot, Series, Series, double, Slot, Slot, Series>(
+  bind_record<Guarantee, Payout, Slot, Column, Slot, Series, Series, double, Slot, Slot, Series, bool>(
       module, "Guarantee", "payout", "base", "cost", "level", "paid", "worth", "rate", "fixed_rate", "score",
-      "loadings");
+      "loadings", "ends_when_empty");
   bind_record<Mature, std::vector<Guarantee>, bool, Column, Column>(module, "Mature", "guarantees", "account_charged",
                                                                     "benefits", "charges");
 }
 
 void bind_choice(py::module_& module) {
   bind_record<Barrier, Slot, double>(module, "Barrier", "base", "ratio");
-  bind_record<AnyAmount, Slot, Slot, Reduction, bool, Slot, bool, bool, bool, bool, std::vector<Barrier>>(
-      module, "AnyAmount", "limit", "base", "reduction", "excess_targets", "tax_base", "any_share",
-      "shares_beyond_base", "free_amount", "token", "barriers");
+  bind_record<AnyAmount, Slot, Slot, Reduction, bool, Slot, bool, bool, bool, bool, std::vector<Barrier>,
+              std::vector<Slot>>(module, "AnyAmount", "limit", "base", "reduction", "excess_targets", "tax_base",
+                                 "any_share", "shares_beyond_base", "free_amount", "token", "barriers", "thresholds");
   bind_record<Choice, Series, std::vector<double>, bool, std::optional<AnyAmount>, std::vector<Slot>,
               std::vector<Slot>>(module, "Choice", "when", "objective", "allowance", "any_amount", "switches",
                                  "with_allowance");

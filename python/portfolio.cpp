@@ -25,7 +25,8 @@ void bind_portfolio(py::module_& module) {
       .def_readonly("by_scenario", &BlockSums::by_scenario);
   bind_record<Product, Schedule, std::vector<double>, std::vector<bool>>(module, "Product", "schedule", "figures",
                                                                          "in_advance");
-  bind_record<Bump, std::vector<double>, std::vector<double>>(module, "Bump", "funds", "interest");
+  bind_record<Bump, std::vector<double>, std::vector<double>, std::vector<double>>(module, "Bump", "funds", "interest",
+                                                                                   "discounts");
   module.def(
       "value_portfolio",
       [](const std::vector<const Product*>& products, const Dense<std::int64_t>& terms, const Array& weights,

@@ -97,7 +97,7 @@ struct Month {
 
 bool runs_at_any_term(const Op& op) {
   return std::holds_alternative<Mature>(op) || std::holds_alternative<SetAllowance>(op) ||
-         std::holds_alternative<SetSurrenderCharge>(op);
+         std::holds_alternative<SetSurrenderCharge>(op) || std::holds_alternative<BlendCharges>(op);
 }
 
 void list_steps(const Schedule& schedule, int period, Month& month) {
@@ -121,6 +121,7 @@ struct Fitted {
   explicit Fitted(const Product& of) : schedule(of.schedule), block(schedule.block()) {
     for (Step& step : schedule.before_choice) {
       if (auto* die = std::get_if<Die>(&step.op)) deaths = &die->chance.values;
+      if (auto* owed = std::get_if<ValueInstallments>(&step.op)) discounts = &owed->discounts.values;
       auto* mature = std::get_if<Mature>(&step.op);
       for (std::size_t k = 0; mature != nullptr && k < mature->guarantees.size(); ++k) {
         if (mature->guarantees[k].payout == Payout::kIncome)
@@ -154,6 +155,7 @@ struct Fitted {
   Schedule schedule;
   Block block;
   std::vector<double>* deaths = nullptr;
+  std::vector<double>* discounts = nullptr;
   std::vector<double*> incomes;
   std::vector<Month> months;  // the distinct ones
   std::vector<int> month_of;  // by period
@@ -226,6 +228,10 @@ class Runner {
       block.fill(block.slot(slot), policies_.states[policy * slots + slot]);
     for (std::size_t k = 0; k < own.incomes.size(); ++k)
       *own.incomes[k] = policies_.annuities[(policy * bumps_.size() + bump) * kIncomes + k];
+    if (own.discounts != nullptr) {
+      own.discounts->assign(block.period, 1.0);
+      own.discounts->insert(own.discounts->end(), bumps_[bump].discounts.begin(), bumps_[bump].discounts.end());
+    }
 
     holdings_.clear();
     double account = 0.0;

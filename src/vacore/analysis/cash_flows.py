@@ -14,7 +14,7 @@ from vacore.engines.replicates import Replicates
 from vacore.engines.selection import solve_policy
 from vacore.results import CashFlows, Figures
 from vacore.schedule.horizon import resolve
-from vacore.schedule.ledger import CASH_FLOWS
+from vacore.schedule.ledger import cash_flows_in
 from vacore.schedule.timeline import last_periods
 
 _LOOSER = 3.0  # than a value's accuracy; a flow larger than the premium's tenth gets this in proportion
@@ -22,7 +22,7 @@ _LOOSER = 3.0  # than a value's accuracy; a flow larger than the premium's tenth
 
 def _weights(job: Job, years: int) -> Floats:
     """From running sums at each year's end to a row for each year and flow, and then for the share in force."""
-    flows = job.weights[[job.names.index(name) for name in CASH_FLOWS]]
+    flows = job.weights[[job.names.index(name) for name in cash_flows_in(job.base_model.program.columns)]]
     rows, columns = flows.shape
     during, at_end = np.zeros((2, rows + 1, columns + 2))
     during[:rows, :columns], at_end[rows, columns] = flows, 1.0
@@ -38,7 +38,7 @@ def cash_flows(case: Case, *, progress: Progress | None = None) -> CashFlows:
     case = with_share_of_time(case, 1 / 3 if case._holder._picks_start else 1 / 2)
     kind, case = case._holder.kind, as_played(case, progress)
     job = Job(case, progress=progress, refinement=2)
-    line = job.base_model.timeline
+    line, names = job.base_model.timeline, cash_flows_in(job.base_model.program.columns)
     years = np.ceil(line.times - line.elapsed - ROUNDING).astype(int)
     year_ends = last_periods(years)
     weights = _weights(job, len(year_ends))
@@ -65,11 +65,11 @@ def cash_flows(case: Case, *, progress: Progress | None = None) -> CashFlows:
             finest = None if solved is None else solved.policy
             plain_run = Replicates(job, model, finest, what="cash flows", tilt=False, periods=year_ends)
             plain_run.extend(paths)
-            shares = slice(len(CASH_FLOWS), None, len(CASH_FLOWS) + 1)
+            shares = slice(len(names), None, len(names) + 1)
             values[shares], errors[shares] = plain_run.figures(weights[shares])
         if discounted and model.steps.dynamics is None:  # the same changes, at each year's greater discount factor
             factors = np.append(1.0, np.cumprod(model.steps.discount)[year_ends])
-            timing = timing * np.repeat(np.maximum(factors[:-1], factors[1:]), len(CASH_FLOWS) + 1)
+            timing = timing * np.repeat(np.maximum(factors[:-1], factors[1:]), len(names) + 1)
         elif len(runs) > 1:
             runs[1].extend(paths)
             timing = np.abs(runs[1].figures(weights)[0] - values)
@@ -78,13 +78,13 @@ def cash_flows(case: Case, *, progress: Progress | None = None) -> CashFlows:
             errors = errors + np.abs(values) / line.frequency
         elif case.numerics.paths is None and not discounted:
             excess = shortfall(errors, tolerances(values))
-        units = np.append(np.full(len(CASH_FLOWS), case.contract.premium), 1.0)
+        units = np.append(np.full(len(names), case.contract.premium), 1.0)
         tables.append([(each.reshape(len(year_ends), -1) * units).T for each in (values, errors)])
 
     warnings = accuracy_warnings(job, solved) + shortfall_warnings(job, "the cash flows'", excess)
     warn(warnings)
-    plain, plain_errors = (dict(zip([*CASH_FLOWS, "in_force"], each, strict=True)) for each in tables[0])
-    present, present_errors = (dict(zip(CASH_FLOWS, each, strict=False)) for each in tables[1])
+    plain, plain_errors = (dict(zip([*names, "in_force"], each, strict=True)) for each in tables[0])
+    present, present_errors = (dict(zip(names, each, strict=False)) for each in tables[1])
     return CashFlows(
         by_year=Figures({"year": years[year_ends]} | plain),
         present_values=Figures(present),

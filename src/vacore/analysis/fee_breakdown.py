@@ -18,7 +18,7 @@ from vacore.results import FeeBreakdown, Figures
 def _without_riders(passive: Case) -> Case:
     contract, line = passive.contract, passive._timeline
     changes: dict[str, object] = {f"contract.{name}": None for name in RIDERS}
-    changes |= {"behavior": Hold(), "market.drift": None, "tax": None}
+    changes |= {"behavior": Hold(), "market.drift": None, "tax": None, "contract.rmd_age": None}
     # Its engine is left to choose, as the one named may be no use without riders.
     kept = {k: v for k, v in given_keys(passive.numerics).items() if k in ("accuracy", "threads", "effort", "seconds")}
     changes["numerics"] = Numerics(**kept)

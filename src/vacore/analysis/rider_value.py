@@ -25,15 +25,18 @@ def _handed_on(case: Case, gone: Rider) -> dict[str, Any]:
     heir, *others = sorted(sharers, key=lambda name: case.contract.riders[name] is not case.contract._withdrawal_rider)
     keys = {key: given for key, given in given_keys(gone).items() if key in BASE_KEYS}
     if not gone._base_rises:
-        keys = {key: given for key, given in keys.items() if key == "initial_base"}
+        keys = {key: given for key, given in keys.items() if key in ("initial_base", "base_cap")}
     keys |= {"shares_base": None, "reduction": gone._reduction}
+    if case.contract.riders[heir] is case.contract._withdrawal_rider and gone.dollar_limit:
+        cure = f"the base has the dollar_limit of the {gone.name}, so it cannot go without it"
+        refuse(f"contract.{heir}.shares_base", gone.name, f"{cure}; give the {heir} its own base", "conflict")
     if not case.contract.riders[heir]._allowance_lowers_base and keys["reduction"] != "pro_rata":
         cure = f"its allowance lowers that base and would not lower its own, so it cannot go without the {gone.name}"
         refuse(f"contract.{heir}.shares_base", gone.name, f"{cure}; give the {heir} its own base", "conflict")
     changes = {f"contract.{heir}.{key}": given for key, given in keys.items()}
     changes |= {f"contract.{name}.shares_base": heir for name in others}
     if (state := getattr(case.inforce, gone.name, None)) is not None:
-        kept = ("base", "principal", "rolled_up") if "roll_up" in keys else ("base",)
+        kept = ("base", "principal", "rolled_up", "highest", "guaranteed_base") if gone._base_rises else ("base",)
         changes |= {f"inforce.{heir}.{key}": getattr(state, key) for key in kept}
     return changes
 
@@ -45,9 +48,11 @@ def without_rider(case: Case, name: str) -> Case:
     if case.inforce is not None:
         changes[f"inforce.{name}"] = None
     left = [each for each in contract.riders.values() if each is not gone]
-    if not (contract.flat_fee or any(each.fee_basis == "base" for each in left)):
+    if not (contract.flat_fee or any(each._has_dated_fee for each in left)):
         changes["contract.fee_frequency"] = None
     lost = {"allowance"} if gone is contract._withdrawal_rider else set()
+    if lost:
+        changes["contract.rmd_age"] = None
     if gone.step_up and not any(key.endswith(".step_up") for key in changes):
         lost.add("step_up")
     if (kept := holder._without(lost, guarantee_left=bool(left))) != holder:

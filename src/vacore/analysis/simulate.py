@@ -19,7 +19,7 @@ from vacore.errors import InputError
 from vacore.inputs.settings import PATHS
 from vacore.results import Figures, Simulation
 from vacore.schedule.horizon import resolve
-from vacore.schedule.ledger import CASH_FLOWS, figure_weights
+from vacore.schedule.ledger import cash_flows_in, figure_weights
 from vacore.schedule.resolve import Model
 from vacore.schedule.timeline import last_periods
 
@@ -88,7 +88,7 @@ def _by_year(case: Case, model: Model, paths: _Paths, year_ends: list[int]) -> d
             table[name] = _weighted_mean(unit * sums / np.maximum(in_force, 1e-300), in_force)
     table["first_withdrawals"] = during(paths.tally("any_withdrawal"))
     table |= {name: during(paths.tally(name)) for name in ("surrenders", "reentries", "step_ups")}
-    return table | {name: during(paths.figure(name)) for name in CASH_FLOWS}
+    return table | {name: during(paths.figure(name)) for name in cash_flows_in(model.program.columns)}
 
 
 def simulate(case: Case, *, paths: int | None = None, trace: int = 0, progress: Progress | None = None) -> Simulation:

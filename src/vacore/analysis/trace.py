@@ -18,7 +18,7 @@ from vacore.io.tables.frames import is_frame
 from vacore.io.tables.returns import RETURN, read_returns
 from vacore.results import Figures, Trace
 from vacore.schedule.horizon import resolve
-from vacore.schedule.ledger import CASH_FLOWS, figure_weights
+from vacore.schedule.ledger import cash_flows_in, figure_weights
 from vacore.schedule.resolve import Model
 
 _ENDINGS = ("death", "surrender", "maturity", "payout")
@@ -53,12 +53,12 @@ def trace_table(case: Case, model: Model, policy: _core.Policy | None, path: _co
         "growth": np.where(events == "growth", np.asarray(path.account)[period], 1.0),
         **balances,
         **{f"{name}_change": np.diff(column, prepend=column[0]) for name, column in balances.items()},
-        **{name: flows[:, figures.index(name)] for name in CASH_FLOWS},
+        **{name: flows[:, figures.index(name)] for name in cash_flows_in(program.columns)},
         "chance": chance,
         "in_force": in_force,
     }
     moved = np.diff(np.array([*balances.values(), in_force]), prepend=np.nan).any(axis=0)
-    paid = flows[:, [figures.index(name) for name in CASH_FLOWS]].any(axis=1)
+    paid = flows[:, [figures.index(name) for name in cash_flows_in(program.columns)]].any(axis=1)
     keep = (moved | paid | (events == "growth")) & ((before > 0) | (events == "tax"))
     return Figures({name.replace(".", "_"): column[keep] for name, column in table.items()})
 

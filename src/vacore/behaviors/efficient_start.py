@@ -84,7 +84,7 @@ class StartHolder(Holder):
 
     def _aims(self) -> tuple[Mask, Mapping[str, float]]:
         # The insurer's NPV is the opening account less these.
-        outgoings = {"benefits": 1.0, "expenses": 1.0, "fund_fees": 1.0}
+        outgoings = {"benefits": 1.0, "expenses": 1.0, "fund_fees": 1.0, "later_premiums": -1.0}
         return self._start_choices()[0] & self._draft.behavior._adapts, outgoings
 
     def decide(self) -> None:

@@ -42,9 +42,9 @@ class Case(Terms):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What was assumed in reading its tables, where that may be wrong."""
+        """What was assumed in reading its tables, where that may be wrong, and terms that may not be meant."""
         lives = () if self.policyholder is None else self.policyholder._lives
-        return tuple(dict.fromkeys([*(note for life in lives for note in life._notes), *self.market._notes]))
+        return tuple(dict.fromkeys(note for part in (*lives, self.market, self.contract) for note in part._notes))
 
     @property
     def _initial_expense(self) -> float:

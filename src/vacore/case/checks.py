@@ -11,6 +11,7 @@ from vacore.schedule.draft import check_in_case
 from vacore.schedule.horizon import resolve, timeline_of
 
 _GIVE_A_LIFE = "so give an age and a mortality table"
+_NO_RESTART = "its years cannot restart on reentry; leave it out, or drop 'reenter' from behavior.actions"
 
 
 def check_case(case: Terms) -> None:
@@ -25,11 +26,22 @@ def check_case(case: Terms) -> None:
         check_in_case(part, case, line)
     _check_engines(case)
     pays_income = any(rider._pays_income for rider in case.contract.riders.values())
-    if case.inforce or case.tax or case._holder._has_wealth or case.market._random_rates or pays_income:
+    if (
+        case.inforce
+        or case.tax
+        or case.contract.later_premiums
+        or case._holder._has_wealth
+        or case.market._random_rates
+        or pays_income
+    ):
         resolve(case)  # only the schedule knows what state, and how much of a life table, the terms need
 
 
 def _check_needs_no_life(case: Terms) -> None:
+    if case.contract.rmd_age:
+        missing("policyholder", f"contract.rmd_age needs one, {_GIVE_A_LIFE}")
+    if getattr(case.contract._withdrawal_rider, "on_death", None) == "installments":
+        missing("policyholder", f"nobody dies without one, and contract.gmwb.on_death is set, {_GIVE_A_LIFE}")
     for name, rider in case.contract.riders.items():
         if rider._needs_life:
             missing("policyholder", f"a {name} depends on a life, {_GIVE_A_LIFE}")
@@ -61,9 +73,11 @@ def _check_actions(case: Terms) -> None:
         cure = "no rider offers a step-up; set a rider's step_up to the years between them, or drop that action"
         refuse("behavior.actions", actions, cure, "conflict")
     for name, rider in riders.items():
-        if rider.fee_waiver and case._reenters:
-            cure = "its years cannot restart on reentry; leave it out, or drop 'reenter' from behavior.actions"
-            refuse(f"contract.{name}.fee_waiver", rider.fee_waiver, cure, "conflict")
+        for key in ("fee_waiver", "deferral_years"):
+            if getattr(rider, key) and case._reenters:
+                refuse(f"contract.{name}.{key}", getattr(rider, key), _NO_RESTART, "conflict")
+    if case._reenters and case.contract.surrender_charge_basis == "premium":
+        refuse("contract.surrender_charge_basis", "premium", _NO_RESTART, "conflict")
 
 
 def _check_tax(case: Terms, tax: Tax) -> None:
@@ -103,6 +117,10 @@ def _check_engines(case: Terms) -> None:
     ]
     for method, key, value, cure in needs:
         if value and (found := unsupported(method, case)):
+            cure = (
+                cure if found[0].key.startswith(("market", "behavior")) else f"change it, or leave out {found[0].key}"
+            )
             refuse(key, value, f"it cannot go with {found[1]}; {cure}", "unsupported")
     if found := unsupported("simulation", case):
-        refuse(found[0].key, found[0].value, "no engine supports it; leave it out", "unsupported")
+        with_rates = " under random rates" * case.market._random_rates
+        refuse(found[0].key, found[0].value, f"no engine supports it{with_rates}; leave it out", "unsupported")

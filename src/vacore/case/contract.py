@@ -12,7 +12,7 @@ from vacore.riders.gmwb import GMWB
 
 @table("contract")
 class Contract(ContractTerms):
-    """A single-premium variable annuity and its riders. `docs/contracts.md` describes each key."""
+    """A variable annuity and its riders. `docs/contracts.md` describes each key."""
 
     gmwb: GMWB | None = field(instance(GMWB), default=None)
     gmdb: GMDB | None = field(instance(GMDB), default=None)

@@ -99,6 +99,13 @@ _ROWS = {
     "contract.glwb contract.gmdb contract.gmab contract.gmib": Row(True, words="a contract with any rider but a gmwb"),
     "contract.equity_share contract.flat_fee": Row(timeless=True),
     "contract.surrender_charge_at_maturity": Row(True),
+    "contract.later_premiums contract.premium_expense": Row(utility=False, life_cycle=False, words="later premiums"),
+    "contract.order contract.flat_fee_frequency contract.flat_fee_waiver contract.rmd_age rider.ratchet_lookback "
+    "rider.ends_when_empty": _OPS,
+    "contract.policy_expense contract.expense_inflation contract.surrender_charge_basis rider.roll_up_timing "
+    "rider.base_cap rider.dollar_limit rider.deferral_guarantee rider.deferral_years": Row(True),
+    "gmwb.on_death": Row(True, simulation=_known_rates),
+    "glwb.bonus_kind glwb.bonus_restart_age glwb.allowance_lowers_base": Row(True),
     "rider.fee rider.initial_base gmwb.withdrawal_limit": _TIMELESS,
     "rider.shares_base rider.roll_up_kind rider.roll_up_cap rider.roll_up_stop_age "
     "rider.ratchet_stop_age rider.greater_of rider.step_up rider.first_step_up": _EVERY,
@@ -116,7 +123,8 @@ _ROWS = {
     "gmib.annuity_factor gmib.annuity_rate": Row(True),
     "tax.income tax.capital_gains tax.penalty tax.penalty_age tax.qualified": _EVERY,
     "inforce.elapsed inforce.account inforce.tax_base inforce.withdrawn_this_year inforce.first_withdrawal "
-    "inforce.last_reentry inforce.last_step_up inforce.rider": _EVERY,
+    "inforce.last_reentry inforce.last_step_up inforce.remaining_premium inforce.anniversary_account "
+    "inforce.rider": _EVERY,
 }
 SUPPORT = {name: row for names, row in _ROWS.items() for name in names.split()}
 _UNLISTED = Row(False, False, False, False, False, False)

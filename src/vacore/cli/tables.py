@@ -38,7 +38,7 @@ def aligned(rows: Sequence[Sequence[str]], left: int = 0) -> str:
 def valuation(result: results.Valuation, premium: float) -> str:
     rows = [("Present value", "amount", "error")]
     for name, label in LABELS.items():
-        if name == "taxes" and not result.errors.taxes:
+        if name in ("taxes", "later_premiums") and not result.errors.get(name):
             continue
         rows.append((f"  {label}", *money(getattr(result, name), result.errors[name], premium)))
         part = {"guarantee_cost": "cost", "rider_fees": "fees"}.get(name)

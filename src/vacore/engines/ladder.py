@@ -22,7 +22,7 @@ _LEFT_BEHIND = 0.25  # the least share of the accuracy that the axes which stop 
 _IDLE_RISE = 0.07  # of the accuracy
 _COSTS = {
     "tax_base": "tax.income",
-    "premium": "contract.flat_fee",
+    "premium": "amounts fixed in money, such as contract.flat_fee",
     "withdrawn_this_year": "the year's free amount or allowance",
 }
 

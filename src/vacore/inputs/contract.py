@@ -1,18 +1,24 @@
-"""The terms of a single-premium variable annuity."""
+"""The terms of a variable annuity."""
 
 from typing import Any
 
+from vacore._support.units import DAY, StepList
 from vacore._support.validation import (
     AMOUNT,
     CHARGE,
+    INTEREST,
     MONEY,
     SHARE,
     field,
     flag,
+    given_keys,
+    is_list,
     missing,
     number,
+    one_of,
     one_or_list,
     refuse,
+    steps,
     table,
     whole,
 )
@@ -21,6 +27,16 @@ from vacore.inputs.rider import RIDERS, Rider, WithdrawalRider
 
 CONTINUOUS = "continuous"
 _DATES_A_YEAR = whole(1, 365)
+# Each key that only shapes another, with that one.
+_NEEDS = {
+    "premium_expense": "later_premiums",
+    "flat_fee_waiver": "flat_fee",
+    "flat_fee_frequency": "flat_fee",
+    "expense_inflation": "policy_expense",
+    "surrender_charge_basis": "surrender_charge",
+}
+# Keys of the contract or a rider that turn on what a date is, and so have no continuous limit.
+_NEED_DATES = ("order", "later_premiums", "rmd_age", "surrender_charge_basis", "dollar_limit", "on_death")
 
 
 def _frequency(key: str, value: Any) -> Any:
@@ -29,6 +45,12 @@ def _frequency(key: str, value: Any) -> Any:
     if value != CONTINUOUS:
         refuse(key, value, "give a number of dates a year, such as 12 for monthly, or 'continuous'")
     return value
+
+
+def _later_premiums(key: str, value: Any) -> Any:
+    if not is_list(value):
+        refuse(key, value, "give a list of [time, amount], such as [[1, 25000]]")
+    return steps("time", AMOUNT, "amount")(key, value) if len(value) else ()
 
 
 @table("contract")
@@ -40,16 +62,25 @@ class ContractTerms:
     frequency: int | str = field(_frequency, default=1)
     withdrawal_frequency: int | None = field(_DATES_A_YEAR, default=None)
     fee_frequency: int | None = field(_DATES_A_YEAR, default=None)
+    order: str = field(one_of("holder_first", "anniversary_first"), default="holder_first")
+    later_premiums: StepList = field(_later_premiums, default=())
     charge: float = field(CHARGE, default=0.0)
     fund_fee: float = field(CHARGE, default=0.0)
     flat_fee: float = field(AMOUNT, default=0.0)
+    flat_fee_frequency: int | None = field(_DATES_A_YEAR, default=None)
+    flat_fee_waiver: float | None = field(MONEY, default=None)
     equity_share: float = field(SHARE, default=1.0)
     surrender_charge: float | tuple[float, ...] = field(one_or_list(CHARGE), default=0.0)
+    surrender_charge_basis: str = field(one_of("account", "premium"), default="account")
     surrender_charge_at_maturity: bool = field(flag, default=False)
     free_withdrawal: float = field(SHARE, default=0.0)
+    rmd_age: int | None = field(whole(72, 120), default=None)
     initial_expense: float = field(CHARGE, default=0.0)
     annual_expense: float = field(CHARGE, default=0.0)
     reentry_expense: float | None = field(CHARGE, default=None)
+    premium_expense: float = field(CHARGE, default=0.0)
+    policy_expense: float = field(AMOUNT, default=0.0)
+    expense_inflation: float = field(INTEREST, default=0.0)
 
     @property
     def riders(self) -> dict[str, Rider]:
@@ -71,23 +102,76 @@ class ContractTerms:
     @property
     def _has_dated_fees(self) -> bool:
         """Whether a fee falls on dates, whatever the account holds."""
-        return bool(self.flat_fee) or any(rider.fee_basis == "base" for rider in self.riders.values())
+        return bool(self.flat_fee) or any(rider._has_dated_fee for rider in self.riders.values())
+
+    @property
+    def _notes(self) -> tuple[str, ...]:
+        return tuple(note for rider in self.riders.values() for note in rider._notes(self.riders))
+
+    @property
+    def _anniversary_first(self) -> bool:
+        return self.order == "anniversary_first"
 
     def __post_init__(self) -> None:
         if len(paying := [f"contract.{rider.name}" for rider in self._withdrawal_riders]) > 1:
             cure = "a contract has one allowance, so keep one"
             raise InputError(f"{paying[0]} is given too", cure, "conflict", key=paying[1])
-        if self.flat_fee >= self.premium:
-            refuse("contract.flat_fee", self.flat_fee, f"give an amount a year below the premium of {self.premium:g}")
+        self._check_amounts()
         self._check_frequencies()
+        self._check_rider_dates()
         self._check_bases()
+        self._check_withdrawal_terms()
         for rider in self.riders.values():
             if self.term is None and rider._needs_term:
                 missing("contract.term", f"a {rider.name} pays at the term, so give one")
             rider._check_beside(self.riders, self.term)
 
+    def _check_amounts(self) -> None:
+        for key, value in given_keys(self).items():
+            if key in _NEEDS and not getattr(self, _NEEDS[key]):
+                cure = f"it does nothing without {_NEEDS[key]}; set that, or leave it out"
+                refuse(f"contract.{key}", value, cure, "unused")
+            if key in ("flat_fee", "policy_expense") and value >= self.premium:
+                refuse(f"contract.{key}", value, f"give an amount a year below the premium of {self.premium:g}")
+        for k, (time, amount) in enumerate(self.later_premiums):
+            if time <= DAY:
+                refuse(f"contract.later_premiums[{k}][0]", time, "give a time after issue, or add it to premium")
+            if self.term is not None and time >= self.term - DAY:
+                refuse(f"contract.later_premiums[{k}][0]", time, f"give a time before the term of {self.term:g} years")
+            if amount > 1e3 * self.premium:
+                cure = f"it is over 1,000 times the premium of {self.premium:g}; use the same units"
+                refuse(f"contract.later_premiums[{k}][1]", amount, cure)
+
+    def _check_withdrawal_terms(self) -> None:
+        rider = self._withdrawal_rider
+        if self.rmd_age and rider is None:
+            cure = "it raises an allowance, and the contract has none; add a gmwb or a glwb, or leave it out"
+            refuse("contract.rmd_age", self.rmd_age, cure, "unused")
+        if self.surrender_charge_basis == "premium" and self.surrender_charge_at_maturity and self.term is None:
+            cure = "with a charge on premium it needs a term; give one, or leave this out"
+            refuse("contract.surrender_charge_at_maturity", True, cure, "unsupported")
+        if self.surrender_charge_basis == "premium" and getattr(rider, "withdrawal_limit", None) == "base":
+            cure = "a charge on premium cannot fall on more than the account holds; use 'account' for one of the two"
+            refuse("contract.gmwb.withdrawal_limit", "base", cure, "conflict")
+
+    def _check_rider_dates(self) -> None:
+        dates = 12 if isinstance(self.frequency, str) else self.frequency  # what stands in is monthly or finer
+        for name, rider in self.riders.items():
+            for key in ("ratchet", "ratchet_lookback"):
+                years = getattr(rider, key) or 1
+                periods = max(round(years * dates), 1)
+                if abs(years - periods / dates) > DAY / 2 or (years < 1 and dates % periods):
+                    cure = f"give a whole number of periods that divides a year; contract.frequency is {self.frequency}"
+                    refuse(f"contract.{name}.{key}", years, f"{cure}, and 0.25 needs 4 or 12", "conflict")
+
     def _check_frequencies(self) -> None:
-        for key in ("withdrawal_frequency", "fee_frequency"):
+        tables = {"contract": self} | {f"contract.{name}": rider for name, rider in self.riders.items()}
+        for path, each in tables.items() if self.frequency == CONTINUOUS else ():
+            for key, value in given_keys(each).items():
+                if key in _NEED_DATES:
+                    cure = "it needs dates; give contract.frequency as a number, or leave this out"
+                    refuse(f"{path}.{key}", value, cure, "unsupported")
+        for key in ("withdrawal_frequency", "fee_frequency", "flat_fee_frequency"):
             if (dates := getattr(self, key)) is None:
                 continue
             if isinstance(self.frequency, str):
@@ -113,6 +197,12 @@ class ContractTerms:
             if rider.initial_base is not None and not 1e-4 <= rider.initial_base / self.premium <= 1e3:
                 cure = f"give an amount of money, from 1e-4 to 1,000 times the premium of {self.premium:g}"
                 refuse(f"contract.{name}.initial_base", rider.initial_base, cure)
+            if rider.base_cap is not None and rider.base_cap < 1e-4 * self.premium:
+                cure = f"give an amount of money, in the units of the premium of {self.premium:g}"
+                refuse(f"contract.{name}.base_cap", rider.base_cap, cure)
+            if rider.ends_when_empty and any(each._renewal and not each.ends_when_empty for each in riders.values()):
+                cure = "a renewal could refill the account; set it on the rider that renews too, or leave it out"
+                refuse(f"contract.{name}.ends_when_empty", True, cure, "unsupported")
             if rider.shares_base is None:
                 continue
             if rider.shares_base not in riders or riders[rider.shares_base].shares_base is not None:

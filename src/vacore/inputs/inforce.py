@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from vacore._support.validation import AMOUNT, YEARS, field, flag, one_of, table
+from vacore._support.validation import AMOUNT, POSITIVE_SHARE, YEARS, field, flag, one_of, table, whole
 
 NEVER = "never"
 
@@ -20,6 +20,12 @@ class RiderState:
     principal: float | None = field(AMOUNT, default=None)
     rolled_up: float | None = field(AMOUNT, default=None)
     fee_due: bool | None = field(flag, default=None)
+    highest: float | None = field(AMOUNT, default=None)
+    guaranteed_base: float | None = field(AMOUNT, default=None)
+    anniversary_base: float | None = field(AMOUNT, default=None)
+    bonus_base: float | None = field(AMOUNT, default=None)
+    bonus_years_left: int | None = field(whole(0, 150), default=None)
+    locked_rate: float | None = field(POSITIVE_SHARE, default=None)
 
 
 @table("inforce")
@@ -30,9 +36,16 @@ class InForceState:
     account: float = field(AMOUNT)
     tax_base: float | None = field(AMOUNT, default=None)
     withdrawn_this_year: float | None = field(AMOUNT, default=None)
+    remaining_premium: float | None = field(AMOUNT, default=None)
+    anniversary_account: float | None = field(AMOUNT, default=None)
     first_withdrawal: float | str | None = field(_time_or_never, default=None)
     last_reentry: float | str | None = field(_time_or_never, default=None)
     last_step_up: float | str | None = field(_time_or_never, default=None)
+
+    @property
+    def _has_withdrawn(self) -> bool:
+        locked = any(isinstance(each, RiderState) and each.locked_rate for each in vars(self).values())
+        return bool(isinstance(self.first_withdrawal, float) or self.withdrawn_this_year or locked)
 
     def _of(self, rider: str) -> RiderState:
         return vars(self).get(rider) or RiderState()

@@ -22,8 +22,17 @@ from vacore.inputs.wording import Wording
 RIDERS: dict[str, type["Rider"]] = {}  # every kind, by name
 BASE_KEYS = (
     *("initial_base", "reduction", "ratchet", "ratchet_stop_age", "greater_of", "step_up", "first_step_up"),
-    *("roll_up", "roll_up_kind", "roll_up_cap", "roll_up_stop_age"),
+    *("roll_up", "roll_up_kind", "roll_up_cap", "roll_up_stop_age", "roll_up_timing", "ratchet_lookback"),
+    *("base_cap", "dollar_limit", "deferral_guarantee", "deferral_years"),
 )
+
+
+def _ratchet(key: str, value: Any) -> float:
+    """Whole years, or a part of one."""
+    years = YEARS(key, value)
+    if years > 1 and years != int(years):
+        refuse(key, value, "give a whole number of years, or a part of one year such as 0.25")
+    return int(years) if years == int(years) else years  # type: ignore[no-any-return]
 
 
 @table("contract.rider")
@@ -39,14 +48,17 @@ class Rider:
     _needs_term: ClassVar[bool] = False  # at which it guarantees a payment
     _pays_heirs: ClassVar[bool] = False
     _pays_income: ClassVar[bool] = False  # for life, from the term
-    _allowance_lowers_base: ClassVar[bool] = True
     _own_base_keys: ClassVar[tuple[str, ...]] = ()  # its own keys that move its base
     # Each key that only shapes others, with those.
     _needs: ClassVar[Mapping[str, tuple[str, ...]]] = {
         "roll_up_kind": ("roll_up",),
         "roll_up_cap": ("roll_up",),
         "roll_up_stop_age": ("roll_up",),
+        "roll_up_timing": ("roll_up",),
         "ratchet_stop_age": ("ratchet",),
+        "ratchet_lookback": ("ratchet",),
+        "deferral_guarantee": ("deferral_years",),
+        "deferral_years": ("deferral_guarantee",),
         "greater_of": ("roll_up", "ratchet"),
         "first_step_up": ("step_up",),
     }
@@ -54,7 +66,7 @@ class Rider:
     _wording = Wording(
         "",
         {
-            "fee": "Its fee is {p} of the {terms.fee_basis} a year.",
+            "fee": "Its fee is {p} of the {terms._fee_basis_in_words} a year.",
             "fee_basis": "",
             "fee_barrier": "The fee is due only while the account is at most {p} of the base.",
             "fee_waiver": "The fee stops after {years} if nothing has been withdrawn by then.",
@@ -64,8 +76,12 @@ class Rider:
             "roll_up_kind=simple": "The roll-up is simple interest on the principal.",
             "roll_up_cap": "It rolls up to at most {p} of the principal.",
             "roll_up_stop_age": "The roll-up stops after age {n}.",
+            "roll_up_timing=each_date": "The roll-up is added on every date.",
             "ratchet": "The base rises to a higher account every {years}.",
             "ratchet=1": "The base rises to a higher account every year.",
+            "ratchet=0.25": "The base rises to a higher account every quarter.",
+            "ratchet_lookback": "It rises to the highest account seen every {years} since it last could.",
+            "ratchet_lookback=0.25": "It rises to the highest quarterly account since it last could.",
             "ratchet_stop_age": "Those rises stop after age {n}.",
             "greater_of": "The roll-up runs on a balance of its own, and the base is never below it.",
             "step_up": "The holder may step the base up to the account, with a wait of {years} between step-ups.",
@@ -80,12 +96,19 @@ class Rider:
                 "The allowance lowers the base dollar for dollar, and what is taken beyond it lowers the base in "
                 "proportion."
             ),
+            "dollar_limit": "For that rule, {p} of this base a year takes the place of the allowance.",
+            "base_cap": "The base is never above {n}.",
+            "deferral_guarantee": (
+                "With no withdrawal in {terms.deferral_years} years, the base rises to at least {p} of its start."
+            ),
+            "deferral_years": "",
+            "ends_when_empty": "It ends once the account is empty.",
             "allowance_period=year": "The year's amount may be drawn on any of its dates.",
         },
     )
 
     fee: float = field(CHARGE, default=0.0)
-    fee_basis: str = field(one_of("account", "base"), default="account")
+    fee_basis: str = field(one_of("account", "base", "anniversary_base"), default="account")
     fee_barrier: float | None = field(number(0, 10, ends="(]", decimal=True), default=None)
     fee_waiver: int | None = field(whole(1, 150), default=None)
     initial_base: float | None = field(MONEY, default=None)
@@ -94,12 +117,19 @@ class Rider:
     roll_up_kind: str = field(one_of("compound", "simple"), default="compound")
     roll_up_cap: float | None = field(number(1, 20, decimal=True), default=None)
     roll_up_stop_age: float | None = field(YEARS, default=None)
-    ratchet: int = field(whole(0, 150), default=0)
+    roll_up_timing: str = field(one_of("anniversary", "each_date"), default="anniversary")
+    ratchet: float = field(_ratchet, default=0)
+    ratchet_lookback: float | None = field(number(0, 1, ends="(]"), default=None)
     ratchet_stop_age: float | None = field(YEARS, default=None)
     greater_of: bool = field(flag, default=False)
     step_up: int | None = field(whole(1, 150), default=None)
     first_step_up: str = field(one_of("after_wait", "before_withdrawal"), default="after_wait")
     reduction: str | None = field(one_of("dollar", "pro_rata", "lesser", "excess_pro_rata"), default=None)
+    dollar_limit: float | None = field(number(0, 1, ends="()", decimal=True), default=None)
+    base_cap: float | None = field(MONEY, default=None)
+    deferral_guarantee: float | None = field(number(1, 20, decimal=True), default=None)
+    deferral_years: int | None = field(whole(1, 150), default=None)
+    ends_when_empty: bool = field(flag, default=False)
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):
@@ -119,10 +149,33 @@ class Rider:
                 needs = " and ".join(self._needs[key])
                 cure = f"it does nothing without {needs}; set that, or leave it out"
                 refuse(f"contract.{self.name}.{key}", value, cure, "unused")
+        if self.dollar_limit and self._reduction in ("dollar", "pro_rata"):
+            cure = f"reduction = {self._reduction!r} has no limit; use 'excess_pro_rata' or 'lesser', or leave this out"
+            refuse(f"contract.{self.name}.dollar_limit", self.dollar_limit, cure, "unused")
+        values = self.ratchet / (self.ratchet_lookback or 1.0)  # how many a ratchet looks back on
+        if self.ratchet_lookback and (values < 1.5 or abs(values / round(values) - 1) > 0.01):
+            cure = f"give a part of the {self.ratchet:g} years between ratchets, such as a quarter of them"
+            refuse(f"contract.{self.name}.ratchet_lookback", self.ratchet_lookback, cure, "conflict")
 
     @property
     def _reduction(self) -> str:
-        return self.reduction or self._default_reduction
+        return self.reduction or ("excess_pro_rata" if self.dollar_limit else self._default_reduction)
+
+    @property
+    def _allowance_lowers_base(self) -> bool:
+        return True
+
+    @property
+    def _has_dated_fee(self) -> bool:
+        return self.fee_basis != "account"
+
+    @property
+    def _fee_basis_in_words(self) -> str:
+        return "last anniversary's base" if self.fee_basis == "anniversary_base" else self.fee_basis
+
+    @property
+    def _has_rises(self) -> bool:
+        return bool(self.roll_up or self.ratchet or self.step_up or self.deferral_guarantee)
 
     @property
     def _renewal(self) -> int:
@@ -142,6 +195,10 @@ class Rider:
     def _check_beside(self, riders: Mapping[str, "Rider"], term: float | None) -> None:
         """Checks it against the rest of its contract."""
 
+    def _notes(self, riders: Mapping[str, "Rider"]) -> tuple[str, ...]:
+        """On terms that real contracts seldom have, and that move the price."""
+        return ()
+
     def _stated(self, *, has_term: bool) -> dict[str, Any]:
         """Its own keys that a report gives even at their defaults."""
         return {}
@@ -156,6 +213,15 @@ class WithdrawalRider(Rider):
     if TYPE_CHECKING:
         rate: float | StepList
         allowance_period: str
+
+    def __post_init__(self) -> None:
+        if self.ends_when_empty:
+            cure = "paying from an empty account is what this rider is for; leave it out"
+            refuse(f"contract.{self.name}.ends_when_empty", True, cure, "conflict")
+        if self.dollar_limit:
+            cure = "this rider's allowance is its limit; leave it out"
+            refuse(f"contract.{self.name}.dollar_limit", self.dollar_limit, cure, "conflict")
+        super().__post_init__()
 
     @property
     def _rate_steps(self) -> StepList:

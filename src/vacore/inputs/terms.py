@@ -34,7 +34,7 @@ class Terms:
     def _start(self) -> float | None:
         """The time from issue before which the holder does not withdraw, or the latest that it can be."""
         person, state = self.policyholder, self.inforce
-        if self._holder._is_rule and state and (isinstance(state.first_withdrawal, float) or state.withdrawn_this_year):
+        if self._holder._is_rule and state and state._has_withdrawn:
             return None  # one who has started goes on
         return self._holder._start(self.contract, None if person is None else person._contract_age)
 

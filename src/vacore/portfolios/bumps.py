@@ -44,12 +44,16 @@ class Bumps:
         shapes = [np.zeros_like(times), np.ones_like(times), *tents]
         return np.asarray(_RHO_STEP * times * np.array(shapes[: 1 + self.rhos]))
 
-    def for_core(self, fund_map: Floats, months: int) -> list[_core.Bump]:
-        """The first changes nothing."""
+    def for_core(self, fund_map: Floats, months: int, discounts: Floats) -> list[_core.Bump]:
+        """The first changes nothing. `discounts` has a row for each shift of interest."""
         growth = np.exp(np.diff(self.extra_interest(np.arange(months + 1) / 12)))
         funds = np.ones((len(self.shifts), len(fund_map)))
         funds[1 : 1 + len(self.indices)] += _DELTA_STEP * fund_map.T[: len(self.indices)]
         return [
-            _core.Bump(funds=own.tolist(), interest=growth[shift].tolist() if shift else [])
+            _core.Bump(
+                funds=own.tolist(),
+                interest=growth[shift].tolist() if shift else [],
+                discounts=discounts[shift].tolist(),
+            )
             for own, shift in zip(funds, self.shifts, strict=True)
         ]

@@ -39,6 +39,8 @@ def _notes(basis: Basis, scenarios: Scenarios, reader: Reader, tally: Tally, lev
             "the product's inforce.started"
         )
     used = set(tally.products)
+    for name, product in zip(layout.names, layout.products, strict=True):
+        yield from (f"in product {name}, {note}" for note in product.notes if name in used)
     if unused := [name for name in layout.defined if name not in used]:
         yield f"the basis defines products that no valued row has: {', '.join(unused)}"
     if bare := [

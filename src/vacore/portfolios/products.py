@@ -19,6 +19,7 @@ from vacore.inputs.rider import RIDERS
 from vacore.portfolios.sheet import MOST_MONEY
 from vacore.schedule.horizon import resolve
 from vacore.schedule.ledger import figure_weights
+from vacore.schedule.program import Slot
 from vacore.schedule.resolve import Model
 
 FIGURES = ("guarantee_cost", "rider_fees", "fees")
@@ -28,11 +29,14 @@ _FIXED = {
     "term": "a policy's term comes from the file",
     "frequency": "a portfolio runs monthly; use withdrawal_frequency and fee_frequency",
     "equity_share": "the fund map says what is held",
-} | dict.fromkeys(("initial_expense", "annual_expense", "reentry_expense"), "expenses are in none of a block's figures")
+} | dict.fromkeys(
+    ("initial_expense", "annual_expense", "reentry_expense", "premium_expense", "policy_expense", "expense_inflation"),
+    "expenses are in none of a block's figures",
+)
 # Terms that take a whole number or an age, where any other takes a small rate.
 _AT_LEAST_ONE = ("ratchet", "age", "years", "renewal", "start", "waiver", "frequency", "factor", "cap")
 _STARTS = ("behavior.start", "behavior.start_age")
-_SIGNS_OF_START = ("glwb.rate", "withdrew_this_year", "withdrawn_this_year")
+_SIGNS_OF_START = ("glwb.rate", "glwb.locked_rate", "withdrew_this_year", "withdrawn_this_year")
 _RULES = "a portfolio follows fixed rules; use 'hold', 'static', 'in_the_money' or 'custom'"
 
 
@@ -60,7 +64,7 @@ def _stand_in_life(age: float) -> Policyholder:
 def for_core(case: Case) -> _core.Product:
     model = model_of(case)
     names, weights = figure_weights(model.program.columns, case.contract.riders)
-    on_dates = {f"riders.{name}.fees" for name, rider in case.contract.riders.items() if rider.fee_basis == "base"}
+    on_dates = {f"riders.{name}.fees" for name, rider in case.contract.riders.items() if rider._has_dated_fee}
     return _core.Product(
         schedule=model.schedule,
         figures=weights[[names.index(name) for name in FIGURES]].ravel().tolist(),
@@ -74,8 +78,8 @@ class State:
 
     slot: int
     source: str | float
-    is_amount: bool  # a gmwb's yearly amount, which its rate turns into the slot
-    only: tuple[float, ...]  # the values that it can have; empty for money
+    name: str  # a yearly amount is turned into the slot by its rate
+    only: tuple[float, ...] = ()  # the values that it can have; empty for money, and for any rate
 
     def allows(self, values: Floats | float) -> Mask:
         if not self.only:
@@ -84,7 +88,8 @@ class State:
 
     @property
     def cure(self) -> str:
-        return f"give one of {', '.join(f'{each:g}' for each in self.only)}, as the product has no other"
+        older = "; a rate from an older rate sheet goes in inforce.glwb.locked_rate" * (self.name == "glwb.rate")
+        return f"give one of {', '.join(f'{each:g}' for each in self.only)}, as the product has no other{older}"
 
 
 class Product:
@@ -121,7 +126,9 @@ class Product:
             )
         if not isinstance(started, str | None) and started not in (0, 1):
             refuse(f"{self.key}.inforce.started", started, "give the heading of a column of 1 and 0, or one of those")
-        self.knows_starts = started is not None or "glwb.rate" in self._states
+        self.knows_starts = started is not None or not {"glwb.rate", "glwb.locked_rate"}.isdisjoint(self._states)
+        if "glwb.locked_rate" in self._states and isinstance(rate := self._keys.get("glwb.rate"), int | float):
+            self._keys["glwb.rate"] = [[0, rate]]  # only age bands keep a policy's own rate
         self.renews_each_term = self._keys.get("gmab.renewal") == "term"
         self.goes_by_age = any(
             key.endswith("_age") or (key == "glwb.rate" and isinstance(v, list | tuple))
@@ -137,6 +144,7 @@ class Product:
             self._bands = steps("from_age", SHARE)(f"{self.key}.glwb.rate", bands)
             self.band_ages = [age for age, _ in self._bands]
         self._is_checked = False
+        self.notes: tuple[str, ...] = ()
         self.case = lru_cache(maxsize=512)(self._case)
         try:
             self.states(self.case(probe, 10 * self.renews_each_term, 0, len(self.band_ages)))
@@ -180,6 +188,7 @@ class Product:
         if case.contract.gmwb is not None and case.contract.gmwb.at_term == "installments":
             cure = "a portfolio cannot value them; use 'base' or 'withdrawal'"
             refuse(f"{self.key}.gmwb.at_term", "installments", cure, "unsupported")
+        self.notes = case.contract._notes
         return case
 
     def _built(self, keys: dict[str, Any], issue_age: float, *, switched_off: bool) -> Case:
@@ -202,10 +211,20 @@ class Product:
             raise error._changed(hint=error.hint + ', or take it from the file with { column = "HEADING" }')
         raise error
 
+    def _values_of(self, name: str, slot: Slot) -> tuple[float, ...]:
+        if slot.money or name == "glwb.locked_rate":
+            return ()
+        if name == "glwb.rate":
+            return (0.0, *(rate for _, rate in self._bands))
+        return tuple(map(float, range(int(slot.initial) + 1))) if name.endswith("years_left") else (0.0, 1.0)
+
     def states(self, case: Case) -> list[State]:
         program = model_of(case).program
         amount = {"gmwb.amount_base": program.balances["gmwb.amount"][0]} if "gmwb" in self.riders else {}
         named = program.named_slots() | amount
+        aliases = {"glwb.locked_rate": "glwb.rate", "glwb.amount": "glwb.income_base"}
+        named |= {alias: named[name] for alias, name in aliases.items() if name in named}
+        named.pop("glwb.income_base", None)
         known = [name for name in named if name not in ("account", "premium")]
         if not self._is_checked:  # later, a row's own terms may have no use for a state
             check_names(f"{self.key}.inforce.", self._states, known)
@@ -213,14 +232,13 @@ class Product:
         states: dict[int, State] = {}
         for name, source in sources.items():
             key, slot = f"{self.key}.inforce.{name}", named[name]
-            only: tuple[float, ...] = () if program.slots[slot].money else (0.0, 1.0)
-            if name == "glwb.rate":
-                only = (0.0, *(rate for _, rate in self._bands))
-            given = source if isinstance(source, str) else number(0, MOST_MONEY)(key, source)
-            state = State(slot, given, name == "gmwb.amount", only)
+            check = SHARE if name == "glwb.locked_rate" else number(0, MOST_MONEY)
+            given = source if isinstance(source, str) else check(key, source)
+            state = State(slot, given, name, self._values_of(name, program.slots[slot]))
             if not isinstance(given, str) and not state.allows(given):
                 refuse(key, source, state.cure)
-            if states.setdefault(slot, state) != state:
+            first = states.setdefault(slot, state)
+            if first.source != state.source or first.name.endswith(".amount") != name.endswith(".amount"):
                 other = next(each for each in sources if named[each] == slot)
                 refuse(key, source, f"inforce.{other} gives the same balance; keep one of them", "conflict")
         for name, slot in named.items():
@@ -228,7 +246,7 @@ class Product:
                 continue
             if not name.endswith(".base") or self._base_column is None:
                 missing(f"{self.key}.inforce.{name}", "give the heading of the column that holds it, or a number")
-            states[slot] = State(slot, self._base_column, is_amount=False, only=())
+            states[slot] = State(slot, self._base_column, name)
         return list(states.values())
 
 

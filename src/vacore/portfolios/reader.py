@@ -20,6 +20,7 @@ from vacore.portfolios.products import UNIT, Product, State, amount_rates, model
 from vacore.portfolios.sheet import MOST_MONEY, Fault, Rows, Sheet
 from vacore.portfolios.survival import Survival
 from vacore.portfolios.work import Shared, Work
+from vacore.schedule.program import NONE
 
 _MOST_SLOTS = 32
 
@@ -48,27 +49,39 @@ def _started(sheet: Sheet, product: Product, own: Mask) -> Mask:
     started = sheet.flags(given, own) if isinstance(given, str) else none | bool(given)
     problem = "it has not started, but inforce.glwb.rate is above 0, which only a first withdrawal fixes"
     cure = "give a rate of 0 until then, or 1 for started"
-    sheet.refuse(own & ~started & signs.get("glwb.rate", none), str(given), f"{problem}; {cure}")
+    sheet.refuse(
+        own & ~started & signs.get("glwb.rate", signs.get("glwb.locked_rate", none)), str(given), f"{problem}; {cure}"
+    )
     return started
 
 
 def _opening(sheet: Sheet, state: State, case: Case, elapsed: Rows, where: Mask) -> Floats:
     """A slot's opening values in the rows `where`, in the schedule's own units."""
+    is_rate = state.name == "glwb.locked_rate"
     if not isinstance(state.source, str):
         given = np.full(len(where), state.source)
     elif set(state.only) == {0, 1}:
         given = sheet.flags(state.source, where).astype(float)
-    elif state.only:
-        given = sheet.numbers(state.source, 0, 1, where)
+    elif state.only or is_rate:
+        given = sheet.numbers(state.source, 0, max([1.0, *state.only]), where)
         sheet.refuse_cells(~state.allows(given) & where, state.source, state.cure)
     else:
         given = sheet.amounts(state.source, where)
-    if state.is_amount:
+    if state.name == "gmwb.amount":
         rates = amount_rates(case)[np.minimum(elapsed, 12 * LONGEST - 1)]
         heading = state.source if isinstance(state.source, str) else ""
         sheet.refuse((given > 0) & (rates == 0) & where, heading, "it has a yearly amount, so give a gmwb.rate above 0")
         given = given / np.maximum(rates, 1e-9)
-    return np.asarray(given[where] / (1.0 if state.only else UNIT))
+    return np.asarray(given[where] / (1.0 if state.only or is_rate else UNIT))
+
+
+def _income_bases(case: Case, states: Floats) -> Floats:
+    """From a glwb's yearly amounts. Until the first withdrawal has fixed one, the rate applies to the base."""
+    program = model_of(case).program
+    (level, rates), fixed = program.balances["glwb.amount"], program.fixed_rates["glwb.amount"]
+    rate = np.max(rates) if fixed == NONE else states[:, fixed]
+    from_amount = states[:, level] / np.maximum(rate, 1e-300)
+    return np.where(states[:, level] * rate > 0, from_amount, states[:, program.balances["glwb.base"][0]])
 
 
 class Reader:
@@ -137,6 +150,8 @@ class Reader:
                 which[rows], states[rows, : len(slots)] = len(cases), [slot.initial for slot in slots]
                 for state in needed:
                     states[where, state.slot] = _opening(sheet, state, case, dates.elapsed, where)
+                for state in (each for each in needed if each.name == "glwb.amount"):
+                    states[where, state.slot] = _income_bases(case, states[where])
                 cases.append(case)
         return cases, which, states[:, : max((len(model_of(case).program.slots) for case in cases), default=1)]
 
@@ -178,7 +193,8 @@ class Reader:
         arrays: dict[str, Any] = {"terms": terms, "weights": weights, "states": states}
         arrays |= {"funds": funds, "holdings": holdings, "fund_fees": fund_fees}
         kept = {name: each[good] for name, each in arrays.items()} | {"deaths": deaths}
-        work = Work(tuple(cases), kept, annuities[good], products[good], len(self._names), ratios[good])
+        discounts = self._survival.discounts(cases)
+        work = Work(tuple(cases), kept, annuities[good], products[good], len(self._names), ratios[good], discounts)
         return Chunk(
             ids=[ids[row] for row in good.tolist()],
             products=[self._names[k] for k in products[good].tolist()],

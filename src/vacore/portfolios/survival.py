@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vacore._support.units import Floats
+from vacore._support.units import LONGEST, Floats
 from vacore.case.case import Case
 from vacore.errors import InputError
 from vacore.inputs.life_table import CLOSE
@@ -59,6 +59,12 @@ class Survival:
                 wait = np.minimum(left[own], months)
                 annuities[own] = self._annuities(cases[index], alive, entry[own] % 12 + dates.elapsed[own] + wait, wait)
         return np.concatenate(deaths), starts, annuities
+
+    def discounts(self, cases: list[Case]) -> Floats:
+        """Over each month from now, as far as any heirs' installments could run."""
+        needed = any(case.contract.gmwb and case.contract.gmwb.on_death == "installments" for case in cases)
+        times = np.arange((self._months + 12 * LONGEST) * needed + 1) / 12
+        return np.exp(-np.diff(self._market._curve.interest_to(times) + self._bumps.extra_interest(times)))
 
     def _annuities(self, case: Case, alive: Floats, at: Rows, wait: Rows) -> Floats:
         """What each income guarantee's 1 a year is worth at the term, for the factor that the schedule already has."""

@@ -52,11 +52,12 @@ class Work:
     products: NDArray[np.int64]
     product_count: int
     fee_ratios: Floats  # NaN for a policy at issue that has none
+    discounts: Floats  # by shift of interest and month, for installments to heirs
 
     def digest(self, shared: bytes) -> str:
         """Of all that its answer depends on."""
         found = hashlib.sha256(shared + repr((self.cases, self.product_count)).encode())
-        for array in (*self.arrays.values(), self.annuities, self.products, self.fee_ratios):
+        for array in (*self.arrays.values(), self.annuities, self.products, self.fee_ratios, self.discounts):
             found.update(repr(array.shape).encode() + array.tobytes())
         return found.hexdigest()
 
@@ -85,7 +86,7 @@ def _unseen(work: Work, shared: Shared) -> Floats:
 def value_work(work: Work, shared: Shared, threads: int, progress: Callable[[float], object] | None = None) -> Answer:
     """Each policy's error, fee ratio and `shared.figures`; and sums by product, month and scenario."""
     scenarios = shared.scenarios
-    bumps = shared.bumps.for_core(scenarios.fund_map, scenarios.months)
+    bumps = shared.bumps.for_core(scenarios.fund_map, scenarios.months, work.discounts)
     found = _core.value_portfolio(
         [for_core(case) for case in work.cases],
         **work.arrays,

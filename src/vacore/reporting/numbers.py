@@ -45,7 +45,7 @@ def values(result: Valuation, premium: float) -> str:
     rows = [
         (label, *money(getattr(result, name), errors[name], premium))
         for name, label in LABELS.items()
-        if getattr(result, name) or errors[name]
+        if getattr(result, name) or errors.get(name)
     ]
     rows += [
         (f"{name.upper()} {part}", *money(amount, errors.riders[name][part], premium))

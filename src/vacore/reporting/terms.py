@@ -85,6 +85,9 @@ def _sentence(table: str, terms: Any, key: str, value: Any) -> str:
         by_age=steps("age"),
         by_year=steps("year"),
         amounts_by_age=steps("age", percent=False),
+        amounts_in_year=_listed(
+            [f"{_text(each)} at year {time:g}" for time, each in (value if _is_steps(value) else ())]
+        ),
         rider=(plain if key == "shares_base" else table.rpartition(".")[2]).upper(),
         terms=terms,
     )

@@ -12,6 +12,7 @@ LABELS = {
     "expenses": "Expenses",
     "insurer_npv": "Insurer's NPV",
     "fund_fees": "Fund fees",
+    "later_premiums": "Later premiums",
     "benefits": "Benefits",
     "taxes": "Income tax and penalties",
     "policyholder_value": "Policyholder's value",

@@ -31,6 +31,7 @@ class Valuation(Result):
     converged: bool
     warnings: tuple[str, ...]
     notes: tuple[str, ...] = ()  # the case's
+    later_premiums: float = 0.0
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

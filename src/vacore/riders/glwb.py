@@ -1,19 +1,22 @@
 """The guaranteed lifetime withdrawal benefit."""
 
+from contextlib import AbstractContextManager
 from typing import ClassVar
 
 import numpy as np
 
 from vacore import _core
-from vacore._support.units import LONGEST, Mask, step_values
-from vacore._support.validation import CHARGE, SHARE, field, one_of, refuse, steps, table, whole
+from vacore._support.units import Mask, step_values
+from vacore._support.validation import CHARGE, SHARE, YEARS, field, flag, one_of, refuse, steps, table, whole
 from vacore.inputs.rider import Rider, WithdrawalRider
 from vacore.inputs.wording import Wording
-from vacore.schedule.bases import Bases
+from vacore.schedule.bases import Base, Bases
+from vacore.schedule.bonus import Bonus
 from vacore.schedule.draft import Draft
 from vacore.schedule.proceeds import Proceeds
-from vacore.schedule.program import NONE
+from vacore.schedule.program import NONE, Phase
 from vacore.schedule.rider_rules import AllowanceRules, rules_for
+from vacore.schedule.rises import Rises
 
 
 @table("contract.glwb")
@@ -25,9 +28,13 @@ class GLWB(WithdrawalRider):
     _needs_life = True
     _order = 2
     _pays_income = True
-    _allowance_lowers_base = False
-    _own_base_keys = ("bonus",)
-    _needs: ClassVar = {**Rider._needs, "bonus_years": ("bonus",)}
+    _own_base_keys = ("bonus", "allowance_lowers_base")
+    _needs: ClassVar = {
+        **Rider._needs,
+        "bonus_years": ("bonus",),
+        "bonus_kind": ("bonus",),
+        "bonus_restart_age": ("bonus", "bonus_years"),
+    }
     _wording = Wording(
         "The holder may withdraw a yearly amount for life, even from an empty account.",
         {
@@ -35,6 +42,9 @@ class GLWB(WithdrawalRider):
             "rate[]": "The first withdrawal fixes the yearly share of the base: {by_age}.",
             "bonus": "The base grows by {p} after a year with no withdrawal.",
             "bonus_years": "The last bonus is on anniversary {n}.",
+            "bonus_kind=simple": "The bonus is simple interest on a bonus base, which a ratchet raises.",
+            "bonus_restart_age": "Up to age {n}, a ratchet starts the bonus years afresh.",
+            "allowance_lowers_base": "The allowance lowers the base too, dollar for dollar, but not the yearly amount.",
             "reduction=dollar": "Only what is taken beyond the allowance lowers the base, dollar for dollar.",
             "reduction=lesser": (
                 "Only a withdrawal beyond the allowance lowers the base: by the excess or in proportion, whichever is"
@@ -48,7 +58,20 @@ class GLWB(WithdrawalRider):
     rate: float | tuple[tuple[float, float], ...] = field(steps("from_age", SHARE))
     bonus: float = field(CHARGE, default=0.0)
     bonus_years: int | None = field(whole(1, 150), default=None)
+    bonus_kind: str = field(one_of("compound", "simple"), default="compound")
+    bonus_restart_age: float | None = field(YEARS, default=None)
+    allowance_lowers_base: bool = field(flag, default=False)
     allowance_period: str = field(one_of("date", "year"), default="date")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.bonus_restart_age is not None and not (self.ratchet or self.step_up):
+            cure = "only a ratchet or a step_up restarts the bonus; set one, or leave it out"
+            refuse("contract.glwb.bonus_restart_age", self.bonus_restart_age, cure, "unused")
+
+    @property
+    def _allowance_lowers_base(self) -> bool:
+        return self.allowance_lowers_base
 
     @property
     def _moves_base(self) -> bool:
@@ -57,7 +80,7 @@ class GLWB(WithdrawalRider):
 
 @rules_for.register(GLWB)
 class GlwbRules(AllowanceRules):
-    """Its level is the base itself."""
+    """Its level is the base itself, unless the allowance lowers that."""
 
     rider: GLWB
 
@@ -65,17 +88,35 @@ class GlwbRules(AllowanceRules):
         super().__init__(rider, draft, bases)
         self.level_rules = self.rules
         self.rates = step_values(rider._rate_steps, draft.timeline.ages)
-        fixed = self._opening_rate()
+        fixed, now = self._opening_rates()
         if fixed and not draft.case._reenters:
             self.rates = np.full(draft.timeline.periods, fixed)
         elif len({fixed, *self.rates.tolist()} - {0.0}) > 1:
             self.fixed_rate = draft.program.slot(fixed, money=False, anew=0.0, name="glwb.rate")
-        draft.program.balances[f"{rider.name}.amount"] = (self.base, self.rates)
+        if rider.allowance_lowers_base:
+            self.level_rules = Base(
+                self._opening_level(fixed),
+                "excess_pro_rata" if draft.case._can_exceed else None,
+                allowance_counts=False,
+                follows=self.rules,
+                ceiling=self.rules.ceiling,
+                apart="level",
+            )
+            draft.program.slots[self.level].name = "glwb.income_base"
+        self._check_amount(now)
+        draft.program.balances[f"{rider.name}.amount"] = (self.level, self.rates)
         draft.program.fixed_rates[f"{rider.name}.amount"] = self.fixed_rate
-        self._has_withdrawn = NONE
+        self._bonus = None
         if rider.bonus:
-            drawn = draft.opening.withdrawn_this_year("a bonus needs a year with no withdrawal")
-            self._has_withdrawn = draft.program.slot(float(drawn > 0), money=False, anew=0.0, name="withdrew_this_year")
+            self._bonus = Bonus(
+                draft,
+                bases,
+                rider.name,
+                rate=rider.bonus,
+                years=rider.bonus_years,
+                simple=rider.bonus_kind == "simple",
+                restart_age=rider.bonus_restart_age,
+            )
 
     @property
     def level_varies(self) -> bool:
@@ -83,44 +124,59 @@ class GlwbRules(AllowanceRules):
 
     @property
     def token_can_pay(self) -> bool:
-        """It stops a bonus, which would raise a fee, or it fixes a rate that would fall."""
-        on_base = [each for name, each in self._draft.contract.riders.items() if self._bases.of(name) == self.base]
-        raises_fee = any(each.fee_basis == "base" or each.fee_barrier is not None for each in on_base)
-        return bool((self.rider.bonus and raises_fee) or (np.diff(self.rates) < 0).any())
+        """It stops a bonus, which would raise a fee or forestall a ratchet, or it fixes a rate that would fall."""
+        stops_bonus = self._bonus is not None and (self._base_bears_fee or self._bonus.heeds_ratchets)
+        return bool(super().token_can_pay or stops_bonus or (np.diff(self.rates) < 0).any())
 
-    def _opening_rate(self) -> float:
-        """The rate that an earlier withdrawal has fixed, or 0."""
-        draft, opening = self._draft, self._draft.opening
-        if opening.at_issue:
-            return 0.0
-        line, bands = draft.timeline, self.rider._rate_steps
-        banded, amount, base = isinstance(self.rider.rate, tuple), opening.given("glwb.amount"), self.rules.initial
-        said = amount / draft.contract.premium / base if amount is not None and base > 0 else None
-        first = opening.first_withdrawal("it fixes the glwb's rate" if banded else None)
+    def _opening_rates(self) -> tuple[float, float]:
+        """The rate that an earlier withdrawal has fixed, or 0, and the one that applies now."""
+        opening, line, bands = self._draft.opening, self._draft.timeline, self.rider._rate_steps
+        if (locked := opening.given("glwb.locked_rate")) is not None:
+            if isinstance(opening.given("first_withdrawal"), str):
+                cure = (
+                    "first_withdrawal is 'never', and only that locks a rate; give the old rates in contract.glwb.rate"
+                )
+                refuse("inforce.glwb.locked_rate", locked, cure, "conflict")
+            return locked, locked
+        matters = isinstance(self.rider.rate, tuple) or self.rider.allowance_lowers_base
+        first = opening.first_withdrawal("it fixes the glwb's rate" if matters else None)
         fixed = 0.0 if first is None else float(step_values(bands, line.age_at_issue + first))
-        now = fixed or float(step_values(bands, line.age_at_issue + line.elapsed))
-        if said is not None and abs(said - now) > 1e-3 * now:
-            cure = (
-                f"a glwb pays its rate of {now:g} times its base, which is {now * base * draft.contract.premium:,.2f}"
+        return fixed, fixed or float(step_values(bands, line.age_at_issue + line.elapsed))
+
+    def _opening_level(self, fixed: float) -> float:
+        if not fixed:
+            return self.rules.initial
+        why = "withdrawals have lowered the glwb's base, but not its yearly amount"
+        level = self._draft.opening.money("glwb.amount", 0.0, why) / fixed
+        if level < self.rules.initial * (1 - 1e-3) and self.rider._reduction != "dollar":
+            least = fixed * self.rules.initial * self._draft.contract.premium
+            cure = f"it is at least the rate of {fixed:g} times the base, which is {least:,.2f}; check both"
+            refuse("inforce.glwb.amount", self._draft.opening.given("glwb.amount"), cure)
+        return level
+
+    def _check_amount(self, rate: float) -> None:
+        amount, level = self._draft.opening.given("glwb.amount"), self.level_rules.initial
+        due = rate * level * self._draft.contract.premium
+        if amount is not None and level > 0 and abs(amount - due) > 1e-3 * due:
+            cure = f"a glwb pays its rate of {rate:g} times its base, which is {due:,.2f}; correct one of them"
+            refuse(
+                "inforce.glwb.amount", amount, f"{cure}, give a locked_rate from an older rate sheet, or leave this out"
             )
-            refuse("inforce.glwb.amount", amount, f"{cure}; correct one of them, or leave this out")
-        return fixed
 
     def before_withdrawal(self, when: Mask, proceeds: Proceeds) -> None:
-        for slot, value in ((self.fixed_rate, self.rates), (self._has_withdrawn, 1.0)):
-            if slot != NONE:
-                self._draft.program.after_choice.add(_core.OnFirstWithdrawal(slot=slot, value=value), when)
+        if self.fixed_rate != NONE:
+            self._draft.program.after_choice.add(_core.OnFirstWithdrawal(slot=self.fixed_rate, value=self.rates), when)
 
-    def before_ratchet(self) -> None:
-        if not self.rider.bonus:
-            return
-        line, phase = self._draft.timeline, self._draft.program.after_choice
-        bonus = _core.RollUp(
-            base=self.base, rate=self.rider.bonus, principal=NONE, simple=False, cap=0.0, unless=self._has_withdrawn
-        )
-        in_period = line.policy_years <= (self.rider.bonus_years or LONGEST)
-        phase.add(bonus, line.anniversaries() & line.before_term & in_period, "bonus")
-        phase.add(_core.SetSlot(slot=self._has_withdrawn, value=0.0), line.anniversaries())
+    def after_reduction(self, when: Mask) -> None:
+        if self._bonus is not None:
+            self._bonus.note_withdrawal(when)
+
+    def add_bonus(self, rises: Rises) -> None:
+        if self._bonus is not None:
+            self._bonus.add(rises)
+
+    def around_ratchet(self, phase: Phase, when: Mask) -> AbstractContextManager[None]:
+        return super().around_ratchet(phase, when) if self._bonus is None else self._bonus.restarting(phase, when)
 
     def at_term(self) -> _core.Guarantee:
-        return self.life_income(self.dates_a_year, float(self.rates[-1]), self.fixed_rate)
+        return self.life_income(self.dates_a_year, float(self.rates[-1]), base=self.level, fixed_rate=self.fixed_rate)

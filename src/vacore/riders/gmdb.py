@@ -1,6 +1,7 @@
 """The guaranteed minimum death benefit."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from vacore._support.validation import SHARE, field, number, table
@@ -30,6 +31,19 @@ class GMDB(Rider):
     earnings_share: float = field(SHARE, default=0.0)
     earnings_cap: float | None = field(number(0, 20, decimal=True), default=None)
 
+    def _notes(self, riders: Mapping[str, Rider]) -> tuple[str, ...]:
+        # A base that falls in proportion is 0 once a withdrawal has emptied the account.
+        if (
+            "glwb" not in riders
+            or self.ends_when_empty
+            or riders[self.shares_base or self.name]._reduction == "pro_rata"
+        ):
+            return ()
+        return (
+            "the gmdb goes on paying after the glwb has emptied the account, which can be most of its cost; most "
+            "contracts end it then, so check whether to set gmdb.ends_when_empty = true",
+        )
+
 
 @rules_for.register(GMDB)
 class GmdbRules(RiderRules):
@@ -37,4 +51,5 @@ class GmdbRules(RiderRules):
 
     def on_death(self) -> dict[str, Any]:
         share, cap = self.rider.earnings_share, math.inf if self.rider.earnings_cap is None else self.rider.earnings_cap
-        return {"base": self.base, "earnings_share": share, "earnings_cap": cap, "cost": self.cost_column()}
+        keys = {"earnings_share": share, "earnings_cap": cap, "ends_when_empty": self.rider.ends_when_empty}
+        return {"base": self.base, "cost": self.cost_column(), **keys}

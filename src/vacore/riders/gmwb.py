@@ -15,8 +15,11 @@ from vacore.schedule.bases import Base, Bases
 from vacore.schedule.draft import Draft
 from vacore.schedule.proceeds import Proceeds
 from vacore.schedule.program import ACCOUNT, NONE
+from vacore.schedule.rates import interest_to
 from vacore.schedule.rider_rules import AllowanceRules, rules_for
 from vacore.schedule.timeline import Timeline
+
+_RISES = "a roll_up, a ratchet, a step_up or a deferral_guarantee"
 
 
 @table("contract.gmwb")
@@ -43,6 +46,7 @@ class GMWB(WithdrawalRider):
                 "When a withdrawal empties the account, the insurer pays the whole base, with no credit for the "
                 "account."
             ),
+            "on_death=installments": "At a death, the heirs may take the base that is left in yearly amounts.",
             "increase=base": "A rise lifts the base, but not the yearly amount.",
             "increase=amount": "A rise lifts the yearly amount, but not the base.",
             "increase=both": "A rise lifts both the base and the yearly amount.",
@@ -54,6 +58,7 @@ class GMWB(WithdrawalRider):
     withdrawal_limit: str = field(one_of("account", "base"), default="account")
     at_term: str = field(one_of("withdrawal", "base", "installments"), default="withdrawal")
     on_exhaustion: str = field(one_of("installments", "lump_sum", "lump_sum_gross"), default="installments")
+    on_death: str = field(one_of("account", "installments"), default="account")
     increase: str | None = field(one_of("base", "amount", "both"), default=None)
     allowance_period: str = field(one_of("date", "year"), default="date")
 
@@ -70,11 +75,11 @@ class GMWB(WithdrawalRider):
         if owner._renewal:
             cure = "a renewal would refill what is owed; give the gmwb its own base"
             refuse("contract.gmwb.shares_base", owner.name, cure, "conflict")
-        rises = owner.roll_up > 0 or owner.ratchet > 0 or owner.step_up is not None
+        rises = owner._has_rises
         if rises and self.increase is None:
-            missing(key, "with a roll_up, a ratchet or a step_up, say what it raises: 'base', 'amount' or 'both'")
+            missing(key, f"with {_RISES}, say what it raises: 'base', 'amount' or 'both'")
         if not rises and self.increase is not None:
-            cure = "nothing raises the base; set roll_up, ratchet or step_up, or leave it out"
+            cure = f"nothing raises the base; set {_RISES}, or leave it out"
             refuse(key, self.increase, cure, "unused")
         if owner is not self and self.increase == "amount":
             refuse(key, self.increase, "a shared base rises for both riders; use 'base' or 'both'", "conflict")
@@ -86,7 +91,7 @@ class GMWB(WithdrawalRider):
         return {"at_term": self.at_term} if has_term else {}
 
     def _slowest(self, owner: Rider) -> Self | None:
-        if owner._reduction == "pro_rata" or (owner.ratchet and self._base_rises):
+        if owner._reduction == "pro_rata" or owner.dollar_limit or (owner.ratchet and self._base_rises):
             return None
         return replace(self, on_exhaustion="installments") if self._moves_base else self
 
@@ -121,19 +126,16 @@ class GmwbRules(AllowanceRules):
         # Installments pay the whole base in the end, and under this rule only a step-up leaves it between exact values.
         self.has_slight_kinks = shrinks and rider.at_term == "installments"
         plain = Base(
-            self._opening_level(), "excess_pro_rata" if shrinks else None, allowance_counts=False, apart="level"
+            self._opening_level(),
+            "excess_pro_rata" if shrinks else None,
+            allowance_counts=False,
+            follows=self.rules if rider.increase == "both" else None,
+            ceiling=self.rules.ceiling,
+            apart="level",
         )
         self.level_rules = bases.rising(plain, rider) if rider.increase == "amount" else plain
         bases.show(rider.name, None, self.level_rules)
         draft.program.balances[f"{rider.name}.amount"] = (self.level, self.rates)
-
-    @property
-    def level_follows(self) -> Base:
-        return self.rules if self.rider.increase == "both" else self.level_rules
-
-    @property
-    def level_varies(self) -> bool:
-        return super().level_varies or self.rider.increase == "both"
 
     def _opening_level(self) -> float:
         opening, elapsed = self._draft.opening, self._draft.timeline.elapsed
@@ -147,18 +149,22 @@ class GmwbRules(AllowanceRules):
             refuse("inforce.gmwb.amount", opening.given("gmwb.amount"), "the rider's rate is 0 from now on; give 0")
         return amount / rate if rate else 0.0
 
-    def after_roll_up(self) -> None:
-        if self.rider.increase == "both":
-            op = _core.Ratchet(base=self.level, to=self.base)
-            self._draft.program.before_choice.add(op, self._bases.roll_up_dates(self.rules), "roll_up")
-
-    def after_ratchet(self) -> None:
-        if self.rider.increase == "both":
-            op = _core.Ratchet(base=self.level, to=self.base)
-            self._draft.program.after_choice.add(op, self._bases.ratchet_dates(self.rules), "ratchet")
-
-    def stepped_up(self) -> list[int]:
-        return [self.level] if self.rules.steps_up and self.rider.increase == "both" else []
+    def on_death(self) -> dict[str, Any]:
+        draft, line = self._draft, self._draft.timeline
+        if self.rider.on_death == "account":
+            return {}
+        # They go on from the next withdrawal date, which may be this one, and beyond any term.
+        later = replace(line, dates=line.dates[0] + np.arange(line.periods + int(LONGEST * line.frequency)))
+        interest = interest_to(draft.case, draft.trial, later.times - line.elapsed)
+        op = _core.ValueInstallments(
+            value=(value := draft.program.signal()),
+            base=self.base,
+            level=self.level,
+            amounts=_yearly_rates(self.rider, later) / self.dates_a_year * later.every(line.withdrawal_step),
+            discounts=np.exp(-np.diff(interest, prepend=0.0)),
+        )
+        draft.program.before_choice.add(op, line.deaths > 0)
+        return {"alternative": value, "alternative_cost": self.cost}
 
     def before_withdrawal(self, when: Mask, proceeds: Proceeds) -> None:
         if not self.pays_lump_sum or self.rules.reduction is None:

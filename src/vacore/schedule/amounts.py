@@ -16,7 +16,7 @@ def any_amount(
     base = NONE if owing is None else owing.base
     # Beyond the allowance a proportional reduction scales the whole contract, so its best amounts are the ends.
     # A base that falls by the dollar has no such symmetry, unless it is the one whose nodes are tried anyway.
-    by_dollar = any(slot != base and rules.reduction in ("dollar", "lesser") for rules, slot in bases.slots.items())
+    by_dollar = any(slot != base and rules.falls_by_dollar for rules, slot in bases.slots.items())
     # A base that rises, or a second one, can put kinks where the first has no node.
     second = rider is not None and len({bases.of(name) for name in contract.riders}) > 1
     rises = owing is not None and owing.rises
@@ -27,7 +27,10 @@ def any_amount(
     # A tax base falls by the dollar too, and utility is curved.
     taxed = proceeds.tax_base != NONE and (owing is None or not excess_targets)
     curved = proceeds.saved != NONE
-    any_share = any((taxed, by_dollar, second, rises, in_part, contract.flat_fee, curved and not excess_targets))
+    # Fixed amounts do not scale with the contract, and other balances move in their own ways.
+    others = any(rules.role != "base" or rules.follows or rules.limited_by for rules in bases.slots)
+    others |= bool(contract.later_premiums) or any(rules.ceiling for rules in bases.slots)
+    any_share = any((taxed, by_dollar, second, rises, in_part, others, curved and not excess_targets))
     # Where the base's nodes already offer enough amounts, one between them could only gain by interpolation error.
     enough = owing is not None and not any_share
     # The allowance is tried as well, and it leaves a base that falls in proportion between its nodes.
@@ -42,6 +45,7 @@ def any_amount(
         shares_beyond_base=enough,
         free_amount=free_amount,
         token=rider is not None and rider.token_can_pay,
+        thresholds=list(bases.limits.values()),
         barriers=[
             _core.Barrier(base=bases.of(name), ratio=each.fee_barrier)
             for name, each in contract.riders.items()

@@ -21,7 +21,8 @@ def charges_at_end(draft: Draft, riders: list[RiderRules]) -> bool:
 def pay_deaths(draft: Draft, riders: list[RiderRules], proceeds: Proceeds) -> None:
     program, deaths = draft.program, draft.timeline.deaths
     paid: dict[str, Any] = {"benefits": program.column("benefits"), "base": NONE, "cost": NONE}
-    paid |= {"earnings_share": 0.0, "earnings_cap": math.inf}
+    paid |= {"earnings_share": 0.0, "earnings_cap": math.inf, "ends_when_empty": False}
+    paid |= {"alternative": NONE, "alternative_cost": NONE}
     for rider in riders:
         paid |= rider.on_death()
     program.before_choice.add(_core.Die(chance=deaths, **paid), deaths > 0, "death")

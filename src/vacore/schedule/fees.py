@@ -3,11 +3,11 @@
 import numpy as np
 
 from vacore import _core
-from vacore._support.units import Floats
+from vacore._support.units import ROUNDING, Floats
 from vacore.inputs.rider import Rider
-from vacore.schedule.bases import Base, Bases
+from vacore.schedule.bases import Bases
 from vacore.schedule.draft import Draft
-from vacore.schedule.program import NONE
+from vacore.schedule.program import ACCOUNT, NONE
 from vacore.schedule.step_ups import Waiver
 
 
@@ -23,12 +23,12 @@ class Fees:
             if rider.fee_barrier is not None:
                 draft.opening.given(f"{name}.fee_due")
 
-    def _riders(self, basis: str) -> list[Rider]:
-        return [r for name, r in self._contract.riders.items() if name in self._rates and r.fee_basis == basis]
+    def _riders(self, *, dated: bool) -> list[Rider]:
+        return [r for name, r in self._contract.riders.items() if name in self._rates and r._has_dated_fee == dated]
 
     def _fee(self, rider: Rider, step: int, years: Floats | float) -> list[_core.Fee]:
         """A fee that is due every `step` dates. A barrier is tested when each such stretch starts."""
-        base, due = self._bases.of(rider.name), NONE
+        base, due = self._bases.for_fee(rider.name), NONE
         if rider.fee_barrier is not None:
             tests = self._timeline.every(step, offset=1) & self._timeline.opens
             why = "the barrier was tested when the current fee period started"
@@ -36,11 +36,12 @@ class Fees:
             due = self._program.slot(
                 float(first),
                 money=False,
-                state=rider.fee_basis == "base",
+                state=rider._has_dated_fee,
                 anew=float(rider.fee_barrier >= 1),
-                name=f"{rider.name}.fee_due" if rider.fee_basis == "base" else None,
+                name=f"{rider.name}.fee_due" if rider._has_dated_fee else None,
             )
-            self._program.opening.add(_core.TestFeeBarrier(base=base, barrier=rider.fee_barrier, due=due), tests)
+            test = _core.TestFeeBarrier(base=self._bases.of(rider.name), barrier=rider.fee_barrier, due=due)
+            self._program.opening.add(test, tests)
         column = self._program.column(f"riders.{rider.name}.fees")
         rate = self._rates[rider.name] * years
         if rider.fee_waiver is None:
@@ -57,9 +58,17 @@ class Fees:
         if annual or initial:
             shares = np.full(2, annual / line.frequency)
             shares[0] = shares[0] * line.opens[0] + initial
-            self._program.opening.add(
-                _core.PayExpense(share=shares, expenses=self._program.column("expenses")), event="expenses"
-            )
+            op = _core.PayExpense(share=shares, expenses=self._program.column("expenses"), of=ACCOUNT)
+            self._program.opening.add(op, event="expenses")
+
+    def pay_policy_expense(self) -> None:
+        """As a period ends, since a bump of the account scales all that is paid as the first one opens."""
+        contract, line = self._contract, self._timeline
+        if contract.policy_expense:
+            inflated = (1 + contract.expense_inflation) ** (line.policy_years - 1.0)
+            shares = contract.policy_expense / contract.premium * inflated * line.lengths
+            op = _core.PayExpense(share=shares, expenses=self._program.column("expenses"), of=self._bases.unit())
+            self._program.before_choice.add(op, event="expenses")
 
     def take_from_account(self) -> None:
         rates = {"charge": self._rates.get("charge", self._contract.charge), "fund_fees": self._contract.fund_fee}
@@ -69,14 +78,14 @@ class Fees:
             for name, rate in rates.items()
             if rate or name in self._rates
         ]
-        fees += [fee for rider in self._riders("account") for fee in self._fee(rider, 1, years)]
+        fees += [fee for rider in self._riders(dated=False) for fee in self._fee(rider, 1, years)]
         if fees:
             self._program.opening.add(_core.TakeAccountFees(fees=fees), event="account_fees")
         self._note_multiples(rates)
 
     def _note_multiples(self, rates: dict[str, float]) -> None:
         """Fees that are always the same share of the account need only one column between them."""
-        plain = [r.name for r in self._riders("account") if r.fee_barrier is None and r.fee_waiver is None]
+        plain = [r.name for r in self._riders(dated=False) if r.fee_barrier is None and r.fee_waiver is None]
         rates = rates | {f"riders.{name}.fees": self._rates[name] for name in plain}
         if self._contract.flat_fee:
             del rates["charge"]
@@ -87,13 +96,27 @@ class Fees:
         if source is not None:
             self._program.multiples = {name: (source, rates[name] / rates[source]) for name in rates if name != source}
 
-    def base_fees(self) -> _core.TakeBaseFees | None:
-        line = self._timeline
-        years = line.lengths if line.continuous else line.fee_step / line.frequency
-        fees = [fee for rider in self._riders("base") for fee in self._fee(rider, line.fee_step, years)]
-        if self._contract.flat_fee:
-            # A fee on a base that never moves. As a slot it is scaled with all other money where the grid scales.
-            premium = self._bases.slot(Base(1.0, apart="premium"))
-            rate = self._contract.flat_fee / self._contract.premium * years
-            fees.append(_core.Fee(rate=rate, base=premium, due=NONE, fees=self._program.column("charge")))
-        return _core.TakeBaseFees(fees=fees) if fees else None
+    def set_dated_fees(self) -> None:
+        """Any barrier is tested as the period opens, and so before its other fees."""
+        line, contract = self._timeline, self._contract
+        self.fee_dates = on_bases = line.every(line.fee_step)
+        years = line.lengths if line.continuous else line.fee_step / line.frequency * on_bases
+        self.dated = [fee for rider in self._riders(dated=True) for fee in self._fee(rider, line.fee_step, years)]
+        if not contract.flat_fee:
+            return
+        if contract.flat_fee_frequency is not None:
+            own = line.every(round(line.frequency / contract.flat_fee_frequency))
+            years, self.fee_dates = own / contract.flat_fee_frequency, own | (on_bases & bool(self.dated))
+        self._flat_fee_due = NONE if contract.flat_fee_waiver is None else self._program.signal()
+        rate, unit = contract.flat_fee / contract.premium * years, self._bases.unit()
+        self.dated.append(_core.Fee(rate=rate, base=unit, due=self._flat_fee_due, fees=self._program.column("charge")))
+
+    def take_dated_fees(self) -> None:
+        phase = self._program.before_choice
+        if (waiver := self._contract.flat_fee_waiver) is not None:
+            below = waiver / self._contract.premium * (1 - ROUNDING)
+            phase.add(
+                _core.TestFeeBarrier(base=self._bases.unit(), barrier=below, due=self._flat_fee_due), self.fee_dates
+            )
+        if self.dated:
+            phase.add(_core.TakeBaseFees(fees=self.dated), self.fee_dates, "base_fees")

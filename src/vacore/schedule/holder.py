@@ -46,7 +46,7 @@ class Holder:
         self._stepping_up = draft.program.signal() if "step_up" in actions else NONE
         self.acts_from = 0  # the step at which the withdrawal is known and still to be paid
 
-        self._charges = SurrenderCharges(draft, restarts="reenter" in actions)
+        self._charges = SurrenderCharges(draft, bases, restarts="reenter" in actions)
         can_be_charged = leaves or draft.case._can_exceed or "reenter" in actions
         self._charged = can_be_charged and bool(self._charges.possible[self.dates].any())
         self.drawn = NONE
@@ -60,15 +60,22 @@ class Holder:
         draft, line, rider = self._draft, self._draft.timeline, self.rider
         dates, charged = self.dates | line.last, self._charged or charged_at_end
         self._free_share = draft.contract.free_withdrawal * charged
-        if (rider is not None and rider.by_year) or (self._free_share and line.withdrawal_step < line.frequency):
+        self._limited = any(base.limited_by for base in self._bases.slots) and line.withdrawal_step < line.frequency
+        self._limited |= rider is not None and rider.by_year
+        if self._limited or (self._free_share and line.withdrawal_step < line.frequency):
             drawn = draft.opening.withdrawn_this_year(
                 "what is left of the year's allowance or free amount depends on it"
             )
             self.drawn = self._program.slot(drawn, anew=0.0, name="withdrawn_this_year")
+            if line.anniversary_first:
+                self._program.before_choice.add(_core.SetSlot(slot=self.drawn, value=0.0), line.anniversaries())
         if rider is not None:
             rider.set_allowance(dates, self.drawn)
+        self._bases.set_limits(self.withdraws, self.drawn)
         if charged:
             self._charges.set_for(dates, self._free_share, self.drawn)
+        if charged_at_end:
+            self._charges.blend(self._program.before_choice, line.last)
 
     def decide(self) -> None:
         """Adds the ops that set the withdrawal and the share that leaves, or names the switches that a choice sets."""
@@ -112,8 +119,7 @@ class Holder:
             self._program.after_choice.add(forfeit, self.withdraws & ~waiver.waivable)
         if self._stepping_up == NONE:
             return
-        raised = [slot for base, slot in self._bases.slots.items() if base.steps_up]
-        raised += [slot for rider in self._riders for slot in rider.stepped_up()]
+        raised = [slot for base, slot in self._bases.slots.items() if (base.follows or base).steps_up]
         step_up(self._draft, self._stepping_up, raised, waivers, self.withdraws)
 
     def reenter(self) -> None:
@@ -127,7 +133,7 @@ class Holder:
             charged=self._charged,
             search_cost=search_cost,
             expense=expense,
-            bases=[slot for base, slot in self._bases.slots.items() if base.apart != "premium"],
+            bases=[slot for base, slot in self._bases.slots.items() if base.role != "fixed"],
             resets=[
                 _core.SetSlot(slot=k, value=slot.anew) for k, slot in enumerate(program.slots) if slot.anew is not None
             ],
@@ -142,16 +148,20 @@ class Holder:
         program, rider = self._program, self.rider
         benefits = program.column("benefits")
         charges = program.column("surrender_charges") if self._charged else NONE
+        self._charges.blend(program.after_choice, self.leaves)
         op = _core.Surrender(
             leaving=self._leaving, charged=self._charged, after_withdrawal=False, benefits=benefits, charges=charges
         )
         program.after_choice.add(op, self.leaves, "surrender")
         self._proceeds.of_surrender(self.leaves)
+        charged = self._charged and self._draft.case._can_exceed
+        self._charges.blend(program.after_choice, self.withdraws & charged, of_withdrawal=True)
         for each in self._riders:
             each.before_withdrawal(self.withdraws, self._proceeds)
         self._bases.reduce(self.withdraws)
+        for each in self._riders:
+            each.after_reduction(self.withdraws)
         cost = NONE if rider is None else rider.cost
-        charged = self._charged and self._draft.case._can_exceed
         withdraw = _core.Withdraw(charged=charged, benefits=benefits, charges=charges, cost=cost)
         program.after_choice.add(withdraw, self.withdraws, "withdrawal")
         self._proceeds.of_withdrawal(self.withdraws, charged=charged)
@@ -160,16 +170,16 @@ class Holder:
 
     def _track_year(self) -> None:
         line, rider, phase = self._draft.timeline, self.rider, self._program.after_choice
-        if rider is None or self._free_share:
-            # Once no surrender charge is left, only an allowance by the year still needs the total.
+        most = None if rider is None or self._free_share or self._bases.limits else rider.most_in_a_year
+        if rider is None or most is None:
+            # Once no surrender charge is left, only an allowance or a limit by the year still needs the total.
             charge_left = np.cumsum(self._charges.possible[::-1])[::-1] > 0
-            when = self.withdraws & (charge_left | (rider is not None and rider.by_year))
+            when = self.withdraws & (charge_left | self._limited)
             phase.add(_core.AddWithdrawal(total=self.drawn, level=NONE, cap=NO_CAP), when)
         else:
-            phase.add(
-                _core.AddWithdrawal(total=self.drawn, level=rider.level, cap=rider.most_in_a_year), self.withdraws
-            )
-        phase.add(_core.SetSlot(slot=self.drawn, value=0.0), line.anniversaries())
+            phase.add(_core.AddWithdrawal(total=self.drawn, level=rider.level, cap=most), self.withdraws)
+        if not line.anniversary_first:
+            phase.add(_core.SetSlot(slot=self.drawn, value=0.0), line.anniversaries())
 
 
 @singledispatch

@@ -39,6 +39,7 @@ def _dates_until(case: Terms, frequency: float, last_date: int) -> Timeline:
         withdrawal_step=round(frequency / (contract.withdrawal_frequency or frequency)),
         fee_step=round(frequency / (contract.fee_frequency or frequency)),
         age_at_issue=0.0 if case.policyholder is None else case.policyholder._contract_age,
+        anniversary_first=contract._anniversary_first,
     )
 
 
@@ -52,6 +53,8 @@ def _run_off(case: Terms, frequency: int) -> float | None:
     owner = contract.riders[rider.shares_base or rider.name]
     if (slowest := rider._slowest(owner)) is None or case._holder._utilization < 1:
         return None
+    if any(time > (case.inforce.elapsed if case.inforce else 0.0) + DAY for time, _ in contract.later_premiums):
+        return None  # an empty account takes no premium
     if case.inforce is not None and case.inforce._of(owner.name).base == 0:
         refuse(f"inforce.{owner.name}.base", 0, "with no term the contract ended when it was used up")
     changes: dict[str, Any] = {rider.name: slowest}
@@ -82,8 +85,10 @@ def _run_off(case: Terms, frequency: int) -> float | None:
 def _stand_in_frequency(contract: ContractTerms, end: float, refinement: int) -> float:
     """Dates for continuous time: monthly or finer, and stretched where need be so that the end falls on one."""
     months = end * 12
-    yearly_events = contract.free_withdrawal or any(
-        rider.roll_up or rider.ratchet or rider.fee_waiver or rider._renewal for rider in contract.riders.values()
+    yearly_events = any((contract.free_withdrawal, contract.expense_inflation)) or any(
+        any((rider.roll_up, rider.ratchet, rider.deferral_years, rider.fee_waiver, rider._renewal))
+        or rider.fee_basis == "anniversary_base"
+        for rider in contract.riders.values()
     )
     if abs(end - round(months) / 12) > 1e-6 or round(months) == 0:
         if not yearly_events:

@@ -8,12 +8,14 @@ import numpy as np
 from vacore import _core
 from vacore._support.units import Floats, Mask
 from vacore.errors import InputError
-from vacore.schedule.bases import Base, Bases
+from vacore.schedule.bases import UNIT, Base, Bases
 from vacore.schedule.draft import Draft
 from vacore.schedule.market_rules import Steps
+from vacore.schedule.premiums import premiums_due
 from vacore.schedule.proceeds import Proceeds
 from vacore.schedule.program import ACCOUNT, NO_CAP, NONE
 from vacore.schedule.rider_rules import AllowanceRules
+from vacore.schedule.rises import Rises
 
 
 def _since(resets: Mask, totals: Floats) -> Floats:
@@ -49,6 +51,7 @@ class GridLayout:
         """`drains` says whether fixed amounts come out of the account, so that it can empty."""
         self._draft, self._bases, self._rider, self._drawn = draft, bases, rider, drawn
         self._proceeds, self._steps, self._drains = proceeds, steps, drains
+        self._rises = Rises(draft, bases)
         self.narrowest_cell = 0.01
 
     @property
@@ -68,16 +71,22 @@ class GridLayout:
 
     def _outlasts_the_rest(self, base: Base) -> bool:
         """A scale must not run out while other money is left, or their ratio has no bound."""
+        if base.role != "base" and base != UNIT:
+            return False
         if base.initial == 0 or base.reduction is None:
             return base.initial > 0
         if self._proceeds.saved != NONE:
             return False
-        others = [other for other in self._bases.slots if other != base]
+        others = [
+            other for other in self._bases.slots if other != base and other.apart != "bonus"
+        ]  # which falls with it
         if self._drawn != NONE and self._draft.contract.free_withdrawal:
             return False
-        if base.reduction in ("dollar", "lesser"):
+        if base.falls_by_dollar:
             return not others and self._drawn == NONE and self._proceeds.tax_base == NONE
-        return all(other.reduction not in (None, "dollar") for other in others)
+        return all(
+            other.reduction not in (None, "dollar", "earnings_first") and not other.limited_by for other in others
+        )
 
     def _scale(self) -> int:
         """A slot to measure all money by, which then needs no axis."""
@@ -89,7 +98,7 @@ class GridLayout:
             # A base's kinks against its own parts lie along their axes only if it is the scale.
             candidates = sorted(
                 self._bases.slots,
-                key=lambda base: (not base.ratchet, -len(base.parts) * bool(base.ratchet), base.apart == "premium"),
+                key=lambda base: (not base.ratchet, -len(base.parts) * bool(base.ratchet), base == UNIT),
             )
         return next((self._bases.slots[base] for base in candidates if self._outlasts_the_rest(base)), NONE)
 
@@ -102,12 +111,12 @@ class GridLayout:
         base = next((base for base, slot in self._bases.slots.items() if slot == scale), None)
         if self._rider is not None and scale == self._rider.level:
             base = self._rider.level_follows
-        if base is None:
+        if base is None or base.ceiling:
             return np.zeros(self._draft.timeline.periods, dtype=bool)
-        return self._bases.ratchet_dates(base)
+        return self._rises.ratchet_dates(base)
 
     def _rise(self, base: Base) -> Floats:
-        return np.asarray(1 + (base.rolled_up or base).roll_up * self._bases.roll_up_dates(base))
+        return self._rises.factors(base)
 
     def _kinks(self, scale: int) -> dict[int, _core.Kinks]:
         rider, line = self._rider, self._draft.timeline
@@ -160,18 +169,11 @@ class GridLayout:
     def _never_above_tax_base(self) -> int:
         """A base that withdrawals lower at least as fast as the tax base. Their gap makes a far smaller axis."""
         rider, slots, tax_base = self._rider, self._draft.program.slots, self._proceeds.tax_base
-        if tax_base == NONE or self._draft.case._reenters:
+        if tax_base == NONE or self._draft.case._reenters or self._draft.contract.later_premiums:
             return NONE
         owed = rider is not None and rider.owed != NONE
         for base, slot in self._bases.slots.items():
-            rises = (
-                base.roll_up
-                or base.ratchet
-                or base.rolled_up
-                or base.steps_up
-                or base.renewal
-                or (base.apart and not owed)
-            )
+            rises = base.rises or base.limited_by or (base.apart and not owed)
             falls = base.reduction is not None and (base.allowance_counts or base.reduction == "pro_rata")
             # A base that is owed goes on paying from an empty account, which one that falls in proportion need not.
             suits = slot == rider.base and base.reduction != "pro_rata" if rider and owed else slot != self._scale()
@@ -205,6 +207,7 @@ class GridLayout:
                 most=top if index == self._proceeds.saved else NO_CAP,
                 nodes=self._covering(own_nodes, "base", index) if index in self._bases.slots.values() else [],
                 landmarks=self._landmarks(index, scale),
+                matters=1.0 if slot.matters is None else slot.matters,
             )
             for index, slot in enumerate(slots)
             if slot.state and index not in (ACCOUNT, scale, tax_base)
@@ -212,7 +215,7 @@ class GridLayout:
         if tax_base == NONE:
             return made
         # It matters only beside the account, so the market smooths over it, and above every account it is all the same.
-        opening, above = slots[tax_base].initial, self._never_above_tax_base()
+        opening, above = slots[tax_base].initial + premiums_due(self._draft).sum(), self._never_above_tax_base()
         nodes = self._covering(own_nodes, "tax_base", tax_base)
         shift, cells = (
             (0.12, 3.0) if self._rider and self._rider.owed != NONE else (0.06, 1.5)
@@ -236,6 +239,7 @@ class GridLayout:
                 most=most,
                 nodes=nodes,
                 landmarks=self._landmarks(tax_base, scale),
+                matters=1.0,
             ),
         ]
 
@@ -246,6 +250,13 @@ class GridLayout:
             allowance = float(rider.rates.max()) * rider.share * rider.level_rules.initial / unit
             return min(0.15 * least, max(allowance, 1e-3 * least))
         return 0.15 * least
+
+    def _premiums_to_come(self, scale: int) -> float:
+        """Unless they raise the scale as much as the account."""
+        rises = any(
+            slot == scale and base.role == "base" and not base.ceiling for base, slot in self._bases.slots.items()
+        )
+        return 0.0 if rises else float(premiums_due(self._draft).sum())
 
     def _weights(self) -> Floats:
         """How much each period matters: by the lives left or, for a life income, by the present value that is left."""
@@ -260,8 +271,9 @@ class GridLayout:
     ) -> _core.Layout:
         slots, scale, width = self._draft.program.slots, self._scale(), self.cell_width
         unit = 1.0 if scale == NONE else slots[scale].initial
-        amounts = [slots[index].initial / unit for index in (ACCOUNT, *self._bases.slots.values())]
-        largest = max(amounts) or 1.0
+        bases = [slot for base, slot in self._bases.slots.items() if base.role == "base" or base == UNIT]
+        amounts = [slots[index].initial / unit for index in (ACCOUNT, *bases)]
+        largest = (max(amounts) or 1.0) + self._premiums_to_come(scale) / unit
         least = max(min((amount for amount in amounts if amount > 0), default=1.0), 1e-4 * largest)
         variance = self._steps.variances
         trend = np.cumsum(np.log(self._steps.growth))

@@ -1,6 +1,6 @@
 """The money figures of a valuation, each as a sum of the core's ledger columns."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 import numpy as np
 
@@ -8,9 +8,13 @@ from vacore._support.units import Floats
 from vacore.schedule.proceeds import HOLDER_VALUE
 
 CASH_FLOWS = ("benefits", "fees", "rider_fees", "surrender_charges", "expenses", "fund_fees", "guarantee_cost", "taxes")
-MONEY_KEYS = (*CASH_FLOWS, "insurer_npv", "liability", "policyholder_value")
+MONEY_KEYS = (*CASH_FLOWS, "insurer_npv", "liability", "policyholder_value", "later_premiums")
 # The grid's figure for a utility. A simulation's column holds the utility itself, under the wrong measure.
 CERTAINTY_EQUIVALENT = "certainty_equivalent"
+
+
+def cash_flows_in(columns: Container[str]) -> tuple[str, ...]:
+    return (*CASH_FLOWS, "later_premiums") if "later_premiums" in columns else CASH_FLOWS
 
 
 def figure_weights(columns: Iterable[str], riders: Iterable[str]) -> tuple[list[str], Floats]:
@@ -33,6 +37,7 @@ def figure_weights(columns: Iterable[str], riders: Iterable[str]) -> tuple[list[
         "fund_fees": total("fund_fees"),
         "guarantee_cost": cost,
         "taxes": total("taxes"),
+        "later_premiums": total("later_premiums"),
         "insurer_npv": fees + charges - cost - expenses,
         "liability": cost - rider_fees,
         "policyholder_value": np.array([HOLDER_VALUE.get(column, 0.0) for column in columns]),

@@ -14,7 +14,7 @@ from vacore.schedule.program import NONE, Phase
 from vacore.schedule.rates import tax_rates
 
 # The holder's value, as weights on the ledger's columns.
-HOLDER_VALUE = {"benefits": 1.0, "search_costs": -1.0, "taxes": -1.0, "deferral": 1.0}
+HOLDER_VALUE = {"benefits": 1.0, "later_premiums": -1.0, "search_costs": -1.0, "taxes": -1.0, "deferral": 1.0}
 
 
 def utility_weights(deaths: Floats, bequest: float) -> Floats:

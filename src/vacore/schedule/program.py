@@ -26,6 +26,7 @@ class Slot:
     anew: float | None = None  # what a reentry sets it to; None for a base, and for what it leaves alone
     state: bool = True  # whether it must be remembered across a market step
     name: str | None = None  # for a policy's state, where it is no balance
+    matters: Mask | None = None  # the periods in whose market step a grid must remember it, if not all
 
 
 @dataclass
@@ -88,6 +89,10 @@ class Program:
         """Saved policies use these names, so they must not change."""
         names = {name: slot for name, (slot, _) in self.balances.items() if name not in self.fixed_rates}
         return names | {slot.name: k for k, slot in enumerate(self.slots) if slot.name and k not in names.values()}
+
+    def matters_until(self, slot: int, read: Mask) -> None:
+        """No rule reads it after the last of these dates, which saves a grid its axis."""
+        self.slots[slot].matters = np.cumsum(read[::-1])[::-1] > 0
 
     def signal(self) -> int:
         """A slot that one op sets and a later one reads, with no market step in between."""

@@ -1,6 +1,7 @@
 """The one place where terms become ops and arrays. `resolve_on` is the order of events."""
 
 from collections.abc import Collection
+from contextlib import ExitStack
 from dataclasses import dataclass
 
 from vacore import _core
@@ -13,10 +14,12 @@ from vacore.schedule.fees import Fees
 from vacore.schedule.holder import holder_for
 from vacore.schedule.layout import GridLayout
 from vacore.schedule.market_rules import MarketRules, Steps
+from vacore.schedule.premiums import pay_premiums, premiums_due
 from vacore.schedule.proceeds import Household, Proceeds, proceeds_for
-from vacore.schedule.program import NONE, Program
+from vacore.schedule.program import NONE, Phase, Program
 from vacore.schedule.rates import Trial
-from vacore.schedule.rider_rules import rules_for
+from vacore.schedule.rider_rules import RiderRules, rules_for
+from vacore.schedule.rises import Rises
 from vacore.schedule.timeline import Timeline
 
 _MOST_LISTED_PATHS = 2**18
@@ -75,6 +78,23 @@ class Model:
         return paths if len(self.steps.outcomes()) == 2 and paths <= _MOST_LISTED_PATHS else None
 
 
+def _around_ratchet(riders: list[RiderRules], phase: Phase, when: Mask) -> ExitStack:
+    stack = ExitStack()
+    for rider in riders:
+        stack.enter_context(rider.around_ratchet(phase, when))
+    return stack
+
+
+def _bonus_and_ratchet(draft: Draft, rises: Rises, riders: list[RiderRules]) -> None:
+    for rider in riders:
+        rider.add_bonus(rises)
+    if not draft.timeline.anniversary_first:
+        rises.renew()
+    with _around_ratchet(riders, rises.phase, rises.all_ratchet_dates):
+        rises.ratchet()
+    rises.guarantee_deferral()
+
+
 def resolve_on(
     timeline: Timeline,
     terms: Terms,
@@ -103,22 +123,31 @@ def resolve_on(
     holder = holder_for(draft.behavior, draft, bases, riders, proceeds)
     charged_at_end = endings.charges_at_end(draft, riders) and holder.charged_when_ending()
 
+    rises = Rises(draft, bases)
+
     # 1. As a period opens, the insurer pays its expenses and the period's fees are fixed.
     fees.pay_expenses()
-    base_fees = fees.base_fees()
+    fees.set_dated_fees()
     # 2. The account grows, less its continuous fees.
     fees.take_from_account()
     if account != 1:
         program.opening.add(_core.BumpAccount(factor=account), timeline.dates == timeline.dates[0])
     steps = draft.market.steps(trial, real_world=real_world, discounted=discounted)
-    # 3. Deaths are paid. Each payment is taxed as it is made.
-    endings.pay_deaths(draft, riders, proceeds)
-    # 4. Bases roll up, and then fees on them are taken.
-    bases.roll_up()
-    for rider in riders:
-        rider.after_roll_up()
-    if base_fees is not None:
-        program.before_choice.add(base_fees, timeline.every(timeline.fee_step), "base_fees")
+    fees.pay_policy_expense()
+    rises.roll_up(each_date=True)
+    if timeline.anniversary_first:
+        # 3 and 4. Fees on bases are taken, the anniversary is marked, and deaths are paid on what that leaves.
+        fees.take_dated_fees()
+        rises.roll_up(each_date=False)
+        _bonus_and_ratchet(draft, rises, riders)
+        rises.start_year()
+        endings.pay_deaths(draft, riders, proceeds)
+    else:
+        # 3. Deaths are paid. Each payment is taxed as it is made.
+        endings.pay_deaths(draft, riders, proceeds)
+        # 4. Bases roll up, and then fees on them are taken.
+        rises.roll_up(each_date=False)
+        fees.take_dated_fees()
     # 5. At the term the contract ends. Before it, the holder acts.
     holder.set_terms(charged_at_end)
     endings.mature(draft, riders, proceeds, charged_at_end)
@@ -126,13 +155,18 @@ def resolve_on(
     holder.act()
     endings.end_when_used_up(draft, holder.rider, proceeds, holder.withdraws, charged_at_end)
     # 6. Any bonus is added, and then bases ratchet or step up. A holder who reenters leaves all that behind.
-    for rider in riders:
-        rider.before_ratchet()
-    bases.ratchet()
-    for rider in riders:
-        rider.after_ratchet()
-    holder.step_up(fees.waivers)
+    if timeline.anniversary_first:
+        rises.renew()
+    else:
+        _bonus_and_ratchet(draft, rises, riders)
+    with _around_ratchet(riders, program.after_choice, timeline.anniversaries() & ("step_up" in terms._actions)):
+        holder.step_up(fees.waivers)
     holder.reenter()
+    rises.after_step_up()
+    # 7. A later premium is paid.
+    pay_premiums(draft, bases, rises, proceeds.tax_base)
+    if not timeline.anniversary_first:
+        rises.start_year()
     proceeds.add_deferral()
     holder.offer_choice()
     outside_tax = proceeds.outside_tax() if discounted and not real_world else None
@@ -151,7 +185,7 @@ def resolve_on(
     if household is not None:  # the fund moves outside wealth too, and that moves the holder
         variance = float(steps.stdev @ steps.stdev)
     step_ends = (
-        program.choice_dates | timeline.anniversaries() | timeline.last
+        program.choice_dates | timeline.anniversaries() | rises.all_ratchet_dates | (premiums_due(draft) > 0)
         if timeline.frequency >= 1
         else timeline.dates > 0
     )
@@ -168,7 +202,7 @@ def resolve_on(
         utility=proceeds.utility(expected),
         life_cycle=life_cycle,
     )
-    drains = base_fees is not None or bool(holder.withdraws.any())
+    drains = bool(fees.dated) or bool(holder.withdraws.any())
     return Model(
         schedule=schedule,
         program=program,

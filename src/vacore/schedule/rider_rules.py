@@ -1,5 +1,6 @@
 """Where a rider adds its own ops. Its fee, and the rises and reductions of its base, come with every rider."""
 
+from contextlib import AbstractContextManager, nullcontext
 from functools import singledispatch
 from typing import Any
 
@@ -7,9 +8,11 @@ from vacore import _core
 from vacore._support.units import Floats, Mask
 from vacore.inputs.rider import Rider, WithdrawalRider
 from vacore.schedule.bases import Base, Bases
+from vacore.schedule.distributions import Distributions
 from vacore.schedule.draft import Draft
 from vacore.schedule.proceeds import Proceeds
-from vacore.schedule.program import ACCOUNT, NONE
+from vacore.schedule.program import ACCOUNT, NONE, Phase
+from vacore.schedule.rises import Rises
 
 _UNUSED_KEYS: dict[str, Any] = dict.fromkeys(("level", "fixed_rate", "score"), NONE)
 _UNUSED_KEYS |= dict.fromkeys(("paid", "worth", "rate", "loadings"), 0.0)
@@ -29,33 +32,32 @@ class RiderRules:
 
     def offer(self, payout: _core.Payout, **keys: Any) -> _core.Guarantee:
         """What it offers at the term. Each payout reads only its own keys."""
-        return _core.Guarantee(payout=payout, base=self.base, cost=self.cost_column(), **_UNUSED_KEYS | keys)
+        keys = _UNUSED_KEYS | {"base": self.base, "ends_when_empty": self.rider.ends_when_empty} | keys
+        return _core.Guarantee(payout=payout, cost=self.cost_column(), **keys)
 
-    def life_income(self, dates_a_year: float, rate: float, fixed_rate: int = NONE) -> _core.Guarantee:
-        """`rate` x base a year from the term on, for life and in advance."""
+    def life_income(self, dates_a_year: float, rate: float, **keys: int) -> _core.Guarantee:
+        """`rate` x base a year from the term on, for life and in advance. `keys` are other slots of the guarantee."""
         years, alive = self._draft.survival_after_term(dates_a_year, self.name)
         worth, loadings = self._draft.after_term(years, alive / dates_a_year)
         interest = {"worth": worth, "score": self._draft.market.factor, "loadings": loadings}
-        return self.offer(_core.Payout.income, rate=rate, fixed_rate=fixed_rate, **interest)
+        return self.offer(_core.Payout.income, rate=rate, **keys, **interest)
 
     def on_death(self) -> dict[str, Any]:
         """The arguments of `_core.Die` that it sets."""
         return {}
-
-    def after_roll_up(self) -> None: ...
 
     def at_term(self) -> _core.Guarantee | None:
         return None
 
     def before_withdrawal(self, when: Mask, proceeds: Proceeds) -> None: ...
 
-    def before_ratchet(self) -> None: ...
+    def after_reduction(self, when: Mask) -> None: ...
 
-    def after_ratchet(self) -> None: ...
+    def add_bonus(self, rises: Rises) -> None: ...
 
-    def stepped_up(self) -> list[int]:
-        """The slots that a step-up raises beside the bases."""
-        return []
+    def around_ratchet(self, phase: Phase, when: Mask) -> AbstractContextManager[None]:
+        """Around the ops that can raise its base to the account on these dates: a ratchet, or a step-up."""
+        return nullcontext()
 
 
 class AllowanceRules(RiderRules):
@@ -78,6 +80,7 @@ class AllowanceRules(RiderRules):
         self.dates_a_year = line.frequency / line.withdrawal_step
         self.by_year = rider.allowance_period == "year" and self.dates_a_year > 1
         self.share = 1.0 if self.by_year else 1 / self.dates_a_year
+        self._distributions = Distributions(draft, bases) if draft.contract.rmd_age else None
 
     @property
     def level(self) -> int:
@@ -86,24 +89,30 @@ class AllowanceRules(RiderRules):
     @property
     def level_follows(self) -> Base:
         """The base whose ratchet raises the level to the account."""
-        return self.level_rules
+        return self.level_rules.follows or self.level_rules
 
     @property
     def level_varies(self) -> bool:
-        rules = self.level_rules
-        rises = rules.roll_up or rules.ratchet or rules.rolled_up or rules.steps_up or rules.renewal
-        return bool(self._draft.case._reenters or rules.reduction or rises)
+        rules, case = self.level_rules, self._draft.case
+        return bool(case._reenters or rules.reduction or rules.rises or case.contract.later_premiums)
 
     @property
     def token_can_pay(self) -> bool:
         """Whether a holder can gain by the mere fact of a withdrawal, however small."""
-        return False
+        return self.rules.guaranteed is not None and self._base_bears_fee
 
     @property
-    def most_in_a_year(self) -> float:
-        """The most that a year's allowances can come to, as a share of the level before its roll-up."""
-        rise = max(part.roll_up for part in self.rules.parts + self.level_rules.parts)
-        simple = any(part.simple for part in self.rules.parts + self.level_rules.parts)
+    def _base_bears_fee(self) -> bool:
+        on_base = [each for name, each in self._draft.contract.riders.items() if self._bases.of(name) == self.base]
+        return any(each._has_dated_fee or each.fee_barrier is not None for each in on_base)
+
+    @property
+    def most_in_a_year(self) -> float | None:
+        """The most that a year's allowances can come to, as a share of the level before its roll-up, if known."""
+        parts, contract = self.rules.parts + self.level_rules.parts, self._draft.contract
+        if contract.rmd_age or contract.later_premiums or any(part.each_date or 0 < part.ratchet < 1 for part in parts):
+            return None
+        rise, simple = max(part.roll_up for part in parts), any(part.simple for part in parts)
         return float(self.rates.max()) * (1 + rise) * (2 if simple else 1)
 
     def set_allowance(self, when: Mask, drawn: int) -> None:
@@ -117,6 +126,8 @@ class AllowanceRules(RiderRules):
             withdrawn=drawn if self.by_year else NONE,
         )
         self._draft.program.before_choice.add(op, when)
+        if self._distributions is not None:
+            self._distributions.allow(when, self.share, drawn if self.by_year else NONE)
 
 
 @singledispatch

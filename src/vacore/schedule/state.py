@@ -52,8 +52,7 @@ class Opening:
         return float(value) / self._premium
 
     def withdrawn_this_year(self, why: str) -> float:
-        line = self._timeline
-        if (line.dates[0] - 1) % round(line.frequency) >= line.withdrawal_step:
+        if self._timeline.drawn_on_this_year:
             return self.money("withdrawn_this_year", 0.0, why)
         if given := self.given("withdrawn_this_year"):
             cure = "no withdrawal date has passed in this policy year, and an anniversary ends the one before; give 0"
@@ -78,7 +77,8 @@ class Opening:
         line = self._timeline
         date = round(time * line.frequency) / line.frequency
         time = date if abs(time - date) <= DAY else time
-        if time > math.floor(line.elapsed + ROUNDING) + ROUNDING and self.given("withdrawn_this_year") == 0:
+        year_starts = math.floor(line.elapsed + ROUNDING) + (-ROUNDING if line.anniversary_first else ROUNDING)
+        if time > year_starts and self.given("withdrawn_this_year") == 0:
             cure = f"first_withdrawal = {time:g} is in this policy year; correct one of the two"
             refuse("inforce.withdrawn_this_year", 0, cure)
         return float(time)

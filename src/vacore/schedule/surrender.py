@@ -1,31 +1,54 @@
-"""The surrender charge on each date, by a clock that restarts on reentry."""
+"""The surrender charge on each date: by a clock that restarts on reentry, or by one for each premium."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vacore import _core
-from vacore._support.units import ROUNDING, Mask
+from vacore._support.units import ROUNDING, Floats, Mask
 from vacore._support.validation import refuse
+from vacore.schedule.bases import Base, Bases
 from vacore.schedule.draft import Draft
-from vacore.schedule.program import NONE
+from vacore.schedule.premiums import later_premiums
+from vacore.schedule.program import NONE, Phase
 from vacore.schedule.timeline import date_number
 
 
 class SurrenderCharges:
-    def __init__(self, draft: Draft, *, restarts: bool) -> None:
-        self._draft, line, charge = draft, draft.timeline, draft.contract.surrender_charge
-        by_year = np.array([*charge, 0.0] if isinstance(charge, tuple) else [charge])
+    def __init__(self, draft: Draft, bases: Bases, *, restarts: bool) -> None:
+        self._draft, self._bases, line, charge = draft, bases, draft.timeline, draft.contract.surrender_charge
+        self._by_year = by_year = np.array([*charge, 0.0] if isinstance(charge, tuple) else [charge])
         restarts = restarts and len(by_year) > 1 and bool(by_year.any())
         periods = line.dates - self._bought_on(needed=restarts)
-        self.clock = NONE
+        self.clock = self._premium = NONE
         if restarts:
             self._last = (len(by_year) - 1) * round(line.frequency)
             self.clock = draft.program.slot(
                 float(min(periods[0] - 1, self._last)), money=False, anew=0.0, name="surrender_clock"
             )
             periods = np.arange(self._last + 1)
-        self._rates = by_year[np.minimum((periods / line.frequency + ROUNDING).astype(int), len(by_year) - 1)]
+        self._rates = self._rates_after(periods)
         # The dates on which some holder can be charged.
         self.possible: Mask = np.full(line.periods, True) if restarts else self._rates > 0
+        self._on_premium = draft.contract.surrender_charge_basis == "premium"
+        self._layers: list[_core.ChargedPremium] = []
+        if self._on_premium and len(by_year) > 1:
+            self._add_layers()
+
+    def _rates_after(self, periods: NDArray[np.int64]) -> Floats:
+        years = (periods / self._draft.timeline.frequency + ROUNDING).astype(int)
+        return np.asarray(self._by_year[np.clip(years, 0, len(self._by_year) - 1)])
+
+    def _add_layers(self) -> None:
+        """A premium is paid last on its date, so it can first be charged on the next."""
+        dates = self._draft.timeline.dates
+        self._layers, self._blends = [_core.ChargedPremium(amount=1.0, rate=self._rates)], np.zeros(len(dates), bool)
+        for date, amount in later_premiums(self._draft).items():
+            paid, rates = dates > date, self._rates_after(dates - date)
+            self._layers.insert(0, _core.ChargedPremium(amount=amount * paid, rate=rates))
+            self._blends |= paid
+            self.possible = self.possible | (paid & (rates > 0))
+            self._rates = np.where(paid, rates, self._rates)  # a user's rule is shown the newest premium's
+        self._blends &= self.possible
 
     def _bought_on(self, *, needed: bool) -> int:
         opening, line = self._draft.opening, self._draft.timeline
@@ -39,9 +62,24 @@ class SurrenderCharges:
         return date
 
     def set_for(self, dates: Mask, free_share: float, drawn: int) -> None:
-        phase = self._draft.program.before_choice
+        draft, phase = self._draft, self._draft.program.before_choice
         if self.clock != NONE:
             phase.add(_core.AdvanceClock(clock=self.clock, last=self._last))
-        phase.add(
-            _core.SetSurrenderCharge(rate=self._rates, clock=self.clock, free_share=free_share, withdrawn=drawn), dates
+        if self._on_premium:
+            initial = draft.opening.money("remaining_premium", 1.0, "the surrender charge is on it")
+            reduction = "earnings_first" if self._bases.withdraws else None
+            self._premium = self._bases.shown("remaining_premium", Base(initial, reduction, apart="left", role="aside"))
+            draft.program.matters_until(self._premium, self.possible)
+        op = _core.SetSurrenderCharge(
+            rate=self._rates, clock=self.clock, free_share=free_share, withdrawn=drawn, premium=self._premium
         )
+        phase.add(op, dates)
+
+    def blend(self, phase: Phase, when: Mask, *, of_withdrawal: bool = False) -> None:
+        """Just before each op that takes a charge."""
+        if self._premium != NONE and len(self._layers) > 1:
+            unit = self._bases.unit(when := when & self._blends)
+            op = _core.BlendCharges(
+                premium=self._premium, unit=unit, premiums=self._layers, of_withdrawal=of_withdrawal
+            )
+            phase.add(op, when)

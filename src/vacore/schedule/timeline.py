@@ -23,6 +23,7 @@ class Timeline:
     withdrawal_step: int
     fee_step: int
     age_at_issue: float
+    anniversary_first: bool = False  # then what the holder does on an anniversary belongs to the new policy year
 
     @property
     def periods(self) -> int:
@@ -65,8 +66,20 @@ class Timeline:
     def every(self, step: int, *, offset: int = 0) -> Mask:
         return np.asarray((self.dates - offset) % step == 0)
 
-    def anniversaries(self, years: int = 1) -> Mask:
-        return self.every(round(self.frequency) * years)
+    def anniversaries(self, years: float = 1) -> Mask:
+        """Every so many years from issue, which may be a part of one."""
+        return self.every(max(round(round(self.frequency) * years), 1))
+
+    @cached_property
+    def withdrawal_years(self) -> NDArray[np.int64]:
+        """The policy year that each date's withdrawal counts in."""
+        return np.asarray(self.policy_years + (self.anniversaries() & self.anniversary_first))
+
+    @property
+    def drawn_on_this_year(self) -> bool:
+        """Whether a withdrawal date has passed in the policy year that is under way."""
+        past, year = self.dates[0] - 1, round(self.frequency)
+        return bool(past % year >= self.withdrawal_step or (self.anniversary_first and past >= year))
 
     def on_or_after(self, time: float) -> Mask:
         return self.times >= time - min(DAY, 0.5 / self.frequency) - ROUNDING

@@ -14,6 +14,9 @@ VACORE_INLINE double surrender_charge(const Terms& terms, int lane, double amoun
   return terms.charge_rate[lane] * positive_part(amount - terms.charge_free[lane]);
 }
 
+// A guarantee stands while the account is at least this.
+VACORE_INLINE double least_account(bool ends_when_empty) { return ends_when_empty ? 1e-300 : 0.0; }
+
 VACORE_INLINE double rate_in_force(double fixed_rate, double rate) { return fixed_rate > 0.0 ? fixed_rate : rate; }
 
 // The share of `account` that is left after `taken` comes out of it: 0 when that empties it.
@@ -34,6 +37,10 @@ VACORE_INLINE double reduced_base(double base, double account, double withdrawal
     return base * share_left(account, withdrawal);
   } else if constexpr (kReduction == Reduction::kLesser) {
     return excess ? lesser(base - counted, base * share_left(account, withdrawal)) : base - counted;
+  } else if constexpr (kReduction == Reduction::kEarningsFirst) {
+    return base - positive_part(withdrawal - positive_part(account - base));
+  } else if constexpr (kReduction == Reduction::kForfeit) {
+    return 0.0;
   } else {
     const double after_allowance = allowance_counts ? base - within : base;
     return excess ? after_allowance * share_left(account - allowance, withdrawal - allowance) : after_allowance;

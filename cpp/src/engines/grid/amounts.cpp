@@ -20,7 +20,11 @@ constexpr int kWholeLimit = 65;
 constexpr int kFreeAmount = 66;
 constexpr int kEarnings = 67;
 constexpr int kToken = 68;
-constexpr int kFirstBarrier = 69;
+constexpr int kFirstBarrier = 69;  // and then the thresholds
+
+int end_of_named(const AnyAmount& rule) {
+  return kFirstBarrier + static_cast<int>(rule.barriers.size() + rule.thresholds.size());
+}
 
 constexpr double kJustAbove = 1e-9;
 
@@ -79,7 +83,7 @@ VACORE_CLONES void amounts_to_reach(const AnyAmount& rule, Block& block, const d
         amounts_to_reach<Reduction::kLesser>(block, base, scale, amounts);
       }
       break;
-    case Reduction::kExcessProRata:
+    default:
       amounts_to_reach<Reduction::kExcessProRata>(block, base, scale, amounts);
       break;
   }
@@ -291,6 +295,8 @@ void Chooser::named_amounts(const AnyAmount& rule, int label, Lanes& amounts) {
   } else if (label < kFirstBarrier) {
     const double* kept = label == kEarnings ? block.slot(rule.tax_base) : kZeros.data();
     FOR_EACH_LANE(i, block) amounts[i] = account[i] - kept[i];
+  } else if (const auto k = label - kFirstBarrier - std::ssize(rule.barriers); k >= 0) {
+    std::copy_n(block.slot(rule.thresholds[k]), block.lanes, amounts.data());
   } else {
     // Only a withdrawal that lowers the base by its own amount moves the account's ratio to it.
     const Barrier& barrier = rule.barriers[label - kFirstBarrier];
@@ -309,7 +315,7 @@ void Chooser::repeat_amounts(const AnyAmount& rule) {
     find_amounts();
     take_among(block, best_label_, from, to, amounts, limits_, best_amount_);
   };
-  for (int label = kWholeAccount; label < kFirstBarrier + std::ssize(rule.barriers); ++label)
+  for (int label = kWholeAccount; label < end_of_named(rule); ++label)
     take(label, label + 1, [&] { named_amounts(rule, label, amounts); });
   take(kFirstShare, kFirstTarget, [&] {
     Lanes rungs{};
@@ -372,7 +378,7 @@ void Chooser::try_amounts(const AnyAmount& rule) {
   if (const SlotAxis* axis = axis_of(next_->axes(), rule.base); axis != nullptr) try_targets(rule, *axis);
   // By the dollar rule the base's own limit is the target of 0, which has just been tried.
   if (rule.limit != kAccount && rule.reduction != Reduction::kDollar) try_named(kWholeLimit);
-  for (int label = kFirstBarrier; label < kFirstBarrier + std::ssize(rule.barriers); ++label) try_named(label);
+  for (int label = kFirstBarrier; label < end_of_named(rule); ++label) try_named(label);
   if (!rule.any_share) return;
   Climb(*this, best_rungs_[kShares], [&](const Lanes& rungs) {
     Lanes labels;

@@ -184,7 +184,7 @@ class Explorer {
   std::vector<Reach> finish(int period) {
     for (std::size_t s = 0; s < found_.size(); ++s) {
       Reach& reach = found_[s];
-      if (reach.low > reach.high) reach = {.exact = {0.0}};
+      if (reach.low > reach.high || layout_.slots[s].matters[period] == 0.0) reach = {.exact = {0.0}};
       reach.exact.insert(reach.exact.end(), reach.continuous ? 0 : 1, reach.low);
       reach.exact.insert(reach.exact.end(), reach.continuous ? 0 : 1, reach.high);
       std::ranges::sort(reach.exact);

@@ -4,14 +4,16 @@ namespace vacore {
 namespace {
 
 template <Reduction kReduction, bool kAllowanceCounts>
-VACORE_INLINE void reduce(double* base, Block& block) {
+VACORE_INLINE void reduce(double* base, const double* allowance, Block& block) {
   const double* account = block.account();
-  const Terms& terms = block.terms();
   FOR_EACH_LANE(i, block) {
     const double withdrawal = block.withdrawal[i];
-    const double left = reduced_base<kReduction>(base[i], account[i], withdrawal, terms.allowance[i], kAllowanceCounts);
+    const double left = reduced_base<kReduction>(base[i], account[i], withdrawal, allowance[i], kAllowanceCounts);
     if constexpr (kReduction == Reduction::kLesser) {
-      block.mark(i, !at_most(withdrawal, terms.allowance[i]) && account[i] < base[i]);
+      block.mark(i, !at_most(withdrawal, allowance[i]) && account[i] < base[i]);
+    } else if constexpr (kReduction == Reduction::kEarningsFirst) {
+      block.mark(i, withdrawal > 0.0 && account[i] < base[i]);
+      block.mark(i, withdrawal > 0.0 && account[i] - withdrawal < base[i]);
     }
     base[i] = block.mark(i, withdrawal > 0.0 && left <= 0.0) ? 0.0 : (withdrawal > 0.0 ? left : base[i]);
   }
@@ -19,16 +21,25 @@ VACORE_INLINE void reduce(double* base, Block& block) {
 
 template <Reduction kReduction>
 VACORE_INLINE void reduce(const ReduceBase& op, Block& block) {
+  const double* allowance = block.slot_or(op.limit, block.terms().allowance);
+  if (op.limit != kNone) FOR_EACH_LANE(i, block) block.mark(i, at_most(block.withdrawal[i], allowance[i]));
   if (op.allowance_counts) {
-    reduce<kReduction, true>(block.slot(op.base), block);
+    reduce<kReduction, true>(block.slot(op.base), allowance, block);
   } else {
-    reduce<kReduction, false>(block.slot(op.base), block);
+    reduce<kReduction, false>(block.slot(op.base), allowance, block);
   }
 }
 
 }  // namespace
 
 VACORE_CLONES void apply(const SetSlot& op, Block& block) { block.fill(block.slot(op.slot), op.value); }
+
+void apply(const CopySlot& op, Block& block) { std::copy_n(block.slot(op.from), block.lanes, block.slot(op.slot)); }
+
+VACORE_CLONES void apply(const CountDown& op, Block& block) {
+  double* clock = block.slot(op.clock);
+  FOR_EACH_LANE(i, block) clock[i] = positive_part(clock[i] - 1.0);
+}
 
 VACORE_CLONES void apply(const AdvanceClock& op, Block& block) {
   double* clock = block.slot(op.clock);
@@ -40,9 +51,13 @@ VACORE_CLONES void apply(const RollUp& op, Block& block) {
   double* base = block.slot(op.base);
   const double* earning = op.simple ? block.slot(op.principal) : base;
   const double* unless = block.slot_or(op.unless, kZeros);
+  const double* only_while = block.slot_or(op.only_while, kOnes);
   const double rate = op.rate;
   Lanes risen;
-  FOR_EACH_LANE(i, block) risen[i] = base[i] + (unless[i] == 0.0 ? rate : 0.0) * earning[i];
+  FOR_EACH_LANE(i, block) {
+    const double own = only_while[i] > 0.0 ? rate : 0.0;
+    risen[i] = base[i] + (unless[i] == 0.0 ? own : 0.0) * earning[i];
+  }
   if (op.principal == kNone) {
     std::copy_n(risen.data(), block.lanes, base);
     return;
@@ -64,14 +79,57 @@ VACORE_CLONES void apply(const Ratchet& op, Block& block) {
   }
 }
 
+VACORE_CLONES void apply(const CapBase& op, Block& block) {
+  double* base = block.slot(op.base);
+  const double* by = block.slot(op.by);
+  const double factor = op.factor;
+  const double* taken = op.on_excess ? block.withdrawal.data() : kOnes.data();
+  const double* allowed = op.on_excess ? block.terms().allowance.data() : kZeros.data();
+  FOR_EACH_LANE(i, block) {
+    const double old = base[i];
+    const double cap = factor * by[i];
+    const double capped = at_most(taken[i], allowed[i]) ? old : lesser(old, cap);
+    block.mark(i, !at_most(old, capped));
+    base[i] = capped;
+  }
+}
+
+VACORE_CLONES void apply(const RestartBonus& op, Block& block) {
+  const double* base = block.slot(op.base);
+  const double* was = block.slot(op.was);
+  Lanes raised;
+  FOR_EACH_LANE(i, block) raised[i] = at_most(base[i], was[i]) ? 0.0 : 1.0;
+  if (op.bonus_base != kNone) {
+    double* bonus_base = block.slot(op.bonus_base);
+    FOR_EACH_LANE(i, block) bonus_base[i] = greater(bonus_base[i], raised[i] * base[i]);
+  }
+  if (op.clock == kNone) return;
+  double* clock = block.slot(op.clock);
+  const double years = op.years[block.period];
+  FOR_EACH_LANE(i, block) clock[i] = greater(clock[i], raised[i] * years);
+}
+
+// While withdrawals are within the limit, they add back to the base that it is measured on. Once they are beyond it,
+// this sum gives nothing, as it should.
+VACORE_CLONES void apply(const SetDollarLimit& op, Block& block) {
+  double* limit = block.slot(op.limit);
+  const double* base = block.slot(op.base);
+  const double* withdrawn = block.slot_or(op.withdrawn, kZeros);
+  const double share = op.share;
+  FOR_EACH_LANE(i, block) limit[i] = positive_part(share * (base[i] + withdrawn[i]) - withdrawn[i]);
+}
+
 VACORE_CLONES void apply(const TopUp& op, Block& block) {
   double* account = block.account();
   const double* base = block.slot(op.base);
   double* cost = block.column(op.cost);
+  const double least = least_account(op.ends_when_empty);
   FOR_EACH_LANE(i, block) {
-    block.mark(i, account[i] < base[i]);
-    cost[i] += block.weight[i] * positive_part(base[i] - account[i]);
-    account[i] = greater(account[i], base[i]);
+    const double own = base[i];
+    const double guaranteed = account[i] >= least ? own : 0.0;
+    block.mark(i, account[i] < guaranteed);
+    cost[i] += block.weight[i] * positive_part(guaranteed - account[i]);
+    account[i] = greater(account[i], guaranteed);
   }
 }
 
@@ -117,6 +175,12 @@ VACORE_CLONES void apply(const ReduceBase& op, Block& block) {
       break;
     case Reduction::kExcessProRata:
       reduce<Reduction::kExcessProRata>(op, block);
+      break;
+    case Reduction::kEarningsFirst:
+      reduce<Reduction::kEarningsFirst>(op, block);
+      break;
+    case Reduction::kForfeit:
+      reduce<Reduction::kForfeit>(op, block);
       break;
   }
 }

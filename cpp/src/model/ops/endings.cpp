@@ -69,7 +69,7 @@ void gross_payout(const Guarantee& guarantee, Block& block, Lanes& gross) {
   }
 }
 
-enum class DeathBenefit : std::uint8_t { kAccount, kBase, kWithEarnings };
+enum class DeathBenefit : std::uint8_t { kAccount, kBase, kUntilEmpty, kGeneral };
 
 template <DeathBenefit kBenefit, bool kForHeirs, bool kWatched>
 VACORE_INLINE void die(const Die& op, Block& block) {
@@ -78,14 +78,17 @@ VACORE_INLINE void die(const Die& op, Block& block) {
   const double cap = op.earnings_cap;
   const double* account = block.account();
   const double* base = block.slot_or(op.base, kZeros);
+  const double* alternative = block.slot_or(op.alternative, kZeros);
+  const double least = least_account(op.ends_when_empty);
   double* benefits = block.column(op.benefits);
   double* cost = block.column(op.cost);
+  double* alternative_cost = block.column(op.alternative_cost);
   FOR_EACH_LANE(i, block) {
     const double weight = block.weight[i];
     const double held = account[i];
     const double dying = weight * chance;
     double top_up = 0.0;
-    if (kBenefit == DeathBenefit::kWithEarnings) {
+    if (kBenefit == DeathBenefit::kGeneral) {
       const double earnings = share * (held - base[i]);
       // With no cap and no base the product is NaN, which compares false, as it should.
       const double most = cap * base[i];
@@ -94,7 +97,16 @@ VACORE_INLINE void die(const Die& op, Block& block) {
     if (kBenefit != DeathBenefit::kAccount) {
       const double lacking = base[i] - held;
       top_up = block.mark<kWatched>(i, lacking > 0.0) ? lacking : top_up;
-      cost[i] += dying * top_up;
+      top_up = kBenefit == DeathBenefit::kBase || held >= least ? top_up : 0.0;
+      if (kBenefit == DeathBenefit::kGeneral) {
+        const double other = alternative[i] - held;
+        const bool other_wins = block.mark<kWatched>(i, !at_most(alternative[i], held + top_up));
+        alternative_cost[i] += other_wins ? dying * other : 0.0;
+        cost[i] += other_wins ? 0.0 : dying * top_up;
+        top_up = other_wins ? other : top_up;
+      } else {
+        cost[i] += dying * top_up;
+      }
     }
     if (kWatched) {
       block.payment.amount[i] = held + top_up;
@@ -142,11 +154,35 @@ VACORE_INLINE void surrender(const Surrender& op, Block& block) {
 }  // namespace
 
 VACORE_CLONES void apply(const Die& op, Block& block) {
-  if (op.base == kNone) {
+  if (op.earnings_share != 0.0 || op.alternative != kNone) {
+    die<DeathBenefit::kGeneral>(op, block);
+  } else if (op.base == kNone) {
     die<DeathBenefit::kAccount>(op, block);
   } else {
-    op.earnings_share == 0.0 ? die<DeathBenefit::kBase>(op, block) : die<DeathBenefit::kWithEarnings>(op, block);
+    op.ends_when_empty ? die<DeathBenefit::kUntilEmpty>(op, block) : die<DeathBenefit::kBase>(op, block);
   }
+}
+
+VACORE_CLONES void apply(const ValueInstallments& op, Block& block) {
+  const double* base = block.slot(op.base);
+  const double* level = block.slot(op.level);
+  double* value = block.slot(op.value);
+  Lanes owed;  // in units of the level
+  FOR_EACH_LANE(i, block) {
+    owed[i] = level[i] > 0.0 ? base[i] / greater(level[i], 1e-300) : 0.0;
+    value[i] = 0.0;
+  }
+  double most = 0.0;
+  for (int i = 0; i < block.lanes; ++i) most = greater(most, owed[i]);
+  double paid = 0.0;
+  double discount = 1.0;
+  for (int date = block.period; paid < most && date < std::ssize(op.amounts.values); discount *= op.discounts[++date]) {
+    const double amount = op.amounts[date];
+    if (amount == 0.0) continue;
+    FOR_EACH_LANE(i, block) value[i] += discount * lesser(positive_part(owed[i] - paid), amount);
+    paid += amount;
+  }
+  FOR_EACH_LANE(i, block) value[i] *= level[i];
 }
 
 VACORE_CLONES void apply(const Surrender& op, Block& block) {
@@ -208,9 +244,10 @@ VACORE_CLONES void apply(const Mature& op, Block& block) {
     gross_payout(guarantee, block, gross);
     const double charged = guarantee.payout == Payout::kChargedBase ? 1.0 : 0.0;
     const double cost = guarantee.cost;
+    const double least = least_account(guarantee.ends_when_empty);
     FOR_EACH_LANE(i, block) {
       const double net = gross[i] - charged * surrender_charge(terms, i, gross[i]);
-      const bool wins = block.mark(i, !at_most(net, best[i]));
+      const bool wins = block.mark(i, !at_most(account[i] >= least ? net : 0.0, best[i]));
       best[i] = wins ? net : best[i];
       best_gross[i] = wins ? gross[i] : best_gross[i];
       winner[i] = wins ? cost : winner[i];

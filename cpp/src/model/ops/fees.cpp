@@ -64,9 +64,27 @@ VACORE_INLINE void take_same_fees_from_all(const TakeAccountFees& op, Block& blo
 
 VACORE_CLONES void apply(const PayExpense& op, Block& block) {
   const double share = op.share[block.period];
-  const double* account = block.account();
+  const double* balance = block.slot(op.of);
   double* expenses = block.column(op.expenses);
-  FOR_EACH_LANE(i, block) expenses[i] += block.weight[i] * account[i] * share;
+  FOR_EACH_LANE(i, block) expenses[i] += block.weight[i] * balance[i] * share;
+}
+
+VACORE_CLONES void apply(const PayPremium& op, Block& block) {
+  const double amount = op.amount[block.period];
+  const double expense = op.expense;
+  const double* account = block.account();
+  const double* unit = block.slot(op.unit);
+  double* balance = block.slot(op.balance);
+  const double* stands = op.lost_at_zero ? balance : account;
+  double* premiums = block.column(op.premiums);
+  double* expenses = block.column(op.expenses);
+  FOR_EACH_LANE(i, block) {
+    const double due = amount * unit[i];
+    const double paid = lesser(account[i], stands[i]) > 0.0 ? due : 0.0;
+    balance[i] += paid;
+    premiums[i] += block.weight[i] * paid;
+    expenses[i] += block.weight[i] * paid * expense;
+  }
 }
 
 VACORE_CLONES void apply(const TestFeeBarrier& op, Block& block) {

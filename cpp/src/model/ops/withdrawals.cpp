@@ -23,7 +23,9 @@ VACORE_INLINE void pay_lump_sum(const PayLumpSum& op, Block& block) {
     // An excess withdrawal first does its harm to the base, or emptying the account would cash in the guarantee.
     const double after_excess =
         positive_part(reduced_base<kReduction>(base[i], account[i], withdrawal, allowance, true));
-    const double rest = at_most(withdrawal, allowance) ? base[i] - withdrawal + uncredited * account[i] : after_excess;
+    // Only a required distribution can be more than the base.
+    const double within = positive_part(base[i] - withdrawal + uncredited * account[i]);
+    const double rest = at_most(withdrawal, allowance) ? within : after_excess;
     const bool empties = withdrawal >= greater(account[i], std::numeric_limits<double>::min());
     block.payment.amount[i] = empties ? rest : 0.0;
     block.payment.share[i] = block.weight[i];
@@ -38,6 +40,7 @@ template <bool kWatched>
 VACORE_INLINE void set_surrender_charge(const SetSurrenderCharge& op, Block& block) {
   const double free_share = op.free_share;
   const double* account = block.account();
+  const double* measure = op.premium == kNone ? account : block.slot(op.premium);
   const double* withdrawn = block.slot_or(op.withdrawn, kZeros);
   Terms& terms = block.terms();
   if (op.clock == kNone) {
@@ -47,9 +50,15 @@ VACORE_INLINE void set_surrender_charge(const SetSurrenderCharge& op, Block& blo
   }
   FOR_EACH_LANE(i, block) {
     const double rate = terms.charge_rate[i];
-    const double free = free_share * account[i] - withdrawn[i];
+    const double free = free_share * measure[i] - withdrawn[i];
     block.mark<kWatched>(i, rate * free > rate * terms.allowance[i]);
     terms.charge_free[i] = greater(free, terms.allowance[i]);
+  }
+  if (op.premium == kNone) return;
+  FOR_EACH_LANE(i, block) {
+    const double earnings = account[i] - measure[i];
+    block.mark<kWatched>(i, earnings > terms.charge_free[i]);
+    terms.charge_free[i] = greater(earnings, terms.charge_free[i]);
   }
 }
 
@@ -102,6 +111,58 @@ VACORE_CLONES void apply(const SetAllowance& op, Block& block) {
 
 VACORE_CLONES void apply(const SetSurrenderCharge& op, Block& block) {
   block.watched ? set_surrender_charge<true>(op, block) : set_surrender_charge<false>(op, block);
+}
+
+VACORE_CLONES void apply(const AllowDistribution& op, Block& block) {
+  const double rate = op.rate[block.period];
+  const double* account = block.account();
+  const double* of = block.slot(op.of);
+  const double* withdrawn = block.slot_or(op.withdrawn, kZeros);
+  Lanes& allowance = block.terms().allowance;
+  FOR_EACH_LANE(i, block) {
+    const double left = rate * of[i] - withdrawn[i];
+    const double required = lesser(left > kRounding * of[i] ? left : 0.0, account[i]);
+    block.mark(i, required > allowance[i]);
+    block.mark(i, required > allowance[i] && required < account[i]);
+    allowance[i] = greater(allowance[i], required);
+  }
+}
+
+VACORE_CLONES void apply(const BlendCharges& op, Block& block) {
+  const double* account = block.account();
+  const double* premium = block.slot(op.premium);
+  const double* unit = block.slot(op.unit);
+  const double* taken = op.of_withdrawal ? block.withdrawal.data() : account;
+  Terms& terms = block.terms();
+  // The charge is on the premium that lies between what is left after the free amount, and after all that is taken.
+  Lanes high;
+  Lanes low;
+  Lanes charge;
+  Lanes crossed;
+  FOR_EACH_LANE(i, block) {
+    const double whole = greater(account[i], premium[i]);
+    high[i] = whole - terms.charge_free[i];
+    low[i] = lesser(whole - taken[i], high[i]);
+    charge[i] = crossed[i] = 0.0;
+  }
+  double newer = 0.0;
+  for (const ChargedPremium& each : op.premiums) {
+    const double rate = each.rate[block.period];
+    const double with_own = newer + each.amount[block.period];
+    const bool oldest = &each == &op.premiums.back();
+    if (with_own == newer && !oldest) continue;
+    FOR_EACH_LANE(i, block) {
+      const double top = oldest ? high[i] : with_own * unit[i];
+      charge[i] += rate * positive_part(lesser(high[i], top) - greater(low[i], newer * unit[i]));
+      crossed[i] += (high[i] > top ? 1.0 : 0.0) + (low[i] > top ? 1.0 : 0.0);
+    }
+    newer = with_own;
+  }
+  FOR_EACH_LANE(i, block) {
+    // One mark for them all, since there may be more premiums than a regime has digits.
+    block.mark(i, (static_cast<int>(crossed[i]) & 1) == 1);
+    terms.charge_rate[i] = charge[i] / greater(high[i] - low[i], 1e-100);
+  }
 }
 
 VACORE_CLONES void apply(const OnFirstWithdrawal& op, Block& block) {

@@ -83,6 +83,9 @@ class StateSpace:
                 states[:, slot] = self._needed(slot, given, time)
         axes = solved.axes(period or 1)
         for axis in axes:
+            if (matters := model.program.slots[axis.slot].matters) is not None and not matters[period]:
+                states[:, axis.slot] = given.get(axis.slot, states[:, axis.slot])
+                continue
             random = not model.program.slots[axis.slot].state
             scaled = scale != NONE and model.program.slots[axis.slot].money
             unit = np.maximum(states[:, scale], 1e-30) if scaled else 1.0

@@ -40,6 +40,7 @@ struct StateSlot {
   double most = 1e300;             // more than this along its axis counts as this much
   std::vector<double> nodes;       // the user's own, joined by straight lines; empty for the plan's
   std::vector<Series> landmarks;   // where values have a kink along an axis with no `kinks`
+  Series matters{{1.0}};           // 0 in the periods from which no rule will read it, and which need no axis for it
 };
 
 // What the riders declare. Money is in units of the `scale` slot where there is one: values are proportional to it,

@@ -14,6 +14,16 @@ struct SetSlot {
   double value;
 };
 
+struct CopySlot {
+  Slot slot;
+  Slot from;
+};
+
+// Takes 1 from a clock that has not run out.
+struct CountDown {
+  Slot clock;
+};
+
 // Counts periods, up to the last one that matters.
 struct AdvanceClock {
   Slot clock;
@@ -27,7 +37,8 @@ struct RollUp {
   Slot principal;  // kNone where the rise is compound and has no cap
   bool simple;
   double cap;
-  Slot unless;  // lanes where this is not 0 do not rise; kNone for none
+  Slot unless;              // lanes where this is not 0 do not rise; kNone for none
+  Slot only_while = kNone;  // nor do those where this is 0
 };
 
 // base = max(base, to)
@@ -36,10 +47,29 @@ struct Ratchet {
   Slot to;
 };
 
+// base = min(base, factor x by): in every lane, or only in those that withdraw more than the allowance.
+struct CapBase {
+  Slot base;
+  Slot by;
+  double factor;
+  bool on_excess;
+};
+
+// Where the base is above what it `was`, the bonus base rises to it, and the bonus's clock is set to any `years` above
+// 0.
+struct RestartBonus {
+  Slot base;
+  Slot was;
+  Slot bonus_base;  // kNone for none, as is the clock
+  Slot clock;
+  Series years;
+};
+
 // The rider pays any shortfall into the account.
 struct TopUp {
   Slot base;
   Column cost;
+  bool ends_when_empty = false;
 };
 
 // Where `taken` is 1 on an anniversary and the wait is over, the bases rise to the account. If any does, the wait
@@ -55,18 +85,35 @@ struct StepUp {
   Series ends_waiver;
 };
 
-enum class Reduction : std::uint8_t { kDollar, kProRata, kLesser, kExcessProRata };
+// The last two are for balances beside a base: one that only what is taken beyond the earnings lowers, and one that any
+// withdrawal ends.
+enum class Reduction : std::uint8_t { kDollar, kProRata, kLesser, kExcessProRata, kEarningsFirst, kForfeit };
+
+// What is left of `share` x the base before this year's withdrawals.
+struct SetDollarLimit {
+  Slot limit;
+  Slot base;
+  double share;
+  Slot withdrawn;  // so far this year; kNone for 0
+};
 
 // What the date's withdrawal does to a base. It runs before the account is lowered.
 struct ReduceBase {
   Slot base;
   Reduction reduction;
   bool allowance_counts;  // false where only what is taken beyond the allowance lowers the base
+  Slot limit = kNone;     // takes the place of the allowance
 };
 
-using BaseOp = std::variant<SetSlot, AdvanceClock, RollUp, Ratchet, TopUp, StepUp, ReduceBase>;
+using BaseOp = std::variant<SetSlot, CopySlot, CountDown, CapBase, RestartBonus, SetDollarLimit, AdvanceClock, RollUp,
+                            Ratchet, TopUp, StepUp, ReduceBase>;
 
 void apply(const SetSlot& op, Block& block);
+void apply(const CopySlot& op, Block& block);
+void apply(const CountDown& op, Block& block);
+void apply(const CapBase& op, Block& block);
+void apply(const RestartBonus& op, Block& block);
+void apply(const SetDollarLimit& op, Block& block);
 void apply(const AdvanceClock& op, Block& block);
 void apply(const RollUp& op, Block& block);
 void apply(const Ratchet& op, Block& block);

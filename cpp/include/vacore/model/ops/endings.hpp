@@ -9,7 +9,16 @@
 
 namespace vacore {
 
-// The period's deaths are paid the account, or with a `base` the death benefit.
+// Sets `value` to what the base is worth if it is paid in installments from this date on.
+struct ValueInstallments {
+  Slot value;
+  Slot base;
+  Slot level;
+  Series amounts;    // on each date, for each unit of the level. They go on beyond the term
+  Series discounts;  // over each period
+};
+
+// The period's deaths are paid the account, or with a `base` the death benefit, or an `alternative` if that is more.
 struct Die {
   Series chance;
   Slot base;
@@ -17,6 +26,9 @@ struct Die {
   double earnings_cap;
   Column benefits;
   Column cost;
+  bool ends_when_empty = false;  // then an empty account has no death benefit
+  Slot alternative = kNone;
+  Column alternative_cost = kNone;
 };
 
 // The share `leaving` of each lane takes the account, less its surrender charge, and ends the contract.
@@ -57,6 +69,7 @@ struct Guarantee {
   // Where interest is random, each payment's worth is multiplied by exp(-its loading x this slot).
   Slot score;
   Series loadings;
+  bool ends_when_empty = false;
 };
 
 // Survivors get the best of the account and each guarantee, and the contract ends.
@@ -67,8 +80,9 @@ struct Mature {
   Column charges;
 };
 
-using EndingOp = std::variant<Die, Surrender, Reenter, Mature>;
+using EndingOp = std::variant<ValueInstallments, Die, Surrender, Reenter, Mature>;
 
+void apply(const ValueInstallments& op, Block& block);
 void apply(const Die& op, Block& block);
 void apply(const Surrender& op, Block& block);
 void apply(const Reenter& op, Block& block);

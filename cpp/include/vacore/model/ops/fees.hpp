@@ -8,9 +8,21 @@
 
 namespace vacore {
 
-// The insurer pays a share of the account. The account is not lowered.
+// The insurer pays a share of the account, or of another balance. The account is not lowered.
 struct PayExpense {
   Series share;
+  Column expenses;
+  Slot of = kAccount;
+};
+
+// Adds `amount` x `unit` to a balance, unless the account is empty.
+struct PayPremium {
+  Slot balance;
+  Series amount;
+  Slot unit;
+  bool lost_at_zero;  // then a balance of 0 stays so
+  Column premiums;
+  double expense;  // a share of the premium, paid by the insurer
   Column expenses;
 };
 
@@ -45,9 +57,10 @@ struct BumpAccount {
   double factor;
 };
 
-using FeeOp = std::variant<PayExpense, TestFeeBarrier, TakeAccountFees, TakeBaseFees, BumpAccount>;
+using FeeOp = std::variant<PayExpense, PayPremium, TestFeeBarrier, TakeAccountFees, TakeBaseFees, BumpAccount>;
 
 void apply(const PayExpense& op, Block& block);
+void apply(const PayPremium& op, Block& block);
 void apply(const TestFeeBarrier& op, Block& block);
 void apply(const TakeAccountFees& op, Block& block);
 void apply(const TakeBaseFees& op, Block& block);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <variant>
+#include <vector>
 
 #include "vacore/model/ops/bases.hpp"
 
@@ -17,12 +18,35 @@ struct SetAllowance {
   Slot withdrawn;  // so far this year; kNone where each date has its own allowance
 };
 
-// The charge falls on what exceeds both the allowance and free_share x account - withdrawn.
+// Raises the allowance to a required distribution, rate x `of` - withdrawn, as far as the account can pay that.
+struct AllowDistribution {
+  Series rate;
+  Slot of;
+  Slot withdrawn;  // as for the allowance
+};
+
+// The charge falls on what exceeds both the allowance and free_share x account - withdrawn. With a `premium`, the share
+// is of that, and the earnings above it are free as well.
 struct SetSurrenderCharge {
   Series rate;
   Slot clock;  // indexes `rate` in place of the period; kNone for none
   double free_share;
   Slot withdrawn;
+  Slot premium = kNone;  // what is left of all the premiums
+};
+
+struct ChargedPremium {
+  Series amount;  // 0 until it has been paid
+  Series rate;
+};
+
+// Premiums that have their own rates are withdrawn oldest first. This sets the surrender charge's rate to their mean
+// over what is about to be charged: the withdrawal, or else the whole account.
+struct BlendCharges {
+  Slot premium;
+  Slot unit;
+  std::vector<ChargedPremium> premiums;  // the newest first. The last stands for whatever else is left
+  bool of_withdrawal;
 };
 
 // Sets a slot that is still 0, in the lanes that withdraw.
@@ -55,10 +79,12 @@ struct PayLumpSum {
   Column cost;
 };
 
-using WithdrawalOp =
-    std::variant<SetAllowance, SetSurrenderCharge, OnFirstWithdrawal, Withdraw, AddWithdrawal, PayLumpSum>;
+using WithdrawalOp = std::variant<SetAllowance, AllowDistribution, BlendCharges, SetSurrenderCharge, OnFirstWithdrawal,
+                                  Withdraw, AddWithdrawal, PayLumpSum>;
 
 void apply(const SetAllowance& op, Block& block);
+void apply(const AllowDistribution& op, Block& block);
+void apply(const BlendCharges& op, Block& block);
 void apply(const SetSurrenderCharge& op, Block& block);
 void apply(const OnFirstWithdrawal& op, Block& block);
 void apply(const Withdraw& op, Block& block);
