@@ -222,9 +222,12 @@ GridPlan::GridPlan(const Schedule& schedule, Layout layout, double most_work, Mo
   Explorer explorer(schedule, layout_);
   reach_.push_back(explorer.at_start());
   double work = 0.0;
+  double trials = 1.0;  // of each probe, in an average period
+  for (int period = 0; period < schedule.periods; ++period)
+    trials += schedule.chooses(period) ? 5.0 / schedule.periods : 0.0;
   for (int period = 0; period + 1 < schedule.periods; ++period) {
     std::vector<std::vector<Probe>> probes;
-    double count = 2.0 * (kAccounts.size() + 1) * (schedule.choice ? 6.0 : 1.0);
+    double count = 2.0 * (kAccounts.size() + 1) * trials;
     for (const Reach& reach : reach_.back()) {
       probes.push_back(probes_of(reach));
       count *= static_cast<double>(probes.back().size());
