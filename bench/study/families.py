@@ -2,9 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 from study import contracts as draw
 from study.contracts import PREMIUM, Dice, Tables
+from study.prospectus import as_sold
 
 RIDERS = ("gmwb", "gmwb", "glwb", "glwb", "gmdb", "gmab", "gmib")
 _FEES_IN_A_SWEEP = 20
@@ -216,6 +218,8 @@ FAMILIES = {
     "shared_base": _family("A shared benefit base", 60, shared_base),
     "random_rates": _family("Random rates", 100, random_rates),
     "two_bases": _family("Two benefit bases", 100, two_bases),
+    "sold_fixed": _family("Prospectus terms, fixed rules", 120, partial(as_sold, optimal=False)),
+    "sold_optimal": _family("Prospectus terms, optimal", 120, partial(as_sold, optimal=True)),
     "taxed": _family("Taxed", 100, taxed),
     "efficient_start": _family("Efficient start", 80, efficient_start),
     "binomial": _family("Binomial market", 80, binomial),
