@@ -17,6 +17,7 @@ from vacore.analysis.inspect import Inspection, inspect
 from vacore.analysis.lapse_boundary import lapse_boundary
 from vacore.analysis.rider_value import rider_value
 from vacore.analysis.simulate import simulate
+from vacore.analysis.solve import solve
 from vacore.analysis.start_costs import start_costs
 from vacore.analysis.strategy.policy import Policy, load_policy, policy
 from vacore.analysis.trace import trace
@@ -30,7 +31,7 @@ from vacore.behaviors.rules import DynamicLapse, Hold, InTheMoney, Static
 from vacore.behaviors.utility import Utility
 from vacore.case.case import Case, load
 from vacore.case.contract import Contract, InForce
-from vacore.errors import AccuracyWarning, BadRowsWarning, InputError, NoFairFee
+from vacore.errors import AccuracyWarning, BadRowsWarning, InputError, NoFairFee, NoSolution
 from vacore.inputs.inforce import RiderState
 from vacore.inputs.policyholder import Makeham, Policyholder, Spouse
 from vacore.inputs.settings import GridAxes, Numerics
@@ -52,6 +53,7 @@ from vacore.results import (
     Portfolio,
     RiderValue,
     Simulation,
+    Solution,
     Table,
     Trace,
     Valuation,
@@ -129,6 +131,7 @@ __all__ = [
     "LifeCycle",
     "Makeham",
     "NoFairFee",
+    "NoSolution",
     "Numerics",
     "Optimal",
     "Policy",
@@ -139,6 +142,7 @@ __all__ = [
     "RiderValue",
     "RuleState",
     "Simulation",
+    "Solution",
     "Spouse",
     "Static",
     "Table",
@@ -172,6 +176,7 @@ __all__ = [
     "reproduce",
     "rider_value",
     "simulate",
+    "solve",
     "start_costs",
     "synthetic_policies",
     "trace",

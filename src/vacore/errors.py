@@ -101,7 +101,11 @@ def renaming(usual: str, table: str) -> Iterator[None]:
         raise error._moved(usual, table) from None
 
 
-class NoFairFee(Exception):
+class NoSolution(Exception):
+    """No value that was tried meets the target."""
+
+
+class NoFairFee(NoSolution):
     """No fee up to the largest one allowed meets the target."""
 
 

@@ -8,16 +8,21 @@ from vacore._support.progress import Progress, warn
 from vacore._support.validation import CHARGE, POSITIVE_SHARE, is_list, list_of, missing, one_of, refuse
 from vacore.analysis.bounds import check_annuity
 from vacore.analysis.fee_search import FIRST_FEE, FeeSearch, NotFound
-from vacore.analysis.value import check_question, make_valuation, tabulate
+from vacore.analysis.value import check_question, make_valuation, tabulate, valuation_of
 from vacore.case.case import Case
+from vacore.case.mix import Mix, make_mix
+from vacore.engines.budget import with_share_of_time
 from vacore.engines.job import Job
+from vacore.engines.mixed import Mixed
 from vacore.engines.selection import choose_engine
 from vacore.errors import InputError, NoFairFee
 from vacore.results import FairFee, Table
 from vacore.schedule.rates import Trial
 
 TARGETS = ("insurer_npv", "liability")
+FEE_TARGETS = (*TARGETS, "rider_liability")
 _MOST_FEES = 2_000
+_SEARCH_SHARE = 0.7  # of a mix's time; the rest values its cells at the fee
 
 
 def chosen_rider(case: Case, rider: str | None) -> str:
@@ -38,16 +43,20 @@ def fair_fee(
     rider: str | None = None,
     target: str = "insurer_npv",
     max_fee: float = 1.0,
+    mix: object = None,
     progress: Progress | None = None,
 ) -> FairFee:
-    """The smallest fee for a rider at which `insurer_npv` >= 0, or `liability` <= 0, and the valuation there.
+    """The smallest fee for a rider that meets a `target`, and the valuation there.
 
-    `rider` is needed when the contract has several. Raises `NoFairFee` if no fee up to `max_fee` is enough.
+    That is "insurer_npv" >= 0, "liability" <= 0, or "rider_liability" <= 0, which is this rider's cost less its own
+    fees. `rider` is needed when the contract has several. With a `mix`, as for `value`, one fee serves all its cells.
+    `progress` is as for `value`. Raises `NoFairFee` if no fee up to `max_fee` is enough.
     """
     check_question(case, progress)
-    rider = chosen_rider(case, rider)
-    target, max_fee = one_of(*TARGETS)("target", target), POSITIVE_SHARE("max_fee", max_fee)
-    result = solve_fee(case, rider, target, max_fee, progress)
+    cells = None if mix is None else make_mix(case, mix)
+    rider = chosen_rider(case if cells is None else cells.cells[0].case, rider)
+    target, max_fee = one_of(*FEE_TARGETS)("target", target), POSITIVE_SHARE("max_fee", max_fee)
+    result = solve_fee(cells or case, rider, target, max_fee, progress)
     warn(result.warnings)
     return result
 
@@ -72,27 +81,44 @@ def npv_curve(
     return tabulate(job, "fee", tried, estimates)
 
 
-def solve_fee(case: Case, rider: str, target: str, max_fee: float, progress: Progress | None) -> FairFee:
+def _as_one(mix: Mix, rider: str, trial: Trial, progress: Progress | None) -> Mixed:
+    mix.check_leaves(f"contract.{rider}.fee")
+    sold = [cell for cell in mix.cells if cell.weight]
+    # They take turns, so each has the whole of the search's time on its clock.
+    jobs = [Job(with_share_of_time(cell.case, _SEARCH_SHARE), trial, progress, valuations=3) for cell in sold]
+    return Mixed(jobs, [cell.weight for cell in sold])
+
+
+def solve_fee(subject: Case | Mix, rider: str, target: str, max_fee: float, progress: Progress | None) -> FairFee:
     """`rider` may also be "charge". The caller has checked the arguments, and raises the warnings."""
-    if target == "insurer_npv":
-        check_annuity(case)
-    job = Job(case, Trial(fees={rider: min(FIRST_FEE, max_fee)}), progress, valuations=3)
-    search = FeeSearch(job, rider, target, max_fee)
+    first = Trial(fees={rider: min(FIRST_FEE, max_fee)})
+    if isinstance(subject, Mix):
+        mixed = _as_one(subject, rider, first, progress)
+        job, premium, search = mixed.lead, mixed.premium, FeeSearch(mixed, rider, target, max_fee)
+    else:
+        if target == "insurer_npv":
+            check_annuity(subject)
+        job, premium = Job(subject, first, progress, valuations=3), subject.contract.premium
+        search = FeeSearch(job, rider, target, max_fee)
     found = search.run()
     if isinstance(found, NotFound):
         what = rider if rider == "charge" else f"{rider} fee"
         cure = "make the guarantee smaller" + (", or raise max_fee" if max_fee < 1 else "")
         raise NoFairFee(
             f"no {what} up to {max_fee:g} is enough: at best, with a fee of {found.best_fee:.4g}, {target} still "
-            f"misses 0 by {-found.best_gap * case.contract.premium:,.6g}; {cure}"
+            f"misses 0 by {-found.best_gap * premium:,.6g}; {cure}"
         )
-    valuation = make_valuation(job, Trial(fees={rider: found.fee}), found.estimate)
-    warnings = valuation.warnings
-    if found.error > search.accuracy and case.numerics.paths is None:
+    if isinstance(subject, Mix):
+        at_fee = subject.updated({f"contract.{rider}.fee": found.fee})
+        valuation = valuation_of(at_fee, progress, share=1 - _SEARCH_SHARE)
+    else:
+        valuation = make_valuation(job, Trial(fees={rider: found.fee}), found.estimate)
+    warnings, numerics = valuation.warnings, job.case.numerics
+    if found.error > search.accuracy and numerics.paths is None:
         if found.error > 100 * search.accuracy and valuation.converged:
             cure = f"{target} barely moves with the fee there, so perhaps no fee is truly enough"
         else:
-            cure = f"accept a larger numerics.accuracy, or raise {case.numerics._work_key}"
+            cure = f"accept a larger numerics.accuracy, or raise {numerics._work_key}"
         warnings += (
             f"the fee's accuracy of {search.accuracy:g} was out of reach: its error is {found.error:.2g}; {cure}",
         )

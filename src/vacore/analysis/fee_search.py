@@ -15,6 +15,7 @@ from vacore._support.roots import Crossing, bracket_first, bracket_rising, narro
 from vacore._support.units import Floats
 from vacore.engines.grid import Grid
 from vacore.engines.job import Estimate, Job, sample, shortfall
+from vacore.engines.mixed import Mixed
 from vacore.engines.selection import choose_engine, is_one_grid
 from vacore.schedule.rates import Trial
 
@@ -44,26 +45,36 @@ class NotFound:
     best_gap: float
 
 
+def _gap_weights(job: Job, rider: str, target: str) -> Floats:
+    """On the figures, for a sum that is at least 0 where the fee is enough."""
+    weights = {"insurer_npv": 1.0} if target == "insurer_npv" else {"liability": -1.0}
+    if target == "rider_liability" and len(job.case.contract.riders) > 1:
+        weights = {f"riders.{rider}.fees": 1.0, f"riders.{rider}.cost": -1.0}
+    return np.array([weights.get(name, 0.0) for name in job.names])
+
+
 class FeeSearch:
-    def __init__(self, job: Job, rider: str, target: str, max_fee: float) -> None:
+    def __init__(self, subject: Job | Mixed, rider: str, target: str, max_fee: float) -> None:
+        job, self._jobs = (subject, [subject]) if isinstance(subject, Job) else (subject.lead, subject.jobs)
         self._job, self._rider, self._max_fee = job, rider, max_fee
-        self._engine = choose_engine(job)
-        self._index = job.names.index(target)
-        self._sign = 1.0 if target == "insurer_npv" else -1.0
+        self._engine = choose_engine(subject) if isinstance(subject, Job) else subject
+        self._weights = _gap_weights(job, rider, target)
         self.accuracy = job.accuracy / 10
         self._samples: dict[tuple[float, int], Floats] = {}
         # The NPV is the account less what the holder gets and less outgoings, and a higher fee seldom helps the holder.
         # So the gap is scanned only for a holder whose choices also move those outgoings, or the other target, or who
         # weighs tax or risk. Where a fee brings on a lump sum or a rule's withdrawals, the gap falls again past one
         # broad peak, which a search from below meets on its rising side.
-        columns = job.base_model.program.columns.keys()
-        self._own_aims = bool({"taxes", "deferral", "utility"} & columns or job.base_model.household)
+        models, cases = [each.base_model for each in self._jobs], [each.case for each in self._jobs]
+        columns = {name for model in models for name in model.program.columns}
+        self._own_aims = bool({"taxes", "deferral", "utility"} & columns) or any(each.household for each in models)
         leaks = self._own_aims or {"expenses", "fund_fees", "search_costs"} & columns
-        optimal, self._by_npv = job.case._holder._chooses, target == "insurer_npv"
-        picks = job.base_model.chooses or job.case._holder._picks_start
+        optimal, self._by_npv = any(each._holder._chooses for each in cases), target == "insurer_npv"
+        self._chooses = any(model.chooses for model in models)
+        picks = self._chooses or any(each._holder._picks_start for each in cases)
         self._rises = not picks or (self._by_npv and not (optimal and leaks))
         # Under a fee barrier the gap can swing several times, and narrow windows of lapses move it.
-        self._swings = not self._rises and any(each.fee_barrier for each in job.case.contract.riders.values())
+        self._swings = not self._rises and any(r.fee_barrier for each in cases for r in each.contract.riders.values())
         self._rough_root = 0.0
         self._on_grid = is_one_grid(self._engine)
         self._rough = 1 if self._swings and self._engine.work(1) < _QUICK_SCAN else -(self._on_grid and self._rises)
@@ -78,7 +89,19 @@ class FeeSearch:
 
     def _gap(self, figures: Floats) -> float:
         """At least 0 where the fee is enough."""
-        return self._sign * float(figures[self._index]) + _ROUNDING
+        return self._sum(figures) + _ROUNDING
+
+    def _sum(self, figures: Floats) -> float:
+        return float(self._weights @ figures)
+
+    def _error(self, errors: Floats) -> float:
+        """The gap's."""
+        return float(np.abs(self._weights) @ errors)
+
+    def _tolerances(self, slope: float) -> Floats:
+        """At which the fee meets its accuracy."""
+        each = min(self._job.accuracy, slope * self.accuracy / np.count_nonzero(self._weights))
+        return np.where(self._weights, each, self._job.tolerances())
 
     def _scan(self, start: float, level: int | None = None) -> Iterator[float]:
         """With the `level` that they are tried on, a fee may double, up to halfway to where the gap points."""
@@ -97,7 +120,7 @@ class FeeSearch:
     def _hopeless_below(self, level: int) -> float:
         """The NPV is at most the account less the holder's value and the initial expense, which rises with the fee."""
         known, fee = 0.0, 8 * _SCAN_FROM
-        kept = self._job.base_model.program.opening_account * (1 - self._job.case._initial_expense)
+        kept = max(job.base_model.program.opening_account * (1 - job.case._initial_expense) for job in self._jobs)
         index = self._job.names.index("policyholder_value")
         bound_holds = self._by_npv and not self._own_aims
         while bound_holds and fee < self._max_fee and kept - self._sample(fee, level)[index] < -1e-3:
@@ -173,7 +196,7 @@ class FeeSearch:
             return chord(near)
         if self._rises and abs(near - fee) <= 30 * step and far < math.inf:
             bend = (chord(far) - chord(near)) * (near - fee) / (far - near)  # of the parabola through the three
-            if np.abs(bend).max() < _SLOPE_ERROR * abs(chord(near)[self._index]):
+            if np.abs(bend).max() < _SLOPE_ERROR * abs(self._sum(chord(near))):
                 return chord(near) - bend
         return chord(fee + step)
 
@@ -181,7 +204,7 @@ class FeeSearch:
         """In the slopes. As a fee brings on lapses the gap's parts can turn, and then the nearest chords disagree."""
         tried = [other for other, at in self._samples if at == self._rough and abs(other - fee) > 2e-5]
         doubt = _SLOPE_ERROR * np.abs(slopes)
-        for other in sorted(tried, key=lambda each: abs(each - fee))[:3] if self._job.base_model.chooses else ():
+        for other in sorted(tried, key=lambda each: abs(each - fee))[:3] if self._chooses else ():
             chord = (self._sample(other, self._rough) - self._sample(fee, self._rough)) / (other - fee)
             doubt = np.where(chord * slopes < 0, np.maximum(doubt, np.abs(chord - slopes)), doubt)
         return doubt
@@ -192,12 +215,10 @@ class FeeSearch:
             if self._rises or self._swings or self._engine.work(level) > _QUICK_SCAN:
                 break
             gap = self._gap(self._sample(fee, level))
-            if abs(gap / slopes[self._index]) <= max(_LARGEST_CORRECTION, self.accuracy):
+            if abs(gap / self._sum(slopes)) <= max(_LARGEST_CORRECTION, self.accuracy):
                 break
             own = self._slopes(fee, level)
-            if not (slope := self._sign * float(own[self._index])) > 0 or not 0.5 * fee < fee - gap / slope < min(
-                2 * fee, self._max_fee
-            ):
+            if not (slope := self._sum(own)) > 0 or not 0.5 * fee < fee - gap / slope < min(2 * fee, self._max_fee):
                 break
             fee, slopes = fee - gap / slope, own
         return fee, slopes
@@ -205,11 +226,10 @@ class FeeSearch:
     def _corrected(self, fee: float) -> Found | None:
         """Newton steps on accurate values with the rough slope, or None if they do not settle."""
         slopes = self._slopes(fee, self._rough)
-        slope = self._sign * float(slopes[self._index])
+        slope = self._sum(slopes)
         if not slope > 0:
             return None
-        tolerances, doubt = self._job.tolerances(), self._doubt(fee, slopes)
-        tolerances[self._index] = min(self._job.accuracy, slope * self.accuracy)
+        tolerances, doubt = self._tolerances(slope), self._doubt(fee, slopes)
         if self._on_grid:  # whose estimate then starts from this level's figures, unless the fee is too far off
             first = self._sample(fee, max(self._rough, 0))
             step = -self._gap(first) / slope
@@ -221,12 +241,11 @@ class FeeSearch:
             far = shortfall(doubt * abs(step), tolerances) > 0.2
             fee += step * ((moved or far) and 0 < fee + step < self._max_fee)
             fee, slopes = self._climbed(fee, slopes)
-            slope = self._sign * float(slopes[self._index])
-            tolerances[self._index] = min(self._job.accuracy, slope * self.accuracy)
+            tolerances = self._tolerances(slope := self._sum(slopes))
         for attempt in range(self._on_grid, 4):
             # The first estimate is the quickest there is. It often serves, and else brings the fee close.
             estimate = self._engine.estimate(self._trial(fee), tolerances * (0.85 if attempt else math.inf))
-            gap, gap_error = self._gap(estimate.values), float(estimate.errors[self._index])
+            gap, gap_error = self._gap(estimate.values), self._error(estimate.errors)
             step = max(-gap / slope, -fee)
             errors = estimate.errors + np.maximum(doubt, _SLOPE_ERROR * np.abs(slopes)) * abs(step)
             met = shortfall(errors, tolerances) <= 1
@@ -235,9 +254,7 @@ class FeeSearch:
                 return None
             if abs(step) <= max(_LARGEST_CORRECTION, gap_error / slope) and (met or settled):
                 covered = fee + step == 0
-                error = (
-                    max(gap_error - (gap + slope * step), 0.0) if covered else float(errors[self._index]) + _ROUNDING
-                )
+                error = max(gap_error - (gap + slope * step), 0.0) if covered else self._error(errors) + _ROUNDING
                 estimate = replace(estimate, values=estimate.values + slopes * step, errors=errors)
                 return Found(fee + step, min(error / slope, self._max_fee), "covered" if covered else "root", estimate)
             fee += step
@@ -268,8 +285,8 @@ class FeeSearch:
             errors = np.maximum(errors, np.abs(values - self._sample(fee if beyond else coarser.at, max(level - 1, 0))))
         status = "covered" if crossing.at == 0 else "jump" if crossing.width else "root"
         if status == "root":
-            slope = abs(float(self._slopes(crossing.at, self._rough)[self._index]))
-            error = min(max(error, float(errors[self._index]) / max(slope, 1e-9)) + 0.3 * self.accuracy, self._max_fee)
+            slope = abs(self._sum(self._slopes(crossing.at, self._rough)))
+            error = min(max(error, self._error(errors) / max(slope, 1e-9)) + 0.3 * self.accuracy, self._max_fee)
         met = shortfall(errors, self._job.tolerances()) <= 1
         converged = clear.converged and (met or self._job.case.numerics.paths is not None)
         return Found(fee, error, status, replace(clear, values=values, errors=errors, converged=converged))
@@ -286,13 +303,13 @@ class FeeSearch:
             best = self._best_tried()
             # A near miss may be the rough setting's own error.
             quick = self._engine.estimate(self._trial(best.best_fee), self._job.tolerances() * math.inf)
-            if self._gap(quick.values) + 2 * quick.errors[self._index] < 0:
+            if self._gap(quick.values) + 2 * self._error(quick.errors) < 0:
                 return NotFound(best.best_fee, self._gap(quick.values))
             return self._repeated(best.best_fee) or self._best_tried()
         self._rough_root = crossing.at
         if crossing.at == 0:
             estimate = self._engine.estimate(self._trial(0.0), self._job.tolerances())
-            if self._gap(estimate.values) >= estimate.errors[self._index]:
+            if self._gap(estimate.values) >= self._error(estimate.errors):
                 return Found(0.0, 0.0, "covered", estimate)
         found = self._corrected(crossing.at) if crossing.width == 0 else None
         return found or self._repeated(crossing.at) or self._best_tried()

@@ -14,6 +14,7 @@ from vacore.analysis.trace import trace_table
 from vacore.analysis.value import accuracy_warnings, check_question
 from vacore.case.case import Case
 from vacore.engines.job import Job
+from vacore.engines.running_out import can_run_out, running_out
 from vacore.engines.selection import solve_policy
 from vacore.errors import InputError
 from vacore.inputs.settings import PATHS
@@ -119,6 +120,10 @@ def simulate(case: Case, *, paths: int | None = None, trace: int = 0, progress: 
     present = _Paths(job, resolve(case, refinement=2, real_world=True), sampling, paths, year_ends[-1:])
 
     by_year = _by_year(case, model, yearly, year_ends)
+    statistics = {}
+    if can_run_out(model):
+        emptied = running_out(job, case, job.trial, solved, paths)
+        by_year["runs_out"], statistics = emptied.by_year, emptied.statistics
     in_force = [np.ones(paths), *yearly.in_force[:-1]]
     accounts = yearly.balance_as_years_start("account", year_ends)
     fan = np.array([_weighted_quantiles(*year) for year in zip(accounts, in_force, strict=True)])
@@ -132,12 +137,14 @@ def simulate(case: Case, *, paths: int | None = None, trace: int = 0, progress: 
     warnings = accuracy_warnings(job, solved)
     warn(warnings)
     means = {name: mean for name, (mean, _) in by_year.items()}
+    errors = {name: error for name, (_, error) in by_year.items()}
     account_quantiles = {f"account_p{round(100 * share):02d}": fan[:, k] for k, share in enumerate(_QUANTILES)}
     distributions = {name: np.quantile(total, _QUANTILES) for name, total in totals.items()}
     return Simulation(
         paths=paths,
         by_year=Figures({"year": years[year_ends]} | means | account_quantiles),
-        errors=Figures({name: error for name, (_, error) in by_year.items()}),
+        errors=Figures(errors | {f"statistics.{name}": error for name, (_, error) in statistics.items()}),
+        statistics=Figures({name: mean for name, (mean, _) in statistics.items()}) or None,
         distributions=Figures({"quantile": np.array(_QUANTILES)} | distributions),
         trace=trace_table(case, model, policy, _core.market_path(model.schedule, sampling, trace)),
         behavior=kind,

@@ -8,7 +8,10 @@ from vacore._support.progress import Progress, check_progress, warn
 from vacore._support.units import Floats
 from vacore._support.validation import refuse
 from vacore._support.version import __version__
+from vacore.analysis.mean_valuation import mean_valuation
 from vacore.case.case import Case
+from vacore.case.mix import Mix, make_mix, within
+from vacore.engines.budget import with_share_of_time
 from vacore.engines.job import Estimate, Job
 from vacore.engines.real_world import real_world_statistics
 from vacore.engines.selection import choose_engine
@@ -19,16 +22,33 @@ from vacore.schedule.ledger import CERTAINTY_EQUIVALENT
 from vacore.schedule.rates import Trial
 
 
-def value(case: Case, *, progress: Progress | None = None) -> Valuation:
+def value(case: Case, *, mix: object = None, progress: Progress | None = None) -> Valuation:
     """The present values of a case, each with its error.
+
+    With a sales `mix` they are those of its mean policy. It is a list of cells, each a dict of a "weight" and changes
+    to dotted keys, or a file or DataFrame with those columns.
 
     During long work, `progress` is called with what is being done and the share of it that is finished.
     """
     check_question(case, progress)
-    job = Job(case, progress=progress)
-    valuation = make_valuation(job, job.trial, choose_engine(job).estimate(job.trial, job.tolerances()))
+    valuation = valuation_of(case if mix is None else make_mix(case, mix), progress)
     warn(valuation.warnings)
     return valuation
+
+
+def valuation_of(
+    subject: Case | Mix, progress: Progress | None, *, share: float = 1.0, statistics: bool = True
+) -> Valuation:
+    """It takes a `share` of any limit in seconds, and leaves its warnings to the caller."""
+    if isinstance(subject, Mix):
+        parts = []
+        for cell in subject.cells:
+            with within(cell.place):
+                parts.append(valuation_of(cell.case, progress, share=share / len(subject.cells), statistics=statistics))
+        return mean_valuation(subject, parts)
+    job = Job(subject if share == 1 else with_share_of_time(subject, share), progress=progress)
+    estimate = choose_engine(job, keep_policy=statistics).estimate(job.trial, job.tolerances())
+    return make_valuation(job, job.trial, estimate, real_world=statistics)
 
 
 def check_question(case: object, progress: object) -> None:
@@ -74,7 +94,7 @@ def shortfall_warnings(
     return (f"{whose} accuracy was out of reach: the worst error is {excess:.2g} times too large; {cure}",)
 
 
-def make_valuation(job: Job, trial: Trial, estimate: Estimate) -> Valuation:
+def make_valuation(job: Job, trial: Trial, estimate: Estimate, *, real_world: bool = True) -> Valuation:
     premium = job.case.contract.premium
     if not (np.abs([estimate.values, estimate.errors]) < 1e250).all():
         cure = "lower contract.term, a roll_up, or the size of market.rate"
@@ -82,7 +102,7 @@ def make_valuation(job: Job, trial: Trial, estimate: Estimate) -> Valuation:
 
     money = zip(job.names, (estimate.values * premium).tolist(), (estimate.errors * premium).tolist(), strict=True)
     found = {name: (amount, error) for name, amount, error in money}
-    statistics = real_world_statistics(job, trial, estimate) | estimate.statistics
+    statistics = (real_world_statistics(job, trial, estimate) if real_world else {}) | estimate.statistics
     if (holder := job.base_model.proceeds.preferences) is not None:
         statistics |= utility_statistics(job, holder, *found.pop(CERTAINTY_EQUIVALENT))
 

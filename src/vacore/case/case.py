@@ -35,7 +35,10 @@ class Case(Terms):
     numerics: Numerics = field(instance(Numerics), default=Numerics())
 
     def updated(self, changes: Mapping[str, Any]) -> "Case":
-        """A copy with new values at dotted keys, such as `{"market.rate": 0.03}`. None removes a key or a table."""
+        """A copy with new values at dotted keys, such as `{"market.rate": 0.03}`. None removes a key or a table.
+
+        A new `behavior.kind` drops the old kind's keys that it does not take.
+        """
         if not isinstance(changes, Mapping):
             refuse("changes", changes, "give a dict of dotted keys and values, as in {'market.rate': 0.03}")
         return build_case(with_changes(self, changes.items()), self.__dict__.get("_folder", Path()))

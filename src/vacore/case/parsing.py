@@ -1,6 +1,7 @@
 """Case files: TOML, with one table for each object."""
 
 import dataclasses
+import datetime
 import math
 import os
 import re
@@ -91,8 +92,31 @@ def _is_numbers(given: object) -> bool:
     return all(map(_is_numbers, given)) if type(given) is tuple else isinstance(given, int | float)
 
 
+def parse_value(text: str, source: str) -> Any:
+    """TOML, or else a bare word."""
+    check_depth(text, source)
+    try:
+        parsed = tomllib.loads(f"value = {text}")
+    except (ValueError, RecursionError):
+        return text
+    # A date stays as its text, which every key for one takes, and which JSON can hold.
+    return parsed["value"] if len(parsed) == 1 and not isinstance(parsed["value"], datetime.date) else text
+
+
+def _as_kind(behavior: Tables, kind: object) -> Tables:
+    """Without the keys that its own kind takes and the new one does not. Any other stays, to be refused."""
+    old, new = (BEHAVIORS.get(str(each)) for each in (behavior.get("kind") or "static", kind))
+    if old is None or new is None:
+        return behavior
+    lost = {each.name for each in dataclasses.fields(old)} - {each.name for each in dataclasses.fields(new)}
+    return {key: value for key, value in behavior.items() if key not in lost}
+
+
 def with_changes(case: Terms | Tables, changes: Iterable[tuple[str, Any]]) -> Tables:
-    root = opened_table(case) or {}
+    root, changes = opened_table(case) or {}, list(changes)
+    kinds = [value for key, value in changes if key == "behavior.kind"]
+    if kinds and (behavior := opened_table(root.get("behavior"))):  # first, so that no key of the change is dropped
+        root["behavior"] = _as_kind(behavior, kinds[-1])
     for key, value in changes:
         if not isinstance(key, str) or not all(key.split(".")) or key.count(".") >= _MOST_PARTS:
             raise InputError(f"{shown(key)} is not a key", "give a dotted name, as in market.rate")

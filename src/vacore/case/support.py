@@ -64,6 +64,7 @@ _OPS = Row()
 # Names in a row are apart by spaces. "rider" stands for any rider, and "life" for the policyholder or the spouse.
 _ROWS = {
     "market.kind=black_scholes market.rate market.volatility market.drift": _TIMELESS,
+    "market.shift": _TIMELESS,
     "market.kind=vasicek market.kind=hull_white": _EVERY,
     "market.kind=binomial": Row(life_cycle=False, words="a binomial market"),
     "market.rate_volatility": Row(

@@ -11,7 +11,7 @@ from contextlib import closing
 from typing import Any
 
 from vacore.cli.commands import make_parser
-from vacore.errors import AccuracyWarning, BadRowsWarning, InputError, NoFairFee
+from vacore.errors import AccuracyWarning, BadRowsWarning, InputError, NoSolution
 from vacore.io.tables.writing import unwritten
 from vacore.results import Portfolio, Trace
 
@@ -76,7 +76,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except MemoryError:
         cure = "close other programs, or accept a larger numerics.accuracy"
         return _fail(f"the machine ran out of memory; {cure}", BAD_INPUT)
-    except NoFairFee as error:
+    except NoSolution as error:
         return _fail(error, NO_FAIR_FEE)
     except KeyboardInterrupt:
         return _fail("interrupted", INTERRUPTED)

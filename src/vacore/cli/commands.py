@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any, NoReturn
 
 from vacore._support.version import __version__
-from vacore.analysis.fair_fee import TARGETS
+from vacore.analysis.fair_fee import FEE_TARGETS, TARGETS
 from vacore.analysis.simulate import DEFAULT_PATHS
 from vacore.cli.block import add_portfolio, add_synthetic
 from vacore.cli.options import add_command, add_json, add_key_rates, add_repeated, add_set, numbers
@@ -31,8 +31,8 @@ examples:
   vacore simulate case.toml --set market.drift=0.08 --trace 0
 
 Rates are decimals a year (0.05 is 5%), and times are years.
-exit status: 0 done, 2 bad input, 3 no fee is enough, 4 printed but less accurate than asked,
-  5 some rows of a portfolio were not valued"""
+exit status: 0 done, 2 bad input, 3 no fee or other value meets the target,
+  4 printed but less accurate than asked, 5 some rows of a portfolio were not valued"""
 _STYLE: dict[str, Any] = {"epilog": _EPILOG, "formatter_class": argparse.RawDescriptionHelpFormatter}
 
 
@@ -64,7 +64,7 @@ def _add_question(commands: Any, name: str, summary: str, *, csv: bool = False) 
 
 def _add_questions(commands: Any) -> None:
     command = partial(_add_question, commands)
-    command("value", "present values of a contract, each with its error")
+    value = command("value", "present values of a contract, each with its error")
 
     fee = command("fair-fee", "the smallest rider fee that is enough, and the values there")
     fee.add_argument("--breakdown", action="store_true", help="split it into base, guarantee and behavior")
@@ -99,11 +99,18 @@ def _add_questions(commands: Any) -> None:
     command("lapse-boundary", "where an optimal holder lapses, by policy year", csv=True)
 
     rate = command("fair-rate", "the withdrawal rate that the rider's fee just pays for")
-    for each in (fee, rate):
-        each.add_argument(
-            "--target", choices=TARGETS, default=TARGETS[0], help="insurer_npv >= 0 (default), or liability <= 0"
-        )
+    usual = "insurer_npv >= 0 (default), or liability <= 0"
+    rate.add_argument("--target", choices=TARGETS, default=TARGETS[0], help=usual)
+    own = f"{usual}; rider_liability is that of this rider alone"
+    fee.add_argument("--target", choices=FEE_TARGETS, default=TARGETS[0], help=own)
     fee.add_argument("--max-fee", type=float, default=1.0, metavar="FEE", help="the largest fee to try (default 1)")
+
+    solve = command("solve", "the value of any one key at which a figure meets an amount")
+    solve.add_argument("--for", dest="key", required=True, metavar="KEY", help="a dotted key that holds one number")
+    solve.add_argument("--target", default="insurer_npv=0", metavar="FIGURE=AMOUNT", help="default: insurer_npv=0")
+    solve.add_argument("--between", type=numbers, metavar="LOW,HIGH", help="the range to try; write --between=-0.01,0")
+    for each in (value, fee, solve):
+        each.add_argument("--mix", metavar="FILE", help="a sales mix: a table of weights and changes to dotted keys")
 
     add_key_rates(command("greeks", "the liability's delta, gamma, vega and rho"))
 

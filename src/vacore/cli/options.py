@@ -1,15 +1,13 @@
 """What the commands' options have in common."""
 
 import argparse
-import datetime
 import re
-import tomllib
 from collections.abc import Callable
 from typing import Any
 
 from vacore._support.progress import Progress
 from vacore.analysis.greeks import KEY_RATES
-from vacore.case.parsing import check_depth
+from vacore.case.parsing import parse_value
 from vacore.errors import InputError
 
 Options = argparse.Namespace
@@ -37,13 +35,7 @@ def parse_setting(setting: str) -> tuple[str, Any]:
     key, equals, text = (part.strip() for part in setting.partition("="))
     if not (key and equals and text):
         raise InputError(f"--set {setting}", "write KEY=VALUE, as in market.rate=0.03", key="--set", value=setting)
-    check_depth(text, "--set")
-    try:
-        parsed = tomllib.loads(f"value = {text}")
-    except (ValueError, RecursionError):
-        return key, text
-    # A date stays as its text, which every key for one takes, and which JSON can hold.
-    return key, parsed["value"] if len(parsed) == 1 and not isinstance(parsed["value"], datetime.date) else text
+    return key, parse_value(text, "--set")
 
 
 def parse_variation(variation: str) -> tuple[str, list[Any]]:

@@ -17,6 +17,7 @@ from vacore.analysis.greeks import greeks
 from vacore.analysis.lapse_boundary import lapse_boundary
 from vacore.analysis.rider_value import rider_value
 from vacore.analysis.simulate import simulate
+from vacore.analysis.solve import solve
 from vacore.analysis.start_costs import start_costs
 from vacore.analysis.strategy.policy import policy
 from vacore.analysis.trace import trace
@@ -44,6 +45,8 @@ def _plain(ask: Callable[..., Any], show: Callable[[Any, float], str], *names: s
     def run(options: Options, progress: Progress) -> Answer:
         case = _case(options)
         result = ask(case, progress=progress, **{name: getattr(options, name) for name in names})
+        if "mix" in names:  # its cells can read tables of their own
+            options.notes += getattr(result, "valuation", result).notes
         return result, lambda: show(result, case.contract.premium)
 
     return run
@@ -51,11 +54,25 @@ def _plain(ask: Callable[..., Any], show: Callable[[Any, float], str], *names: s
 
 def _fair_fee(options: Options, progress: Progress) -> Answer:
     if not options.breakdown:
-        return _plain(fair_fee, tables.fair_fee, "rider", "target", "max_fee")(options, progress)
+        return _plain(fair_fee, tables.fair_fee, "rider", "target", "max_fee", "mix")(options, progress)
+    if options.mix is not None:
+        problem = f"--mix {options.mix}: a breakdown is of one case"
+        raise InputError(problem, "leave out one of the two", "conflict", key="--mix", value=options.mix)
     if options.target != TARGETS[0]:
         problem = f"--target {options.target}: a breakdown is of the fee that makes insurer_npv 0"
         raise InputError(problem, "leave it out", "conflict", key="--target", value=options.target)
     return _plain(fee_breakdown, tables.fee_breakdown, "rider", "max_fee")(options, progress)
+
+
+def _solve(options: Options, progress: Progress) -> Answer:
+    given = options.target
+    options.target, _, amount = (part.strip() for part in given.partition("="))
+    try:
+        options.amount = float(amount)
+    except ValueError:
+        cure = "write FIGURE=AMOUNT, as in insurer_npv=1500"
+        raise InputError(f"--target {given}", cure, key="--target", value=given) from None
+    return _plain(solve, tables.solution, "key", "target", "amount", "between", "mix")(options, progress)
 
 
 def _bounds(options: Options, _progress: Progress) -> Answer:
@@ -118,7 +135,7 @@ def _compare(options: Options, progress: Progress) -> Answer:
 
 
 RUNS: dict[str, Run] = {
-    "value": _plain(value, tables.valuation),
+    "value": _plain(value, tables.valuation, "mix"),
     "fair-fee": _fair_fee,
     "npv-curve": _plain(npv_curve, tables.table, "fees", "rider"),
     "compare": _compare,
@@ -129,6 +146,7 @@ RUNS: dict[str, Run] = {
     "start-costs": _plain(start_costs, tables.table),
     "lapse-boundary": _plain(lapse_boundary, tables.table),
     "fair-rate": _plain(fair_rate, tables.fair_rate, "target"),
+    "solve": _solve,
     "greeks": _plain(greeks, tables.greeks, "key_rates"),
     "cash-flows": _plain(cash_flows, tables.cash_flows),
     "trace": _trace,

@@ -1,5 +1,6 @@
 """Results as plain-text tables."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -24,6 +25,11 @@ _STATUS = {
     "jump": "{target} jumps over 0 at this fee.",
     "covered": "{target} meets its target with no fee at all.",
 }
+_SOLVED = {
+    "root": "{target} is {amount} there.",
+    "jump": "{target} jumps over {amount} there.",
+    "flat": "{target} barely moves from {amount} there.",
+}
 
 
 def aligned(rows: Sequence[Sequence[str]], left: int = 0) -> str:
@@ -35,8 +41,26 @@ def aligned(rows: Sequence[Sequence[str]], left: int = 0) -> str:
     return "\n".join(line.rstrip() for line in lines)
 
 
+def _statistics(values: Mapping[str, float], errors: Mapping[str, float], premium: float) -> list[tuple[str, ...]]:
+    return [(f"  {STATISTICS[name]}", *money(value, errors[name], premium, name)) for name, value in values.items()]
+
+
+def _cells(result: results.Valuation, premium: float) -> str:
+    table, decimals = result._tables()["cells"], decimals_for(premium)
+    keys = list(table)[: list(table).index("weight")]
+    names = ["guarantee_cost", "rider_fees", "liability", "insurer_npv"]
+    if len(result.riders) > 1:
+        names[:2] = [f"riders.{rider}.{part}" for rider in result.riders for part in ("cost", "fees")]
+    shown = {key: ["" if each is None else str(each) for each in table[key]] for key in keys}
+    shown["weight"] = [rounded(each, 4) for each in table["weight"]]
+    shown |= {name.removeprefix("riders."): [rounded(each, decimals) for each in table[name]] for name in names}
+    errors = zip(*(table[f"{name}_error"] for name in names), strict=True)
+    shown["error"] = [rounded_up(max(row), decimals) for row in errors]
+    return aligned([list(shown), *zip(*shown.values(), strict=True)], left=-1)
+
+
 def valuation(result: results.Valuation, premium: float) -> str:
-    rows = [("Present value", "amount", "error")]
+    rows: list[tuple[str, ...]] = [("Present value" + " of the mean policy" * bool(result.cells), "amount", "error")]
     for name, label in LABELS.items():
         if name == "taxes" and not result.errors.taxes:
             continue
@@ -47,10 +71,9 @@ def valuation(result: results.Valuation, premium: float) -> str:
                 rows.append((f"    {rider}", *money(parts[part], result.errors.riders[rider][part], premium)))
     if result.statistics:
         rows.append((statistics_heading(result.statistics), "", ""))
-    for name, value in result.statistics.items():
-        rows.append((f"  {STATISTICS[name]}", *money(value, result.errors.statistics[name], premium, name)))
+    rows += _statistics(result.statistics, result.errors.statistics, premium)
     footer = f"Behavior: {result.behavior}. Engine: {result.engine}. Each figure is within its error 19 times in 20."
-    return f"{aligned(rows)}\n\n{footer}"
+    return "\n\n".join([aligned(rows), *([_cells(result, premium)] if result.cells else []), footer])
 
 
 def rider_value(result: results.RiderValue, premium: float) -> str:
@@ -134,6 +157,16 @@ def fair_fee(result: results.FairFee, premium: float) -> str:
     return f"{headline} {_status(result, result.target)}\n\n{valuation(result.valuation, premium)}"
 
 
+def solution(result: results.Solution, premium: float) -> str:
+    error = result.error
+    decimals = min(max(1 - math.floor(math.log10(error or 1e-10)), 0), 10) * isinstance(result.value, float)
+    # Rounding could carry a value at a jump to its other side.
+    value = f"{result.value:.12g}" if result.status == "jump" else f"{result.value:z.{decimals}f}"
+    status = _SOLVED[result.status].format(target=result.target, amount=f"{result.amount:,.12g}")
+    headline = f"{result.key} = {value}, error {rounded_up(error, decimals) if error else 0}. {status}"
+    return f"{headline}\n\n{valuation(result.valuation, premium)}"
+
+
 def columns(table: Mapping[str, Any], premium: float) -> str:
     """Leaves out the columns that are all 0."""
     decimals = {name: decimals_for(premium, name) for name in table}
@@ -155,6 +188,7 @@ def simulation(result: results.Simulation, premium: float) -> str:
         "account",
         "withdrawn",
         "surrenders",
+        "runs_out",
         "reentries",
         "benefits",
         "fees",
@@ -163,11 +197,15 @@ def simulation(result: results.Simulation, premium: float) -> str:
         "consumption",
         "equity_share",
     )
+    running_out = ""
+    if result.statistics is not None:
+        rows = _statistics(result.statistics, result.errors.statistics, premium)
+        running_out = f"{aligned([('Running out', 'amount', 'error'), *rows])}\n\n"
     return (
         f"Means over {result.paths:,} real-world paths, undiscounted. Behavior: {result.behavior}.\n"
         "in_force and account are as each year starts. --json has more columns, and the errors.\n\n"
         f"{columns({name: result.by_year[name] for name in names if name in result.by_year}, premium)}\n\n"
-        "Quantiles over the paths: present values, the undiscounted sum withdrawn, and any reentries.\n\n"
+        f"{running_out}Quantiles over the paths: present values, the undiscounted sum withdrawn, and any reentries.\n\n"
         f"{columns(result.distributions, premium)}"
     )
 

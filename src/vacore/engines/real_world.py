@@ -6,6 +6,7 @@ from vacore import _core
 from vacore._support.units import Floats
 from vacore.engines.job import Estimate, Job, shortfall
 from vacore.engines.replicates import FIRST_PATHS, Replicates, path_work, picking
+from vacore.engines.running_out import can_run_out, running_out
 from vacore.engines.starts import starting_at
 from vacore.engines.utility import certain_wealth, crra
 from vacore.schedule.horizon import resolve
@@ -131,4 +132,7 @@ def real_world_statistics(job: Job, trial: Trial, estimate: Estimate) -> Statist
             error * premium ** (1 - aversion),
         )
     at_term = _among_survivors({name: found.pop(name) for name in final}, float(np.prod(1 - model.timeline.deaths)))
+    rider = case.contract._withdrawal_rider
+    if rider is not None and rider._needs_life and can_run_out(model):  # a replay of its own, which others are spared
+        found |= running_out(job, case, trial, estimate).statistics
     return found | at_term | picked

@@ -96,6 +96,10 @@ class Replicates:
         """Each replicate's means of weighted sums of what is held."""
         return np.asarray((self._sums / self._counts[:, None]) @ weights.T)
 
+    def by_period(self, weights: Floats) -> Floats:
+        """Each replicate's mean of one weighted sum of what is held, at the end of each of the `periods`."""
+        return np.asarray((self._sums / self._counts[:, None]).reshape(REPLICATES, -1, len(weights)) @ weights)
+
     def figures(self, weights: Floats, change: Floats | float = 0.0) -> tuple[Floats, Floats]:
         """The values and their errors, with any `change` added to each replicate's means."""
         model, means, possible = self._model, self.means(weights) + change, weights.any(axis=1)

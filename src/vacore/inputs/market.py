@@ -24,6 +24,7 @@ class Market:
         {
             "rate": "Today's interest rate is {p}.",
             "compounding": "Interest rates are quoted with {n} compounding.",
+            "shift": "Every continuously compounded zero rate is moved by {p}.",
             "volatility": "The fund's volatility is {p}.",
             "drift": "In the real world the fund is expected to grow at {p} a year.",
         },
@@ -32,6 +33,7 @@ class Market:
     if TYPE_CHECKING:
         rate: float | None
         drift: float | None
+        shift: float
 
     def __init_subclass__(cls) -> None:
         if "kind" in vars(cls):
@@ -63,9 +65,13 @@ class Market:
     def _curve(self) -> Curve | VasicekCurve:
         raise NotImplementedError
 
+    def _interest_to(self, times: Floats) -> Floats:
+        """Minus the log of the discount factor. `_curve` is as it was given, before any `shift`."""
+        return self._curve.interest_to(times) + self.shift * times
+
     def discount(self, times: ArrayLike) -> Floats:
         """What 1 paid at each time, in years from now, is worth today."""
         years = finite("times", times)
         if (years < 0).any():
             refuse("times", times, "give years from now, which are not negative")
-        return np.exp(-self._curve.interest_to(years))
+        return np.exp(-self._interest_to(years))

@@ -35,6 +35,7 @@ class Binomial(Market):
     up: float = field(number(0, 10, ends="(]"))
     down: float = field(number(1e-3, 10))
     drift: float | None = field(INTEREST, default=None)
+    shift: float = field(INTEREST, default=0.0)
 
     @property
     def _curve(self) -> Curve:
@@ -47,7 +48,7 @@ def _check(market: Binomial, terms: Terms, line: Timeline) -> None:
     if isinstance(frequency, str):
         cure = "a binomial market moves on dates; give a number of them a year"
         refuse("contract.frequency", frequency, cure, "conflict")
-    for name, rate in (("rate", market.rate), ("drift", market.drift)):
+    for name, rate in (("rate", market.rate + market.shift), ("drift", market.drift)):
         growth = math.exp((rate or 0.0) / frequency)
         if rate is not None and not market.down < growth < market.up:
             key, side = ("up", "above") if market.up <= growth else ("down", "below")

@@ -82,6 +82,7 @@ class OnCurve(Market):
     curve_units: str | None = field(one_of("percent", "decimal"), default=None)
     sheet: str | None = field(label, default=None)
     cells: str | None = field(cell_range, default=None)
+    shift: float = field(INTEREST, default=0.0)
 
     def __post_init__(self) -> None:
         _ = self._curve  # read now, so that a bad file fails here and a pickle holds the rates themselves

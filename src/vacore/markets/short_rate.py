@@ -71,6 +71,7 @@ class Vasicek(GaussianRates):
     rate_correlation: float = field(_CORRELATION, default=0.0)
     volatility: float = field(VOLATILITY)
     drift: float | None = field(INTEREST, default=None)
+    shift: float = field(INTEREST, default=0.0)
 
     @property
     def _curve(self) -> VasicekCurve:

@@ -78,11 +78,10 @@ def make_scenarios(basis: Basis) -> Scenarios:
     """They depend on the basis alone, so that no policy's result depends on the others in its file."""
     notes: list[str] = []
     (labels, funds, fund_map), horizon = read_fund_map(basis, notes), basis.settings.horizon
-    growth = (
-        None
-        if basis.scenarios is None
-        else read_scenarios(basis, basis.scenarios, notes).swapaxes(1, 2).astype(np.float32)
-    )
+    growth = None
+    if basis.scenarios is not None:  # as for rho, a shift of the curve moves the indices' growth with it
+        shifted = read_scenarios(basis, basis.scenarios, notes) * math.exp(basis.market.shift / 12)
+        growth = shifted.swapaxes(1, 2).astype(np.float32)
     if growth is not None and 12 * (horizon or 0) > growth.shape[1]:
         refuse("portfolio.horizon", horizon, f"the scenario files have only {growth.shape[1]} months; give less")
     months = 12 * (horizon or _DEFAULT_YEARS)

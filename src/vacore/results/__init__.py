@@ -10,6 +10,7 @@ from vacore.results.values import (
     FeeBreakdown,
     Greeks,
     RiderValue,
+    Solution,
     Valuation,
     WealthEquivalent,
     Written,

@@ -61,6 +61,7 @@ class Simulation(Result):
     version: str = __version__
     converged: bool
     warnings: tuple[str, ...]
+    statistics: Figures | None = None  # on running out, where the account can
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -3,7 +3,7 @@
 import dataclasses
 
 from vacore.results import tabular
-from vacore.results.base import Figures, Result
+from vacore.results.base import Figures, Result, plain
 from vacore.results.tabular import Columns
 
 
@@ -31,6 +31,24 @@ class Valuation(Result):
     converged: bool
     warnings: tuple[str, ...]
     notes: tuple[str, ...] = ()  # the case's
+    cells: tuple[Figures, ...] = ()  # of a sales mix, each with its `weight`, `changes` and `valuation`
+
+    def _figure(self, name: str) -> tuple[float, float]:
+        """By its dotted name, with its error."""
+        head, _, rest = name.partition(".")
+        return getattr(self, head)[rest] if rest else getattr(self, name), self.errors[name]
+
+    def _tables(self) -> dict[str, Columns]:
+        tables = tabular.tables_of(dataclasses.replace(self, cells=()))
+        if not self.cells:
+            return tables
+        changes = [dict(cell.changes) for cell in self.cells]
+        keys = dict.fromkeys(key for own in changes for key in own)
+        cells: Columns = {key: [plain(own.get(key)) for own in changes] for key in keys}
+        cells["weight"] = [cell.weight for cell in self.cells]
+        for name in (each for each in tables[tabular.FIGURES]["figure"] if not each.startswith("statistics.")):
+            cells[name], cells[f"{name}_error"] = zip(*(c.valuation._figure(name) for c in self.cells), strict=True)
+        return tables | {"cells": cells}
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -157,6 +175,21 @@ class FairRate(Result):
     status: str
     rider: str
     target: str
+    valuation: Valuation
+    converged: bool
+    warnings: tuple[str, ...]
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Solution(Result):
+    """The `value` of `key` at which the figure `target` meets `amount`. `status` is "root", "jump" or "flat"."""
+
+    value: float
+    error: float
+    status: str
+    key: str
+    target: str
+    amount: float
     valuation: Valuation
     converged: bool
     warnings: tuple[str, ...]

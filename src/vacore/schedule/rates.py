@@ -25,7 +25,7 @@ AS_GIVEN = Trial()
 
 def interest_to(case: Terms, trial: Trial, times: Floats) -> Floats:
     """Minus the log of the discount factor, at years from now."""
-    interest = case.market._curve.interest_to(times)
+    interest = case.market._interest_to(times)
     if trial.shift:
         tenors, amounts = zip(*trial.shift, strict=True)
         interest = interest + times * np.interp(times, tenors, amounts)

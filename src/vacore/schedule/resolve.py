@@ -124,6 +124,7 @@ def resolve_on(
     endings.mature(draft, riders, proceeds, charged_at_end)
     holder.decide()
     holder.act()
+    acted = len(program.after_choice.steps)
     endings.end_when_used_up(draft, holder.rider, proceeds, holder.withdraws, charged_at_end)
     # 6. Any bonus is added, and then bases ratchet or step up. A holder who reenters leaves all that behind.
     for rider in riders:
@@ -136,7 +137,9 @@ def resolve_on(
     proceeds.add_deferral()
     holder.offer_choice()
     outside_tax = proceeds.outside_tax() if discounted and not real_world else None
-    if real_world or tallied:  # last, so that the schedule is otherwise the one that a policy was solved for
+    if tallies.RUNNING_OUT.keys() & set(only):  # which is counted alone, and only on paths
+        tallies.count_running_out(draft, holder.withdraws, acted)
+    elif real_world or tallied:  # last, so that the schedule is otherwise the one that a policy was solved for
         tallies.count_actions(draft, holder.dates, holder.acts_from)
         main_base = next((bases.of(name) for name in draft.contract.riders), NONE)
         tallies.count_final_state(draft, main_base, proceeds.tax_base)

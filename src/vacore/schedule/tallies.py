@@ -7,6 +7,7 @@ from vacore.schedule.program import ACCOUNT, NONE
 
 FIRSTS = ("any_withdrawal", "first_times")  # which count only until the first withdrawal
 MONEY = ("withdrawn", "excess_withdrawn", "final_account", "final_base", "final_tax_base")
+RUNNING_OUT = {"emptied_by_now": 1.0, "emptied_before": -1.0, "emptied_by_excess": -1.0}
 
 
 def count_actions(draft: Draft, dates: Mask, step: int) -> None:
@@ -28,6 +29,28 @@ def count_actions(draft: Draft, dates: Mask, step: int) -> None:
         step_ups=program.column("step_ups"),
     )
     program.after_choice.insert(step, op, dates)
+
+
+def count_running_out(draft: Draft, dates: Mask, step: int) -> None:
+    """`step` follows the withdrawal, which is paid on `dates`. `RUNNING_OUT` weighs the columns.
+
+    Counting the accounts that have ever been empty, before and after the date's are marked, gives those that are new.
+    """
+    program, phase, always = draft.program, draft.program.after_choice, draft.timeline.dates > 0
+    empty, ever_empty = program.signal(), program.slot(0.0, money=False)
+
+    def count(name: str) -> _core.CountState:
+        return _core.CountState(slot=ever_empty, whole=1.0, sum=program.column(name), any=NONE, all=NONE)
+
+    marks = _core.LeaveWhenUsedUp(base=ACCOUNT, leaving=empty), _core.Ratchet(base=ever_empty, to=empty)
+    for offset, op in enumerate((count("emptied_before"), *marks, count("emptied_by_now"))):
+        phase.insert(step + offset, op, always)
+    if "withdrawal" in phase.events:  # by then any lapses have left, so only an excess counts as a surrender
+        unused = dict.fromkeys(("leaving", "reentering", "stepping_up", "withdrawn", "excess"), NONE)
+        unused |= dict.fromkeys(("first_withdrawals", "first_times", "reentries", "step_ups"), NONE)
+        surrenders = program.column("emptied_by_excess")
+        op = _core.CountActions(time=0.0, has_withdrawn=program.signal(), surrenders=surrenders, **unused)
+        phase.insert(phase.events.index("withdrawal"), op, dates)
 
 
 def count_final_state(draft: Draft, base: int, tax_base: int) -> None:

@@ -1,0 +1,56 @@
+"""The valuation of a sales mix's mean policy, from those of its cells."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from vacore.case.mix import Mix
+from vacore.results import Figures, Valuation
+from vacore.schedule.ledger import MONEY_KEYS
+
+# The other statistics are among survivors, or are one holder's own, and a mean of them over policies says nothing.
+_SUMS = ("withdrawn", "any_withdrawal", "reentries", "excess_withdrawn", "surrenders", "step_ups", "runs_out")
+
+
+def _run_out_age(weights: Sequence[float], parts: Sequence[Valuation]) -> dict[str, tuple[float, float]]:
+    """Among all the policies that run out."""
+    rows = [
+        [weight * each.runs_out, each.run_out_age]
+        for weight, part in zip(weights, parts, strict=True)
+        for each in (part.statistics, part.errors.statistics)
+        if weight and "run_out_age" in each
+    ]
+    if not rows:
+        return {}
+    (chances, ages), (chance_errors, age_errors) = np.transpose(rows[::2]), np.transpose(rows[1::2])
+    mean = float(np.average(ages, weights=chances))
+    return {"run_out_age": (mean, float((chances @ age_errors + chance_errors @ np.abs(ages - mean)) / chances.sum()))}
+
+
+def mean_valuation(mix: Mix, parts: Sequence[Valuation]) -> Valuation:
+    """Errors are summed, since cases so alike, on the same draws, err together."""
+    weights, first = [cell.weight for cell in mix.cells], parts[0]
+    names = [*MONEY_KEYS, *(f"riders.{rider}.{part}" for rider, own in first.riders.items() for part in own)]
+    names += [f"statistics.{name}" for name in _SUMS if all(name in part.statistics for part in parts)]
+    found = {name: tuple(np.dot(weights, [part._figure(name) for part in parts]).tolist()) for name in names}
+    if "statistics.runs_out" in found:
+        found |= {f"statistics.{name}": pair for name, pair in _run_out_age(weights, parts).items()}
+    values, errors = (
+        {"riders": {}, "statistics": {}} | {name: pair[k] for name, pair in found.items()} for k in (0, 1)
+    )
+    pairs = list(zip(mix.cells, parts, strict=True))
+    return replace(
+        first,
+        **Figures(values),
+        errors=Figures(errors),
+        behavior=" and ".join(dict.fromkeys(part.behavior for part in parts)),
+        engine=" and ".join(dict.fromkeys(part.engine for part in parts)),
+        converged=all(part.converged for part in parts),
+        warnings=tuple(f"in {cell.place}, {message}" for cell, part in pairs for message in part.warnings),
+        notes=tuple(dict.fromkeys([*mix.notes, *(note for part in parts for note in part.notes)])),
+        cells=tuple(
+            Figures({"weight": cell.weight, "changes": tuple(cell.changes.items()), "valuation": part})
+            for cell, part in pairs
+        ),
+    )

@@ -1,0 +1,87 @@
+"""The chance that an account runs out in the real world, and when, from a replay that counts nothing else."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from vacore import _core
+from vacore._support.units import Floats
+from vacore.case.case import Case
+from vacore.engines.grid import Grid
+from vacore.engines.job import Estimate, Job
+from vacore.engines.replicates import Replicates, path_work, picking
+from vacore.engines.sampling_error import spread_error
+from vacore.schedule.horizon import resolve
+from vacore.schedule.rates import Trial
+from vacore.schedule.resolve import Model
+from vacore.schedule.tallies import RUNNING_OUT
+
+_LOOSER = 100.0  # than the accuracy: by default, the chance to a point in a hundred
+_MOST_WORK = 2e8
+_UNSEEN_PATHS = 3.0  # one time in 20, no path meets an event that so many should
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True)
+class RunningOut:
+    """Each figure has its error."""
+
+    statistics: dict[str, tuple[float, float]]
+    by_year: tuple[Floats, Floats]  # the chance in each policy year
+
+
+def can_run_out(model: Model) -> bool:
+    """Fees on the account only ever take a share of it."""
+    return model.program.opening_account > 0 and (model.withdraws or model.market.terms.contract._has_dated_fees)
+
+
+def _policies(job: Job, trial: Trial, model: Model, solved: Estimate | None) -> tuple[_core.Policy | None, ...]:
+    """The last two levels', the finest first."""
+    if not model.chooses and model.household is None:
+        return (None,)
+    if solved is None or not solved.policies:  # a tree keeps none
+        solved = Grid(job, keep_policy=True).estimate(trial, job.tolerances())
+    return solved.policies[:-3:-1]
+
+
+def _by_date(job: Job, model: Model, policy: _core.Policy | None, paths: int | None) -> tuple[Floats, int]:
+    """Each replicate's chance of running out on each date, and the number of paths."""
+    periods = range(model.timeline.periods)
+    replay = Replicates(job, model, policy, what="running out", tilt=False, periods=periods)
+    so_far = np.array(list(RUNNING_OUT.values())) @ picking(model, list(RUNNING_OUT))
+    if paths is None:
+        most = min(_MOST_WORK * job.case.numerics.effort, job.budget.left) / path_work(model)
+        replay.refine(np.kron(np.equal(periods, periods[-1]), so_far)[None], lambda _: _LOOSER * job.accuracy, most)
+    else:
+        replay.extend(paths)
+    return np.diff(replay.by_period(so_far), prepend=0.0), replay.paths
+
+
+def running_out(job: Job, case: Case, trial: Trial, solved: Estimate | None, paths: int | None = None) -> RunningOut:
+    """`solved` has any policy to follow. With no number of `paths`, they are added until the chance is accurate."""
+    model = resolve(case, trial, refinement=2, real_world=True, discounted=False, only=list(RUNNING_OUT))
+    line, (policy, *coarser) = model.timeline, _policies(job, trial, model, solved)
+    chances, paths = _by_date(job, model, policy, paths)
+    # Near-ties cost no value but do move these figures, so the level before's policy adds to their errors.
+    moved = _by_date(job, model, coarser[0], paths)[0] - chances if coarser else 0 * chances
+    if line.continuous:  # the gap to the limit halves as the dates double
+        rough = resolve(case, trial, refinement=1, real_world=True, discounted=False, only=list(RUNNING_OUT))
+        dates = np.searchsorted(line.times, rough.timeline.times - 1e-9).clip(max=line.periods - 1)
+        np.add.at(moved, (slice(None), dates), _by_date(job, rough, policy, paths)[0])
+        moved = 2 * (moved - chances)
+    unseen = _ROUNDING if model.all_paths else _UNSEEN_PATHS / paths
+
+    def summed(weights: Floats) -> tuple[Floats, Floats]:
+        """`weights` has a column for each sum over the dates."""
+        sums, rare = chances @ weights, unseen * np.abs(weights).max(axis=0)
+        return sums.mean(axis=0), np.hypot(spread_error(sums), rare) + np.abs(moved.mean(axis=0) @ weights)
+
+    (chance,), (error,) = summed(np.ones((line.periods, 1)))
+    statistics = {"runs_out": (float(np.clip(chance, 0.0, 1.0)), float(error))}
+    if chance > _ROUNDING:
+        mean = float(chances.mean(axis=0) @ line.ages / chance)
+        (error,) = summed(line.ages[:, None] - mean)[1] / chance
+        name = "run_out_time" if case.policyholder is None else "run_out_age"
+        statistics[name] = (mean, float(min(error, line.times[-1] - line.elapsed)))
+    by_year, errors = summed(1.0 * np.equal.outer(line.policy_years, np.unique(line.policy_years)))
+    return RunningOut(statistics, (np.where(by_year > _ROUNDING, by_year, 0.0), errors))
