@@ -190,6 +190,19 @@ def at_issue(dice: Dice) -> Tables:
     return tables | {"market": {"rate": dice.between(0.04, 0.06), "volatility": dice.between(0.1, 0.2)}}
 
 
+def with_death_benefit(dice: Dice) -> Tables:
+    tables = _any_holder(dice, rider := dice.choice(["gmwb", "glwb", "gmab"]), optimal=0.3, terms=(8, 12), rises=False)
+    tables["contract"]["gmdb"] = {"shares_base": rider, "fee": dice.between(0.001, 0.005)}
+    return tables | {"market": {"rate": dice.between(0.04, 0.06), "volatility": dice.between(0.1, 0.2)}}
+
+
+def in_the_real_world(dice: Dice) -> Tables:
+    tables = _any_holder(dice, "glwb", optimal=0.5)
+    draw.more_dates(dice, tables, 1, 1, 4)
+    tables["market"]["drift"] = dice.between(0.04, 0.1)
+    return _maybe_in_force(dice, tables)
+
+
 @dataclass(frozen=True)
 class Family:
     title: str
@@ -225,6 +238,9 @@ FAMILIES = {
     "in_a_block": _family("In a block, some with rare claims", 200, in_a_block, "portfolio"),
     "greeks": _family("`greeks`", 80, everyday, "greeks"),
     "fair_fee": _family("`fair-fee`", 80, at_issue, "fair_fee"),
+    "solve": _family("`solve`", 80, at_issue, "solve"),
+    "mixed_fee": _family("A rider's own fee, across a sales mix", 60, with_death_benefit, "mixed_fee"),
+    "runs_out": _family("Running out", 80, in_the_real_world, "runs_out"),
     "cash_flows": _family("`cash-flows`", 80, everyday, "cash_flows"),
 }
 

@@ -8,15 +8,18 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from study import pricing
 from study.families import FAMILIES, tables_of
 
 import vacore as va
 from vacore._support.progress import Progress
 from vacore.analysis.differences import Differences
 from vacore.case.case import build_case
+from vacore.case.mix import make_mix
 from vacore.engines.job import Engine, Job
+from vacore.engines.running_out import running_out
 from vacore.engines.sampling_error import spread_error
-from vacore.engines.selection import choose_engine, for_liability
+from vacore.engines.selection import choose_engine, for_liability, solve_policy
 from vacore.schedule.ledger import CASH_FLOWS
 
 Figures = Mapping[str, tuple[float, float]]  # each with its error
@@ -147,6 +150,58 @@ def fair_fee(case: va.Case, limit: Progress) -> tuple[bool, dict[str, float]]:
     return fair.converged, misses
 
 
+def _crossing_miss(gap: Callable[[float], tuple[float, float]], found: float, error: float) -> float:
+    """How many errors a value is from where a true gap is 0, beyond what any simulation of that leaves in doubt."""
+    (at, doubt), (beside, _) = gap(found), gap(found + error + 1e-12)
+    return max(abs(at) - doubt - _ROUNDING, 0.0) / (abs(beside - at) + _ROUNDING)
+
+
+def solve(case: va.Case, limit: Progress) -> tuple[bool, dict[str, float]]:
+    """The amount is one that the figure is known to take."""
+    key, target, answer = pricing.unknown(case)
+    amount = _truth(case.updated({key: answer}))[target][0]
+    found = va.solve(case, key, target=target, amount=amount, progress=limit)
+    if found.status == "flat":  # its range is then wide, and must hold the answer
+        return False, {key: abs(found.value - answer) / found.error}
+
+    def gap(value: float) -> tuple[float, float]:
+        figure, error = _truth(case.updated({key: value}))[target]
+        return figure - amount, error
+
+    misses = _misses(_figures(found.valuation), _truth(case.updated({key: found.value})))
+    return found.converged, misses | {key: _crossing_miss(gap, found.value, found.error)}
+
+
+def mixed_fee(case: va.Case, limit: Progress) -> tuple[bool, dict[str, float]]:
+    """One fee for a sales mix, at which a rider's fees meet its own claims."""
+    rider, cells = next(iter(case.contract.riders)), pricing.sales_mix(case)
+    mix = make_mix(case, cells)
+    weights = np.array([cell.weight for cell in mix.cells])
+
+    def gap(fee: float) -> tuple[float, float]:
+        truths = [_truth(cell.case) for cell in mix.updated({f"contract.{rider}.fee": fee}).cells]
+        fees, cost = (weights @ [each[f"riders.{rider}.{part}"] for each in truths] for part in ("fees", "cost"))
+        return fees[0] - cost[0], fees[1] + cost[1]
+
+    try:
+        fair = va.fair_fee(case, rider=rider, target="rider_liability", mix=cells, progress=limit)
+    except va.NoFairFee:
+        best = max(gap(fee)[0] for fee in _HIGH_FEES)
+        return True, {"the gap, where no fee was found,": max(best, 0.0) / (1e-4 * case.contract.premium)}
+    if fair.status == "covered":
+        return fair.converged, {"the gap with no fee": max(-gap(0.0)[0], 0.0) / fair.valuation.errors.guarantee_cost}
+    return fair.converged, {"fee": _crossing_miss(gap, fair.fee, fair.error)}
+
+
+def runs_out(case: va.Case, limit: Progress) -> tuple[bool, dict[str, float]]:
+    """Beside many more paths, which follow a closer policy."""
+    valuation = va.value(case, progress=limit)
+    job = Job(case.updated({"numerics.seed": case.numerics.seed + 1, "numerics.effort": 0.1}))
+    truth = running_out(job, job.case, job.trial, solve_policy(job, 0.1), 2**17).statistics
+    found = {name: valuation._figure(f"statistics.{name}") for name in truth if name in valuation.statistics}
+    return valuation.converged, _misses(found, truth)
+
+
 def cash_flows(case: va.Case, limit: Progress) -> tuple[bool, dict[str, float]]:
     flows = va.cash_flows(case, progress=limit)
     sums = {key: (flows.present_values[key].sum(), flows.errors.present_values[key].sum()) for key in CASH_FLOWS}
@@ -179,7 +234,7 @@ def portfolio(case: va.Case, _limit: Progress) -> tuple[bool, dict[str, float]]:
 
 
 QUESTIONS: dict[str, Callable[[va.Case, Progress], tuple[bool, dict[str, float]]]] = {
-    each.__name__: each for each in (value, greeks, fair_fee, cash_flows, portfolio)
+    each.__name__: each for each in (value, greeks, fair_fee, solve, mixed_fee, runs_out, cash_flows, portfolio)
 }
 
 

@@ -12,7 +12,7 @@ from vacore.errors import InputError, shown
 _ANY_NUMBER = number(-1e30, 1e30)
 _OFF_A_DATE = (0.0137, -0.0137, 0.0421, -0.0421)  # years; no frequency but a very high one has dates at them all
 _FARTHEST = 1_000  # times the key's usual size, where its checks set no nearer end
-_HALVINGS = 24
+_HALVINGS = 16
 
 
 def _held(case: Case, key: str) -> object:
@@ -68,6 +68,8 @@ class KeyRange:
         held = _held(case, self._key)
         if isinstance(held, int | float) and not isinstance(held, bool):
             return min(max(held, self.low), self.high)
+        if held is not None and not is_list(held):
+            refuse("key", self._key, "it holds no number; name a key that does, such as market.rate", "unsupported")
         if held is not None:
             cure = "solve moves one number, so set it to one first"
             refuse(self._key, held, cure + ", or use fair-rate" * self._key.endswith("wb.rate"), "unsupported")
@@ -80,7 +82,8 @@ class KeyRange:
         if (guess := next((each for each in guesses if not self._refusal(each)), None)) is None:
             error = self._refusal(guesses[0])
             assert error is not None
-            raise error._changed(hint=f"{error.hint} (the case leaves it out, so {shown(guesses[0])} was tried)")
+            tried = f" (the case has no value for it, so {shown(guesses[0])} was tried)"
+            raise error._changed(hint=error.hint + tried * (error.code != "unknown"))
         return guess
 
     def snapped(self, value: float) -> float:

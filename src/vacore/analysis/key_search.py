@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 from vacore._support.roots import bracket_first, narrow
@@ -11,6 +12,7 @@ from vacore.errors import InputError
 
 _PAST = 1.25  # a step goes this far beyond where a chord points, so that it should cross
 _GROWTH = 3.0
+_LOOKS = 12
 _CLOSE = 0.25  # of the error: a gap this small is not worth closing
 _FINEST = 1e-13  # of the key's size
 _JUMP = 3.0  # a gap of this many errors, across the narrowest bracket, is a jump
@@ -73,6 +75,17 @@ class KeySearch:
             self._step(*min(steps)[2:])
         return bool(steps)
 
+    def _look_between(self, start: float) -> None:
+        """For a peak that crosses between the values tried: in the widest stretch, and beside the best, by turns."""
+        for turn in range(_LOOKS):
+            best = self.nearest().at
+            pairs = [pair for pair in itertools.pairwise(sorted(self.tried)) if turn % 2 == 0 or best in pair]
+            self.gap(sum(max(pairs, key=lambda pair: pair[1] - pair[0])) / 2)
+            if self._bracket(start):
+                return
+        sign, width = -math.copysign(1.0, self.gap(start)), max(1e-3 * self._values.size, self._values.unit)
+        bracket_first(lambda at: sign * self.gap(at), sorted(self.tried), width=width)
+
     def find(self, start: float, step: float) -> Root | None:
         """The crossing that is met first on the way out from `start`."""
         self.gap(start)
@@ -80,9 +93,9 @@ class KeySearch:
             return None
         while (bracket := self._bracket(start)) is None and self._widen():
             pass
-        if bracket is None:  # it may yet cross at a peak between the values tried
-            sign, width = -math.copysign(1.0, self.gap(start)), max(1e-3 * self._values.size, self._values.unit)
-            bracket_first(lambda at: sign * self.gap(at), sorted(self.tried), width=width)
+        if bracket is None:
+            with suppress(InputError):  # a key's valid values can have gaps
+                self._look_between(start)
         return None if (bracket := self._bracket(start)) is None else self._narrowed(*bracket)
 
     def _narrowed(self, low: float, high: float) -> Root:

@@ -36,14 +36,13 @@ def mean_valuation(mix: Mix, parts: Sequence[Valuation]) -> Valuation:
     found = {name: tuple(np.dot(weights, [part._figure(name) for part in parts]).tolist()) for name in names}
     if "statistics.runs_out" in found:
         found |= {f"statistics.{name}": pair for name, pair in _run_out_age(weights, parts).items()}
-    values, errors = (
-        {"riders": {}, "statistics": {}} | {name: pair[k] for name, pair in found.items()} for k in (0, 1)
-    )
+    empty: dict[str, object] = {"riders": {}, "statistics": {}}
+    values, errors = (Figures(empty | {name: pair[k] for name, pair in found.items()}) for k in (0, 1))
     pairs = list(zip(mix.cells, parts, strict=True))
     return replace(
         first,
-        **Figures(values),
-        errors=Figures(errors),
+        **values,
+        errors=errors,
         behavior=" and ".join(dict.fromkeys(part.behavior for part in parts)),
         engine=" and ".join(dict.fromkeys(part.engine for part in parts)),
         converged=all(part.converged for part in parts),

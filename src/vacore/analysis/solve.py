@@ -21,6 +21,7 @@ _ANY_AMOUNT = number(-1e250, 1e250)
 _ROUGH = 2e-3  # the accuracy at which the search looks for a bracket
 _FIRST_STEP = 0.1  # of the key's size
 _FLAT = 0.1  # an error above this share of the key's size pins nothing down
+_FLAT_TOUCH = 1e-3  # the same where the figure only touches the amount
 _USUAL_TRIALS = 10
 
 
@@ -28,12 +29,12 @@ class _Question:
     def __init__(self, subject: Case | Mix, key: str, target: str, amount: float, progress: Progress | None) -> None:
         self._subject, self._key, self._target, self._amount, self._progress = subject, key, target, amount, progress
         self.case = subject if isinstance(subject, Case) else subject.cells[0].case
-        self._sign = -1.0 if target == "liability" else 1.0  # the gap is at least 0 where the target is met
-        self._of_statistics = target.startswith("statistics.")
+        self._sign = -1.0 if str(target) == "liability" else 1.0  # the gap is at least 0 where the target is met
+        self._of_statistics = str(target).startswith("statistics.")
         self._has_drift = self.case.market.drift is not None  # statistics are then worth putting off
         self.valuation = cache(self._valued)
         riders = [f"riders.{name}.{part}" for name in self.case.contract.riders for part in ("cost", "fees")]
-        known = [*MONEY_KEYS, *riders, *(f"statistics.{name}" for name in STATISTICS)]
+        known = [f"statistics.{name}" for name in STATISTICS] if self._of_statistics else [*MONEY_KEYS, *riders]
         if not isinstance(target, str) or target not in known:
             refuse("target", target, nearest(target, known), "unknown")
 
@@ -41,12 +42,11 @@ class _Question:
         return self._subject.updated({self._key: value})
 
     def _valued(self, value: float, *, rough: bool, statistics: bool) -> Valuation:
-        subject = self.at(value)
-        if rough and (self.case.numerics.accuracy or DEFAULT_ACCURACY) < _ROUGH:
-            subject = subject.updated({"numerics.accuracy": _ROUGH})
+        subject = self._subject.updated({self._key: value} | ({"numerics.accuracy": _ROUGH} if rough else {}))
         return valuation_of(subject, self._progress, share=1 / _USUAL_TRIALS, statistics=statistics)
 
     def gap(self, value: float, *, rough: bool) -> tuple[float, float]:
+        rough &= (self.case.numerics.accuracy or DEFAULT_ACCURACY) < _ROUGH
         valuation = self.valuation(value, rough=rough, statistics=self._of_statistics or not self._has_drift)
         try:
             figure, error = valuation._figure(self._target)
@@ -61,7 +61,8 @@ class _Question:
 
         low, high = min(search.tried), max(search.tried)
         seen = " and ".join(map(figure, dict.fromkeys((low, high))))
-        closest = "" if best in (low, high) else f", and nearest with {figure(best)}"
+        is_nearer = abs(search.gap(best)) + search.error(best) < min(abs(search.gap(low)), abs(search.gap(high)))
+        closest = f", and nearest with {figure(best)}" if is_nearer else ""
         stops = "".join(f"; {reason}" for reason in search.stopped)
         return NoSolution(
             f"no {self._key} from {low:g} to {high:g} was found at which {self._target} is {self._amount:,g}: it is "
@@ -120,7 +121,7 @@ def solve(
         error = max(high - low - values.unit, 0.0)
     valuation = question.valuation(root.at, rough=False, statistics=True)
     status, warnings = "jump" if root.width else "root", valuation.warnings
-    if error > max(_FLAT * max(abs(root.at), values.size), values.unit):
+    if error > max((_FLAT if root.slope else _FLAT_TOUCH) * max(abs(root.at), values.size), values.unit):
         status = "flat"
         warnings += (
             f"{target} is within its error of {amount:,g} for much of {key} from {low:g} to {high:g}, so that is not "

@@ -1,6 +1,7 @@
 """The chance that an account runs out in the real world, and when, from a replay that counts nothing else."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from vacore._support.units import Floats
 from vacore.case.case import Case
 from vacore.engines.grid import Grid
 from vacore.engines.job import Estimate, Job
-from vacore.engines.replicates import Replicates, path_work, picking
+from vacore.engines.replicates import FIRST_PATHS, Replicates, path_work, picking
 from vacore.engines.sampling_error import spread_error
 from vacore.schedule.horizon import resolve
 from vacore.schedule.rates import Trial
@@ -51,7 +52,8 @@ def _by_date(job: Job, model: Model, policy: _core.Policy | None, paths: int | N
     so_far = np.array(list(RUNNING_OUT.values())) @ picking(model, list(RUNNING_OUT))
     if paths is None:
         most = min(_MOST_WORK * job.case.numerics.effort, job.budget.left) / path_work(model)
-        replay.refine(np.kron(np.equal(periods, periods[-1]), so_far)[None], lambda _: _LOOSER * job.accuracy, most)
+        in_all = np.kron(np.equal(periods, periods[-1]), so_far)[None]
+        replay.refine(in_all, lambda _: np.array(_LOOSER * job.accuracy), most)
     else:
         replay.extend(paths)
     return np.diff(replay.by_period(so_far), prepend=0.0), replay.paths
@@ -59,15 +61,21 @@ def _by_date(job: Job, model: Model, policy: _core.Policy | None, paths: int | N
 
 def running_out(job: Job, case: Case, trial: Trial, solved: Estimate | None, paths: int | None = None) -> RunningOut:
     """`solved` has any policy to follow. With no number of `paths`, they are added until the chance is accurate."""
-    model = resolve(case, trial, refinement=2, real_world=True, discounted=False, only=list(RUNNING_OUT))
+    # A schedule for a holder with utility cannot go without that column.
+    counting = partial(resolve, case, trial, real_world=True, discounted=False, only=[*RUNNING_OUT, "utility"])
+    model = counting(refinement=2)
     line, (policy, *coarser) = model.timeline, _policies(job, trial, model, solved)
     chances, paths = _by_date(job, model, policy, paths)
     # Near-ties cost no value but do move these figures, so the level before's policy adds to their errors.
-    moved = _by_date(job, model, coarser[0], paths)[0] - chances if coarser else 0 * chances
+    moved = np.zeros_like(chances)
+    if coarser:  # on the same paths a difference needs few of them
+        few = min(paths, FIRST_PATHS)
+        moved = _by_date(job, model, coarser[0], few)[0]
+        moved -= chances if few == paths else _by_date(job, model, policy, few)[0]
     if line.continuous:  # the gap to the limit halves as the dates double
-        rough = resolve(case, trial, refinement=1, real_world=True, discounted=False, only=list(RUNNING_OUT))
+        rough = counting(refinement=1)
         dates = np.searchsorted(line.times, rough.timeline.times - 1e-9).clip(max=line.periods - 1)
-        np.add.at(moved, (slice(None), dates), _by_date(job, rough, policy, paths)[0])
+        np.add.at(moved.T, dates, _by_date(job, rough, policy, paths)[0].T)
         moved = 2 * (moved - chances)
     unseen = _ROUNDING if model.all_paths else _UNSEEN_PATHS / paths
 

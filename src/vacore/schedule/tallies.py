@@ -3,7 +3,7 @@
 from vacore import _core
 from vacore._support.units import Mask
 from vacore.schedule.draft import Draft
-from vacore.schedule.program import ACCOUNT, NONE
+from vacore.schedule.program import ACCOUNT, NONE, Op
 
 FIRSTS = ("any_withdrawal", "first_times")  # which count only until the first withdrawal
 MONEY = ("withdrawn", "excess_withdrawn", "final_account", "final_base", "final_tax_base")
@@ -43,7 +43,8 @@ def count_running_out(draft: Draft, dates: Mask, step: int) -> None:
         return _core.CountState(slot=ever_empty, whole=1.0, sum=program.column(name), any=NONE, all=NONE)
 
     marks = _core.LeaveWhenUsedUp(base=ACCOUNT, leaving=empty), _core.Ratchet(base=ever_empty, to=empty)
-    for offset, op in enumerate((count("emptied_before"), *marks, count("emptied_by_now"))):
+    ops: list[Op] = [count("emptied_before"), *marks, count("emptied_by_now")]
+    for offset, op in enumerate(ops):
         phase.insert(step + offset, op, always)
     if "withdrawal" in phase.events:  # by then any lapses have left, so only an excess counts as a surrender
         unused = dict.fromkeys(("leaving", "reentering", "stepping_up", "withdrawn", "excess"), NONE)
