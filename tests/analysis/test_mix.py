@@ -66,7 +66,7 @@ def test_solve_and_fair_fee_agree_on_cells_of_every_kind_of_holder():
     ]
     fair, found = va.fair_fee(GMWB, mix=cells), va.solve(GMWB, "contract.gmwb.fee", mix=cells)
     assert abs(fair.fee - found.value) <= fair.error + found.error < 3e-5
-    assert fair.valuation.behavior == "static and optimal and efficient_start"
+    assert fair.valuation.behavior == "efficient_start+optimal+static"
     assert fair.valuation.cells[3].valuation.insurer_npv < -1000
 
 

@@ -6,26 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from vacore.case.mix import Mix
+from vacore.engines.running_out import mean_running_out
 from vacore.results import Figures, Valuation
 from vacore.schedule.ledger import MONEY_KEYS
 
 # The other statistics are among survivors, or are one holder's own, and a mean of them over policies says nothing.
-_SUMS = ("withdrawn", "any_withdrawal", "reentries", "excess_withdrawn", "surrenders", "step_ups", "runs_out")
-
-
-def _run_out_age(weights: Sequence[float], parts: Sequence[Valuation]) -> dict[str, tuple[float, float]]:
-    """Among all the policies that run out."""
-    rows = [
-        [weight * each.runs_out, each.run_out_age]
-        for weight, part in zip(weights, parts, strict=True)
-        for each in (part.statistics, part.errors.statistics)
-        if weight and "run_out_age" in each
-    ]
-    if not rows:
-        return {}
-    (chances, ages), (chance_errors, age_errors) = np.transpose(rows[::2]), np.transpose(rows[1::2])
-    mean = float(np.average(ages, weights=chances))
-    return {"run_out_age": (mean, float((chances @ age_errors + chance_errors @ np.abs(ages - mean)) / chances.sum()))}
+_SUMS = ("withdrawn", "any_withdrawal", "reentries", "excess_withdrawn", "surrenders", "step_ups")
 
 
 def mean_valuation(mix: Mix, parts: Sequence[Valuation]) -> Valuation:
@@ -34,8 +20,9 @@ def mean_valuation(mix: Mix, parts: Sequence[Valuation]) -> Valuation:
     names = [*MONEY_KEYS, *(f"riders.{rider}.{part}" for rider, own in first.riders.items() for part in own)]
     names += [f"statistics.{name}" for name in _SUMS if all(name in part.statistics for part in parts)]
     found = {name: tuple(np.dot(weights, [part._figure(name) for part in parts]).tolist()) for name in names}
-    if "statistics.runs_out" in found:
-        found |= {f"statistics.{name}": pair for name, pair in _run_out_age(weights, parts).items()}
+    if all("runs_out" in part.statistics for part in parts):
+        own = [{name: part._figure(f"statistics.{name}") for name in part.statistics} for part in parts]
+        found |= {f"statistics.{name}": pair for name, pair in mean_running_out(weights, own).items()}
     empty: dict[str, object] = {"riders": {}, "statistics": {}}
     values, errors = (Figures(empty | {name: pair[k] for name, pair in found.items()}) for k in (0, 1))
     pairs = list(zip(mix.cells, parts, strict=True))
@@ -43,8 +30,8 @@ def mean_valuation(mix: Mix, parts: Sequence[Valuation]) -> Valuation:
         first,
         **values,
         errors=errors,
-        behavior=" and ".join(dict.fromkeys(part.behavior for part in parts)),
-        engine=" and ".join(dict.fromkeys(part.engine for part in parts)),
+        behavior="+".join(sorted({part.behavior for part in parts})),
+        engine="+".join(sorted({name for part in parts for name in part.engine.split("+")})),
         converged=all(part.converged for part in parts),
         warnings=tuple(f"in {cell.place}, {message}" for cell, part in pairs for message in part.warnings),
         notes=tuple(dict.fromkeys([*mix.notes, *(note for part in parts for note in part.notes)])),

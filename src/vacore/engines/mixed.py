@@ -23,7 +23,7 @@ class Mixed:
 
     @property
     def name(self) -> str:
-        return " and ".join(sorted({engine.name for engine in self._engines}))
+        return "+".join(sorted({engine.name for engine in self._engines}))
 
     def _levels(self, level: int) -> list[int]:
         """A simulation has many more levels than a grid, which stops at the last that it can afford."""

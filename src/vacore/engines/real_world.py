@@ -6,15 +6,13 @@ from vacore import _core
 from vacore._support.units import Floats
 from vacore.engines.job import Estimate, Job, shortfall
 from vacore.engines.replicates import FIRST_PATHS, Replicates, path_work, picking
-from vacore.engines.running_out import can_run_out, running_out
+from vacore.engines.running_out import Statistics, can_run_out, running_out
 from vacore.engines.starts import starting_at
 from vacore.engines.utility import certain_wealth, crra
 from vacore.schedule.horizon import resolve
 from vacore.schedule.rates import Trial
 from vacore.schedule.resolve import Model
 from vacore.schedule.tallies import MONEY
-
-Statistics = dict[str, tuple[float, float]]  # each with its error
 
 _MAIN = ("withdrawn", "any_withdrawal", "reentries")  # paths are added until these are accurate
 _ACTIONS = (*_MAIN, "first_times", "excess_withdrawn", "surrenders", "step_ups")

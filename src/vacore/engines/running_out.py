@@ -1,5 +1,6 @@
 """The chance that an account runs out in the real world, and when, from a replay that counts nothing else."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -17,6 +18,8 @@ from vacore.schedule.rates import Trial
 from vacore.schedule.resolve import Model
 from vacore.schedule.tallies import RUNNING_OUT
 
+Statistics = dict[str, tuple[float, float]]  # each with its error
+
 _LOOSER = 100.0  # than the accuracy: by default, the chance to a point in a hundred
 _MOST_WORK = 2e8
 _UNSEEN_PATHS = 3.0  # one time in 20, no path meets an event that so many should
@@ -25,10 +28,8 @@ _ROUNDING = 1e-12
 
 @dataclass(frozen=True)
 class RunningOut:
-    """Each figure has its error."""
-
-    statistics: dict[str, tuple[float, float]]
-    by_year: tuple[Floats, Floats]  # the chance in each policy year
+    statistics: Statistics
+    by_year: tuple[Floats, Floats]  # the chance in each policy year, and its error
 
 
 def can_run_out(model: Model) -> bool:
@@ -93,3 +94,19 @@ def running_out(job: Job, case: Case, trial: Trial, solved: Estimate | None, pat
         statistics[name] = (mean, float(min(error, line.times[-1] - line.elapsed)))
     by_year, errors = summed(1.0 * np.equal.outer(line.policy_years, np.unique(line.policy_years)))
     return RunningOut(statistics, (np.where(by_year > _ROUNDING, by_year, 0.0), errors))
+
+
+def mean_running_out(weights: Sequence[float], groups: Sequence[Statistics]) -> Statistics:
+    """Across weighted groups of policies. One with no such figures never runs out."""
+    if not any("runs_out" in group for group in groups):
+        return {}
+    (chances, chance_errors), (ages, age_errors) = (
+        np.transpose([group.get(name, (0.0, 0.0)) for group in groups]) for name in ("runs_out", "run_out_age")
+    )
+    found = {"runs_out": (float(np.dot(weights, chances)), float(np.dot(weights, chance_errors)))}
+    aged = np.multiply(weights, ages > 0)
+    if (total := aged @ chances) > 0:  # the age is a mean among those who run out
+        mean = aged @ (chances * ages) / total
+        error = aged @ (chances * age_errors + chance_errors * np.abs(ages - mean)) / total
+        found["run_out_age"] = (float(mean), float(error))
+    return found
