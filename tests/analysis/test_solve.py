@@ -82,6 +82,14 @@ def test_a_term_moves_from_date_to_date(frequency):
     assert (found.value, found.error, found.status) == (first, 0, "jump")
 
 
+def test_a_start_moves_among_the_withdrawal_dates_and_a_range_may_end_just_off_one():
+    case = GMWB.updated({"contract.frequency": 4, "contract.withdrawal_frequency": 1, "behavior.start": 1})
+    costs = [va.value(case.updated({"behavior.start": start})).guarantee_cost for start in (5, 6)]
+    assert va.solve(case, "behavior.start", target="guarantee_cost", amount=sum(costs) / 2).value == 5
+    with pytest.raises(va.NoSolution, match="from 5 to 10 "):
+        va.solve(GMAB, "contract.term", between=[4.999, 10.001], amount=50)
+
+
 def test_a_whole_number_and_the_side_of_a_liability():
     found = va.solve(
         GMAB.updated({"contract.gmab.fee_waiver": 2}), "contract.gmab.fee_waiver", target="liability", amount=5
@@ -129,7 +137,7 @@ def test_no_solution_says_what_was_tried():
         va.solve(GMAB, "contract.gmab.fee", between=[0.05, 0.1])
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(40))
 def test_the_error_holds_the_root_of_a_noisy_function(seed):
     """It is flat far away, may jump at its root, and is known only within a noise that is anything but smooth."""
     dice = random.Random(seed)

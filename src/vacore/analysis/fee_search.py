@@ -76,7 +76,7 @@ class FeeSearch:
         # Under a fee barrier the gap can swing several times, and narrow windows of lapses move it.
         self._swings = not self._rises and any(r.fee_barrier for each in cases for r in each.contract.riders.values())
         self._rough_root = 0.0
-        self._on_grid = is_one_grid(self._engine)
+        self._on_grid = subject.on_grids if isinstance(subject, Mixed) else is_one_grid(self._engine)
         self._rough = 1 if self._swings and self._engine.work(1) < _QUICK_SCAN else -(self._on_grid and self._rises)
 
     def _trial(self, fee: float) -> Trial:

@@ -42,7 +42,8 @@ class KeyRange:
         self._is_whole = isinstance(_held(case.updated({key: self.start}), key), int)
         self.unit = 1.0 if self._is_whole else 0.0
         if not self.unit and all(self._refusal(self.start + each) for each in _OFF_A_DATE) and self.start > 0.05:
-            self.unit = 1 / case._timeline.frequency
+            self.unit = self._date_step(case._timeline.frequency)
+        self.start = self.snapped(self.start)
         premium = case.contract.premium
         self.size = abs(self.start) or (0.01 if self._refusal(premium / 2) else premium / 100)
         if between is None:
@@ -55,6 +56,11 @@ class KeyRange:
         except InputError as error:
             return error
         return None
+
+    def _date_step(self, frequency: float) -> float:
+        """For a time that must be a date, or one of every few."""
+        steps = (dates / frequency for dates in range(1, math.ceil(frequency)))
+        return next((s for s in steps if not (self._refusal(self.start + s) and self._refusal(self.start - s))), 1.0)
 
     def _ends(self, between: object) -> tuple[float, float]:
         ends = [_ANY_NUMBER("between", each) for each in between] if is_list(between) else []  # type: ignore[attr-defined]
@@ -94,6 +100,8 @@ class KeyRange:
     def toward(self, here: float, step: float) -> float:
         """A step from a valid value, of at least a unit, or as much of it as is valid."""
         there = self.snapped(min(max(here + math.copysign(max(abs(step), self.unit), step), self.low), self.high))
+        if there == here:
+            return self.end_at(here, step)
         if not self._refusal(there):
             return there
         for _ in range(_HALVINGS):

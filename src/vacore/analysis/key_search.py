@@ -132,6 +132,6 @@ class KeySearch:
             ):
                 if (there := self._step(here, step)) == here:
                     break
-                here, step = there, (there - root.at) * (1 if abs(there - root.at) < 8 * first else _GROWTH)
+                here, step = there, side * abs(there - root.at) * (1 if abs(there - root.at) < 8 * first else _GROWTH)
             ends.append(here)
         return ends[0], ends[1]

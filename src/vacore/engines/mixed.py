@@ -7,7 +7,7 @@ import numpy as np
 from vacore._support.units import Floats
 from vacore.engines.budget import MOST_WORK
 from vacore.engines.job import Estimate, Job
-from vacore.engines.selection import choose_engine
+from vacore.engines.selection import choose_engine, is_one_grid
 from vacore.schedule.rates import Trial
 
 
@@ -24,6 +24,10 @@ class Mixed:
     @property
     def name(self) -> str:
         return "+".join(sorted({engine.name for engine in self._engines}))
+
+    @property
+    def on_grids(self) -> bool:
+        return all(map(is_one_grid, self._engines))
 
     def _levels(self, level: int) -> list[int]:
         """A simulation has many more levels than a grid, which stops at the last that it can afford."""
