@@ -64,7 +64,7 @@ class Survival:
         """Over each month from now, as far as any heirs' installments could run."""
         needed = any(case.contract.gmwb and case.contract.gmwb.on_death == "installments" for case in cases)
         times = np.arange((self._months + 12 * LONGEST) * needed + 1) / 12
-        return np.exp(-np.diff(self._market._curve.interest_to(times) + self._bumps.extra_interest(times)))
+        return np.exp(-np.diff(self._market._interest_to(times) + self._bumps.extra_interest(times)))
 
     def _annuities(self, case: Case, alive: Floats, at: Rows, wait: Rows) -> Floats:
         """What each income guarantee's 1 a year is worth at the term, for the factor that the schedule already has."""
