@@ -23,6 +23,25 @@ void bind_behavior(py::module_& module) {
   bind_record<TakeAllowance, Slot, double, Slot>(module, "TakeAllowance", "base", "share", "started");
   bind_record<Lapse, Series, Series, std::vector<Slot>, double, double, double, double, Slot>(
       module, "Lapse", "rate", "years", "bases", "upper", "lower", "slope", "threshold", "leaving");
+  py::enum_<Paid>(module, "Paid")
+      .value("on_death", Paid::kOnDeath)
+      .value("at_once", Paid::kAtOnce)
+      .value("for_life", Paid::kForLife);
+  bind_record<Claim, Slot, Slot, Slot, Series, double, Paid, Series, Series, int, double, double, Series>(
+      module, "Claim", "base", "level", "fixed_rate", "rate", "factor", "paid", "due", "rise", "step", "discount",
+      "price", "worth")
+      .def(
+          "valued",
+          [](Claim claim, const Array& deaths, int periods) {
+            if (deaths.size() < periods) throw std::invalid_argument("each period needs its deaths");
+            value_claim(claim, span_of(deaths), 0, periods - 1);
+            return claim;
+          },
+          "deaths"_a, "periods"_a);
+  bind_record<LapseByTable, std::vector<Claim>, std::vector<double>, std::vector<std::vector<double>>, Series, double,
+              Slot, Series, Slot>(module, "LapseByTable", "claims", "edges", "rates", "column", "when_withdrawing",
+                                  "drawn", "years", "leaving");
+  bind_record<MassLapse, Slot, Slot>(module, "MassLapse", "pending", "leaving");
   bind_record<LeaveWhenUsedUp, Slot, Slot>(module, "LeaveWhenUsedUp", "base", "leaving");
   bind_record<CountActions, Series, Slot, Slot, Slot, Slot, Column, Column, Column, Column, Column, Column, Column>(
       module, "CountActions", "time", "leaving", "reentering", "stepping_up", "has_withdrawn", "withdrawn", "excess",

@@ -1,6 +1,7 @@
 // Users' own rules: a compiled one in a capsule, or a Python function.
 #include <algorithm>
 #include <memory>
+#include <string>
 #include <utility>
 
 #include "bindings.hpp"
@@ -10,7 +11,19 @@
 namespace vacore::python {
 namespace {
 
-bool is_compiled_rule(py::handle given) { return PyCapsule_IsValid(given.ptr(), VACORE_RULE_CAPSULE) != 0; }
+// The version in a capsule's name, or 0 for anything that holds no rule of this version or an earlier one.
+int compiled_version(py::handle given) {
+  int version = VACORE_RULE_VERSION;
+  while (version > 0 && PyCapsule_IsValid(given.ptr(), ("vacore.rule.v" + std::to_string(version)).c_str()) == 0)
+    --version;
+  return version;
+}
+
+bool is_compiled_rule(py::handle given) { return compiled_version(given) > 0; }
+
+Decide from_capsule(py::handle capsule) {
+  return reinterpret_cast<vacore_rule>(PyCapsule_GetPointer(capsule.ptr(), PyCapsule_GetName(capsule.ptr())));
+}
 
 // Schedules are copied and dropped without the GIL, so the function is shared and takes it for itself.
 Decide from_python(py::object function) {
@@ -21,12 +34,14 @@ Decide from_python(py::object function) {
   return [held](const vacore_rule_state* state) {
     const py::gil_scoped_acquire lock;
     const auto row = [state](const double* values) { return Array(state->count, values); };
-    const auto answers = (*held)(state->time, state->age, state->surrender_charge, row(state->account),
-                                 row(state->guarantee), row(state->allowance))
-                             .cast<Array>();
-    if (answers.size() != py::ssize_t{2} * state->count) return 1;
+    const auto answers =
+        (*held)(state->time, state->age, state->surrender_charge, row(state->account), row(state->guarantee),
+                row(state->allowance), row(state->started), row(state->interest))
+            .cast<Array>();
+    if (answers.size() != py::ssize_t{3} * state->count) return 1;
     std::copy_n(answers.data(), state->count, state->lapse);
     std::copy_n(answers.data() + state->count, state->count, state->utilization);
+    std::copy_n(answers.data() + py::ssize_t{2} * state->count, state->count, state->excess);
     return 0;
   };
 }
@@ -44,11 +59,10 @@ void bind_rules(py::module_& module) {
   });
   py::class_<FollowRule>(module, "FollowRule")
       .def(py::init([](py::object rule, std::vector<double> parameters, double unit, Series time, Series age,
-                       double years, std::vector<Slot> bases, Slot leaving) {
-             Decide decide =
-                 is_compiled_rule(rule)
-                     ? Decide(reinterpret_cast<vacore_rule>(PyCapsule_GetPointer(rule.ptr(), VACORE_RULE_CAPSULE)))
-                     : from_python(std::move(rule));
+                       double years, std::vector<Slot> bases, Slot leaving, double multiplier, Slot started, Slot limit,
+                       Series interest, Series loading, Slot score) {
+             const int version = compiled_version(rule);
+             Decide decide = version > 0 ? from_capsule(rule) : from_python(std::move(rule));
              return FollowRule{.decide = std::move(decide),
                                .parameters = std::move(parameters),
                                .unit = unit,
@@ -56,10 +70,18 @@ void bind_rules(py::module_& module) {
                                .age = std::move(age),
                                .years = years,
                                .bases = std::move(bases),
-                               .leaving = leaving};
+                               .leaving = leaving,
+                               .version = version > 0 ? version : VACORE_RULE_VERSION,
+                               .multiplier = multiplier,
+                               .started = started,
+                               .limit = limit,
+                               .interest = std::move(interest),
+                               .loading = std::move(loading),
+                               .score = score};
            }),
            py::kw_only(), py::arg("rule"), py::arg("parameters"), py::arg("unit"), py::arg("time"), py::arg("age"),
-           py::arg("years"), py::arg("bases"), py::arg("leaving"));
+           py::arg("years"), py::arg("bases"), py::arg("leaving"), py::arg("multiplier"), py::arg("started"),
+           py::arg("limit"), py::arg("interest"), py::arg("loading"), py::arg("score"));
 }
 
 }  // namespace vacore::python

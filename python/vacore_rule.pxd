@@ -20,6 +20,9 @@ cdef extern from "vacore_rule.h" nogil:
         int64_t parameter_count
         double* lapse
         double* utilization
+        const double* started
+        const double* interest
+        double* excess
 
     ctypedef int (*vacore_rule)(const vacore_rule_state* state) noexcept nogil
 

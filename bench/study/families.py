@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from study import behaviors
 from study import contracts as draw
 from study.contracts import PREMIUM, Dice, Tables
 
@@ -218,6 +219,12 @@ FAMILIES = {
     "two_bases": _family("Two benefit bases", 100, two_bases),
     "taxed": _family("Taxed", 100, taxed),
     "efficient_start": _family("Efficient start", 80, efficient_start),
+    "worst_case": _family("The insurer's worst case", 120, behaviors.worst_case),
+    "lapse_table": _family("Lapse tables", 120, behaviors.lapse_table),
+    "blend": _family("Blends", 40, behaviors.blend),
+    "penalty": _family("A penalty on earnings", 40, behaviors.penalty_on_earnings),
+    "behavior_greeks": _family("`greeks`, worst case or lapse table", 40, behaviors.for_greeks, "greeks"),
+    "behavior_fees": _family("`fair-fee`, worst case, lapse table or blend", 40, behaviors.for_a_fee, "fair_fee"),
     "binomial": _family("Binomial market", 80, binomial),
     "utility": _family("Utility", 40, utility),
     "life_cycle": _family("Life cycle", 20, life_cycle),

@@ -1,5 +1,5 @@
 # cython: language_level=3, cdivision=True
-"""A lapse rule compiled for vacore. Its one parameter is the base rate, which VM-21's multiplier scales."""
+"""A lapse rule compiled for vacore. Its parameter is the base rate, which VM-21's death-benefit multiplier scales."""
 
 from vacore_rule cimport as_rule, vacore_rule_state
 

@@ -22,10 +22,12 @@ from vacore.analysis.strategy.policy import Policy, load_policy, policy
 from vacore.analysis.trace import trace
 from vacore.analysis.value import value
 from vacore.analysis.wealth_equivalent import wealth_equivalent
+from vacore.behaviors.blend import Blend
 from vacore.behaviors.custom import Custom, RuleState, get_include
 from vacore.behaviors.efficient_start import EfficientStart
+from vacore.behaviors.lapse_table import LapseTable
 from vacore.behaviors.life_cycle import LifeCycle
-from vacore.behaviors.optimal import Optimal
+from vacore.behaviors.optimal import Optimal, WorstCase
 from vacore.behaviors.rules import DynamicLapse, Hold, InTheMoney, Static
 from vacore.behaviors.utility import Utility
 from vacore.case.case import Case, load
@@ -104,6 +106,7 @@ __all__ = [
     "BadRowsWarning",
     "Binomial",
     "BlackScholes",
+    "Blend",
     "Bounds",
     "Case",
     "CashFlows",
@@ -126,6 +129,7 @@ __all__ = [
     "InTheMoney",
     "InputError",
     "Inspection",
+    "LapseTable",
     "LifeCycle",
     "Makeham",
     "NoFairFee",
@@ -148,6 +152,7 @@ __all__ = [
     "Valuation",
     "Vasicek",
     "WealthEquivalent",
+    "WorstCase",
     "Written",
     "__version__",
     "bounds",

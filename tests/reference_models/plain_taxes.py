@@ -17,7 +17,9 @@ import vacore as va
 MONEY = ("benefits", "fees", "surrender_charges", "expenses", "guarantee_cost", "taxes")
 COUNTS = ("withdrawn", "excess_withdrawn", "surrenders", "reentries", "step_ups")
 FINAL = ("final_account", "final_base", "final_tax_base", "base_used_up", "base_reduced")
-NO_TAX = SimpleNamespace(income=0, capital_gains=0, penalty=0, penalty_age=0, qualified=False)
+NO_TAX = SimpleNamespace(
+    income=0, capital_gains=0, penalty=0, penalty_age=0, qualified=False, penalty_basis="withdrawal"
+)
 TWO_PERIODS = va.Case(  # Moenig (2012), chapter 2
     contract=va.Contract(premium=100, term=2, gmwb=va.GMWB(rate=0.5, fee=-math.log(0.95))),
     policyholder=va.Policyholder(age=65, mortality=[0, 0.27]),
@@ -93,9 +95,12 @@ class Tree(Rules):
             return charge
         return np.array([*charge, 0])[np.minimum((n - self.bought) // self.frequency, len(charge)).astype(int)]
 
-    def after_tax(self, paid, earnings, n, *, early=False):
-        young = early and self.person and self.person.age + n * self.dt < self.tax.penalty_age - 1e-9
-        left = paid * (1 - self.tax.penalty * bool(young))
+    def after_tax(self, paid, earnings, n, *, early=False, died=False):
+        young = bool(self.person) and self.person.age + n * self.dt < self.tax.penalty_age - 1e-9
+        if self.tax.penalty_basis == "earnings":
+            taxable = np.clip(earnings, 0, paid)
+            return paid - self.rate_of("income", n) * taxable - self.tax.penalty * taxable * (young and not died)
+        left = paid * (1 - self.tax.penalty * (young and early))
         return left - self.rate_of("income", n) * np.clip(earnings, 0, left)
 
     def at_term(self, cash, n):
@@ -114,7 +119,8 @@ class Tree(Rules):
     def ending(self, flows, own, n, held=None, died=False):
         """`held` is the account that a surrender gives up."""
         paid = flows["benefits"]
-        net = self.after_tax(paid, (paid if held is None else held) - own["tax_base"], n, early=held is not None)
+        earnings = (paid if held is None else held) - own["tax_base"]
+        net = self.after_tax(paid, earnings, n, early=held is not None, died=died)
         found = self.book(flows, net)
         if self.utility and (weight := self.utility.bequest if died else self.weight(n)):
             wealth = own["kept"] * (own["saved"] + self.at_term(net, n))
@@ -229,7 +235,10 @@ class Tree(Rules):
             rows = np.array([each[key] + np.zeros(size) for each in now])
             rows = rows + (later[key] + np.zeros(rows.size)).reshape(rows.shape)
             found[key] = np.vstack([rows, surrender[key] + np.zeros(size)]) if surrender else rows
-        score = np.where(found.pop("closed") > 0, -np.inf, found["utility" if self.utility else "value"])
+        aim = found["utility" if self.utility else "value"]
+        if isinstance(self.behavior, va.WorstCase):
+            aim = found["guarantee_cost"] + found["expenses"] - found["fees"] - found["surrender_charges"]
+        score = np.where(found.pop("closed") > 0, -np.inf, aim)
         top = score.max(axis=0)
         best = np.argmax(score >= top - 1e-11 * np.abs(top), axis=0)
         return {key: rows[best, np.arange(size)] for key, rows in found.items()}

@@ -5,13 +5,13 @@
 
 #include <stdint.h>
 
-#define VACORE_RULE_VERSION 1
-/* The name of the Python capsule that holds a vacore_rule. */
-#define VACORE_RULE_CAPSULE "vacore.rule.v1"
+#define VACORE_RULE_VERSION 2
+/* The name of the Python capsule that holds a vacore_rule. Those of earlier versions are taken too. */
+#define VACORE_RULE_CAPSULE "vacore.rule.v2"
 
 /* A block of contracts on one withdrawal date. Each array has `count` entries, and money is in currency. */
 typedef struct vacore_rule_state {
-  int32_t version;
+  int32_t version; /* the one in the name of the rule's capsule */
   int32_t count;
   double time;             /* years from issue */
   double age;              /* on this date; the time itself where there is no policyholder */
@@ -24,6 +24,10 @@ typedef struct vacore_rule_state {
   /* The rule's answers, each from 0 to 1. */
   double* lapse;       /* a yearly rate; it starts at 0 */
   double* utilization; /* the share of the allowance that is taken; it starts at 1 */
+  /* From version 2. */
+  const double* started;  /* 1 if there has been a withdrawal before this date, and else 0 */
+  const double* interest; /* the continuous rate a year, until the next date */
+  double* excess;         /* an answer: money to withdraw on top, as far as the contract allows; it starts at 0 */
 } vacore_rule_state;
 
 /* Returns 0, or any other number to stop the valuation with an error. Several threads call it at once. */

@@ -121,6 +121,8 @@ struct Fitted {
   explicit Fitted(const Product& of) : schedule(of.schedule), block(schedule.block()) {
     for (Step& step : schedule.before_choice) {
       if (auto* die = std::get_if<Die>(&step.op)) deaths = &die->chance.values;
+      if (auto* table = std::get_if<LapseByTable>(&step.op)) claims = table->claims;
+      if (auto* rule = std::get_if<FollowRule>(&step.op)) interest = &rule->interest.values;
       auto* mature = std::get_if<Mature>(&step.op);
       for (std::size_t k = 0; mature != nullptr && k < mature->guarantees.size(); ++k) {
         if (mature->guarantees[k].payout == Payout::kIncome)
@@ -154,6 +156,8 @@ struct Fitted {
   Schedule schedule;
   Block block;
   std::vector<double>* deaths = nullptr;
+  std::span<Claim> claims;                  // that a lapse table weighs
+  std::vector<double>* interest = nullptr;  // that a user's rule sees
   std::vector<double*> incomes;
   std::vector<Month> months;  // the distinct ones
   std::vector<int> month_of;  // by period
@@ -174,6 +178,13 @@ class Runner {
     for (int month = 0; month < scenarios.months; ++month) {
       discounts_.push_back(scenarios.discounts[month] / (month > 0 ? scenarios.discounts[month - 1] : 1.0));
       scales_.push_back(1.0 / (scenarios.discounts[month] * scenarios.paths));
+    }
+    for (const Bump& bump : bumps) {
+      std::vector<double>& rates = rates_.emplace_back();
+      for (int month = 0; month < scenarios.months; ++month) {
+        const int next = std::min(month + 1, scenarios.months - 1);
+        rates.push_back(12.0 * std::log((bump.interest.empty() ? 1.0 : bump.interest[next]) / discounts_[next]));
+      }
     }
   }
 
@@ -209,6 +220,9 @@ class Runner {
     std::unique_ptr<Fitted>& own = fitted_[terms[0]];
     if (!own) own = std::make_unique<Fitted>(*products_[terms[0]]);
     if (own->deaths != nullptr) std::copy_n(&policies_.deaths[terms[3]], terms[2], own->deaths->begin() + terms[1]);
+    const auto first = static_cast<int>(terms[1]);
+    for (Claim& claim : own->claims)
+      value_claim(claim, policies_.deaths.subspan(terms[3]), first, first + static_cast<int>(terms[2]) - 1);
     return *own;
   }
 
@@ -226,6 +240,8 @@ class Runner {
       block.fill(block.slot(slot), policies_.states[policy * slots + slot]);
     for (std::size_t k = 0; k < own.incomes.size(); ++k)
       *own.incomes[k] = policies_.annuities[(policy * bumps_.size() + bump) * kIncomes + k];
+    if (own.interest != nullptr)
+      std::copy_n(rates_[bump].begin(), policies_.terms[policy * kTerms + 2], own.interest->begin() + block.period);
 
     holdings_.clear();
     double account = 0.0;
@@ -301,6 +317,8 @@ class Runner {
   std::vector<Wide> flows_;        // of the tile, by month and figure
   std::vector<double> discounts_;  // over each month
   std::vector<double> scales_;     // from a sum of present values to a mean cash flow, as each month opens
+  // Under each bump, the rate of interest from the end of each month.
+  std::vector<std::vector<double>> rates_;
 };
 
 void check(std::span<const Product* const> products, const Policies& policies, const Scenarios& scenarios,

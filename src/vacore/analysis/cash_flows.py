@@ -5,6 +5,7 @@ import numpy as np
 from vacore._support.progress import Progress, warn
 from vacore._support.units import ROUNDING, Floats
 from vacore._support.validation import refuse
+from vacore.analysis.blends import blended_cash_flows
 from vacore.analysis.start_costs import as_played
 from vacore.analysis.value import accuracy_warnings, check_question, shortfall_warnings
 from vacore.case.case import Case
@@ -34,6 +35,8 @@ def cash_flows(case: Case, *, progress: Progress | None = None) -> CashFlows:
     check_question(case, progress)
     if case.numerics.engine in ("grid", "analytic"):
         refuse("numerics.engine", case.numerics.engine, "cash flows by year are simulated; use 'auto' or 'monte_carlo'")
+    if case._parts:
+        return blended_cash_flows(case, lambda part: cash_flows(part, progress=progress))
     # Picking a start takes one share. The flows are then run twice, and the second run cannot stop early.
     case = with_share_of_time(case, 1 / 3 if case._holder._picks_start else 1 / 2)
     kind, case = case._holder.kind, as_played(case, progress)

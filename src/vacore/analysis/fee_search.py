@@ -56,11 +56,14 @@ class FeeSearch:
         # So the gap is scanned only for a holder whose choices also move those outgoings, or the other target, or who
         # weighs tax or risk. Where a fee brings on a lump sum or a rule's withdrawals, the gap falls again past one
         # broad peak, which a search from below meets on its rising side.
-        columns = job.base_model.program.columns.keys()
-        self._own_aims = bool({"taxes", "deferral", "utility"} & columns or job.base_model.household)
+        columns = {name for each in job.holders for name in each.base_model.program.columns}
+        self._own_aims = bool({"taxes", "deferral", "utility"} & columns) or any(
+            each.base_model.household for each in job.holders
+        )
         leaks = self._own_aims or {"expenses", "fund_fees", "search_costs"} & columns
-        optimal, self._by_npv = job.case._holder._chooses, target == "insurer_npv"
-        picks = job.base_model.chooses or job.case._holder._picks_start
+        optimal = any(each.case._holder._chooses and not each.case._holder._against_insurer for each in job.holders)
+        self._by_npv = target == "insurer_npv"
+        picks = any(each.base_model.chooses or each.case._holder._picks_start for each in job.holders)
         self._rises = not picks or (self._by_npv and not (optimal and leaks))
         # Under a fee barrier the gap can swing several times, and narrow windows of lapses move it.
         self._swings = not self._rises and any(each.fee_barrier for each in job.case.contract.riders.values())

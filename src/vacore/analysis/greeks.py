@@ -7,6 +7,7 @@ from dataclasses import asdict, replace
 from vacore._support.progress import Progress, warn
 from vacore._support.validation import each, is_list, number, refuse
 from vacore._support.version import __version__
+from vacore.analysis.blends import blended_greeks
 from vacore.analysis.differences import Differences
 from vacore.analysis.value import check_question, shortfall_warnings
 from vacore.case.case import Case
@@ -46,6 +47,8 @@ def greeks(case: Case, *, key_rates: Sequence[float] = (), progress: Progress | 
             "its values are not smooth and it has no volatility; use 'black_scholes'",
             "unsupported",
         )
+    if case._parts:
+        return blended_greeks(case, lambda part: greeks(part, key_rates=tenors, progress=progress))
     if case._holder._has_wealth:
         refuse(
             "behavior.kind",
@@ -53,7 +56,8 @@ def greeks(case: Case, *, key_rates: Sequence[float] = (), progress: Progress | 
             "its figures come from a replay, too noisy for Greeks; use 'optimal'",
             "unsupported",
         )
-    if not case._holder._chooses:  # then tax moves nothing that the insurer pays or gets
+    # Tax moves what the insurer pays or gets only through the choices of a holder who weighs it.
+    if not case._holder._chooses or case._holder._against_insurer:
         case = replace(case, tax=None)
     # Vega needs a little risk even where the case has none, and the engine must be one that can take it.
     job = Job(case, Trial(volatility=max(volatility, 1e-3)), progress, valuations=5 + 2 * len(tenors))

@@ -9,6 +9,7 @@ from vacore._support.progress import Progress, warn
 from vacore._support.units import Floats
 from vacore._support.validation import refuse
 from vacore.analysis.value import accuracy_warnings, check_question
+from vacore.behaviors.blend import check_one_holder
 from vacore.case.case import Case
 from vacore.engines.grid import Grid
 from vacore.engines.job import Job
@@ -77,8 +78,9 @@ def lapse_boundary(case: Case, *, progress: Progress | None = None) -> Table:
     the premium. Ratios from 0.05 to 20 are searched, in steps of 0.1%.
     """
     check_question(case, progress)
+    check_one_holder(case._holder)
     if not case._holder._chooses or case._holder._has_wealth:
-        cure = "a boundary needs a holder who chooses by the contract alone; use kind 'optimal' or 'utility'"
+        cure = "a boundary needs a holder who chooses by the contract alone; use 'optimal', 'worst_case' or 'utility'"
         refuse("behavior.kind", case._holder.kind, cure)
     if case.numerics.engine in ("monte_carlo", "analytic") or case.numerics.paths is not None:
         key = "engine" if case.numerics.paths is None else "paths"

@@ -4,7 +4,7 @@ import warnings
 from typing import Any
 
 from vacore._support.progress import Progress, warn
-from vacore._support.validation import given_keys, refuse
+from vacore._support.validation import given_keys, missing, refuse
 from vacore.analysis.fair_fee import chosen_rider
 from vacore.analysis.value import check_question, value
 from vacore.case.case import Case
@@ -66,6 +66,8 @@ def rider_value(case: Case, *, rider: str | None = None, progress: Progress | No
     """
     check_question(case, progress)
     rider = chosen_rider(case, rider)
+    if any(part._runs_off for _, part in case._parts.values()):
+        missing("contract.term", "a blend's parts would end on different dates, so give one")
     case = with_share_of_time(case, 0.5)
     bare = without_rider(case, rider)
     with warnings.catch_warnings(action="ignore", category=AccuracyWarning):

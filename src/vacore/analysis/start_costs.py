@@ -7,6 +7,7 @@ import numpy as np
 from vacore._support.progress import Progress
 from vacore._support.validation import refuse
 from vacore.analysis.value import check_question, tabulate
+from vacore.behaviors.blend import check_one_holder
 from vacore.behaviors.efficient_start import EfficientStart
 from vacore.case.case import Case
 from vacore.engines.job import Job
@@ -27,6 +28,7 @@ def start_costs(case: Case, *, progress: Progress | None = None) -> Table:
 
 def as_played(case: Case, progress: Progress | None) -> Case:
     """The case, with a start that is fixed at issue replaced by the date that it comes to."""
+    check_one_holder(case._holder)
     if not case._holder._picks_start:
         return case
     job = Job(case, progress=progress)

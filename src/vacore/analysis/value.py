@@ -9,6 +9,7 @@ from vacore._support.units import Floats
 from vacore._support.validation import refuse
 from vacore._support.version import __version__
 from vacore.case.case import Case
+from vacore.engines.blend import blended_statistics
 from vacore.engines.job import Estimate, Job
 from vacore.engines.real_world import real_world_statistics
 from vacore.engines.selection import choose_engine
@@ -82,8 +83,11 @@ def make_valuation(job: Job, trial: Trial, estimate: Estimate) -> Valuation:
 
     money = zip(job.names, (estimate.values * premium).tolist(), (estimate.errors * premium).tolist(), strict=True)
     found = {name: (amount, error) for name, amount, error in money}
-    statistics = real_world_statistics(job, trial, estimate) | estimate.statistics
-    if (holder := job.base_model.proceeds.preferences) is not None:
+    if job.parts:
+        statistics = blended_statistics(job, estimate, lambda part, own: real_world_statistics(part, trial, own))
+    else:
+        statistics = real_world_statistics(job, trial, estimate) | estimate.statistics
+    if CERTAINTY_EQUIVALENT in found and (holder := job.base_model.proceeds.preferences) is not None:
         statistics |= utility_statistics(job, holder, *found.pop(CERTAINTY_EQUIVALENT))
 
     def part(table: dict[str, tuple[float, float]], index: int) -> dict[str, object]:

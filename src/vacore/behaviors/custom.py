@@ -8,15 +8,18 @@ from typing import Any, ClassVar
 import numpy as np
 
 from vacore import _core
-from vacore._support.units import Floats
-from vacore._support.validation import check_names, field, list_of, number, refuse, table
+from vacore._support.units import Floats, Mask
+from vacore._support.validation import check_names, field, flag, list_of, number, refuse, table
+from vacore.behaviors.rules import AnyRule, AnyRuleHolder
 from vacore.errors import InputError, shown
-from vacore.inputs.behavior import Behavior
 from vacore.inputs.wording import Wording
-from vacore.schedule.holder import Holder, holder_for
+from vacore.schedule.holder import holder_for
+from vacore.schedule.program import ACCOUNT, NONE
+from vacore.schedule.rates import safe_growth
 
-_SEEN = ("time", "age", "surrender_charge", "account", "guarantee", "allowance")  # in the order that the core gives
-_USUAL = {"lapse": 0.0, "utilization": 1.0}
+# In the order that the core gives and takes them.
+_SEEN = ("time", "age", "surrender_charge", "account", "guarantee", "allowance", "started", "interest")
+_USUAL = {"lapse": 0.0, "utilization": 1.0, "excess": 0.0}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +33,8 @@ class RuleState:
     guarantee: Floats
     allowance: Floats
     parameters: tuple[float, ...]
+    started: Mask | bool = False
+    interest: Floats | float = 0.0
 
 
 def get_include() -> str:
@@ -56,7 +61,8 @@ def _for_core(rule: Callable[[RuleState], Any], parameters: tuple[float, ...]) -
     """The core checks the range of the answers, as it does a compiled rule's."""
 
     def call(*seen: Any) -> Floats:
-        state = RuleState(**dict(zip(_SEEN, seen, strict=True)), parameters=parameters)
+        keys = dict(zip(_SEEN, seen, strict=True))
+        state = RuleState(**keys | {"started": keys["started"] > 0}, parameters=parameters)
         try:
             answer = rule(state)
         except Exception as error:
@@ -74,25 +80,37 @@ def _own_rule(key: str, value: Any) -> Any:
         refuse(
             key,
             value,
-            "give a Python function, or a capsule named 'vacore.rule.v1'. A case file cannot name code, so give "
-            "it from Python",
+            "give a Python function, or a capsule named 'vacore.rule.v2' or 'vacore.rule.v1'. A case file cannot name "
+            "code, so give it from Python",
         )
     return value
 
 
 @table("behavior")
-class Custom(Behavior):
-    """Lapses and withdraws by the user's own `rule`, in Python or compiled. `docs/extending.md` describes both."""
+class Custom(AnyRule):
+    """Lapses and withdraws by the user's own `rule`, in Python or compiled. `docs/extending.md` describes both.
+
+    The rule is handed the `parameters`. Only with `takes_excess` may it withdraw more than the allowance.
+    """
 
     kind: ClassVar[str] = "custom"
-    _is_rule = _withdraws_by_rule = True
+    _withdraws_by_rule = True
     _wording = Wording(
         "The holder lapses and withdraws by a rule given in Python.",
-        {"rule": "The rule is {n}.", "parameters[]": "Its parameters are {n}."},
+        {
+            "rule": "The rule is {n}.",
+            "parameters[]": "Its parameters are {n}.",
+            "takes_excess": "It may take more than the allowance.",
+        },
     )
 
     rule: Any = field(_own_rule)
     parameters: tuple[float, ...] = field(list_of(number(-1e300, 1e300), may_be_empty=True), default=())
+    takes_excess: bool = field(flag, default=False)
+
+    @property
+    def _exceeds_by_rule(self) -> bool:
+        return self.takes_excess
 
     @property
     def _calls_python(self) -> bool:
@@ -100,12 +118,26 @@ class Custom(Behavior):
 
 
 @holder_for.register(Custom)
-class CustomHolder(Holder):
+class CustomHolder(AnyRuleHolder):
     behavior: Custom
     lapses = True
 
+    def _has_started(self) -> bool:
+        opening = self._draft.opening
+        return opening.first_withdrawal() is not None or bool(opening.given("withdrawn_this_year"))
+
+    def _interest(self) -> dict[str, Any]:
+        """Each date's rate is that of the period which follows it."""
+        draft, line = self._draft, self._draft.timeline
+        known = np.log(safe_growth(draft.case, draft.trial, line)) + draft.market.extra_interest()
+        following = np.minimum(np.arange(1, line.periods + 1), line.periods - 1)
+        rates = {"interest": known, "loading": draft.market.interest_loadings()}
+        return {key: (each / line.lengths)[following] for key, each in rates.items()} | {"score": draft.market.factor}
+
     def decide(self) -> None:
         own, line = self.behavior, self._draft.timeline
+        self._program.started = self._program.slot(float(self._has_started()), money=False)
+        limit = ACCOUNT if self.rider is None else self.rider.limit
         op = _core.FollowRule(
             rule=_for_core(own.rule, own.parameters) if callable(own.rule) else own.rule,
             parameters=own.parameters,
@@ -115,5 +147,10 @@ class CustomHolder(Holder):
             years=line.withdrawal_step / line.frequency,
             bases=self._guarantees(),
             leaving=self._leaving,
+            multiplier=own.lapse_multiplier,
+            started=self._program.started,
+            limit=limit if own.takes_excess else NONE,
+            **self._interest(),
         )
         self._program.before_choice.add(op, self.dates)
+        self._add_mass_lapse(own.mass_lapse)

@@ -1,7 +1,6 @@
 """A holder who is static from the date that is worst for the insurer."""
 
 import math
-from collections.abc import Mapping
 from typing import ClassVar
 
 import numpy as np
@@ -28,7 +27,7 @@ class EfficientStart(Behavior):
     """
 
     kind: ClassVar[str] = "efficient_start"
-    _withdraws_by_rule = _needs_allowance = _runs_off = True
+    _withdraws_by_rule = _needs_allowance = _runs_off = _against_insurer = True
     _start_key = "window"
     _wording = Wording(
         "The holder takes each allowance, from the date that is worst for the insurer.",
@@ -82,10 +81,8 @@ class StartHolder(Holder):
         last = window & (np.cumsum(window) == window.sum())
         return window & ~last & ~self._draft.timeline.last, last
 
-    def _aims(self) -> tuple[Mask, Mapping[str, float]]:
-        # The insurer's NPV is the opening account less these.
-        outgoings = {"benefits": 1.0, "expenses": 1.0, "fund_fees": 1.0}
-        return self._start_choices()[0] & self._draft.behavior._adapts, outgoings
+    def _choice_dates(self) -> Mask:
+        return self._start_choices()[0] & self._draft.behavior._adapts
 
     def decide(self) -> None:
         program = self._program

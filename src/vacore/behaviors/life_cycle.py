@@ -123,7 +123,7 @@ class HouseholdProceeds(Proceeds):
 
     def of_ending(self, phase: Phase, when: Mask, *, died: bool = False) -> None:
         if died:
-            self._tax(phase, "ending", when & self.holder.bequest_taxed)
+            self._tax(phase, "ending", when & self.holder.bequest_taxed, died=True)
             phase.add(_core.Save(saved=self.estate, on_top_of=self.wealth, growth=1.0), when)
         else:
             # The payment buys an annuity, whose tax-free part is the tax base spread over the life expectancy.

@@ -1,4 +1,4 @@
-"""A holder who picks the action that makes the contract worth most."""
+"""Holders who pick an action on each date: the best for themselves, or the worst for the insurer."""
 
 from dataclasses import replace
 from typing import Any, ClassVar
@@ -52,3 +52,15 @@ class Optimal(Optimizer):
 
     kind: ClassVar[str] = "optimal"
     _wording = Wording("The holder does whatever makes the contract worth most to them.")
+
+
+@table("behavior")
+class WorstCase(Optimizer):
+    """Minimises `insurer_npv` over its `actions`, which are those of `Optimal`.
+
+    Neither tax nor the `search_cost` of a reentry moves its choices, though both lower `policyholder_value`.
+    """
+
+    kind: ClassVar[str] = "worst_case"
+    _against_insurer = True
+    _wording = Wording("The holder does whatever costs the insurer most.")

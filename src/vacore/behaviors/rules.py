@@ -1,19 +1,31 @@
 """Fixed rules: a holder who holds, is static or withdraws in the money, and who may lapse."""
 
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any, ClassVar
 
 import numpy as np
 
 from vacore import _core
-from vacore._support.validation import POSITIVE_SHARE, SHARE, YEARS, field, missing, number, one_or_list, refuse, table
+from vacore._support.validation import (
+    POSITIVE_SHARE,
+    SHARE,
+    YEARS,
+    field,
+    instance,
+    missing,
+    number,
+    one_or_list,
+    refuse,
+    table,
+)
+from vacore.behaviors.lapse_table import LapseTable, lapse_by_table
 from vacore.inputs.behavior import Behavior
 from vacore.inputs.contract import ContractTerms
 from vacore.inputs.terms import Terms
 from vacore.inputs.wording import Wording
 from vacore.schedule.draft import check_in_case
 from vacore.schedule.holder import Holder, holder_for
-from vacore.schedule.program import NONE
+from vacore.schedule.program import NONE, Op
 from vacore.schedule.timeline import Timeline, date_number
 
 
@@ -21,7 +33,7 @@ from vacore.schedule.timeline import Timeline, date_number
 class DynamicLapse:
     """Multiplies lapse rates by min(upper, max(lower, 1 - slope x (guarantee / account - threshold))).
 
-    The defaults are VM-21's.
+    The defaults are those of VM-21's Alternative Methodology, which is only for contracts with no living benefit.
     """
 
     upper: float = field(number(0, 10, decimal=True), default=1.0)
@@ -36,35 +48,75 @@ class DynamicLapse:
 
 def _dynamic_lapse(key: str, value: Any) -> Any:
     if not isinstance(value, bool | np.bool_ | DynamicLapse):
-        refuse(key, value, "give true for VM-21's multiplier, or a table of upper, lower, slope and threshold")
+        cure = "give true for VM-21's multiplier for death benefits, or a table of upper, lower, slope and threshold"
+        refuse(key, value, cure)
     return value if isinstance(value, DynamicLapse) else bool(value)
 
 
 @table("behavior")
-class Rule(Behavior):
-    """A fixed rule. `lapse` is a yearly rate, or one for each policy year, of which the last holds on."""
+class AnyRule(Behavior):
+    """A built-in rule or a user's own.
+
+    `lapse_multiplier` scales its yearly lapse rates, up to 1. On the first withdrawal date to come, the share
+    `mass_lapse` of those who would have stayed leaves too.
+    """
 
     _is_rule = True
     _wording = Wording(
         "",
         {
+            "lapse_multiplier": "Lapse rates are multiplied by {n}.",
+            "mass_lapse": "On the first withdrawal date to come, {p} of those who would have stayed lapse too.",
+        },
+    )
+
+    lapse_multiplier: float = field(number(0, 100), default=1.0)
+    mass_lapse: float = field(SHARE, default=0.0)
+
+
+@table("behavior")
+class Rule(AnyRule):
+    """A built-in rule. `lapse` is a yearly rate, or one for each policy year, of which the last holds on.
+
+    `dynamic_lapse` scales that by the guarantee's moneyness. A `lapse_table` takes the place of both.
+    """
+
+    _wording = Wording(
+        "",
+        {
             "lapse": "The yearly lapse rate is {p}.",
             "lapse[]": "Lapse rates by policy year are {p}; the last holds on.",
-            "dynamic_lapse": "Lapse rates move with the guarantee's worth, by VM-21's multiplier.",
+            "dynamic_lapse": (
+                "Lapse rates move with the guarantee's moneyness, by the multiplier that VM-21 has for contracts with "
+                "only a death benefit."
+            ),
             "utilization": "The holder takes {p} of each allowance.",
         },
     )
 
     lapse: float | tuple[float, ...] = field(one_or_list(SHARE), default=0.0)
     dynamic_lapse: bool | DynamicLapse = field(_dynamic_lapse, default=False)
+    lapse_table: LapseTable | None = field(instance(LapseTable), default=None)
 
     def __post_init__(self) -> None:
+        for key in ("lapse", "dynamic_lapse"):
+            if self.lapse_table is not None and np.any(getattr(self, key)):
+                cure = "behavior.lapse_table gives the rates; keep one of them"
+                refuse(f"behavior.{key}", getattr(self, key), cure, "conflict")
+        if self.lapse_multiplier != 1 and not self._has_rates:
+            cure = "there are no lapse rates to multiply; set behavior.lapse or a lapse_table, or leave this out"
+            refuse("behavior.lapse_multiplier", self.lapse_multiplier, cure, "unused")
         if self.dynamic_lapse and not np.any(self.lapse):
             cure = "it multiplies behavior.lapse, which is 0; set that, or leave this out"
             refuse("behavior.dynamic_lapse", True, cure, "unused")
 
+    @property
+    def _has_rates(self) -> bool:
+        return self.lapse_table is not None or bool(np.any(self.lapse))
+
     def _without(self, actions: set[str], *, guarantee_left: bool) -> Behavior:
-        kept = Hold(lapse=self.lapse, dynamic_lapse=self.dynamic_lapse) if "allowance" in actions else self
+        lapses = {each.name: getattr(self, each.name) for each in fields(Hold)}
+        kept = Hold(**lapses) if "allowance" in actions else self
         return kept if guarantee_left else replace(kept, dynamic_lapse=False)
 
 
@@ -139,22 +191,42 @@ def _check_static(static: Static, terms: Terms, line: Timeline) -> None:
         refuse("behavior.start_age", static.start_age, f"nobody lives past {last:g}; give a younger age")
 
 
+class AnyRuleHolder(Holder):
+    def _add_mass_lapse(self, share: float) -> None:
+        """A slot holds it until it has happened, since each policy of a block has its own first date."""
+        if share:
+            op = _core.MassLapse(pending=self._program.slot(share, money=False), leaving=self._leaving)
+            self._program.before_choice.add(op, self.leaves)
+
+
 @holder_for.register(Rule)
-class RuleHolder(Holder):
+class RuleHolder(AnyRuleHolder):
     def __init__(self, rule: Rule, *parts: Any) -> None:
-        self._rule, self.lapses = rule, bool(np.any(rule.lapse))
+        self._rule, self.lapses = rule, rule._has_rates or rule.mass_lapse > 0
         super().__init__(rule, *parts)
 
     def decide(self) -> None:
-        rule, line, phase = self._rule, self._draft.timeline, self._program.before_choice
+        rule, phase = self._rule, self._program.before_choice
         if self.rider is not None:
             at_most = self.rider.base if isinstance(rule, InTheMoney) else NONE  # what the account must not exceed
             phase.add(_core.TakeAllowance(base=at_most, share=rule._utilization, started=NONE), self.withdraws)
-        by_year = np.atleast_1d(rule.lapse)
+        phase.add(self._lapse(), self.leaves)
+        self._add_mass_lapse(rule.mass_lapse)
+
+    def _lapse(self) -> Op:
+        rule, line = self._rule, self._draft.timeline
+        years = line.lengths if line.continuous else line.withdrawal_step / line.frequency
+        if rule.lapse_table is not None:
+            drawn = self.drawn if self.rider is not None and self.rider.by_year else NONE
+            parts = (self._draft, self._bases, self._riders)
+            return lapse_by_table(
+                rule.lapse_table, rule.lapse_multiplier, *parts, drawn=drawn, years=years, leaving=self._leaving
+            )
+        by_year = np.minimum(rule.lapse_multiplier * np.atleast_1d(rule.lapse), np.inf if rule.dynamic_lapse else 1.0)
         dynamic = rule.dynamic_lapse if isinstance(rule.dynamic_lapse, DynamicLapse) else DynamicLapse()
-        lapse = _core.Lapse(
+        return _core.Lapse(
             rate=by_year[np.minimum(line.policy_years - 1, len(by_year) - 1)],
-            years=line.lengths if line.continuous else line.withdrawal_step / line.frequency,
+            years=years,
             bases=self._guarantees() if rule.dynamic_lapse else [],
             upper=dynamic.upper,
             lower=dynamic.lower,
@@ -162,4 +234,3 @@ class RuleHolder(Holder):
             threshold=dynamic.threshold,
             leaving=self._leaving,
         )
-        phase.add(lapse, self.leaves)

@@ -83,7 +83,7 @@ class UtilityProceeds(Proceeds):
         phase.add(op, when)
 
     def of_ending(self, phase: Phase, when: Mask, *, died: bool = False) -> None:
-        super().of_ending(phase, when)
+        super().of_ending(phase, when, died=died)
         self._enjoy(phase, when, died=died)
 
     def of_surrender(self, when: Mask) -> None:

@@ -2,6 +2,8 @@
 
 import os
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +11,7 @@ from vacore._support.validation import field, instance, refuse, table
 from vacore.case.checks import check_case
 from vacore.case.contract import Contract, InForce
 from vacore.case.parsing import Tables, made, made_tables, read_tables, with_changes
+from vacore.errors import renaming
 from vacore.inputs.behavior import BEHAVIORS, Behavior
 from vacore.inputs.market import MARKETS, Market
 from vacore.inputs.policyholder import Policyholder
@@ -53,13 +56,27 @@ class Case(Terms):
 
     @property
     def _timeline(self) -> Timeline:
-        return timeline_of(self)
+        """A blend lasts as long as any of its parts."""
+        lines = [timeline_of(part) for _, part in self._parts.values()] or [timeline_of(self)]
+        return max(lines, key=lambda line: line.times[-1])
+
+    @cached_property
+    def _parts(self) -> dict[str, tuple[float, "Case"]]:
+        """Of a blend: by its key, each part that has a weight, with that and with a case of its own."""
+        parts = {}
+        for index, (weight, behavior) in enumerate(self._holder._parts):
+            with renaming("behavior", key := f"behavior.parts[{index}]"):
+                parts[key] = (weight, replace(self, behavior=behavior))
+        total = sum(weight for weight, _ in parts.values())
+        return {key: (weight / total, part) for key, (weight, part) in parts.items() if weight}
 
     def __post_init__(self) -> None:
-        check_case(self)
+        if not self._parts:  # which check themselves
+            check_case(self)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key not in ("_dates", "_holder", "_timeline")}
+        derived = ("_dates", "_holder", "_parts", "_timeline")
+        return {key: value for key, value in vars(self).items() if key not in derived}
 
 
 def build_case(tables: Tables, folder: Path) -> Case:

@@ -75,7 +75,7 @@ def _check_tax(case: Terms, tax: Tax) -> None:
     for key in ("income", "capital_gains"):
         if isinstance(getattr(tax, key), tuple):
             missing("policyholder", f"tax.{key} goes by age, {_GIVE_A_LIFE}")
-    if tax.penalty and case._holder != BEHAVIORS["hold"]():
+    if tax.penalty and (tax._penalizes_earnings or case._holder != BEHAVIORS["hold"]()):
         missing("policyholder", f"tax.penalty goes by age, {_GIVE_A_LIFE}, or set tax.penalty = 0")
 
 

@@ -10,7 +10,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypeGuard
 
-from vacore._support.validation import check_names, given_keys, is_list, one_of, refuse
+from vacore._support.validation import check_names, given_keys, is_list, missing, one_of, refuse
+from vacore.behaviors.lapse_table import LapseTable
 from vacore.behaviors.rules import DynamicLapse
 from vacore.case.contract import Contract, InForce
 from vacore.errors import InputError, renaming, shown
@@ -172,7 +173,20 @@ def _inforce(given: Any) -> Any:
     return made(InForce, "inforce", given)
 
 
+def _blend_part(key: str, given: Any, contract: Any) -> Any:
+    if not isinstance(given, Mapping):
+        return given
+    if "weight" not in given:
+        missing(f"{key}.weight", "give this part's share of the holders")
+    with renaming("behavior", key):
+        return given["weight"], _behavior({name: given[name] for name in given if name != "weight"}, contract)
+
+
 def _behavior(given: Any, contract: Any) -> Any:
+    if isinstance(given, Mapping) and is_list(parts := given.get("parts", 0)):
+        given = {**given, "parts": [_blend_part(f"behavior.parts[{k}]", v, contract) for k, v in enumerate(parts)]}
+    if isinstance(given, Mapping) and "lapse_table" in given:
+        given = {**given, "lapse_table": made(LapseTable, "behavior.lapse_table", given["lapse_table"])}
     if isinstance(given, Mapping) and "dynamic_lapse" in given:
         given = {**given, "dynamic_lapse": made(DynamicLapse, "behavior.dynamic_lapse", given["dynamic_lapse"])}
     usual = "hold" if getattr(contract, "_withdrawal_rider", None) is None else "static"

@@ -76,6 +76,10 @@ _ROWS = {
     # A closed form also needs the holder never to withdraw or choose, which the schedule shows.
     "behavior.kind=hold behavior.kind=in_the_money behavior.kind=optimal behavior.adaptive behavior.actions "
     "behavior.search_cost": Row(True),
+    "behavior.kind=worst_case behavior.mass_lapse": Row(True),
+    "behavior.kind=blend behavior.parts behavior.takes_excess": _OPS,
+    "behavior.lapse_table": Row(words="a lapse table"),
+    "behavior.lapse_multiplier tax.penalty_basis": _EVERY,
     "behavior.kind=efficient_start behavior.window": Row(True, timeless=True),
     "behavior.kind=static behavior.start behavior.start_age behavior.utilization": _EVERY,
     "behavior.kind=custom behavior.rule behavior.parameters": Row(grid=False, words="a user's own rule"),

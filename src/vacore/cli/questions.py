@@ -29,7 +29,7 @@ from vacore.errors import InputError
 from vacore.io.tables.writing import check_writable
 from vacore.results import Written
 
-USUAL_BEHAVIORS = ["hold", "static", "in_the_money", "optimal"]
+USUAL_BEHAVIORS = ["hold", "static", "in_the_money", "optimal", "worst_case"]
 
 
 def _case(options: Options) -> Case:

@@ -17,6 +17,7 @@ from vacore.engines.replicates import FIRST_PATHS, Replicates, figure_weights_on
 from vacore.engines.utility import certain_wealth
 from vacore.numerics import Quadrature, gauss_hermite
 from vacore.schedule.horizon import resolve
+from vacore.schedule.ledger import aim_of
 from vacore.schedule.proceeds import utility_weights
 from vacore.schedule.rates import Trial
 from vacore.schedule.resolve import Model
@@ -247,12 +248,13 @@ class Grid(PlannedGrid):
     def _replayed(
         self, trial: Trial, policy: _core.Policy | None, on_grid: Floats, tolerances: Floats
     ) -> tuple[Floats, Floats]:
-        """The paths' figures, and as their error any noise and how far the holder's value is from the grid's."""
+        """The paths' figures, and as their error any noise and how far the holder's aim is from the grid's."""
         job, weights = self._job, figure_weights_on_paths(self._job)
         replay = Replicates(job, job.model(trial), policy, what="replay")
         replay.refine(weights, lambda _: tolerances / 3)
         values, noise = replay.figures(weights)
-        gap = 1.5 * abs(float((values - on_grid)[job.names.index("policyholder_value")])) * job.base_model.needs_policy
+        solved_for = [job.names.index(name) for name in (aim_of(job.case._holder)[0], "policyholder_value")]
+        gap = 1.5 * float(np.abs(values - on_grid)[solved_for].max()) * job.base_model.needs_policy
         if (holder := job.base_model.proceeds.preferences) is None:
             return values, gap + noise
         real_world = resolve(job.case, trial, real_world=True, discounted=False)
@@ -300,8 +302,9 @@ class Grid(PlannedGrid):
         errors = np.maximum(2 * errors, SKETCH_ERROR) if ladder.is_sketch(level) else errors
         if self._replays and job.base_model.all_paths and job.base_model.proceeds.preferences is None:
             # A replay's value is exact, so where an earlier level's policy did better, this one is not yet the best.
-            holder = job.names.index("policyholder_value")
-            for better in (each.values for each in levels if each.values[holder] > last.values[holder] + _ROUNDING):
+            figure, sign = aim_of(job.case._holder)
+            aim = sign * (np.array(job.names) == figure)
+            for better in (each.values for each in levels if aim @ (each.values - last.values) > _ROUNDING):
                 errors = np.maximum(errors, 1.5 * np.abs(better - last.values) * job.base_model.chooses)
         errors += ladder.left_behind(level)
         errors = np.maximum(errors, last.unresolved) * job.can_be_nonzero

@@ -39,6 +39,7 @@ class Estimate:
     tally: Callable[[Model], tuple[Floats, Floats]] | None = None
     costly: str = ""  # the features that make the grid large
     failure: str | None = None  # why refinement had to stop, if a finer level failed
+    parts: tuple["Estimate", ...] = ()  # of a blend
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "converged", self.converged and self.failure is None)
@@ -92,13 +93,30 @@ class Job:
         # Threads would only queue for the interpreter.
         self.threads = 1 if case._holder._calls_python else thread_count(case.numerics.threads)
         taxed = case._holder._has_utility or not (case.tax is None or case.tax._is_zero)
-        self.accuracy = case.numerics.accuracy or (TAXED_ACCURACY if taxed else DEFAULT_ACCURACY)
+        self.accuracy: float = case.numerics.accuracy or (TAXED_ACCURACY if taxed else DEFAULT_ACCURACY)
         self._only, self.valuations = only, valuations
-        self.base_model = resolve(case, trial, refinement=refinement, only=only)
+        shared = budget or (self.budget if case.numerics.seconds else None)  # else each part has its usual work
+        self.parts: list[tuple[float, Job]] = [
+            (weight, Job(part, trial, progress, refinement, shared, only, valuations))
+            for weight, part in case._parts.values()
+        ]
+        if self.parts:  # a blend has no model, so a question sees that of its most demanding part
+            self.accuracy = max(each.accuracy for each in self.holders)
+            models: list[Model] = [each.base_model for each in self.holders]
+            self.base_model: Model = max(models, key=lambda model: model.chooses)
+            columns = {name: 0 for model in models for name in model.program.columns if name != "utility"}
+        else:
+            self.base_model = resolve(case, trial, refinement=refinement, only=only)
+            columns = self.base_model.program.columns
         self._last = (trial, self.base_model)
-        self.names, self.weights = figure_weights(self.base_model.program.columns, case.contract.riders)
+        self.names, self.weights = figure_weights(columns, case.contract.riders)
         self.can_be_nonzero: Floats = np.asarray(self.weights.any(axis=1), dtype=float)
         self.only_on_grid = np.array(self.names) == CERTAINTY_EQUIVALENT
+
+    @property
+    def holders(self) -> list["Job"]:
+        """The jobs of a blend's parts, or else itself."""
+        return [part for _, part in self.parts] or [self]
 
     def model(self, trial: Trial, account: float = 1.0, merged: int = 1, only: Collection[str] = ()) -> Model:
         resolved = partial(resolve, self.case, trial, refinement=self.refinement, only=only or self._only)

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
 from vacore._support.units import Floats
 from vacore.case.support import unsupported
 from vacore.engines.analytic import Analytic, why_no_closed_form
+from vacore.engines.blend import Blended
 from vacore.engines.budget import MOST_WORK
 from vacore.engines.conditional_mc import ConditionalMonteCarlo, suits
 from vacore.engines.grid import LEDGER_WIDTH, Grid
@@ -19,6 +20,7 @@ from vacore.engines.monte_carlo import MonteCarlo
 from vacore.engines.replicates import path_work
 from vacore.engines.starts import WorstStart
 from vacore.engines.tree import Tree, tree_nodes
+from vacore.schedule.ledger import aim_weights
 from vacore.schedule.proceeds import HOLDER_VALUE
 from vacore.schedule.rates import Trial
 
@@ -28,6 +30,8 @@ _FINEST_REFINEMENT = 5
 
 def choose_engine(job: Job, *, keep_policy: bool = True) -> Engine:
     """`keep_policy` says whether statistics may be wanted."""
+    if job.parts:
+        return Blended(job, partial(choose_engine, keep_policy=keep_policy))
     if job.base_model.household is not None:
         return LifeCycleGrid(job)
     if job.case._holder._picks_start:
@@ -46,7 +50,8 @@ def is_one_grid(engine: Engine) -> bool:
 def for_liability(job: Job) -> tuple[Job, Engine]:
     """A grid's time goes largely on its ledger, so it keeps only the riders' columns and those that a holder weighs."""
     engine, model = choose_engine(job, keep_policy=False), job.base_model
-    weighed = {*HOLDER_VALUE, "utility"} if model.needs_policy else set()
+    aims = aim_weights(job.case._holder, model.program.columns, job.case.contract.riders)
+    weighed = {*HOLDER_VALUE, "utility", *(name for name in aims if aims[name])} if model.needs_policy else set()
     kept = [name for name in model.program.columns if name.startswith("riders.") or name in weighed]
     plain_grid = is_one_grid(engine) and model.has_density
     if not (plain_grid and model.variance > 0 and 0 < len(kept) < len(model.program.columns) > LEDGER_WIDTH):

@@ -16,6 +16,7 @@ class Behavior:
     kind: ClassVar[str]
     _wording: ClassVar[Wording]
     _chooses: ClassVar[bool] = False  # the best of its `_actions`, by aims of its own
+    _against_insurer: ClassVar[bool] = False  # its aim is the lowest `insurer_npv`, whatever the holder gets
     _has_utility: ClassVar[bool] = False  # expected in the real world
     _has_wealth: ClassVar[bool] = False  # outside the contract
     _is_rule: ClassVar[bool] = False  # what it does follows from the state alone
@@ -30,6 +31,15 @@ class Behavior:
     @property
     def _actions(self) -> tuple[str, ...]:
         return ()
+
+    @property
+    def _parts(self) -> tuple[tuple[float, "Behavior"], ...]:
+        """Each with its weight, if it is a blend of others."""
+        return ()
+
+    @property
+    def _exceeds_by_rule(self) -> bool:
+        return False
 
     @property
     def _adapts(self) -> bool:

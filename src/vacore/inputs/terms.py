@@ -59,9 +59,9 @@ class Terms:
     @property
     def _can_withdraw(self) -> bool:
         by_rule = self._holder._withdraws_by_rule and self.contract._withdrawal_rider is not None
-        return by_rule or bool({"withdraw", "allowance"} & set(self._actions))
+        return by_rule or self._can_exceed or "allowance" in self._actions
 
     @property
     def _can_exceed(self) -> bool:
         """Whether the holder can take more than the allowance."""
-        return "withdraw" in self._actions
+        return "withdraw" in self._actions or self._holder._exceeds_by_rule

@@ -127,6 +127,9 @@ class ShortRateRules(MarketRules):
         """Each period's interest at a score of 0, beyond today's forward rates."""
         return np.asarray(self._duration * (self._mean[:-1] + self._duration * self._variance[:-1] / 2))
 
+    def interest_loadings(self) -> Floats:
+        return np.asarray(self._duration * self._stdev[:-1])
+
     def after_term(self, years: Floats) -> tuple[Floats, Floats]:
         """The same for bonds bought on the last date, and their interest for each unit of score."""
         duration = _core.reversion(self.market.mean_reversion, years).duration
@@ -143,7 +146,7 @@ class ShortRateRules(MarketRules):
             stdev = np.sqrt(fund_variance(market, volatility, self._lengths))
         rate = _core.ShortRate(
             slot=self.factor,
-            loading=duration * self._stdev[:-1],
+            loading=self.interest_loadings(),
             decay=self._decay * self._stdev[:-1] / self._stdev[1:],
             noise=spread / self._stdev[1:],
             correlation=np.clip(covariance / np.maximum(stdev * spread, 1e-300), -1.0, 1.0),

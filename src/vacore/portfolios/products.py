@@ -112,11 +112,11 @@ class Product:
         self._keys.pop("inforce", None)
         self.columns = {key: str(v["column"]) for key, v in self._keys.items() if isinstance(v, Mapping) and v}
         self.defers = any(key in self._keys for key in _STARTS)
-        if started is not None and not self.defers:
+        if started is not None and not self.defers and "behavior.rule" not in self._keys:
             refuse(
                 f"{self.key}.inforce.started",
                 started,
-                "only behavior.start or start_age uses it; leave it out",
+                "only behavior.start, start_age or rule uses it; leave it out",
                 "unused",
             )
         if not isinstance(started, str | None) and started not in (0, 1):

@@ -37,7 +37,7 @@ class Chunk:
 def _started(sheet: Sheet, product: Product, own: Mask) -> Mask:
     """Who has begun to withdraw: as the file says, or else as a fixed rate or a withdrawal this year shows."""
     none = np.zeros(len(own), dtype=bool)
-    if not product.defers:
+    if not product.defers and product.own_rule is None:
         return none
     signs = {
         key: none | ((sheet.numbers(sign, 0, MOST_MONEY, own) if isinstance(sign, str) else sign) > 0)
@@ -135,6 +135,8 @@ class Reader:
                     continue
                 slots, where = model_of(case).program.slots, np.isin(np.arange(len(own)), rows)
                 which[rows], states[rows, : len(slots)] = len(cases), [slot.initial for slot in slots]
+                if product.own_rule is not None:
+                    states[rows, model_of(case).program.started] = draws
                 for state in needed:
                     states[where, state.slot] = _opening(sheet, state, case, dates.elapsed, where)
                 cases.append(case)

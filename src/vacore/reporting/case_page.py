@@ -51,6 +51,8 @@ class CasePage:
         return drawn + note(text)
 
     def _decisions(self) -> str:
+        if self._case._parts:
+            raise InputError("the holders are of several kinds; report on one of them alone", code="unsupported")
         if self._case._holder._adapts or self._case._holder._picks_start:
             raise InputError("this holder chooses only when to start, which the values show", code="unsupported")
         if not self._case._holder._chooses:

@@ -72,6 +72,7 @@ _TAX = {
     "penalty": "A penalty of {p} falls on withdrawals before age {terms.penalty_age:g}.",
     "penalty=0": "There is no penalty on early withdrawals.",
     "penalty_age": "",
+    "penalty_basis=earnings": "It falls on the taxable part alone, on top of income tax, and at the term too.",
     "qualified": "The money is qualified, so all of it counts as earnings.",
 }
 _NUMERICS = {"accuracy": "The accuracy asked for is {p} of the premium.", "paths": "It is simulated on {n} paths."}

@@ -62,7 +62,7 @@ def _sentence(table: str, terms: Any, key: str, value: Any) -> str:
     if isinstance(value, DynamicLapse):
         return (
             f"Lapse rates are multiplied by 1 - {value.slope:g} x (guarantee / account - {value.threshold:g}), kept "
-            f"from {value.lower:g} to {value.upper:g}."
+            f"from {value.lower:g} to {value.upper:g}. VM-21 has this form for contracts with only a death benefit."
         )
     plain = str(value) if key in _YEAR_KEYS else _text(value)
     if key == "actions":
@@ -117,7 +117,11 @@ def _lines(case: Case, table: str, terms: Any) -> Iterator[tuple[str, str]]:
     for each in dataclasses.fields(terms):
         value = stated.get(each.name, getattr(terms, each.name))
         is_default = isinstance(value, str | int | float | tuple | None) and value == each.default
-        if dataclasses.is_dataclass(value) and not isinstance(value, Makeham | DynamicLapse | Quadrature):
+        if each.name == "parts":
+            for weight, part in value:
+                told = " ".join(line for _, line in _lines(case, table, part) if line)
+                yield heading, f"For {_text(weight, percent=True)} of them: {told[0].lower()}{told[1:]}"
+        elif dataclasses.is_dataclass(value) and not isinstance(value, Makeham | DynamicLapse | Quadrature):
             yield from _lines(case, f"{table}.{each.name}", value)
         elif each.name in stated or not is_default:
             yield heading, _sentence(table, terms, each.name, value)
@@ -130,7 +134,9 @@ def in_words(case: Case) -> str:
         for heading, line in () if terms is None else _lines(case, table, terms):
             lines[heading] += [line] if line else []
     if case.contract.term is None:
-        lines["contract"].insert(1, "It runs until the base is used up." if case._runs_off else "It runs for life.")
+        runs_off = {part._runs_off for _, part in case._parts.values()} or {case._runs_off}
+        ends = ("until the base is used up" if each else "for life" for each in sorted(runs_off))
+        lines["contract"].insert(1, f"It runs {', or '.join(ends)}.")
     if case.policyholder is None:
         lines["policyholder"].append("Nobody dies.")
     parts = (f"<div>{element('h3', _TABLES[table])}{bullets(each)}</div>" for table, each in lines.items() if each)

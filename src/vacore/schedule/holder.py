@@ -1,6 +1,5 @@
 """What the holder does on a withdrawal date, and the ops that carry it out."""
 
-from collections.abc import Mapping
 from functools import singledispatch
 
 import numpy as np
@@ -11,7 +10,8 @@ from vacore.inputs.behavior import Behavior
 from vacore.schedule.amounts import any_amount
 from vacore.schedule.bases import Bases
 from vacore.schedule.draft import Draft
-from vacore.schedule.proceeds import HOLDER_VALUE, Proceeds
+from vacore.schedule.ledger import aim_weights
+from vacore.schedule.proceeds import Proceeds
 from vacore.schedule.program import NO_CAP, NONE
 from vacore.schedule.rider_rules import AllowanceRules, RiderRules
 from vacore.schedule.step_ups import Waiver, step_up
@@ -19,7 +19,7 @@ from vacore.schedule.surrender import SurrenderCharges
 
 
 class Holder:
-    """A behaviour overrides `decide`, and `_aims` if it leaves a choice to the engine. It registers below."""
+    """A behaviour overrides `decide`, and `_choice_dates` if it leaves a choice to the engine. It registers below."""
 
     lapses = False  # whether a share leaves by rule
 
@@ -75,16 +75,23 @@ class Holder:
         signals = {"surrender": self._leaving, "reenter": self._reentering, "step_up": self._stepping_up}
         self._program.switches = {action: slot for action, slot in signals.items() if slot != NONE}
 
-    def _aims(self) -> tuple[Mask, Mapping[str, float]]:
-        """The dates on which the engine chooses, and the weights on the ledger that it maximises."""
-        return self.dates & self._draft.behavior._chooses, HOLDER_VALUE
+    def _choice_dates(self) -> Mask:
+        return self.dates & self._draft.behavior._chooses
+
+    def _objective(self) -> list[float]:
+        """The weights on the ledger that the engine maximises. A column also stands for multiples that are left out."""
+        columns, multiples = self._program.columns, self._program.multiples
+        weights = aim_weights(self.behavior, columns.keys() | multiples.keys(), self._draft.contract.riders)
+        for name, (source, ratio) in multiples.items():
+            weights[source] += ratio * weights[name] * (name not in columns)
+        return [weights[name] for name in columns]
 
     def _guarantees(self) -> list[int]:
         return [self.rider.base] if self.rider else sorted({self._bases.of(name) for name in self._bases.by_rider})
 
     def offer_choice(self) -> None:
         """It weighs the ledger's columns, so it comes after every op that adds one."""
-        program, (when, objective) = self._program, self._aims()
+        program, when = self._program, self._choice_dates()
         program.branches = np.ones(self._draft.timeline.periods)
         if not when.any():
             return
@@ -99,7 +106,7 @@ class Holder:
             amounts = any_amount(self._draft, self._bases, self.rider, self._proceeds, free_amount=free)
         program.choice = _core.Choice(
             when=when,
-            objective=[objective.get(name, 0.0) for name in program.columns],
+            objective=self._objective(),
             allowance=allowance,
             any_amount=amounts,
             switches=list(program.switches.values()),

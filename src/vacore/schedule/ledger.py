@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from vacore._support.units import Floats
+from vacore.inputs.behavior import Behavior
 from vacore.schedule.proceeds import HOLDER_VALUE
 
 CASH_FLOWS = ("benefits", "fees", "rider_fees", "surrender_charges", "expenses", "fund_fees", "guarantee_cost", "taxes")
@@ -41,3 +42,15 @@ def figure_weights(columns: Iterable[str], riders: Iterable[str]) -> tuple[list[
         rows[CERTAINTY_EQUIVALENT] = total("utility")
     rows |= {key: total(key) for name in riders for key in (f"riders.{name}.cost", f"riders.{name}.fees")}
     return list(rows), np.array(list(rows.values()))
+
+
+def aim_of(behavior: Behavior) -> tuple[str, float]:
+    """The figure that a holder who counts money chooses by, and the sign with which it is maximised."""
+    return ("insurer_npv", -1.0) if behavior._against_insurer else ("policyholder_value", 1.0)
+
+
+def aim_weights(behavior: Behavior, columns: Iterable[str], riders: Iterable[str]) -> dict[str, float]:
+    """That aim, as a weight on each column."""
+    columns, (figure, sign) = list(columns), aim_of(behavior)
+    names, weights = figure_weights(columns, riders)
+    return dict(zip(columns, (sign * weights[names.index(figure)]).tolist(), strict=True))

@@ -72,6 +72,10 @@ class MarketRules:
         """Each period's interest at a factor of 0, beyond today's forward rates."""
         return 0.0
 
+    def interest_loadings(self) -> Floats | float:
+        """Each period's interest for each unit of the factor as it starts."""
+        return 0.0
+
     def after_term(self, years: Floats) -> tuple[Floats | float, Floats | float]:
         """The same for bonds bought on the last date, and their interest for each unit of the factor."""
         return 0.0, 0.0

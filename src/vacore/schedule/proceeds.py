@@ -57,28 +57,31 @@ class Proceeds:
         self._penalty = np.zeros(line.periods)
         if case.tax is not None and case.policyholder is not None:
             self._penalty += case.tax.penalty * (case.policyholder.age + line.times < case.tax.penalty_age - ROUNDING)
+        self._surtax = np.zeros(line.periods)  # a penalty that falls on earnings alone is more income tax
+        if case.tax is not None and case.tax._penalizes_earnings:
+            self._surtax, self._penalty = self._penalty, self._surtax
         self.tax_base = NONE
-        if case.tax is not None and self._income.any() and not case.tax.qualified:
+        if case.tax is not None and (self._income + self._surtax).any() and not case.tax.qualified:
             self.tax_base = self._program.slot(draft.opening.money("tax_base", 1.0, "only what exceeds it is taxed"))
             self._program.balances["tax_base"] = (self.tax_base, 1.0)
 
-    def _tax(self, phase: Phase, source: str, when: Mask, *, charged: bool = False) -> None:
-        penalty = self._penalty * (source != "ending")
-        taxed = when & (self._income + penalty > 0)
+    def _tax(self, phase: Phase, source: str, when: Mask, *, charged: bool = False, died: bool = False) -> None:
+        income, penalty = self._income + self._surtax * (not died), self._penalty * (source != "ending")
+        taxed = when & (income + penalty > 0)
         # It also passes a withdrawal on to the ops that follow, and lowers the tax base at an age with no tax.
         runs = when if self._draft.behavior._has_utility or self.tax_base != NONE else taxed
         op = _core.PayTax(
             source=getattr(_core.Source, source),
             charged=charged,
             tax_base=self.tax_base,
-            income=self._income,
+            income=income,
             penalty=penalty,
             taxes=self._program.column("taxes") if taxed.any() else NONE,
         )
         phase.add(op, runs, "tax")
 
     def of_ending(self, phase: Phase, when: Mask, *, died: bool = False) -> None:
-        self._tax(phase, "ending", when)
+        self._tax(phase, "ending", when, died=died)
 
     def of_surrender(self, when: Mask) -> None:
         self._tax(self._program.after_choice, "surrender", when)

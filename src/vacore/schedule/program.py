@@ -58,7 +58,7 @@ class Program:
     choice: _core.Choice | None = None
     switches: dict[str, int] = field(default_factory=dict)  # each action's slot
     leaving: int = NONE  # the slot for the share that surrenders
-    started: int = NONE  # the slot that is 1 once a holder who picks a start has done so
+    started: int = NONE  # the slot that is 1 once a holder who picks a start, or a user's rule, has made one
     searches_amounts: bool = False
     lands_on_nodes: bool = False  # whether the amounts that are tried leave a base that is owed on a node
     choice_dates: Mask = field(default_factory=lambda: np.zeros(1, dtype=bool))

@@ -1,7 +1,10 @@
 #include <array>
 #include <cmath>
 #include <iomanip>
+#include <limits>
 #include <sstream>
+#include <string>
+#include <utility>
 
 #include "vacore/model/rules.hpp"
 #include "vacore/numerics/elementary.hpp"
@@ -82,13 +85,61 @@ VACORE_INLINE void lapse_dynamically(const Lapse& op, Block& block) {
   }
 }
 
+VACORE_INLINE void claim_values(const Claim& claim, const Block& block, Lanes& values) {
+  const double* base = block.slot(claim.base);
+  const double rate = claim.rate[block.period];
+  const double worth = claim.factor * claim.worth[block.period];
+  if (claim.level == kNone) {
+    const double* fixed_rate = block.slot_or(claim.fixed_rate, kZeros);
+    FOR_EACH_LANE(i, block) values[i] = worth * rate_in_force(fixed_rate[i], rate) * base[i];
+    return;
+  }
+  // An annuity certain, of which the last payment is a part.
+  const double* level = block.slot(claim.level);
+  const double interest = -claim.step * std::log(claim.discount);
+  const double per_loss = -1.0 / std::expm1(-interest);
+  FOR_EACH_LANE(i, block) {
+    const double amount = rate * level[i];
+    const double whole = std::floor(base[i] / greater(amount, 1e-100));
+    const double last = exponential(-lesser(greater(interest * whole, -200.0), 200.0));
+    values[i] = worth * (amount * (1.0 - last) * per_loss + last * (base[i] - whole * amount));
+  }
+}
+
+// Lowers each lane's rate to the one that these values call for, and notes its band. Bands with one rate count as one.
+VACORE_INLINE void look_up(const LapseByTable& op, const Lanes& values, Block& block, Lanes& yearly, Lanes& bands) {
+  const std::vector<double>& rates = op.rates[static_cast<std::size_t>(op.column[block.period])];
+  const double* account = block.account();
+  Lanes own;
+  Lanes band{};
+  block.fill(own.data(), rates[0]);
+  for (std::size_t k = 1; k < rates.size(); ++k) {
+    if (rates[k] == rates[k - 1]) continue;
+    const double edge = op.edges[k - 1];
+    const double rate = rates[k];
+    const auto number = static_cast<double>(k);
+    FOR_EACH_LANE(i, block) {
+      const bool reached = at_most(edge * account[i], values[i]);
+      own[i] = reached ? rate : own[i];
+      band[i] = reached ? number : band[i];
+    }
+  }
+  FOR_EACH_LANE(i, block) {
+    bands[i] = own[i] < yearly[i] ? band[i] : bands[i];
+    yearly[i] = lesser(own[i], yearly[i]);
+  }
+}
+
 // A user's rule gets copies, so that it cannot change the contract.
 struct Question {
   Lanes account;
   Lanes guarantee;
   Lanes allowance;
+  Lanes started;
+  Lanes interest;
   Lanes lapse;
   Lanes utilization;
+  Lanes excess;
 };
 
 VACORE_INLINE bool is_share(double value) { return value >= 0.0 && value <= 1.0; }
@@ -98,29 +149,71 @@ VACORE_CLONES void ask(const FollowRule& op, Block& block, Question& question) {
   const double* account = block.account();
   const Lanes& allowance = block.terms().allowance;
   const Lanes guarantee = greatest(op.bases, block);
+  const double* started = block.slot(op.started);
+  const double* score = block.slot_or(op.score, kZeros);
+  const double interest = op.interest[block.period];
+  const double loading = op.loading[block.period];
   FOR_EACH_LANE(i, block) {
     question.account[i] = unit * account[i];
     question.guarantee[i] = unit * guarantee[i];
     question.allowance[i] = unit * allowance[i];
+    question.started[i] = started[i];
+    question.interest[i] = interest + loading * score[i];
     question.lapse[i] = 0.0;
     question.utilization[i] = 1.0;
+    question.excess[i] = 0.0;
   }
 }
 
-// Returns whether every answer is a share, and only then acts on them.
-VACORE_CLONES bool follow(const FollowRule& op, const Question& question, Block& block) {
+double most_excess(const FollowRule& op) { return op.limit == kNone ? 0.0 : std::numeric_limits<double>::infinity(); }
+
+// Returns whether every answer is in its range, and only then acts on them.
+VACORE_CLONES bool follow(const FollowRule& op, Question& question, Block& block) {
+  const double most = most_excess(op);
   double faults = 0.0;
 #pragma omp simd reduction(+ : faults)
   for (int i = 0; i < block.lanes; ++i) {
     const double lapse = question.lapse[i];
     const double utilization = question.utilization[i];
-    faults += (lapse * (1.0 - lapse) >= 0.0 ? 0.0 : 1.0) + (utilization * (1.0 - utilization) >= 0.0 ? 0.0 : 1.0);
+    faults += (lapse * (1.0 - lapse) >= 0.0 ? 0.0 : 1.0) + (utilization * (1.0 - utilization) >= 0.0 ? 0.0 : 1.0) +
+              (question.excess[i] >= 0.0 ? 0.0 : 1.0) + (question.excess[i] <= most ? 0.0 : 1.0);
   }
   if (faults > 0.0) return false;
   const Lanes& allowance = block.terms().allowance;
-  FOR_EACH_LANE(i, block) block.withdrawal[i] = question.utilization[i] * allowance[i];
+  const double* limit = block.slot_or(op.limit, kZeros);
+  double* started = block.slot(op.started);
+  const double per_unit = 1.0 / op.unit;
+  const double multiplier = op.multiplier;
+  FOR_EACH_LANE(i, block) {
+    const double asked = question.utilization[i] * allowance[i] + per_unit * question.excess[i];
+    block.withdrawal[i] = lesser(asked, greater(limit[i], allowance[i]));
+    started[i] = block.withdrawal[i] > 0.0 ? 1.0 : started[i];
+    question.lapse[i] *= multiplier;
+  }
   set_leaving(question.lapse, op.years, block.slot(op.leaving), block);
   return true;
+}
+
+// Names the first answer that is out of its range.
+std::string fault_in(const FollowRule& op, const Question& question, double time) {
+  const auto may_exceed = [&](int lane) {
+    return question.excess[lane] >= 0.0 && question.excess[lane] <= most_excess(op);
+  };
+  int lane = 0;
+  while (is_share(question.lapse[lane]) && is_share(question.utilization[lane]) && may_exceed(lane)) ++lane;
+  std::pair<const char*, double> answer{"excess", question.excess[lane]};
+  const char* cure = answer.second > 0.0 ? "set behavior.takes_excess to allow it" : "give an amount of at least 0";
+  if (may_exceed(lane)) {
+    answer = is_share(question.lapse[lane]) ? std::pair{"utilization", question.utilization[lane]}
+                                            : std::pair{"lapse", question.lapse[lane]};
+    cure = "give a number from 0 to 1";
+  }
+  const int digits = answer.second > 1.0 && answer.second < 1.00001 ? 17 : 6;  // or it would read as 1
+  std::ostringstream message;
+  message << "behavior.rule gave " << answer.first << " = " << std::setprecision(digits) << answer.second
+          << std::setprecision(6) << " at time " << time << ", for an account of " << question.account[lane] << "; "
+          << cure;
+  return message.str();
 }
 
 }  // namespace
@@ -152,11 +245,41 @@ VACORE_CLONES void apply(const Lapse& op, Block& block) {
   FOR_EACH_LANE(i, block) leaving[i] = block.mark(i, account[i] > 0.0) ? share : 0.0;
 }
 
+VACORE_CLONES void apply(const LapseByTable& op, Block& block) {
+  Lanes values{};
+  Lanes bands{};
+  Lanes yearly;
+  block.fill(yearly.data(), std::numeric_limits<double>::max());
+  if (op.claims.empty()) look_up(op, values, block, yearly, bands);
+  for (const Claim& claim : op.claims) {
+    claim_values(claim, block, values);
+    look_up(op, values, block, yearly, bands);
+  }
+  const double* drawn = block.slot_or(op.drawn, kZeros);
+  const double factor = op.when_withdrawing;
+  const auto count = static_cast<double>(op.edges.size() + 1);
+  FOR_EACH_LANE(i, block) {
+    block.regime[i] = block.regime[i] * count + bands[i];  // a mark with a side for each band
+    yearly[i] *= block.withdrawal[i] + drawn[i] > 0.0 ? factor : 1.0;
+  }
+  set_leaving(yearly, op.years[block.period], block.slot(op.leaving), block);
+}
+
+VACORE_CLONES void apply(const MassLapse& op, Block& block) {
+  const double* account = block.account();
+  double* pending = block.slot(op.pending);
+  double* leaving = block.slot(op.leaving);
+  FOR_EACH_LANE(i, block) {
+    leaving[i] += (account[i] > 0.0 ? pending[i] : 0.0) * (1.0 - leaving[i]);
+    pending[i] = 0.0;
+  }
+}
+
 // Not cloned, since it throws.
 void apply(const FollowRule& op, Block& block) {
   Question question;
   ask(op, block, question);
-  const vacore_rule_state lanes{.version = VACORE_RULE_VERSION,
+  const vacore_rule_state lanes{.version = op.version,
                                 .count = block.lanes,
                                 .time = op.time[block.period],
                                 .age = op.age[block.period],
@@ -167,23 +290,17 @@ void apply(const FollowRule& op, Block& block) {
                                 .parameters = op.parameters.data(),
                                 .parameter_count = std::ssize(op.parameters),
                                 .lapse = question.lapse.data(),
-                                .utilization = question.utilization.data()};
+                                .utilization = question.utilization.data(),
+                                .started = question.started.data(),
+                                .interest = question.interest.data(),
+                                .excess = question.excess.data()};
   const int status = op.decide(&lanes);
-  if (status == 0 && follow(op, question, block)) return;
-  std::ostringstream message;
   if (status != 0) {
+    std::ostringstream message;
     message << "behavior.rule returned " << status << " at time " << lanes.time << ", and not 0; check its parameters";
     throw BadRule(message.str());
   }
-  int lane = 0;
-  while (is_share(question.lapse[lane]) && is_share(question.utilization[lane])) ++lane;
-  const bool of_lapse = !is_share(question.lapse[lane]);
-  const double answer = (of_lapse ? question.lapse : question.utilization)[lane];
-  const int digits = answer > 1.0 && answer < 1.00001 ? 17 : 6;  // or it would read as 1
-  message << "behavior.rule gave " << (of_lapse ? "lapse = " : "utilization = ") << std::setprecision(digits) << answer
-          << std::setprecision(6) << " at time " << lanes.time << ", for an account of " << question.account[lane]
-          << "; give a number from 0 to 1";
-  throw BadRule(message.str());
+  if (!follow(op, question, block)) throw BadRule(fault_in(op, question, lanes.time));
 }
 
 VACORE_CLONES void apply(const LeaveWhenUsedUp& op, Block& block) {

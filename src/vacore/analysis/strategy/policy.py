@@ -13,12 +13,14 @@ from vacore._support.validation import refuse
 from vacore.analysis.strategy.policy_file import read_policy, write_policy
 from vacore.analysis.strategy.states import StateSpace
 from vacore.analysis.value import accuracy_warnings, check_question
+from vacore.behaviors.blend import check_one_holder
 from vacore.case.case import Case
 from vacore.engines.job import Job
 from vacore.engines.selection import solve_policy
 from vacore.errors import InputError
 from vacore.io.tables.writing import replacing
 from vacore.results import Decisions
+from vacore.schedule.ledger import aim_of
 
 
 class Policy:
@@ -77,12 +79,12 @@ class Policy:
         action = np.where(rows.withdrawal > 0, "withdraw", "none").astype("U9")
         for name, slot in program.switches.items():
             action[rows.slots[:, slot] > 0] = name
-        has_wealth = holder._has_wealth
+        has_wealth, (figure, sign) = holder._has_wealth, aim_of(holder)
         return Decisions(
             action=action.reshape(shape),
             withdrawal=premium * rows.withdrawal.reshape(shape),
-            value=premium * rows.value.reshape(shape),
-            measure="certainty_equivalent" if holder._has_utility else "policyholder_value",
+            value=sign * premium * rows.value.reshape(shape),
+            measure="certainty_equivalent" if holder._has_utility else figure,
             consumption=premium * rows.consumption.reshape(shape) if has_wealth else None,
             equity_share=rows.equity_share.reshape(shape) if has_wealth else None,
         )
@@ -93,10 +95,11 @@ def _from_bytes(data: bytes) -> Policy:
 
 
 def policy(case: Case, *, progress: Progress | None = None) -> Policy:
-    """Solves an `optimal`, `utility` or `life_cycle` holder's decisions, to the case's accuracy."""
+    """Solves an `optimal`, `worst_case`, `utility` or `life_cycle` holder's decisions, to the case's accuracy."""
     check_question(case, progress)
+    check_one_holder(case._holder)
     if not case._holder._chooses:
-        cure = "a policy needs a holder who chooses; use 'optimal', 'utility' or 'life_cycle'"
+        cure = "a policy needs a holder who chooses; use 'optimal', 'worst_case', 'utility' or 'life_cycle'"
         refuse("behavior.kind", case._holder.kind, cure)
     job = Job(case, progress=progress)
     solved = solve_policy(job) if job.base_model.chooses else None

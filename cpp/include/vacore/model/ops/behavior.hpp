@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "vacore/model/block.hpp"
+#include "vacore/model/claims.hpp"
 #include "vacore/vacore_rule.h"
 
 namespace vacore {
@@ -32,6 +33,25 @@ struct Lapse {
   Slot leaving;
 };
 
+// The same, with a yearly rate from a table. Each claim's moneyness, its value over the account, falls in one of the
+// bands that `edges` divide, and the lowest of their rates applies. With no claims it is the first band's.
+struct LapseByTable {
+  std::vector<Claim> claims;
+  std::vector<double> edges;
+  std::vector<std::vector<double>> rates;  // by column and band
+  Series column;
+  double when_withdrawing;  // the factor on the rate in the lanes that withdraw, or in which `drawn` is above 0
+  Slot drawn;
+  Series years;
+  Slot leaving;
+};
+
+// Of those who would stay, the share in `pending` leaves as well. That happens only once.
+struct MassLapse {
+  Slot pending;
+  Slot leaving;
+};
+
 using Decide = std::function<int(const vacore_rule_state*)>;
 
 // Sets the share that lapses and the withdrawal, as a user's own rule says. It throws BadRule if that fails.
@@ -44,6 +64,14 @@ struct FollowRule {
   double years;             // that a date's lapses cover
   std::vector<Slot> bases;  // the greatest is the guarantee
   Slot leaving;
+  int version;        // of the struct that the rule was built against
+  double multiplier;  // on its lapse rates
+  Slot started;       // 1 once there has been a withdrawal, which this op keeps up
+  Slot limit;         // caps a withdrawal beyond the allowance; kNone where the rule may take none
+  // The rate of interest until the next date is `interest` + `loading` x `score`, with kNone for known rates.
+  Series interest;
+  Series loading;
+  Slot score;
 };
 
 struct BadRule : std::runtime_error {
@@ -80,10 +108,13 @@ struct CountState {
   Column all;
 };
 
-using BehaviorOp = std::variant<TakeAllowance, Lapse, FollowRule, LeaveWhenUsedUp, CountActions, CountState>;
+using BehaviorOp =
+    std::variant<TakeAllowance, Lapse, LapseByTable, MassLapse, FollowRule, LeaveWhenUsedUp, CountActions, CountState>;
 
 void apply(const TakeAllowance& op, Block& block);
 void apply(const Lapse& op, Block& block);
+void apply(const LapseByTable& op, Block& block);
+void apply(const MassLapse& op, Block& block);
 void apply(const FollowRule& op, Block& block);
 void apply(const LeaveWhenUsedUp& op, Block& block);
 void apply(const CountActions& op, Block& block);
