@@ -100,7 +100,8 @@ def test_its_fair_fee_is_the_higher():
 
 
 def test_a_policy_gives_the_insurer_s_npv_and_agrees_with_the_boundary():
-    policy, boundary = pickle.loads(pickle.dumps(va.policy(CASE))), va.lapse_boundary(CASE).columns
+    case = CASE.updated({"contract.surrender_charge": 0.03})
+    policy, boundary = pickle.loads(pickle.dumps(va.policy(case))), va.lapse_boundary(case).columns
     edge = 100 * boundary.low[boundary.year == 1][0]
     decided = policy.decide(time=1, account=np.array([0.99, 1.01]) * edge)
     assert (decided.measure, decided.action.tolist()) == ("insurer_npv", ["none", "surrender"])

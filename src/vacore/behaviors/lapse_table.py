@@ -107,7 +107,8 @@ def _allowances(rules: AllowanceRules, draft: Draft, discount_rate: float) -> di
     keys = {"due": line.every(line.withdrawal_step) & (rules.rates > 0), "step": line.withdrawal_step}
     rates, share = _next_rates(rules.rates), 1 / rules.dates_a_year
     if rules.owed == NONE:
-        return keys | {"paid": _core.Paid.for_life, "rate": rates, "fixed_rate": rules.fixed_rate, "factor": share}
+        keys |= {"paid": _core.Paid.for_life, "base": rules.level, "factor": share}
+        return keys | {"rate": rates, "fixed_rate": rules.fixed_rate}
     keys |= {} if rules.level_follows == rules.rules else {"rise": 1.0}  # unless all of the installments rise
     # With no interest they are worth their sum.
     return keys | ({"rate": share * rates, "level": rules.level} if abs(discount_rate) > 1e-8 else {})
