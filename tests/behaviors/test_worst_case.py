@@ -99,6 +99,16 @@ def test_its_fair_fee_is_the_higher():
     assert fair.fee > va.fair_fee(case.updated({"behavior.kind": "optimal"})).fee + 1e-3
 
 
+def test_the_valuation_at_its_fair_fee_holds_where_its_choices_swing():
+    contract = va.Contract(
+        premium=100, term=12, fund_fee=0.0095, surrender_charge=np.linspace(0.07, 0.01, 7), gmdb=va.GMDB(step_up=1)
+    )
+    changes = {"contract": contract, "policyholder": {"age": 55, "mortality": "ssa-2007-male"}}
+    changes |= {"market": {"rate": 0.0528, "volatility": 0.1018}, "behavior.actions": ["step_up", "surrender"]}
+    fair = va.fair_fee(case := CASE.updated(changes))
+    assert_agree(fair.valuation, va.value(case.updated({"contract.gmdb.fee": fair.fee})), ["fund_fees"], widen=1)
+
+
 def test_a_policy_gives_the_insurer_s_npv_and_agrees_with_the_boundary():
     case = CASE.updated({"contract.surrender_charge": 0.03})
     policy, boundary = pickle.loads(pickle.dumps(va.policy(case))), va.lapse_boundary(case).columns

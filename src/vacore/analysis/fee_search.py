@@ -13,6 +13,7 @@ import numpy as np
 
 from vacore._support.roots import Crossing, bracket_first, bracket_rising, narrow, secant
 from vacore._support.units import Floats
+from vacore.behaviors.optimal import WorstCase
 from vacore.engines.grid import Grid
 from vacore.engines.job import Estimate, Job, sample, shortfall
 from vacore.engines.selection import choose_engine, is_one_grid
@@ -242,6 +243,9 @@ class FeeSearch:
                     max(gap_error - (gap + slope * step), 0.0) if covered else float(errors[self._index]) + _ROUNDING
                 )
                 estimate = replace(estimate, values=estimate.values + slopes * step, errors=errors)
+                # The worst case keeps the NPV smooth while its choices, and so the NPV's parts, can swing.
+                if any(each.case._holder.kind == WorstCase.kind for each in self._job.holders):
+                    estimate = self._engine.estimate(self._trial(fee + step), self._job.tolerances())
                 return Found(fee + step, min(error / slope, self._max_fee), "covered" if covered else "root", estimate)
             fee += step
         return None
