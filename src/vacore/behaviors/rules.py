@@ -111,8 +111,12 @@ class Rule(AnyRule):
             refuse("behavior.dynamic_lapse", True, cure, "unused")
 
     @property
+    def _lapses_by_bands(self) -> bool:
+        return self.lapse_table is not None
+
+    @property
     def _has_rates(self) -> bool:
-        return self.lapse_table is not None or bool(np.any(self.lapse))
+        return self._lapses_by_bands or bool(np.any(self.lapse))
 
     def _without(self, actions: set[str], *, guarantee_left: bool) -> Behavior:
         lapses = {each.name: getattr(self, each.name) for each in fields(Hold)}

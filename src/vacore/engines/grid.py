@@ -105,6 +105,7 @@ class Grid(PlannedGrid):
         # tree's nodes, and kinks that the fund's noise does not smooth because it is nearly all the rate's.
         self._wavers = model.chooses and ("tax_base" in model.program.balances or not model.has_density)
         self._wavers |= model.steps.sharp
+        self._wavers |= job.case._holder._lapses_by_bands  # a cell can hold several slight jumps
         # Breaks need be placed only as closely as the accuracy asks, unless valuations are to be differenced.
         self._slack = float(np.clip(job.accuracy / DEFAULT_ACCURACY, 1, _MOST_SLACK)) if job.valuations == 1 else 1.0
         super().__init__(job, most_work)

@@ -42,6 +42,10 @@ class Behavior:
         return False
 
     @property
+    def _lapses_by_bands(self) -> bool:
+        return False
+
+    @property
     def _adapts(self) -> bool:
         """Whether it decides when to start as the market unfolds."""
         return False
