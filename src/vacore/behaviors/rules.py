@@ -90,6 +90,7 @@ class Rule(AnyRule):
                 "Lapse rates move with the guarantee's moneyness, by the multiplier that VM-21 has for contracts with "
                 "only a death benefit."
             ),
+            "lapse_table": "",  # which has a wording of its own
             "utilization": "The holder takes {p} of each allowance.",
         },
     )

@@ -52,7 +52,7 @@ class CasePage:
 
     def _decisions(self) -> str:
         if self._case._parts:
-            raise InputError("the holders are of several kinds; report on one of them alone", code="unsupported")
+            raise InputError("the holders are of several kinds", "report on one of them alone", "unsupported")
         if self._case._holder._adapts or self._case._holder._picks_start:
             raise InputError("this holder chooses only when to start, which the values show", code="unsupported")
         if not self._case._holder._chooses:
