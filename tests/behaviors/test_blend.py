@@ -67,6 +67,22 @@ def test_the_fair_fee_leaves_the_parts_no_npv_between_them(other):
     assert abs(summed(lambda each: each.insurer_npv)) <= within
 
 
+def test_solve_and_a_mix_of_one_cell_find_the_same_fee():
+    fair = va.fair_fee(CASE)
+    solved = va.solve(CASE, "contract.gmwb.fee")
+    mixed = va.fair_fee(CASE, mix=[{"weight": 1, "market.rate": 0.04}])
+    assert solved.value == pytest.approx(fair.fee, abs=fair.error + solved.error)
+    assert mixed.fee == pytest.approx(fair.fee, abs=fair.error + mixed.error)
+
+
+def test_only_those_who_withdraw_run_out():
+    changes = {"contract": {"premium": 100, "glwb": {"rate": 0.08}}, "market.drift": 0.05}
+    case = CASE.updated(changes | {"policyholder": {"age": 75, "mortality": "ssa-2007-male"}, "behavior": va.Static()})
+    blend = va.Blend(parts=[(0.25, va.Static()), (0.75, va.Hold())])
+    alone, found = (va.value(each).statistics for each in (case, case.updated({"behavior": blend})))
+    assert (found.runs_out, found.run_out_age) == pytest.approx((0.25 * alone.runs_out, alone.run_out_age))
+
+
 def test_a_holder_with_a_utility_is_weighted_by_money():
     holder = va.Blend(parts=[(0.5, va.Utility(risk_aversion=2, actions=["surrender"])), (0.5, va.Hold())])
     case = CASE.updated({"behavior": holder, "market.drift": 0.07})

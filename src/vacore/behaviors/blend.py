@@ -36,7 +36,7 @@ class Blend(Behavior):
     """
 
     kind: ClassVar[str] = "blend"
-    _wording = Wording("The holders are of several kinds.")
+    _wording = Wording("The holders are of several kinds.", {"parts": "For {p} of them:"})
 
     parts: tuple[tuple[float, Behavior], ...] = field(_weighted_parts)
 

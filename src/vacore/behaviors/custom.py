@@ -54,7 +54,7 @@ def _row(name: str, given: Any, state: RuleState) -> Floats:
         problem = f"behavior.rule gave {name} = {shown(given)} at time {state.time:g}"
         cure = f"return one number, or an array of the account's shape {state.account.shape}"
         raise InputError(problem, cure, key="behavior.rule")
-    return np.broadcast_to(values, state.account.shape)
+    return values
 
 
 def _for_core(rule: Callable[[RuleState], Any], parameters: tuple[float, ...]) -> Callable[..., Floats]:
@@ -70,7 +70,10 @@ def _for_core(rule: Callable[[RuleState], Any], parameters: tuple[float, ...]) -
             raise InputError(problem, "correct the rule", key="behavior.rule") from error
         answers = answer if isinstance(answer, Mapping) else {"lapse": answer}
         check_names("behavior.rule's answer ", answers, _USUAL)
-        return np.array([_row(name, answers.get(name, usual), state) for name, usual in _USUAL.items()], dtype=float)
+        rows = np.empty((len(_USUAL), len(state.account)))
+        for row, (name, usual) in zip(rows, _USUAL.items(), strict=True):
+            row[:] = _row(name, answers[name], state) if name in answers else usual
+        return rows
 
     return call
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from vacore._support.units import Floats
 from vacore.engines.job import Engine, Estimate, Job, shortfall
+from vacore.engines.running_out import mean_running_out
 from vacore.schedule.rates import Trial
 
 # The statistics that are means over all holders, or over all who live to the term, and so can be weighted.
@@ -74,4 +75,5 @@ def blended_statistics(job: Job, estimate: Estimate, of_part: Callable[[Job, Est
     names += [name for name in _AT_TERM if all(name in each for each in found)]
     weights = np.array([weight for weight, _ in job.parts])
     sums = {name: weights @ [each.get(name, (0.0, 0.0)) for each in found] for name in names}
-    return {name: (float(value), float(error)) for name, (value, error) in sums.items()}
+    means = {name: (float(value), float(error)) for name, (value, error) in sums.items()}
+    return means | mean_running_out(weights.tolist(), found)

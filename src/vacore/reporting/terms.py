@@ -120,7 +120,7 @@ def _lines(case: Case, table: str, terms: Any) -> Iterator[tuple[str, str]]:
         if each.name == "parts":
             for weight, part in value:
                 told = " ".join(line for _, line in _lines(case, table, part) if line)
-                yield heading, f"For {_text(weight, percent=True)} of them: {told[0].lower()}{told[1:]}"
+                yield heading, f"{_sentence(table, terms, each.name, weight)} {told[0].lower()}{told[1:]}"
         elif dataclasses.is_dataclass(value) and not isinstance(value, Makeham | DynamicLapse | Quadrature):
             yield from _lines(case, f"{table}.{each.name}", value)
         elif each.name in stated or not is_default:
