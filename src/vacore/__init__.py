@@ -23,10 +23,12 @@ from vacore.analysis.strategy.policy import Policy, load_policy, policy
 from vacore.analysis.trace import trace
 from vacore.analysis.value import value
 from vacore.analysis.wealth_equivalent import wealth_equivalent
+from vacore.behaviors.blend import Blend
 from vacore.behaviors.custom import Custom, RuleState, get_include
 from vacore.behaviors.efficient_start import EfficientStart
+from vacore.behaviors.lapse_table import LapseTable
 from vacore.behaviors.life_cycle import LifeCycle
-from vacore.behaviors.optimal import Optimal
+from vacore.behaviors.optimal import Optimal, WorstCase
 from vacore.behaviors.rules import DynamicLapse, Hold, InTheMoney, Static
 from vacore.behaviors.utility import Utility
 from vacore.case.case import Case, load
@@ -106,6 +108,7 @@ __all__ = [
     "BadRowsWarning",
     "Binomial",
     "BlackScholes",
+    "Blend",
     "Bounds",
     "Case",
     "CashFlows",
@@ -128,6 +131,7 @@ __all__ = [
     "InTheMoney",
     "InputError",
     "Inspection",
+    "LapseTable",
     "LifeCycle",
     "Makeham",
     "NoFairFee",
@@ -152,6 +156,7 @@ __all__ = [
     "Valuation",
     "Vasicek",
     "WealthEquivalent",
+    "WorstCase",
     "Written",
     "__version__",
     "bounds",

@@ -13,6 +13,7 @@ import numpy as np
 
 from vacore._support.roots import Crossing, bracket_first, bracket_rising, narrow, secant
 from vacore._support.units import Floats
+from vacore.behaviors.optimal import WorstCase
 from vacore.engines.grid import Grid
 from vacore.engines.job import Estimate, Job, sample, shortfall
 from vacore.engines.mixed import Mixed
@@ -55,7 +56,8 @@ def _gap_weights(job: Job, rider: str, target: str) -> Floats:
 
 class FeeSearch:
     def __init__(self, subject: Job | Mixed, rider: str, target: str, max_fee: float) -> None:
-        job, self._jobs = (subject, [subject]) if isinstance(subject, Job) else (subject.lead, subject.jobs)
+        job, jobs = (subject, [subject]) if isinstance(subject, Job) else (subject.lead, subject.jobs)
+        self._jobs = [holder for each in jobs for holder in each.holders]
         self._job, self._rider, self._max_fee = job, rider, max_fee
         self._engine = choose_engine(subject) if isinstance(subject, Job) else subject
         self._weights = _gap_weights(job, rider, target)
@@ -69,7 +71,8 @@ class FeeSearch:
         columns = {name for model in models for name in model.program.columns}
         self._own_aims = bool({"taxes", "deferral", "utility"} & columns) or any(each.household for each in models)
         leaks = self._own_aims or {"expenses", "fund_fees", "search_costs"} & columns
-        optimal, self._by_npv = any(each._holder._chooses for each in cases), target == "insurer_npv"
+        optimal = any(each._holder._chooses and not each._holder._against_insurer for each in cases)
+        self._by_npv = target == "insurer_npv"
         self._chooses = any(model.chooses for model in models)
         picks = self._chooses or any(each._holder._picks_start for each in cases)
         self._rises = not picks or (self._by_npv and not (optimal and leaks))
@@ -256,6 +259,9 @@ class FeeSearch:
                 covered = fee + step == 0
                 error = max(gap_error - (gap + slope * step), 0.0) if covered else self._error(errors) + _ROUNDING
                 estimate = replace(estimate, values=estimate.values + slopes * step, errors=errors)
+                # The worst case keeps the NPV smooth while its choices, and so the NPV's parts, can swing.
+                if any(each.case._holder.kind == WorstCase.kind for each in self._jobs):
+                    estimate = self._engine.estimate(self._trial(fee + step), self._job.tolerances())
                 return Found(fee + step, min(error / slope, self._max_fee), "covered" if covered else "root", estimate)
             fee += step
         return None

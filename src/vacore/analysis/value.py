@@ -11,6 +11,7 @@ from vacore._support.version import __version__
 from vacore.analysis.mean_valuation import mean_valuation
 from vacore.case.case import Case
 from vacore.case.mix import Mix, make_mix, within
+from vacore.engines.blend import blended_statistics
 from vacore.engines.budget import with_share_of_time
 from vacore.engines.job import Estimate, Job
 from vacore.engines.real_world import real_world_statistics
@@ -102,8 +103,12 @@ def make_valuation(job: Job, trial: Trial, estimate: Estimate, *, real_world: bo
 
     money = zip(job.names, (estimate.values * premium).tolist(), (estimate.errors * premium).tolist(), strict=True)
     found = {name: (amount, error) for name, amount, error in money}
-    statistics = (real_world_statistics(job, trial, estimate) if real_world else {}) | estimate.statistics
-    if (holder := job.base_model.proceeds.preferences) is not None:
+    statistics = dict(estimate.statistics)
+    if real_world and job.parts:
+        statistics = blended_statistics(job, estimate, lambda part, own: real_world_statistics(part, trial, own))
+    elif real_world:
+        statistics = real_world_statistics(job, trial, estimate) | statistics
+    if CERTAINTY_EQUIVALENT in found and (holder := job.base_model.proceeds.preferences) is not None:
         statistics |= utility_statistics(job, holder, *found.pop(CERTAINTY_EQUIVALENT))
 
     def part(table: dict[str, tuple[float, float]], index: int) -> dict[str, object]:
