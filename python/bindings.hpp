@@ -82,6 +82,7 @@ void bind_numerics(py::module_& module);
 void bind_market(py::module_& module);
 void bind_taxes(py::module_& module);
 void bind_behavior(py::module_& module);
+void bind_crediting(py::module_& module);
 void bind_rules(py::module_& module);
 void bind_model(py::module_& module);
 void bind_grid(py::module_& module);

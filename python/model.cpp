@@ -97,6 +97,7 @@ void bind_model(py::module_& module) {
   bind_endings(module);
   bind_taxes(module);
   bind_behavior(module);
+  bind_crediting(module);
   bind_rules(module);
   bind_choice(module);
   bind_steps(module, static_cast<Op*>(nullptr));

@@ -31,6 +31,7 @@ from vacore.behaviors.utility import Utility
 from vacore.case.case import Case, load
 from vacore.case.contract import Contract, InForce
 from vacore.errors import AccuracyWarning, BadRowsWarning, InputError, NoFairFee
+from vacore.inputs.crediting import Crediting
 from vacore.inputs.inforce import RiderState
 from vacore.inputs.policyholder import Makeham, Policyholder, Spouse
 from vacore.inputs.settings import GridAxes, Numerics
@@ -109,6 +110,7 @@ __all__ = [
     "CashFlows",
     "Comparison",
     "Contract",
+    "Crediting",
     "Custom",
     "Decisions",
     "DynamicLapse",

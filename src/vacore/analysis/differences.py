@@ -85,7 +85,10 @@ class Differences:
 
         found: dict[int, Floats] = {}
         if moves := self._account_moves(wanted):
-            moved = dict(zip(moves, at(AS_GIVEN, [1 + scale * move for move in moves]), strict=True))
+            factors = [1 + scale * move for move in moves]
+            by_index = self._job.base_model.segments is not None  # then it moves, and the segment's base stays
+            values = [at(Trial(index=each))[0] for each in factors] if by_index else at(AS_GIVEN, factors)
+            moved = dict(zip(moves, values, strict=True))
             if wanted[_LIABILITY]:
                 found[_LIABILITY] = moved[0.0]
             if wanted[_DELTA]:

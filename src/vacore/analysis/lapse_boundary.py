@@ -12,6 +12,7 @@ from vacore.analysis.value import accuracy_warnings, check_question
 from vacore.case.case import Case
 from vacore.engines.grid import Grid
 from vacore.engines.job import Job
+from vacore.errors import InputError
 from vacore.results import Figures, Table
 from vacore.schedule.program import ACCOUNT
 
@@ -83,6 +84,9 @@ def lapse_boundary(case: Case, *, progress: Progress | None = None) -> Table:
     if case.numerics.engine in ("monte_carlo", "analytic") or case.numerics.paths is not None:
         key = "engine" if case.numerics.paths is None else "paths"
         refuse(f"numerics.{key}", getattr(case.numerics, key), "a boundary comes from the grid; leave it out")
+    if case.contract.crediting is not None:
+        cure = "ask vacore.policy(case).decide, by segment_base and index_ratio"
+        raise InputError("a boundary by the account alone does not fit it", cure, "unsupported", key="contract.crediting")
     job = Job(case, progress=progress)
     line, rider = job.base_model.timeline, next(iter(case.contract.riders), None)
     rows: list[tuple[Any, ...]] = []

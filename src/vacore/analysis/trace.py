@@ -32,6 +32,9 @@ def trace_table(case: Case, model: Model, policy: _core.Policy | None, path: _co
     program, timeline, premium = model.program, model.timeline, case.contract.premium
     raw = _core.trace_path(model.schedule, policy, path)
     names = [*program.events, "consumption", "growth"]  # those two are numbered -2 and -1
+    growth = np.asarray(path.account)
+    if (segments := model.segments) is not None:  # its own op shows the growth, which is that of the index's price
+        names[-1], growth = None, growth * segments.carry[: len(growth)]
     named = [names[step] is not None for step in raw.step]
     period, step = np.append(0, raw.period[named]), np.append(0, raw.step[named])
     in_force = np.append(1.0, raw.in_force[named])
@@ -46,11 +49,14 @@ def trace_table(case: Case, model: Model, policy: _core.Policy | None, path: _co
     figures, weights = figure_weights(program.columns, case.contract.riders)
     flows = np.diff(ledger, axis=0, prepend=0.0) @ weights.T * premium / np.where(chance > 0, chance, 1.0)[:, None]
     balances = {name: program.balance(name, slots.T, period) * premium for name in program.balances}
+    if segments is not None:
+        base, ratio = segments.shown(slots.T)
+        balances |= {"segment_base": base * premium, "index_ratio": ratio}
     opening = (step >= 0) & (step < len(program.opening.steps)) | np.isin(events, ("start", "consumption"))
     table = {
         "time": np.where(opening, timeline.opening_times[period], timeline.times[period]),
         "event": events,
-        "growth": np.where(events == "growth", np.asarray(path.account)[period], 1.0),
+        "growth": np.where(events == "growth", growth[period], 1.0),
         **balances,
         **{f"{name}_change": np.diff(column, prepend=column[0]) for name, column in balances.items()},
         **{name: flows[:, figures.index(name)] for name in CASH_FLOWS},
@@ -76,6 +82,8 @@ def _given_path(case: Case, model: Model, returns: object) -> tuple[_core.Market
         raise InputError(problem, "give one for each, or fewer", "conflict", key="returns")
     equity = case.contract.equity_share
     account = equity * fund + (1 - equity) / model.steps.discount[: len(fund)]
+    if model.segments is not None:  # the returns are those of the index's price
+        account /= model.segments.carry[: len(fund)]
     return _core.MarketPath(account.tolist(), fund.tolist()), notes
 
 

@@ -2,6 +2,7 @@
 
 from vacore._support.units import DAY
 from vacore._support.validation import missing, refuse
+from vacore.case.crediting import check_crediting
 from vacore.case.support import Method, unsupported
 from vacore.inputs.behavior import BEHAVIORS
 from vacore.inputs.contract import CONTINUOUS
@@ -21,6 +22,7 @@ def check_case(case: Terms) -> None:
     if case.tax is not None:
         _check_tax(case, case.tax)
     line = timeline_of(case)  # refuses dates that do not fit
+    check_crediting(case, line)
     for part in (case.market, case._holder):
         check_in_case(part, case, line)
     _check_engines(case)

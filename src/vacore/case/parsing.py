@@ -15,6 +15,7 @@ from vacore.behaviors.rules import DynamicLapse
 from vacore.case.contract import Contract, InForce
 from vacore.errors import InputError, renaming, shown
 from vacore.inputs.behavior import BEHAVIORS
+from vacore.inputs.crediting import Crediting
 from vacore.inputs.inforce import RiderState
 from vacore.inputs.life_table import BUILT_IN, SCALES
 from vacore.inputs.market import MARKETS
@@ -190,7 +191,7 @@ def made_tables(tables: Tables, folder: Path) -> Tables:
     tables = dict(tables)
     check_format(tables.pop("format", FORMAT))
     check_names("", tables, [each.name for each in dataclasses.fields(Terms)])
-    contract = tables["contract"] = made(Contract, "contract", tables.get("contract"), **RIDERS)
+    contract = tables["contract"] = made(Contract, "contract", tables.get("contract"), crediting=Crediting, **RIDERS)
     tables["policyholder"] = made_life(Policyholder, "policyholder", tables.get("policyholder"), folder)
     tables["inforce"] = _inforce(tables.get("inforce"))
     tables["market"] = made_market(tables.get("market"), folder)

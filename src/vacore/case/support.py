@@ -11,6 +11,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from vacore._support.validation import given_keys
+from vacore.case.crediting import has_closed_form
 from vacore.errors import shown
 from vacore.inputs.terms import Terms
 from vacore.schedule.horizon import timeline_of
@@ -97,6 +98,12 @@ _ROWS = {
     "contract.surrender_charge contract.free_withdrawal contract.reentry_expense": _TIMELESS,
     "contract.term": _EVERY,
     "contract.glwb contract.gmdb contract.gmab contract.gmib": Row(True, words="a contract with any rider but a gmwb"),
+    "contract.crediting": Row(
+        lambda given: has_closed_form(given.terms, given.model),
+        life_cycle=False,
+        words="this mix of terms with index-linked crediting",
+    ),
+    "market.dividend_yield inforce.index_ratio inforce.option_budget inforce.start_yield": Row(True),
     "contract.equity_share contract.flat_fee": Row(timeless=True),
     "contract.surrender_charge_at_maturity": Row(True),
     "rider.fee rider.initial_base gmwb.withdrawal_limit": _TIMELESS,

@@ -1,6 +1,7 @@
 """Closed forms."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -40,6 +41,8 @@ class Analytic:
         self, trial: Trial, level: int, accounts: Sequence[float] = (1.0,), *, staggered: bool = False
     ) -> Floats:
         job = self._job
+        if job.base_model.segments is not None:
+            trial = replace(trial, averaged=True)
         ledgers = [
             [_core.solve_analytic(job.model(trial, each).schedule, job.reporter("closed form"))] for each in accounts
         ]

@@ -17,6 +17,7 @@ from vacore.engines.replicates import FIRST_PATHS, Replicates, figure_weights_on
 from vacore.engines.utility import certain_wealth
 from vacore.numerics import Quadrature, gauss_hermite
 from vacore.schedule.horizon import resolve
+from vacore.schedule.ledger import SPREAD
 from vacore.schedule.proceeds import utility_weights
 from vacore.schedule.rates import Trial
 from vacore.schedule.resolve import Model
@@ -186,6 +187,7 @@ class Grid(PlannedGrid):
         levels = levels or (self._ladder.second_opinion(level) if staggered else self._ladder[level])
         job.budget.spent += self._sized(levels).work
         model = self._model(trial, levels)
+        self._plan_for(trial)
         solved = self._on_plan(
             level,
             lambda: _core.solve_grid(
@@ -205,7 +207,8 @@ class Grid(PlannedGrid):
         if not np.isfinite(solved.ledger).all() and level > 0:
             raise LevelFailed(level, "its values overflow", self._cure())
         # Cubics can leave a sum of payments a hair below 0, where it cannot be.
-        ledger = np.maximum(solved.ledger, 0.0).reshape(-1, len(model.program.columns))
+        least = [-np.inf if name == SPREAD else 0.0 for name in model.program.columns]
+        ledger = np.maximum(np.reshape(solved.ledger, (-1, len(least))), least)
         figures = model.program.widened(ledger, job.base_model.program.columns) @ job.weights.T
         return figures.reshape(len(accounts), -1), solved.policy
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TypeVar
 
 from vacore import _core
@@ -10,6 +11,7 @@ from vacore.engines.budget import MOST_WORK, QUICK_WORK
 from vacore.engines.job import Job
 from vacore.engines.ladder import costly_features
 from vacore.errors import InputError
+from vacore.schedule.rates import Trial
 
 T = TypeVar("T")
 
@@ -34,7 +36,7 @@ class PlannedGrid:
 
     def __init__(self, job: Job, most_work: float | None) -> None:
         """With `most_work`, no level costs more than that, and a grid that cannot start is merely not `feasible`."""
-        self._job = job
+        self._job, self._plan_trial = job, job.trial
         usual = self._most_first_work() * max(job.case.numerics.effort, 1.0)
         self._most_work = most_work or max(usual, job.budget.left)  # which a long limit in seconds makes the greater
         self.feasible = False
@@ -69,12 +71,20 @@ class PlannedGrid:
         """Called with each new plan."""
 
     def _make_plan(self, *, all_range: bool) -> None:
-        schedule = self._job.base_model.schedule
+        schedule = self._job.model(self._plan_trial).schedule
         self._plan = _core.GridPlan(schedule, self._layout(all_range=all_range), self._most_work / 3)
         self._all_range = all_range
         if self._plan.complete:
             self._planned()
         self.feasible = self._plan.complete and self._affordable(1)
+
+    def _plan_for(self, trial: Trial) -> None:
+        """Fees lower a segment's base, which has an axis, so under index-linked crediting they need their own plan."""
+        job, old = self._job, self._plan_trial
+        if job.base_model.segments is not None and (trial.fees, trial.index) != (old.fees, old.index):
+            self._plan_trial = replace(job.trial, fees=trial.fees, index=trial.index)
+            layout = self._layout(all_range=self._all_range)
+            self._plan = _core.GridPlan(job.model(self._plan_trial).schedule, layout, math.inf)
 
     def costly(self) -> str:
         """Empty for a plan that was given up, which has no axes in its later periods."""

@@ -11,6 +11,7 @@ from vacore.engines.job import Job, shortfall
 from vacore.engines.path_plan import PathPlan
 from vacore.engines.sampling_error import rare_event_allowance, spread_error
 from vacore.inputs.settings import REPLICATES
+from vacore.schedule.ledger import OPTIONS_GAIN, SPREAD
 from vacore.schedule.program import ACCOUNT
 from vacore.schedule.resolve import Model
 
@@ -134,4 +135,8 @@ def figure_weights_on_paths(job: Job) -> Floats:
     control = -weights[:, [columns["benefits"]]]
     if "deferral" in columns:  # which has a better control of its own
         control += weights[:, [columns["deferral"]]]
+    if SPREAD in columns:  # then the account gains what its options do, at the cost of the insurer's spread
+        if OPTIONS_GAIN in columns:
+            weights[:, columns[OPTIONS_GAIN]] = control[:, 0] + weights[:, columns[SPREAD]]
+        control = 0 * control
     return np.hstack([weights, 0 * control, control])

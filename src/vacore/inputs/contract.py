@@ -9,6 +9,7 @@ from vacore._support.validation import (
     SHARE,
     field,
     flag,
+    instance,
     missing,
     number,
     one_or_list,
@@ -17,6 +18,7 @@ from vacore._support.validation import (
     whole,
 )
 from vacore.errors import InputError
+from vacore.inputs.crediting import Crediting
 from vacore.inputs.rider import RIDERS, Rider, WithdrawalRider
 
 CONTINUOUS = "continuous"
@@ -50,6 +52,7 @@ class ContractTerms:
     initial_expense: float = field(CHARGE, default=0.0)
     annual_expense: float = field(CHARGE, default=0.0)
     reentry_expense: float | None = field(CHARGE, default=None)
+    crediting: Crediting | None = field(instance(Crediting), default=None)
 
     @property
     def riders(self) -> dict[str, Rider]:

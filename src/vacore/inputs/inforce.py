@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from vacore._support.validation import AMOUNT, YEARS, field, flag, one_of, table
+from vacore._support.validation import AMOUNT, INTEREST, YEARS, field, flag, number, one_of, table
 
 NEVER = "never"
 
@@ -33,6 +33,9 @@ class InForceState:
     first_withdrawal: float | str | None = field(_time_or_never, default=None)
     last_reentry: float | str | None = field(_time_or_never, default=None)
     last_step_up: float | str | None = field(_time_or_never, default=None)
+    index_ratio: float | None = field(number(0.01, 20, decimal=True), default=None)
+    option_budget: float | None = field(INTEREST, default=None)
+    start_yield: float | None = field(INTEREST, default=None)
 
     def _of(self, rider: str) -> RiderState:
         return vars(self).get(rider) or RiderState()

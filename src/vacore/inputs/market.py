@@ -13,6 +13,7 @@ from vacore.numerics._checks import finite
 
 MARKETS: dict[str, type["Market"]] = {}  # by kind
 VOLATILITY = number(0, 2, decimal=True)
+DIVIDEND_YIELD = number(0, 0.5, decimal=True)
 
 
 class Market:
@@ -26,6 +27,7 @@ class Market:
             "compounding": "Interest rates are quoted with {n} compounding.",
             "volatility": "The fund's volatility is {p}.",
             "drift": "In the real world the fund is expected to grow at {p} a year.",
+            "dividend_yield": "Dividends of {p} a year come off the index's growth.",
         },
     )
 
@@ -44,6 +46,10 @@ class Market:
     def _volatility(self) -> float | None:
         """That of a fund with a density, which vega moves."""
         return vars(self).get("volatility")
+
+    @property
+    def _dividend_yield(self) -> float:
+        return float(vars(self).get("dividend_yield", 0.0))
 
     @property
     def _notes(self) -> tuple[str, ...]:

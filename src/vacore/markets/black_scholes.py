@@ -14,6 +14,7 @@ class BlackScholes(OnCurve):
     Or `curve`: a file, a DataFrame or an array of rates. `docs/files.md` describes the keys that go with it.
 
     `drift` is the real-world growth of the fund's expected price. Statistics need it, as does a holder with utility.
+    `dividend_yield` lowers the growth of the index that an index-linked contract follows.
     """
 
     kind: ClassVar[str] = "black_scholes"

@@ -15,7 +15,7 @@ from vacore._support.units import TIMES_A_YEAR
 from vacore._support.validation import INTEREST, field, is_list, label, list_of, missing, number, one_of, refuse, table
 from vacore.errors import InputError, blaming
 from vacore.inputs.curve import Curve, from_forwards, from_par, from_zeros
-from vacore.inputs.market import VOLATILITY, Market
+from vacore.inputs.market import DIVIDEND_YIELD, VOLATILITY, Market
 from vacore.inputs.wording import Wording
 from vacore.io.tables.sources import cell_range, open_source
 
@@ -70,6 +70,7 @@ class OnCurve(Market):
     rate: float | None = field(INTEREST, default=None)
     volatility: float = field(VOLATILITY)
     drift: float | None = field(INTEREST, default=None)
+    dividend_yield: float = field(DIVIDEND_YIELD, default=0.0)
     zeros: tuple[float, ...] | None = field(list_of(INTEREST), default=None)
     forwards: tuple[float, ...] | None = field(list_of(INTEREST), default=None)
     par: tuple[float, ...] | None = field(list_of(INTEREST), default=None)

@@ -14,7 +14,7 @@ from vacore import _core
 from vacore._support.units import Floats
 from vacore._support.validation import INTEREST, field, number, refuse, table
 from vacore.inputs.curve import VasicekCurve
-from vacore.inputs.market import VOLATILITY, Market
+from vacore.inputs.market import DIVIDEND_YIELD, VOLATILITY, Market
 from vacore.inputs.terms import Terms
 from vacore.inputs.wording import Wording
 from vacore.markets.on_curve import OnCurve
@@ -71,6 +71,7 @@ class Vasicek(GaussianRates):
     rate_correlation: float = field(_CORRELATION, default=0.0)
     volatility: float = field(VOLATILITY)
     drift: float | None = field(INTEREST, default=None)
+    dividend_yield: float = field(DIVIDEND_YIELD, default=0.0)
 
     @property
     def _curve(self) -> VasicekCurve:
@@ -131,6 +132,11 @@ class ShortRateRules(MarketRules):
         """The same for bonds bought on the last date, and their interest for each unit of score."""
         duration = _core.reversion(self.market.mean_reversion, years).duration
         return duration * (self._mean[-1] + duration * self._variance[-1] / 2), duration * self._stdev[-1]
+
+    def ahead(self, years: Floats, volatility: float) -> tuple[Floats | float, Floats | float, Floats]:
+        duration = _core.reversion(self.market.mean_reversion, years).duration
+        extra = duration * (self._mean + duration * self._variance / 2)
+        return extra, duration * self._stdev, fund_variance(self.market, volatility, years)
 
     def spread(self, means: Steps, fund: Floats, volatility: float, *, real_world: bool, discounted: bool) -> Steps:
         """The rate leaves a real-world fund alone."""

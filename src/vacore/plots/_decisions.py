@@ -6,6 +6,7 @@ import numpy as np
 
 from vacore.analysis.strategy.policy import Policy
 from vacore.analysis.strategy.states import StateSpace
+from vacore.errors import InputError
 from vacore.plots import _canvas as canvas
 from vacore.plots._canvas import Axes, axes, expect, legend, matplotlib, whole_years
 
@@ -38,6 +39,9 @@ def decisions(policy: Policy, *, ax: Axes | None = None) -> Axes:
     """
     expect("policy", policy, Policy, "vacore.policy")
     contract, times = policy.case.contract, policy.times
+    if contract.crediting is not None:
+        problem = "under contract.crediting a decision depends on the segment's base and the index, not on one account"
+        raise InputError(problem, "ask Policy.decide", "unsupported")
     space = StateSpace(policy.case)
     states = [space.idle(time) for time in times]
     rider = next(iter(contract.riders), "")

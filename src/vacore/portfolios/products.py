@@ -93,6 +93,9 @@ class Product:
         self.key, self._base_column = f"products.{name}", base_column
         if not isinstance(given, Mapping):
             refuse(self.key, given, "give a table of a contract's keys")
+        if given.get("crediting") is not None:
+            cure = "a portfolio holds funds, so value each index-linked policy as a case"
+            refuse(f"{self.key}.crediting", given["crediting"], cure, "unsupported")
         changes = [(key, value) for key, value in _leaves(given) if value != {} or key not in built_in]
         with renaming("", self.key):
             tables = with_changes(dict(built_in), changes)

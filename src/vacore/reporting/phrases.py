@@ -55,6 +55,9 @@ _IN_FORCE = {
     "last_reentry=never": "There has been no reentry.",
     "last_step_up": "The last step-up was {years} after issue.",
     "last_step_up=never": "There has been no step-up.",
+    "index_ratio": "That is the segment's base, and the index is at {p} of its level when the segment began.",
+    "option_budget": "The segment's options were then worth {p} of its base.",
+    "start_yield": "The yield to the segment's end was then {p}.",
 }
 _BALANCES = {
     "base": "The {rider} base is {n}.",

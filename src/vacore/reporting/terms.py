@@ -10,6 +10,7 @@ from vacore._support.markup import bullets, element
 from vacore.behaviors.rules import DynamicLapse
 from vacore.case.case import Case
 from vacore.inputs.contract import CONTINUOUS
+from vacore.inputs.crediting import Crediting
 from vacore.inputs.policyholder import Makeham
 from vacore.inputs.rider import RIDERS
 from vacore.numerics import Quadrature
@@ -18,6 +19,7 @@ from vacore.reporting.phrases import ACTIONS, phrases
 _MOST_LISTED = 12
 _TABLES = {
     "contract": "Contract",
+    "contract.crediting": Crediting._wording.heading,
     **{f"contract.{name}": kind._wording.heading for name, kind in RIDERS.items()},
     "policyholder": "Holder",
     "policyholder.spouse": "Spouse",

@@ -47,6 +47,8 @@ _NOT_MONEY = {
     "first_withdrawals",
     "growth",
     "in_force",
+    "index_ratio",
+    "index_ratio_change",
     "surrenders",
     "time",
     "reentries",

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -92,6 +93,10 @@ class GridLayout:
                 key=lambda base: (not base.ratchet, -len(base.parts) * bool(base.ratchet), base.apart == "premium"),
             )
         return next((self._bases.slots[base] for base in candidates if self._outlasts_the_rest(base)), NONE)
+
+    @property
+    def scale(self) -> int:
+        return self._scale()
 
     @property
     def is_scaled(self) -> bool:
@@ -255,6 +260,9 @@ class GridLayout:
         paid = alive * np.minimum(np.cumprod(self._steps.discount), 1.0)
         return np.asarray(np.minimum(np.cumsum(paid[::-1])[::-1] / paid.sum() + paid[-1], alive))
 
+    def _finished(self, **parts: Any) -> _core.Layout:
+        return _core.Layout(**parts)
+
     def make(
         self, *, all_range: bool, own_nodes: Mapping[str, list[float]] | None = None, slack: float = 1.0
     ) -> _core.Layout:
@@ -285,7 +293,7 @@ class GridLayout:
         program = self._draft.program
         narrowest = 5 * self.narrowest_cell if program.searches_amounts or program.choice is None else 0.2
         on_bases = _core.Spacing(shift=0.25 * least, low=0.0, high=high, width=max(narrowest, 2 * width), spread=0.7)
-        return _core.Layout(
+        return self._finished(
             scale=scale,
             slots=self._state_slots(
                 scale, all_range, usual, high, largest * _greatest_rise(variance, trend)[-1], own_nodes or {}

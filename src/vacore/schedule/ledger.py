@@ -11,6 +11,9 @@ CASH_FLOWS = ("benefits", "fees", "rider_fees", "surrender_charges", "expenses",
 MONEY_KEYS = (*CASH_FLOWS, "insurer_npv", "liability", "policyholder_value")
 # The grid's figure for a utility. A simulation's column holds the utility itself, under the wrong measure.
 CERTAINTY_EQUIVALENT = "certainty_equivalent"
+# Under index-linked crediting: the interest on the account less its credits, and the gain on the options that replicate
+# those. They are the only columns that can be below 0.
+SPREAD, OPTIONS_GAIN = "crediting_spread", "options_gain"
 
 
 def figure_weights(columns: Iterable[str], riders: Iterable[str]) -> tuple[list[str], Floats]:
@@ -33,7 +36,7 @@ def figure_weights(columns: Iterable[str], riders: Iterable[str]) -> tuple[list[
         "fund_fees": total("fund_fees"),
         "guarantee_cost": cost,
         "taxes": total("taxes"),
-        "insurer_npv": fees + charges - cost - expenses,
+        "insurer_npv": fees + charges - cost - expenses + total(SPREAD),
         "liability": cost - rider_fees,
         "policyholder_value": np.array([HOLDER_VALUE.get(column, 0.0) for column in columns]),
     }

@@ -76,6 +76,10 @@ class MarketRules:
         """The same for bonds bought on the last date, and their interest for each unit of the factor."""
         return 0.0, 0.0
 
+    def ahead(self, years: Floats, volatility: float) -> tuple[Floats | float, Floats | float, Floats]:
+        """The same over so many years from now and from each date, and the variance of the fund's log return."""
+        return 0.0, 0.0, volatility**2 * years
+
     def spread(self, means: Steps, fund: Floats, volatility: float, *, real_world: bool, discounted: bool) -> Steps:
         """Adds the shocks to steps that have only their means. `fund` is the fund's own expected growth."""
         return replace(means, stdev=volatility * np.sqrt(self.timeline.lengths))
@@ -89,7 +93,7 @@ class MarketRules:
             growth = equity * fund + (1 - equity) * safe
             at_risk = equity * fund / growth
         volatility = (market._volatility or 0.0) if trial.volatility is None else trial.volatility
-        volatility *= equity > 0 or self.terms._holder._has_wealth
+        volatility *= (equity > 0 or self.terms._holder._has_wealth) and not trial.averaged
         means = Steps(growth=growth, at_risk=at_risk, stdev=0 * growth, discount=1 / safe)
         return self.spread(means, fund, volatility, real_world=real_world, discounted=discounted)
 

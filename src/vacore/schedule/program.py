@@ -51,6 +51,7 @@ class Program:
     columns: dict[str, int] = field(default_factory=dict)
     only: Collection[str] = ()  # the columns that are kept, if not all
     multiples: dict[str, tuple[str, float]] = field(default_factory=dict)  # columns that are another's times a number
+    unheld: float = 0.0  # what the opening account exceeds its interim value by, under index-linked crediting
     done: int = NONE  # the slot that a tally sets at the first withdrawal
     opening: Phase = field(default_factory=Phase)
     before_choice: Phase = field(default_factory=Phase)
@@ -69,7 +70,7 @@ class Program:
 
     @property
     def opening_account(self) -> float:
-        return self.slots[ACCOUNT].initial
+        return self.slots[ACCOUNT].initial + self.unheld
 
     def balance(self, name: str, slots: Floats, periods: NDArray[np.int64]) -> Floats:
         """`slots` has a row of lanes for each slot, and `periods` says where each lane is."""

@@ -18,6 +18,8 @@ class Trial:
     volatility: float | None = None
     # Added to the continuous zero rates: (tenor, amount), straight between tenors and level beyond them.
     shift: tuple[tuple[float, float], ...] = ()
+    index: float = 1.0  # a factor on today's level of the index that a contract is credited by
+    averaged: bool = False  # whether that index keeps to its forward, and each account value is the mean of all
 
 
 AS_GIVEN = Trial()

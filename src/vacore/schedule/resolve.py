@@ -2,15 +2,18 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import partial
 
 from vacore import _core
 from vacore._support.units import Mask
 from vacore.inputs.terms import Terms
 from vacore.schedule import endings, tallies
 from vacore.schedule.bases import Bases
+from vacore.schedule.crediting import Segments
 from vacore.schedule.draft import Draft
 from vacore.schedule.fees import Fees
 from vacore.schedule.holder import holder_for
+from vacore.schedule.index_layout import IndexLayout
 from vacore.schedule.layout import GridLayout
 from vacore.schedule.market_rules import MarketRules, Steps
 from vacore.schedule.proceeds import Household, Proceeds, proceeds_for
@@ -37,12 +40,14 @@ class Model:
     acts: bool  # whether the holder ever can
     proceeds: Proceeds
     step_ends: Mask  # the dates that need the market's exact spread
+    segments: Segments | None = None  # of index-linked crediting
 
     @property
     def merges(self) -> bool:
         """Whether the periods between those dates may share a market step, at an error that falls with its length."""
         barrier = any(rider.fee_barrier for rider in self.market.terms.contract.riders.values())
         linear = {"deferral", "utility"}.isdisjoint(self.program.columns) and self.steps.dynamics is None
+        linear &= self.segments is None  # an interim value knows when the risk falls
         return (
             linear and not (barrier or self.timeline.continuous) and self.step_ends.mean() < 0.3 and self.variance > 0
         )
@@ -96,6 +101,7 @@ def resolve_on(
     draft = Draft(terms, trial, timeline, riskless=riskless)
     program = draft.program
     program.only = only
+    segments = None if draft.contract.crediting is None else Segments(draft, draft.contract.crediting)
     bases = Bases(draft, withdraws=terms._can_withdraw, exceeds=terms._can_exceed)
     riders = [rules_for(rider, draft, bases) for rider in draft.contract.riders.values()]
     fees = Fees(draft, bases)
@@ -155,6 +161,11 @@ def resolve_on(
         if timeline.frequency >= 1
         else timeline.dates > 0
     )
+    drains = base_fees is not None or bool(holder.withdraws.any())
+    laid_out = GridLayout if segments is None else partial(IndexLayout, segments)
+    layout = laid_out(draft, bases, holder.rider, proceeds, holder.drawn, covered, drains=drains)
+    if segments is not None:  # the index is followed through step 2, and gives the account value just after it
+        segments.add_ops(unit=layout.scale)
     schedule = _core.Schedule(
         periods=timeline.periods,
         columns=len(program.columns),
@@ -168,17 +179,17 @@ def resolve_on(
         utility=proceeds.utility(expected),
         life_cycle=life_cycle,
     )
-    drains = base_fees is not None or bool(holder.withdraws.any())
     return Model(
         schedule=schedule,
         program=program,
         timeline=timeline,
         market=draft.market,
         steps=steps,
-        layout=GridLayout(draft, bases, holder.rider, proceeds, holder.drawn, covered, drains=drains),
+        layout=layout,
         variance=variance,
         withdraws=bool(holder.withdraws.any()),
         acts=bool(holder.dates.any()) or household is not None,
         proceeds=proceeds,
         step_ends=step_ends,
+        segments=segments,
     )

@@ -5,6 +5,7 @@
 
 #include "vacore/model/ops/bases.hpp"
 #include "vacore/model/ops/behavior.hpp"
+#include "vacore/model/ops/crediting.hpp"
 #include "vacore/model/ops/endings.hpp"
 #include "vacore/model/ops/fees.hpp"
 #include "vacore/model/ops/taxes.hpp"
@@ -21,6 +22,6 @@ template <typename... First, typename... Second, typename... Rest>
 struct Joined<std::variant<First...>, std::variant<Second...>, Rest...>
     : Joined<std::variant<First..., Second...>, Rest...> {};
 
-using Op = Joined<FeeOp, BaseOp, WithdrawalOp, EndingOp, TaxOp, BehaviorOp>::Variant;
+using Op = Joined<FeeOp, BaseOp, WithdrawalOp, EndingOp, TaxOp, BehaviorOp, CreditingOp>::Variant;
 
 }  // namespace vacore

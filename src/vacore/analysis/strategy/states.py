@@ -19,6 +19,8 @@ class StateSpace:
     def __init__(self, case: Case) -> None:
         self._case, self.model = case, resolve(case)
         self._slots = {name.replace(".", "_"): slot for name, slot in self.model.program.named_slots().items()}
+        if self.model.segments is not None:  # as a date's events begin, the account's slot holds the index
+            self._slots["index_ratio"] = self._slots.pop("account")
         self.names = tuple(self._slots)
 
     def idle(self, time: float) -> dict[str, float]:
@@ -44,7 +46,7 @@ class StateSpace:
         by_name = (factors for key, (_, factors) in program.balances.items() if key.replace(".", "_") == name)
         factors = np.atleast_1d(next(by_name, 1.0))
         factor = factors[min(period, len(factors) - 1)] or factors.max() or 1.0
-        return float(factor * self._case.contract.premium) if program.slots[slot].money else 1.0
+        return float(factor * self._case.contract.premium) if program.slots[slot].money and name != "index_ratio" else 1.0
 
     def given(self, period: int, state: dict[str, ArrayLike]) -> tuple[dict[int, Floats], tuple[int, ...]]:
         check_names("", state, self.names)
@@ -112,4 +114,7 @@ class StateSpace:
                 name = self._name(slot)
                 only = idle[slot] * self._unit(name, period)
                 raise InputError(f"at {time:g} years it can only be {only:.10g}", key=name)
+        if (segments := model.segments) is not None:
+            unit = 1.0 if segments.unit == NONE else states[:, segments.unit]
+            states[:, ACCOUNT] *= unit * (states[:, segments.base] > 0)
         return states

@@ -1,0 +1,75 @@
+// Index-linked crediting. The account value is a function of an index's return since its segment began.
+//
+// Between the two ops, and so during a market step, the account's slot holds the index in place of the account value.
+// Every other op sees an account value, and whatever it takes lowers the segment's base in proportion.
+#pragma once
+
+#include <variant>
+#include <vector>
+
+#include "vacore/model/block.hpp"
+
+namespace vacore {
+
+// European options on the index ratio, at one strike. A sum of them is any piecewise-linear credit, jumps included.
+struct IndexOption {
+  double strike;
+  bool call;        // in the money at the strike and above; a put is so only below it
+  double quantity;  // of the plain option; below 0 if it is sold
+  double cash;      // paid as well if it ends in the money
+};
+
+// What the options are expected to pay: in all, and with those that are sold counted like those that are bought.
+struct OptionValues {
+  double net;
+  double gross;
+};
+// For a lognormal index ratio with this mean and this standard deviation of its log.
+[[nodiscard]] OptionValues expected_payoff(const std::vector<IndexOption>& options, double forward, double stdev);
+
+struct Segment {
+  Slot base;  // what the credit falls on. Of these slots, only this one lasts through a market step
+  // The index is held as a multiple of this money, so that a grid which scales by it has the index ratio for an axis.
+  Slot unit;        // kNone for 1
+  Slot ratio;       // the index now over the index at the segment's start
+  Slot unit_value;  // the account value for each unit of the base
+  Slot options;     // the options' part of that
+  Column spread;    // what the insurer gains by holding the account and crediting it; it can be below 0
+  Column gain;      // the options' discounted gain, whose mean is 0 under the pricing measure
+};
+
+// The last op before a market step: the account value becomes a base and an index. An empty account stays at 0.
+struct FollowIndex {
+  Segment segment;
+  Series renews;  // 1 where a new segment starts
+  Series carry;   // the price index's growth over that of the fund, which reinvests its dividends
+  Series unheld;  // money that counts toward the spread and is not in the account value
+};
+
+// The first op after it: account value = base x (bond + options - trading cost x the options' gross value). With no
+// time left the options are worth what they pay, so this is the segment's credit as well as its interim value.
+struct ValueSegment {
+  Segment segment;
+  std::vector<IndexOption> options;
+  Series bond;
+  Series trading_cost;
+  // Each runs from the date to the segment's end.
+  Series discount;
+  Series carry;
+  Series stdev;
+  Slot score;           // of a random short rate; kNone for none
+  Series loading;       // the interest that each unit of the score adds
+  Series bond_loading;  // the same for the bond, if it moves with interest rates
+  Series ends;          // 1 where the credit is made, and becomes part of the base
+  Series next_budget;   // the value then of the next segment's options
+};
+
+// An interim value is never less than this share of the base, so that the base can be told from it again.
+inline constexpr double kLeastUnitValue = 1e-9;
+
+using CreditingOp = std::variant<FollowIndex, ValueSegment>;
+
+void apply(const FollowIndex& op, Block& block);
+void apply(const ValueSegment& op, Block& block);
+
+}  // namespace vacore

@@ -1,0 +1,69 @@
+"""What index-linked crediting needs of the rest of a case, and when it has a closed form."""
+
+from vacore._support.validation import given_keys, refuse
+from vacore.inputs.contract import CONTINUOUS
+from vacore.inputs.crediting import Crediting
+from vacore.inputs.terms import Terms
+from vacore.schedule.crediting import segment_dates
+from vacore.schedule.program import ACCOUNT
+from vacore.schedule.resolve import Model
+from vacore.schedule.timeline import Timeline
+
+# The keys under which every cash flow is in proportion to the account value.
+_PROPORTIONAL = (
+    "premium term frequency withdrawal_frequency charge fund_fee surrender_charge surrender_charge_at_maturity "
+    "free_withdrawal initial_expense annual_expense reentry_expense crediting"
+)
+
+
+def has_closed_form(terms: Terms, model: Model | None) -> bool:
+    """Then each flow's mean is its share of the account's mean, which is that of a bond and some options."""
+    if model is None or model.segments is None or not given_keys(terms.contract).keys() <= set(_PROPORTIONAL.split()):
+        return False
+    own, slots = (ACCOUNT, model.segments.base), enumerate(model.program.slots)
+    return model.segments.stays_above_zero and not any(slot.money and slot.initial for k, slot in slots if k not in own)
+
+
+def check_crediting(case: Terms, line: Timeline) -> None:
+    if (crediting := case.contract.crediting) is not None:
+        _check_beside(case)
+        _check_dates(case, crediting, line)
+        return
+    if dividend_yield := case.market._dividend_yield:
+        cure = "a fund reinvests its dividends, and only an index loses them; leave it out, or add contract.crediting"
+        refuse("market.dividend_yield", dividend_yield, cure, "unused")
+    for key in ("index_ratio", "option_budget", "start_yield"):
+        if (value := getattr(case.inforce, key, None)) is not None:
+            refuse(f"inforce.{key}", value, "only contract.crediting uses it; add that, or leave this out", "unused")
+
+
+def _check_beside(case: Terms) -> None:
+    contract = case.contract
+    if contract.frequency == CONTINUOUS:
+        refuse("contract.frequency", CONTINUOUS, "contract.crediting needs dates; give a number a year", "unsupported")
+    if contract.equity_share != 1:
+        cure = "under contract.crediting the whole account follows the index; leave it out"
+        refuse("contract.equity_share", contract.equity_share, cure, "conflict")
+    if case.market._volatility is None:
+        cure = "contract.crediting values options on a lognormal index; use 'black_scholes'"
+        refuse("market.kind", case.market.kind, cure, "unsupported")
+    if case._holder._has_wealth:
+        cure = "it cannot go with contract.crediting; use 'optimal' or 'utility'"
+        refuse("behavior.kind", case._holder.kind, cure, "unsupported")
+
+
+def _check_dates(case: Terms, crediting: Crediting, line: Timeline) -> None:
+    dates = segment_dates(crediting, line)
+    if case._reenters and line.withdrawal_step % dates:
+        cure = "a reentry within a segment of contract.crediting would start a new one; drop 'reenter'"
+        refuse("behavior.actions", case._actions, cure, "unsupported")
+    for name, rider in case.contract.riders.items():
+        if rider._renewal * round(line.frequency) % dates:
+            cure = f"money can join the account only as a segment ends; give a multiple of {crediting.years:g} years"
+            refuse(f"contract.{name}.renewal", rider._renewal, cure, "conflict")
+    if case.market._random_rates and dates > 1 and line.every(dates)[:-1].any():
+        cure = (
+            "a later segment's interim values would depend on the rates as it began; set it to 0, end the contract "
+            "with the current segment, or give each segment of contract.crediting one date"
+        )
+        refuse("market.rate_volatility", vars(case.market)["rate_volatility"], cure, "unsupported")

@@ -1,0 +1,183 @@
+"""Index-linked crediting: the segments, their interim values, and the two ops around each market step."""
+
+import numpy as np
+
+from vacore import _core
+from vacore._support.units import Floats, Mask
+from vacore._support.validation import missing, refuse
+from vacore.inputs.crediting import Crediting
+from vacore.schedule.draft import Draft
+from vacore.schedule.ledger import OPTIONS_GAIN, SPREAD
+from vacore.schedule.program import ACCOUNT, NONE
+from vacore.schedule.rates import AS_GIVEN, Trial, interest_to
+from vacore.schedule.timeline import Timeline, date_number
+
+_FARTHEST_SCORE = 8.0  # beyond it lies too little to show in a closed form's last digit
+_NEVER_INTERIM = {None, "maturity", "tax"}  # events that need no account value before the term
+
+
+def segment_dates(crediting: Crediting, line: Timeline) -> int:
+    """How many dates a segment has."""
+    return date_number("contract.crediting.years", crediting.years, line.frequency, "dates")
+
+
+class _Outlook:
+    """The market from now, and from each date, to the end of the segment that goes on from there."""
+
+    def __init__(self, draft: Draft, trial: Trial, times: Floats, left: Floats) -> None:
+        market, from_now = draft.case.market, times - times[0]
+        self.volatility = (market._volatility or 0.0) if trial.volatility is None else trial.volatility
+        extra, self.loading, variance = draft.market.ahead(left, self.volatility)
+        self.interest = interest_to(draft.case, trial, from_now + left) - interest_to(draft.case, trial, from_now)
+        self.interest += extra
+        self.discount, self.carry = np.exp(-self.interest), np.exp(-market._dividend_yield * left)
+        self.stdev = np.sqrt(variance)
+
+    def options(self, options: list[_core.IndexOption], at: int, ratio: float = 1.0) -> tuple[float, float]:
+        """Their value, net and gross."""
+        discount = float(self.discount[at])
+        net, gross = _core.expected_payoff(options, ratio * self.carry[at] / discount, self.stdev[at])
+        return discount * net, discount * gross
+
+
+class Segments:
+    """Arrays here are for now and then for each date. A segment that ends on a date is followed by one that starts."""
+
+    def __init__(self, draft: Draft, crediting: Crediting) -> None:
+        self._draft, self.terms, line, program = draft, crediting, draft.timeline, draft.program
+        self._options = [_core.IndexOption(**each._asdict()) for each in crediting._options]
+        dates = segment_dates(crediting, line)
+        self._years = dates / line.frequency
+        self.ends = line.every(dates)
+        self._starts: Mask = np.append(line.opens[0] and (line.dates[0] - 1) % dates == 0, self.ends)
+        self._times = np.append(line.elapsed, line.times)
+        numbers = np.append(line.dates[0] - 1, line.dates) // dates
+        self._segment = numbers - numbers[0]
+        self._left = (numbers + 1) * self._years - self._times
+        self._outlook = _Outlook(draft, draft.trial, self._times, self._left)
+        self.carry = np.exp(-draft.case.market._dividend_yield * line.lengths)
+        self._assumed: list[str] = []
+        self._budget, self._bond = self._bond_proxy()
+
+        base = program.opening_account
+        self.opening_ratio = self._index_ratio()
+        net, gross = self._outlook.options(self._options, 0, self.opening_ratio * draft.trial.index)
+        trading_cost = 0.0 if self._starts[0] else crediting.trading_cost * gross
+        unit_value = max(float(self._bond[0]) + net - trading_cost, _core.LEAST_UNIT_VALUE)
+        program.slots[ACCOUNT].initial, program.unheld = base * unit_value, base - base * unit_value
+        self.base, self.unit = program.slot(base, name="segment_base"), NONE
+        self._ratio, self._unit_value, self._held = (
+            program.slot(initial, money=False, state=False)
+            for initial in (self.opening_ratio * draft.trial.index, unit_value, net)
+        )
+        self._spread = program.column(SPREAD)
+        # Under random rates a new segment's options have no one value to measure their gain from.
+        self._gain = NONE if draft.market.factor != NONE and self.ends[:-1].any() else program.column(OPTIONS_GAIN)
+
+    def _index_ratio(self) -> float:
+        opening = self._draft.opening
+        if not self._starts[0]:
+            return float(opening.needed("index_ratio", "a segment is under way, and its credit depends on it"))
+        for key, usual in (("index_ratio", 1.0), ("option_budget", None), ("start_yield", None)):
+            if (value := opening.given(key)) not in (None, usual):
+                cure = "a new segment starts today, so leave it out, and give the account after its last credit"
+                refuse(f"inforce.{key}", value, cure, "unused")
+        return 1.0
+
+    def _fixed_at_start(self, key: str, today: float) -> float:
+        """Of the segment that is under way. Today's figure stands in where no cash flow depends on it."""
+        if (value := self._draft.opening.given(key)) is None and not self._starts[0]:
+            self._assumed.append(key)
+        return today if value is None else float(value)
+
+    def _yield_spread(self, times: Floats) -> Floats:
+        spread = self.terms.yield_spread
+        starts, spreads = np.transpose(spread if isinstance(spread, tuple) else [(0.0, spread)])
+        return np.asarray(np.append(0.0, spreads)[np.searchsorted(starts, times + 1e-9)])
+
+    def _bond_proxy(self) -> tuple[Floats, Floats]:
+        """The option budget, and the bond that starts at the rest of the base and grows to all of it."""
+        outlook, later = self._outlook, np.flatnonzero(self.ends) + 1
+        # A trial moves the market after the current segment began, and so leaves what was fixed then.
+        unmoved = _Outlook(self._draft, AS_GIVEN, self._times, np.full_like(self._left, self._years))
+        first = self._fixed_at_start("option_budget", unmoved.options(self._options, 0)[0])
+        budget = np.array([first, *(outlook.options(self._options, at)[0] for at in later.tolist())])[self._segment]
+        bond = 1 - budget * self._left / self._years
+        if not self.terms.rate_adjustment:
+            if (given := self._draft.opening.given("start_yield")) is not None:
+                refuse("inforce.start_yield", given, "only crediting.rate_adjustment uses it; leave it out", "unused")
+            return budget, bond
+        spread = self._yield_spread(self._times)
+        yields = outlook.interest / self._left + spread
+        first = self._fixed_at_start("start_yield", float(unmoved.interest[0] / self._years + spread[0]))
+        return budget, bond * np.exp((np.append(first, yields[later])[self._segment] - yields) * self._left)
+
+    def _stdev(self) -> Floats:
+        """Of the log of the index ratio, by date. On average, all of a segment's risk that is left today is to come."""
+        if not self._draft.trial.averaged:
+            return np.where(self.ends, 0.0, self._outlook.stdev[1:])
+        return np.asarray(self._outlook.stdev[np.append(0, np.flatnonzero(self.ends) + 1)][self._segment[:-1]])
+
+    def add_ops(self, unit: int) -> None:
+        """They go around the market step, so all other ops must be there. `unit` is the grid's scale."""
+        program, outlook, ends = self._draft.program, self._outlook, self.ends
+        line, self.unit = self._draft.timeline, unit
+        if self._assumed and not (set(program.events) <= _NEVER_INTERIM and ends.any()):
+            why = "the interim value of the segment that is under way depends on it"
+            missing(f"inforce.{self._assumed[0]}", f"{why}, so give it as it was when that segment began")
+        segment = _core.Segment(
+            base=self.base,
+            unit=unit,
+            ratio=self._ratio,
+            unit_value=self._unit_value,
+            options=self._held,
+            spread=self._spread,
+            gain=self._gain,
+        )
+        renews = np.append(False, ends[:-1])
+        program.opening.add(
+            _core.FollowIndex(segment=segment, renews=renews, carry=self.carry, unheld=[program.unheld, 0.0])
+        )
+
+        def until_end(values: Floats | float, at_end: float) -> Floats:
+            return np.where(ends, at_end, np.broadcast_to(values, line.periods + 1)[1:])
+
+        value = _core.ValueSegment(
+            segment=segment,
+            options=self._options,
+            bond=until_end(self._bond, 1.0),
+            trading_cost=until_end(self.terms.trading_cost, 0.0),
+            discount=until_end(outlook.discount, 1.0),
+            carry=until_end(outlook.carry, 1.0),
+            stdev=self._stdev(),
+            score=self._draft.market.factor,
+            loading=until_end(outlook.loading, 0.0),
+            bond_loading=until_end(outlook.loading * self.terms.rate_adjustment, 0.0),
+            ends=ends,
+            next_budget=self._budget[1:],
+        )
+        program.before_choice.steps.insert(0, value.on(1.0))
+        program.before_choice.events.insert(0, "growth")
+        program.multiples[OPTIONS_GAIN] = (SPREAD, 0.0)  # which a grid can then leave out
+
+    @property
+    def stays_above_zero(self) -> bool:
+        """Whether no interim value comes near its floor, so that its mean is that of the bond and the options."""
+        options, outlook = self.terms._options, self._outlook
+        worst, _ = _core.expected_payoff(self._options, 0.0, 0.0)
+        spread = float(outlook.stdev.max())
+        highest = max(self.opening_ratio, 1.0) * np.exp(spread * (_FARTHEST_SCORE + spread / 2))
+        highest *= max(float((outlook.carry / outlook.discount).max()), 1.0)
+        gross = sum(abs(each.quantity) * (highest if each.call else each.strike) + abs(each.cash) for each in options)
+        least = self._bond + outlook.discount * (worst - self.terms.trading_cost * gross)
+        return bool((least[1:][~self.ends] >= 0).all())
+
+    @property
+    def richness(self) -> float:
+        """The factor by which the credits to come can be expected to outgrow interest, or 1."""
+        worth = (self._budget + self._outlook.discount)[self._starts]
+        return float(np.prod(np.maximum(worth, 1.0)))
+
+    def shown(self, slots: Floats) -> tuple[Floats, Floats]:
+        """The base and the index ratio, from a row of lanes for each slot while the account value is in its own."""
+        return slots[ACCOUNT] / slots[self._unit_value], slots[self._ratio]
