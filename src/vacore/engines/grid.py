@@ -105,6 +105,8 @@ class Grid(PlannedGrid):
         # tree's nodes, and kinks that the fund's noise does not smooth because it is nearly all the rate's.
         self._wavers = model.chooses and ("tax_base" in model.program.balances or not model.has_density)
         self._wavers |= model.steps.sharp
+        self._lumpy = model.segments is not None and model.segments.lumpy
+        self._wavers |= self._lumpy
         # Breaks need be placed only as closely as the accuracy asks, unless valuations are to be differenced.
         self._slack = float(np.clip(job.accuracy / DEFAULT_ACCURACY, 1, _MOST_SLACK)) if job.valuations == 1 else 1.0
         super().__init__(job, most_work)
@@ -295,9 +297,11 @@ class Grid(PlannedGrid):
         job, last = self._job, levels[-1]
         level, ladder = len(levels) - 1, self._ladder
         # Below level 0 the errors fall faster than they will later, so an earlier change there says less.
-        trust = 1.0 if ladder[max(level - 2, 0)][ACCOUNT] >= 0 else 0.25
+        trust = 1.0 if ladder[max(level - 2, 0)][ACCOUNT] >= 0 or self._lumpy else 0.25
         floor = self.least_error(level) * math.sqrt(self._slack)  # misplaced breaks err both ways
         errors = level_errors([each.values for each in levels], other, wavers=self._wavers, floor=floor, trust=trust)
+        if self._lumpy and job.base_model.chooses:  # a lump beside a jump is misplaced alike by two levels in a row
+            errors *= 3 if level < 2 else 1.3
         # Utility is summed over a few outcomes, and their error at a kink goes to and fro.
         errors = np.maximum(errors, 4 * self.least_error(level) * job.only_on_grid)
         errors = np.maximum(2 * errors, SKETCH_ERROR) if ladder.is_sketch(level) else errors

@@ -10,6 +10,7 @@ import numpy as np
 from vacore import _core
 from vacore._support.units import Floats
 from vacore.engines.job import Job
+from vacore.schedule.crediting import Segments
 from vacore.schedule.program import ACCOUNT
 from vacore.schedule.resolve import Model
 
@@ -80,10 +81,18 @@ def _thinning(sums: _core.Sums, weights: Floats, year_ends: list[int]) -> tuple[
     return tuple(year_ends[years.argmax()] + 1 for years in enough if years.any())
 
 
+def by_segment(segments: Segments) -> PathPlan:
+    """An index-linked account depends on each segment's return and not on their sum, so each gets a dimension."""
+    ends = (np.flatnonzero(segments.ends[:-1]) + 1).tolist()[:_MOST_RUNS]
+    return PathPlan((*ends, len(segments.ends)), tuple(np.eye(len(ends) + 1).ravel().tolist()))
+
+
 def plan_paths(job: Job, weights: Floats, *, tilt: bool) -> PathPlan:
     """For a fixed rule, whose figures have these weights on the ledger, the share in force and the market's gain."""
     model, numerics = job.base_model, job.case.numerics
     line = model.timeline
+    if model.segments is not None:  # `by_segment` needs no pilot
+        return PathPlan()
     if numerics.sampler != "sobol" or line.periods < _LONG or model.all_paths or not model.program.opening_account > 0:
         return PathPlan()
     year_ends = np.flatnonzero(line.anniversaries() | line.last).tolist()

@@ -8,7 +8,7 @@ import numpy as np
 from vacore import _core
 from vacore._support.units import Floats
 from vacore.engines.job import Job, shortfall
-from vacore.engines.path_plan import PathPlan
+from vacore.engines.path_plan import PathPlan, by_segment
 from vacore.engines.sampling_error import rare_event_allowance, spread_error
 from vacore.inputs.settings import REPLICATES
 from vacore.schedule.ledger import OPTIONS_GAIN, SPREAD
@@ -28,7 +28,8 @@ def path_work(model: Model) -> float:
 
 def needs_tilt(model: Model) -> bool:
     """Whether rare paths carry the account's mean."""
-    return model.variance > _TILT_FROM_VARIANCE and model.has_density and model.household is None
+    variance = model.variance if model.segments is None else min(model.variance, model.segments.most_variance)
+    return variance > _TILT_FROM_VARIANCE and model.has_density and model.household is None
 
 
 def _held(model: Model) -> list[str]:
@@ -60,6 +61,8 @@ class Replicates:
         numerics = job.case.numerics
         sampler = "every_path" if model.all_paths and not model.has_density else numerics.sampler
         self._sampling = _core.Sampling(getattr(_core.Sampler, sampler), numerics.seed, job.threads, policy)
+        if model.segments is not None:
+            plan = by_segment(model.segments)
         if plan is not None:
             self._sampling = self._sampling.planned(plan.ends, plan.loadings, plan.thinning)
         self._job, self._model, self._what, self._account = job, model, what, account

@@ -178,6 +178,17 @@ class Segments:
         worth = (self._budget + self._outlook.discount)[self._starts]
         return float(np.prod(np.maximum(worth, 1.0)))
 
+    @property
+    def lumpy(self) -> bool:
+        """Whether a grid has an axis for the base on which a cap or a buffer gives single values a chance."""
+        return self.unit != self.base and bool(self.ends[:-1].any())
+
+    @property
+    def most_variance(self) -> float:
+        """About the most that a cap leaves of the upward spread of the log of the account."""
+        highest = self.terms.cap if self.terms.trigger is None else self.terms.trigger
+        return np.inf if highest is None else float(np.log1p(highest) ** 2 * (1 + self.ends[:-1].sum()))
+
     def shown(self, slots: Floats) -> tuple[Floats, Floats]:
         """The base and the index ratio, from a row of lanes for each slot while the account value is in its own."""
         return slots[ACCOUNT] / slots[self._unit_value], slots[self._ratio]
