@@ -22,6 +22,7 @@ JOBS = {
         fixed_rules.static,
         fixed_rules.paths,
         fixed_rules.lifelib,
+        fixed_rules.index_linked,
         choices.fair_fee,
         fixed_rules.glwb,
         overheads.greeks,

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from cases import LIFETIME, MONTHLY, death_rates
+from cases import EXAMPLES, LIFETIME, MONTHLY, death_rates
 from peers import numba_glwb, numba_monte_carlo
 from timing import Row, best_time, in_process
 
@@ -53,6 +53,15 @@ def lifelib() -> Iterator[Row]:
     ours = in_process(_LIFELIB_CONTRACTS)
     yield "lifelib's 9 GMABs, 10,000 paths (s)", "lifelib", theirs[0], ours[0]
     yield "The same, peak memory (MB)", "lifelib", theirs[1], ours[1]
+
+
+def index_linked() -> Iterator[Row]:
+    case = va.load(EXAMPLES / "rila.toml").updated({"contract.gmdb": None, "market.drift": None, "numerics.threads": 1})
+    ours, exact = best_time(lambda: va.value(case))
+    theirs, simulated = best_time(lambda: va.value(case.updated({"numerics.engine": "monte_carlo"})))
+    assert exact.engine == "analytic"
+    assert abs(exact.benefits - simulated.benefits) < 2 * simulated.errors.benefits
+    yield "Monthly RILA with deaths and lapses, closed form (s)", "a simulation to 1e-4", theirs, ours
 
 
 def glwb() -> Iterator[Row]:

@@ -138,7 +138,7 @@ def lifelib_trace(middle, end, **contract):
 
 
 def test_the_worked_example_of_lifelib_to_the_cent():
-    """The figures are those of model points 1 and 2 of lifelib's RILA_US_S (MIT licence), and its notes name the rows."""
+    """From model points 1 and 2 of lifelib's RILA_US_S (MIT licence). Its technical notes name the rows."""
     up = lifelib_trace(1.2, 1.4)
     assert up[0, "start"] == (100_000.00, 100_000.00)
     assert [up[month, "growth"][0] for month in (1, 12, 35, 71)] == [100_096.47, 101_441.58, 103_569.98, 119_890.17]
@@ -194,7 +194,8 @@ def test_every_engine_agrees_with_the_plain_model():
             engines.add(found.engine)
             opening = case.inforce.account if case.inforce else PREMIUM
             left = opening - found.benefits - found.expenses - found.fund_fees
-            assert found.insurer_npv == pytest.approx(left, abs=1e-6 * PREMIUM)
+            earned = found.crediting_spread + found.fees + found.surrender_charges - found.guarantee_cost
+            assert [found.insurer_npv, earned - found.expenses] == pytest.approx([left, left], abs=1e-6 * PREMIUM)
     assert engines == {"grid", "monte_carlo", "analytic"}
     for own in trials.values():
         assert_covered(own)
@@ -261,7 +262,9 @@ def test_an_optimal_holder_weighs_the_interim_value_against_staying():
 def test_the_grid_and_a_replay_agree(tables):
     contract = {"term": 4, "crediting": CAP, "gmab": {"fee": 0.015}, "surrender_charge": [0.03, 0.02]}
     case = case_of(contract, policyholder=LIFE, market=MARKET | {"drift": 0.07}, **tables)
-    grid, paths = (va.value(case.updated({"numerics": {"accuracy": 1e-3, "engine": each}})) for each in ("grid", "monte_carlo"))
+    grid, paths = (
+        va.value(case.updated({"numerics": {"accuracy": 1e-3, "engine": each}})) for each in ("grid", "monte_carlo")
+    )
     assert_agree(grid, paths, (*FIGURES, "taxes", "policyholder_value"), widen=1.0)
 
 
@@ -308,17 +311,22 @@ IN_FORCE = case_of(
 )
 
 
-@pytest.mark.parametrize("engine", ["grid", "monte_carlo"])
-def test_greeks_are_revaluations_with_the_segments_start_held(engine):
-    found = va.greeks(IN_FORCE.updated({"numerics.engine": engine, "numerics.accuracy": 5e-4}))
-
+def test_greeks_are_revaluations_with_the_segments_start_held():
     def change(key, up, down):
         up, down = (va.value(IN_FORCE.updated({key: each, "numerics.engine": "grid"})) for each in (up, down))
         return (up.liability - down.liability) / 2
 
-    assert found.delta == pytest.approx(change("inforce.index_ratio", 0.909, 0.891) / 0.01, abs=found.errors.delta + 10)
-    assert found.vega == pytest.approx(change("market.volatility", 0.19, 0.17), abs=found.errors.vega + 0.1)
-    assert found.rho == pytest.approx(change("market.rate", 0.041, 0.039) / 10, abs=found.errors.rho + 0.01)
+    revalued = {
+        "delta": change("inforce.index_ratio", 0.909, 0.891) / 0.01,
+        "vega": change("market.volatility", 0.19, 0.17),
+        "rho": change("market.rate", 0.041, 0.039) / 10,
+    }
+    for numerics in ({"engine": "grid", "accuracy": 5e-4}, {"paths": 2**14}):
+        found = va.greeks(IN_FORCE.updated({"numerics": numerics}))
+        assert found.underlying == "index"
+        for name, slope in revalued.items():
+            assert found.errors[name] < 0.05 * abs(slope)
+            assert getattr(found, name) == pytest.approx(slope, abs=1.5 * found.errors[name]), name
 
 
 @pytest.mark.parametrize("basis", ["account", "base"])
@@ -341,7 +349,9 @@ def test_cash_flows_sum_to_the_value_and_real_world_paths_lose_the_dividends():
 
 def test_every_term_is_put_into_words_and_survives_a_pickle():
     changes = {"rate_adjustment": True, "yield_spread": 0.01, "trading_cost": 0.001, "participation": 1.1}
-    case = IN_FORCE.updated({f"contract.crediting.{key}": x for key, x in changes.items()} | {"inforce.start_yield": 0.05})
+    case = IN_FORCE.updated(
+        {f"contract.crediting.{key}": x for key, x in changes.items()} | {"inforce.start_yield": 0.05}
+    )
     assert " = " not in in_words(case)
     assert "The insurer bears the first 10% of a segment" in in_words(case)
     assert pickle.loads(pickle.dumps(case)) == case
@@ -373,7 +383,10 @@ def test_every_term_is_put_into_words_and_survives_a_pickle():
         ({"contract.gmab.renewal": 2}, "contract.gmab.renewal"),
         ({"behavior": {"kind": "optimal", "actions": ["reenter"]}}, "behavior.actions"),
         ({"market": {"kind": "binomial", "rate": 0.03, "up": 1.2, "down": 0.8}}, "market.kind"),
-        ({"market.kind": "hull_white", "market.mean_reversion": 0.1, "market.rate_volatility": 0.01}, "market.rate_volatility"),
+        (
+            {"market.kind": "hull_white", "market.mean_reversion": 0.1, "market.rate_volatility": 0.01},
+            "market.rate_volatility",
+        ),
     ],
     ids=str,
 )
@@ -384,7 +397,7 @@ def test_what_cannot_be_priced_is_refused_by_name(changes, key):
 
 
 def test_questions_by_one_account_and_blocks_refuse_it():
-    with pytest.raises(va.InputError, match="contract.crediting"):
+    with pytest.raises(va.InputError, match=r"contract\.crediting"):
         va.lapse_boundary(SURRENDERS)
     with pytest.raises(va.InputError, match=r"products\.P\.crediting"):
         va.portfolio(row(), basis=basis_of({"gmab": {}, "crediting": CAP}))

@@ -95,4 +95,5 @@ def greeks(case: Case, *, key_rates: Sequence[float] = (), progress: Progress | 
         converged=not warnings,
         warnings=warnings,
         steps=None if found.engine.name == "analytic" else Figures(asdict(found.bumps)),
+        underlying="account" if case.contract.crediting is None else "index",
     )

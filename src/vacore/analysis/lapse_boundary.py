@@ -86,7 +86,9 @@ def lapse_boundary(case: Case, *, progress: Progress | None = None) -> Table:
         refuse(f"numerics.{key}", getattr(case.numerics, key), "a boundary comes from the grid; leave it out")
     if case.contract.crediting is not None:
         cure = "ask vacore.policy(case).decide, by segment_base and index_ratio"
-        raise InputError("a boundary by the account alone does not fit it", cure, "unsupported", key="contract.crediting")
+        raise InputError(
+            "a boundary by the account alone does not fit it", cure, "unsupported", key="contract.crediting"
+        )
     job = Job(case, progress=progress)
     line, rider = job.base_model.timeline, next(iter(case.contract.riders), None)
     rows: list[tuple[Any, ...]] = []

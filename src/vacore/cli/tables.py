@@ -11,6 +11,7 @@ from vacore.results.display import (
     ceiling,
     decimals_for,
     greek_steps,
+    labels_of,
     money,
     other_roots,
     rounded,
@@ -37,7 +38,7 @@ def aligned(rows: Sequence[Sequence[str]], left: int = 0) -> str:
 
 def valuation(result: results.Valuation, premium: float) -> str:
     rows = [("Present value", "amount", "error")]
-    for name, label in LABELS.items():
+    for name, label in labels_of(result.errors).items():
         if name == "taxes" and not result.errors.taxes:
             continue
         rows.append((f"  {label}", *money(getattr(result, name), result.errors[name], premium)))
@@ -183,8 +184,8 @@ def fair_rate(result: results.FairRate, premium: float) -> str:
 def greeks(result: results.Greeks, premium: float) -> str:
     labels = {
         "liability": "Liability",
-        "delta": "Delta: account x dL/dA",
-        "gamma": "Gamma: account^2 x d2L/dA2",
+        "delta": f"Delta: {result.underlying} x dL/dA",
+        "gamma": f"Gamma: {result.underlying}^2 x d2L/dA2",
         "vega": "Vega, per 0.01 of volatility",
         "rho": "Rho, per 0.0001 on the zero curve",
     }
@@ -193,7 +194,7 @@ def greeks(result: results.Greeks, premium: float) -> str:
     figures += [(f"  at {tenor:g} years", rho, error) for tenor, rho, error in by_tenor]
     decimals = decimals_for(premium) + 1
     rows = [(label, rounded(value, decimals), rounded_up(error, decimals)) for label, value, error in figures]
-    notes = [f"Behavior: {result.behavior}. Engine: {result.engine}.", *greek_steps(result.steps)]
+    notes = [f"Behavior: {result.behavior}. Engine: {result.engine}.", *greek_steps(result.steps, result.underlying)]
     return "\n".join([aligned([("", "amount", "error"), *rows]), "", *notes])
 
 

@@ -322,6 +322,7 @@ class Grid(PlannedGrid):
         converged = shortfall(errors, tolerances) <= 1
         found = Estimate(last.values, errors, self.name, level, converged, policies)
         plain = job.base_model.steps.dynamics is None and "utility" not in job.base_model.program.columns
+        plain &= job.base_model.segments is None
         if plain and len(policies) == 2 and not self._replays and self.work(level) < _TALLIED_WORK:
             return replace(found, tally=partial(self._tally, level, policies))
         return found

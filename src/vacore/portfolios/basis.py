@@ -146,7 +146,9 @@ def _market(given: Any, folder: Path, *, generated: bool) -> tuple[BlackScholes,
         cure = "a portfolio has lognormal indices and known rates; use 'black_scholes'"
         refuse("market.kind", keys["kind"], cure, "unsupported")
     if keys.get("dividend_yield"):
-        refuse("market.dividend_yield", keys["dividend_yield"], "funds reinvest their dividends; leave it out", "unused")
+        refuse(
+            "market.dividend_yield", keys["dividend_yield"], "funds reinvest their dividends; leave it out", "unused"
+        )
     for key in ("drift",) if generated else ("drift", "volatility", "correlation"):
         if key in keys:
             what = "generated scenarios are risk-neutral" if generated else "scenario files are used as given"

@@ -2,12 +2,21 @@
 
 from vacore._support.markup import grid, note
 from vacore.results import FairFee, Greeks, Table, Valuation
-from vacore.results.display import LABELS, STATISTICS, basis_points, greek_steps, money, other_roots, statistics_heading
+from vacore.results.display import (
+    STATISTICS,
+    basis_points,
+    greek_steps,
+    labels_of,
+    money,
+    other_roots,
+    statistics_heading,
+)
 
 _HEADLINES = {
     "guarantee_cost": "What the guarantees cost",
     "fees": "What the fees bring in",
     "surrender_charges": "Surrender charges",
+    "crediting_spread": "Interest less index credits",
     "expenses": "The insurer's expenses",
     "insurer_npv": "The insurer's NPV",
     "policyholder_value": "Worth to the holder",
@@ -23,7 +32,7 @@ _GREEKS = {
 def headlines(result: Valuation, premium: float) -> list[tuple[str, str, str]]:
     """Those before the NPV sum to it, with their signs."""
     nil = [name for name in ("surrender_charges", "expenses") if abs(getattr(result, name)) <= result.errors[name]]
-    names = [name for name in _HEADLINES if name not in nil]
+    names = [name for name in _HEADLINES if name not in nil and name in result.errors]
     pairs = {_HEADLINES[name]: money(getattr(result, name), result.errors[name], premium) for name in names}
     return [(label, amount, f"± {error}") for label, (amount, error) in pairs.items()]
 
@@ -44,7 +53,7 @@ def values(result: Valuation, premium: float) -> str:
     errors = result.errors
     rows = [
         (label, *money(getattr(result, name), errors[name], premium))
-        for name, label in LABELS.items()
+        for name, label in labels_of(errors).items()
         if getattr(result, name) or errors[name]
     ]
     rows += [
@@ -53,16 +62,18 @@ def values(result: Valuation, premium: float) -> str:
         for part, amount in rider.items()
         if len(result.riders) > 1
     ]
+    spread = "" if result.crediting_spread is None else "the crediting spread, "
     text = (
-        "Present values are under the pricing measure. The insurer's NPV is all fees and surrender charges, less the "
-        f"guarantee cost and expenses. Engine: {result.engine}."
+        f"Present values are under the pricing measure. The insurer's NPV is {spread}all fees and surrender charges, "
+        f"less the guarantee cost and expenses. Engine: {result.engine}."
     )
     return grid(("Present value", "Amount", "Error"), rows) + note(text) + _statistics(result, premium)
 
 
 def greeks(result: Greeks, premium: float) -> str:
     rows = [(label, *money(getattr(result, name), result.errors[name], premium)) for name, label in _GREEKS.items()]
-    return grid(("Liability L, account A", "Amount", "Error"), rows) + "".join(map(note, greek_steps(result.steps)))
+    table = grid((f"Liability L, {result.underlying} A", "Amount", "Error"), rows)
+    return table + "".join(map(note, greek_steps(result.steps, result.underlying)))
 
 
 def fair_fee(result: FairFee, curve: Table) -> str:

@@ -97,12 +97,20 @@ def other_roots(roots: tuple[float, ...], decimals: int) -> str:
     return f"A higher fee is not always enough: the sign changes again near {fees} bp."
 
 
-def greek_steps(steps: Mapping[str, float] | None) -> list[str]:
+def labels_of(figures: Container[str]) -> dict[str, str]:
+    """For a valuation with these figures. Only an index-linked contract has a spread, which is part of the NPV."""
+    labels = list(LABELS.items())
+    if "crediting_spread" in figures:
+        labels.insert(list(LABELS).index("expenses"), ("crediting_spread", "Crediting spread"))
+    return dict(labels)
+
+
+def greek_steps(steps: Mapping[str, float] | None, underlying: str) -> list[str]:
     """A sentence, unless the Greeks are true derivatives."""
     if steps is None:
         return []
     account, for_gamma = (f"{100 * steps[key]:g}%" for key in ("account", "account_for_gamma"))
-    account += " of the account" + f" ({for_gamma} for gamma)" * (for_gamma != account)
+    account += f" of the {underlying}" + f" ({for_gamma} for gamma)" * (for_gamma != account)
     return [
         f"Steps each way: {account}, {steps['volatility']:g} of volatility, {1e4 * steps['rate']:g} bp of interest."
     ]

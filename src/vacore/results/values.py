@@ -31,6 +31,7 @@ class Valuation(Result):
     converged: bool
     warnings: tuple[str, ...]
     notes: tuple[str, ...] = ()  # the case's
+    crediting_spread: float | None = None  # of an index-linked contract: the interest on its account, less its credits
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -54,6 +55,7 @@ class Greeks(Result):
 
     Each is a central difference over one of the `steps`, and its error is that difference's: `account` and
     `account_for_gamma`, as shares of it, `volatility` and `rate`. Closed forms give true derivatives, and no `steps`.
+    The `underlying` of delta and gamma is the "account" or, under index-linked crediting, the "index".
     """
 
     liability: float
@@ -70,6 +72,7 @@ class Greeks(Result):
     converged: bool
     warnings: tuple[str, ...]
     steps: Figures | None = None
+    underlying: str = "account"
 
     def _tables(self) -> dict[str, Columns]:
         by_tenor = {"tenor": self.key_rates, "rho": self.key_rate_rho, "rho_error": self.errors.key_rate_rho}

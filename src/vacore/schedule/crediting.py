@@ -13,7 +13,7 @@ from vacore.schedule.rates import AS_GIVEN, Trial, interest_to
 from vacore.schedule.timeline import Timeline, date_number
 
 _FARTHEST_SCORE = 8.0  # beyond it lies too little to show in a closed form's last digit
-_NEVER_INTERIM = {None, "maturity", "tax"}  # events that need no account value before the term
+_NEVER_INTERIM = {None, "roll_up", "maturity", "tax"}  # events that need no account value before the term
 
 
 def segment_dates(crediting: Crediting, line: Timeline) -> int:

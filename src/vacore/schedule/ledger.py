@@ -40,6 +40,8 @@ def figure_weights(columns: Iterable[str], riders: Iterable[str]) -> tuple[list[
         "liability": cost - rider_fees,
         "policyholder_value": np.array([HOLDER_VALUE.get(column, 0.0) for column in columns]),
     }
+    if SPREAD in columns:
+        rows[SPREAD] = total(SPREAD)
     if "utility" in columns:
         rows[CERTAINTY_EQUIVALENT] = total("utility")
     rows |= {key: total(key) for name in riders for key in (f"riders.{name}.cost", f"riders.{name}.fees")}

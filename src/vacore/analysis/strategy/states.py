@@ -46,7 +46,9 @@ class StateSpace:
         by_name = (factors for key, (_, factors) in program.balances.items() if key.replace(".", "_") == name)
         factors = np.atleast_1d(next(by_name, 1.0))
         factor = factors[min(period, len(factors) - 1)] or factors.max() or 1.0
-        return float(factor * self._case.contract.premium) if program.slots[slot].money and name != "index_ratio" else 1.0
+        return (
+            float(factor * self._case.contract.premium) if program.slots[slot].money and name != "index_ratio" else 1.0
+        )
 
     def given(self, period: int, state: dict[str, ArrayLike]) -> tuple[dict[int, Floats], tuple[int, ...]]:
         check_names("", state, self.names)
