@@ -105,14 +105,14 @@ class Grid(PlannedGrid):
         # tree's nodes, and kinks that the fund's noise does not smooth because it is nearly all the rate's.
         self._wavers = model.chooses and ("tax_base" in model.program.balances or not model.has_density)
         self._wavers |= model.steps.sharp
-        self._lumpy = model.segments is not None and model.segments.lumpy
-        self._wavers |= self._lumpy
         # Breaks need be placed only as closely as the accuracy asks, unless valuations are to be differenced.
         self._slack = float(np.clip(job.accuracy / DEFAULT_ACCURACY, 1, _MOST_SLACK)) if job.valuations == 1 else 1.0
         super().__init__(job, most_work)
 
     def _layout(self, *, all_range: bool) -> _core.Layout:
-        return self._job.base_model.layout.make(all_range=all_range, slack=self._slack)
+        layout = self._job.model(self._plan_trial).layout
+        layout.narrowest_cell = self._job.base_model.layout.narrowest_cell
+        return layout.make(all_range=all_range, slack=self._slack)
 
     def _most_first_work(self) -> float:
         return super()._most_first_work() if self._replays else MOST_WORK
@@ -132,6 +132,9 @@ class Grid(PlannedGrid):
             merges=self._starts is None,
         )
         self._solved = {}
+        # A cap or a buffer gives single values of a segment's base a chance of their own, which no market smooths.
+        self.lumpy = self._ladder.spans("segment_base")
+        self._wavers |= self.lumpy
 
     def _model(self, trial: Trial, levels: Levels) -> Model:
         if (merged := periods_merged(levels)) == 1 and not self._kept:
@@ -297,11 +300,11 @@ class Grid(PlannedGrid):
         job, last = self._job, levels[-1]
         level, ladder = len(levels) - 1, self._ladder
         # Below level 0 the errors fall faster than they will later, so an earlier change there says less.
-        trust = 1.0 if ladder[max(level - 2, 0)][ACCOUNT] >= 0 or self._lumpy else 0.25
+        trust = 1.0 if ladder[max(level - 2, 0)][ACCOUNT] >= 0 or self.lumpy else 0.25
         floor = self.least_error(level) * math.sqrt(self._slack)  # misplaced breaks err both ways
         errors = level_errors([each.values for each in levels], other, wavers=self._wavers, floor=floor, trust=trust)
-        if self._lumpy and job.base_model.chooses:  # a lump beside a jump is misplaced alike by two levels in a row
-            errors *= 3 if level < 2 else 1.3
+        if self.lumpy:  # two levels in a row can misplace a lump alike, the more so beside a decision's jump
+            errors *= 3.0 if level < 2 else 1.3 if job.base_model.chooses else 1.0
         # Utility is summed over a few outcomes, and their error at a kink goes to and fro.
         errors = np.maximum(errors, 4 * self.least_error(level) * job.only_on_grid)
         errors = np.maximum(2 * errors, SKETCH_ERROR) if ladder.is_sketch(level) else errors
@@ -373,7 +376,7 @@ class Grid(PlannedGrid):
         model = self._job.base_model
         if model.program.searches_amounts and model.layout.cell_width < _CALM_CELL and not self._replays:
             return QUICK_WORK * self._job.case.numerics.effort  # the market does not smooth over a base's cells
-        if self._ladder.coarse:
+        if self._ladder.coarse and not self.lumpy:
             return 0.0
         if self._wavers and np.isfinite(tolerances).any():
             return _CHEAP_WORK

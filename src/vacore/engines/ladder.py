@@ -150,6 +150,10 @@ class Ladder:
         own[TIME] = self[rung + 1][TIME]  # or its error could cancel another axis's in both comparisons
         return tuple(own)
 
+    def spans(self, name: str) -> bool:
+        """Whether the grid has a range of values for this state."""
+        return any(axis.continuous and axis.name == name for axis in self._axes)
+
     def is_sketch(self, rung: int) -> bool:
         """Whether it was made so coarse, to fit the work allowed, that a whole axis may be one cubic."""
         return min(self[max(rung - 1, 0)]) < _COARSE

@@ -93,7 +93,8 @@ class Fastest:
         self._job = job
         simulation = path_work(job.base_model) * _USUAL_PATHS * (1e-4 / max(job.accuracy, 1e-12)) ** 1.3
         grid = Grid(job, keep_policy=False, most_work=min(simulation, MOST_WORK))
-        self._engine: Engine = grid if grid.feasible and not grid.is_sketch(1) else MonteCarlo(job)
+        suits_grid = grid.feasible and not (grid.is_sketch(1) or grid.lumpy)
+        self._engine: Engine = grid if suits_grid else MonteCarlo(job)
 
     @property
     def name(self) -> str:

@@ -179,11 +179,6 @@ class Segments:
         return float(np.prod(np.maximum(worth, 1.0)))
 
     @property
-    def lumpy(self) -> bool:
-        """Whether a grid has an axis for the base on which a cap or a buffer gives single values a chance."""
-        return self.unit != self.base and bool(self.ends[:-1].any())
-
-    @property
     def most_variance(self) -> float:
         """About the most that a cap leaves of the upward spread of the log of the account."""
         highest = self.terms.cap if self.terms.trigger is None else self.terms.trigger

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from vacore import _core
+from vacore._support.units import Floats
 from vacore.schedule.bases import Base
 from vacore.schedule.crediting import Segments
 from vacore.schedule.layout import GridLayout, _greatest_rise, _since
@@ -48,20 +49,44 @@ class IndexLayout(GridLayout):
             top[:-1][segments.ends] = 1 - (terms.buffer or 0.0)
         return {"account": spacing, "top": top}
 
+    def _flat_credits(self, scale: int) -> list[Floats | float]:
+        """The bases that a flat part of the credit would take just to the scale, where values have a kink."""
+        segments, draft = self._segments, self._draft
+        terms, contract, fees = segments.terms, draft.contract, draft.trial.fees
+        rate = fees.get("charge", contract.charge) + contract.fund_fee
+        rate += sum(fees.get(name, each.fee) for name, each in contract.riders.items() if each.fee_basis == "account")
+        rises = next((self._rise(base) for base, slot in self._bases.slots.items() if slot == scale), 1.0)
+        # By each period's market step its own fees are paid, and its own roll-up is to come.
+        slips = np.log(rises) + rate * np.where(segments.ends, 0.0, 1 / draft.timeline.frequency)
+        to_come = _since(np.append(segments.ends[-2::-1], False), np.cumsum(slips[::-1]))[::-1]
+        flats = {0.0, terms.trigger or terms.cap or 0.0, -(terms.floor or 0.0)} - {-1.0}
+        return [np.exp(to_come) / (1 + flat) for flat in sorted(flats)]
+
+    def _base_axis(self, scale: int, top: float) -> _core.StateSlot:
+        """It lies where an account would, but no market smooths along it, so its cells are narrower."""
+        segments, slots = self._segments, self._draft.program.slots
+        opening = slots[segments.base].initial / (1.0 if scale == NONE else slots[scale].initial) or 1.0
+        least = min(opening, 1.0)
+        spacing = _core.Spacing(
+            shift=0.15 * least,
+            low=0.0 if self._drains else 0.5 * least,
+            high=1.5 * max(opening, 1.0),
+            width=0.6 * self.cell_width,
+            spread=0.7,
+        )
+        return _core.StateSlot(
+            slot=segments.base,
+            money=True,
+            ranges=True,
+            kinks=None,
+            spacing=spacing,
+            above=NONE,
+            most=min(max(top, 1.0) ** max(segments.terms.participation, 1.0) * segments.richness, 1e30),
+            nodes=[],
+            landmarks=[] if scale == NONE else [1.0, *self._flat_credits(scale)],
+        )
+
     def _finished(self, **usual: Any) -> _core.Layout:
-        """The segment's base is the first slot with an axis, and lies where an account would."""
-        segments, scale, slots = self._segments, usual["scale"], usual["slots"]
-        if scale != segments.base:
-            top = max(float(usual["top"].max()), 1.0)
-            slots[0] = _core.StateSlot(
-                slot=segments.base,
-                money=True,
-                ranges=True,
-                kinks=None,
-                spacing=usual["account"],
-                above=NONE,
-                most=min(top ** max(segments.terms.participation, 1.0) * segments.richness, 1e30),
-                nodes=[],
-                landmarks=self._landmarks(segments.base, scale),
-            )
+        if usual["scale"] != self._segments.base:  # which is the first slot with an axis
+            usual["slots"][0] = self._base_axis(usual["scale"], float(usual["top"].max()))
         return super()._finished(**usual | self._index_axis())
