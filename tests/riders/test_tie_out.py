@@ -66,7 +66,9 @@ def test_balances_and_fees_agree_to_the_cent(point):
     close(ours("death", "glwb_amount")[started], theirs["glwb_amount"][started])
     for name in ("glwb_base", "glwb_bonus_base", "remaining_premium"):
         close(ours("death", name)[held], theirs[name][held])
-    close(ours("death", "gmdb_base" if point == QUARTERLY else "gmdb_anniversary_base")[held], theirs["gmdb_base"][held])
+    close(
+        ours("death", "gmdb_base" if point == QUARTERLY else "gmdb_anniversary_base")[held], theirs["gmdb_base"][held]
+    )
     close(ours("base_fees", "rider_fees"), theirs["rider_fees"])
     close(ours("base_fees", "fees"), theirs["rider_fees"] + theirs["flat_fee"])
 

@@ -8,7 +8,7 @@ import numpy as np
 from vacore.case.mix import Mix
 from vacore.engines.running_out import mean_running_out
 from vacore.results import Figures, Valuation
-from vacore.schedule.ledger import MONEY_KEYS
+from vacore.schedule.ledger import money_keys
 
 # The other statistics are among survivors, or are one holder's own, and a mean of them over policies says nothing.
 _SUMS = ("withdrawn", "any_withdrawal", "reentries", "excess_withdrawn", "surrenders", "step_ups")
@@ -17,7 +17,8 @@ _SUMS = ("withdrawn", "any_withdrawal", "reentries", "excess_withdrawn", "surren
 def mean_valuation(mix: Mix, parts: Sequence[Valuation]) -> Valuation:
     """Errors are summed, since cases so alike, on the same draws, err together."""
     weights, first = [cell.weight for cell in mix.cells], parts[0]
-    names = [*MONEY_KEYS, *(f"riders.{rider}.{part}" for rider, own in first.riders.items() for part in own)]
+    names = [*money_keys(*(part.errors for part in parts))]
+    names += [f"riders.{rider}.{part}" for rider, own in first.riders.items() for part in own]
     names += [f"statistics.{name}" for name in _SUMS if all(name in part.statistics for part in parts)]
     found = {name: tuple(np.dot(weights, [part._figure(name) for part in parts]).tolist()) for name in names}
     if all("runs_out" in part.statistics for part in parts):

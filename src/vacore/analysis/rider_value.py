@@ -14,7 +14,7 @@ from vacore.errors import AccuracyWarning
 from vacore.inputs.contract import CONTINUOUS
 from vacore.inputs.rider import BASE_KEYS, Rider
 from vacore.results import Figures, RiderValue
-from vacore.schedule.ledger import MONEY_KEYS
+from vacore.schedule.ledger import money_keys
 
 
 def _handed_on(case: Case, gone: Rider) -> dict[str, Any]:
@@ -82,10 +82,11 @@ def rider_value(case: Case, *, rider: str | None = None, progress: Progress | No
         both["without"] = value(bare, progress=progress)
     messages = tuple(f"{word} the {rider}, {message}" for word, each in both.items() for message in each.warnings)
     warn(messages)
+    keys = [key for key in money_keys(both["with"].errors) if key in both["without"].errors]
     return RiderValue(
         rider=rider,
-        adds=Figures({key: getattr(both["with"], key) - getattr(both["without"], key) for key in MONEY_KEYS}),
-        errors=Figures({key: both["with"].errors[key] + both["without"].errors[key] for key in MONEY_KEYS}),
+        adds=Figures({key: getattr(both["with"], key) - getattr(both["without"], key) for key in keys}),
+        errors=Figures({key: both["with"].errors[key] + both["without"].errors[key] for key in keys}),
         with_rider=both["with"],
         without_rider=both["without"],
         converged=not messages,

@@ -15,7 +15,7 @@ from vacore.engines.job import DEFAULT_ACCURACY
 from vacore.errors import InputError, NoSolution
 from vacore.results import Solution, Valuation
 from vacore.results.display import STATISTICS
-from vacore.schedule.ledger import MONEY_KEYS
+from vacore.schedule.ledger import MONEY_KEYS, SPREAD
 
 _ANY_AMOUNT = number(-1e250, 1e250)
 _ROUGH = 2e-3  # the accuracy at which the search looks for a bracket
@@ -34,7 +34,8 @@ class _Question:
         self._has_drift = self.case.market.drift is not None  # statistics are then worth putting off
         self.valuation = cache(self._valued)
         riders = [f"riders.{name}.{part}" for name in self.case.contract.riders for part in ("cost", "fees")]
-        known = [f"statistics.{name}" for name in STATISTICS] if self._of_statistics else [*MONEY_KEYS, *riders]
+        money = [*MONEY_KEYS, *[SPREAD] * (self.case.contract.crediting is not None), *riders]
+        known = [f"statistics.{name}" for name in STATISTICS] if self._of_statistics else money
         if not isinstance(target, str) or target not in known:
             refuse("target", target, nearest(target, known), "unknown")
 

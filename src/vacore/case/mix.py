@@ -82,6 +82,9 @@ def make_mix(case: Case, mix: object) -> Mix:
             if (riders := list(cells[-1].case.contract.riders)) != list(cells[0].case.contract.riders):
                 problem = f"its riders are {' and '.join(riders) or 'none'}"
                 raise InputError(problem, "give every cell the same riders", "conflict", key="contract")
+            if (cells[-1].case.contract.crediting is None) != (cells[0].case.contract.crediting is None):
+                cure = "give it in every cell, or in none"
+                raise InputError("only some cells have it", cure, "conflict", key="contract.crediting")
     if not (total := sum(cell.weight for cell in cells)):
         missing("weight", "every cell of the mix has 0; give one of them more")
     return Mix(tuple(replace(cell, weight=cell.weight / total) for cell in cells), notes)

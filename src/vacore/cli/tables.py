@@ -6,12 +6,12 @@ from typing import Any
 
 from vacore import results
 from vacore.results.display import (
-    LABELS,
     STATISTICS,
     basis_points,
     ceiling,
     decimals_for,
     greek_steps,
+    labels_of,
     money,
     other_roots,
     rounded,
@@ -61,8 +61,8 @@ def _cells(result: results.Valuation, premium: float) -> str:
 
 def valuation(result: results.Valuation, premium: float) -> str:
     rows: list[tuple[str, ...]] = [("Present value" + " of the mean policy" * bool(result.cells), "amount", "error")]
-    for name, label in LABELS.items():
-        if name in ("taxes", "later_premiums") and not result.errors.get(name):
+    for name, label in labels_of(result.errors).items():
+        if name == "taxes" and not result.errors.taxes:
             continue
         rows.append((f"  {label}", *money(getattr(result, name), result.errors[name], premium)))
         part = {"guarantee_cost": "cost", "rider_fees": "fees"}.get(name)
@@ -85,7 +85,7 @@ def rider_value(result: results.RiderValue, premium: float) -> str:
             f"{result.adds[name]:+z,.{decimals}f}",
             rounded_up(result.errors[name], decimals),
         )
-        for name, label in LABELS.items()
+        for name, label in labels_of(result.adds).items()
         if any(getattr(each, name) for each in both)
     ]
     change, error = result.adds.insurer_npv, result.errors.insurer_npv
@@ -221,8 +221,8 @@ def fair_rate(result: results.FairRate, premium: float) -> str:
 def greeks(result: results.Greeks, premium: float) -> str:
     labels = {
         "liability": "Liability",
-        "delta": "Delta: account x dL/dA",
-        "gamma": "Gamma: account^2 x d2L/dA2",
+        "delta": f"Delta: {result.underlying} x dL/dA",
+        "gamma": f"Gamma: {result.underlying}^2 x d2L/dA2",
         "vega": "Vega, per 0.01 of volatility",
         "rho": "Rho, per 0.0001 on the zero curve",
     }
@@ -231,7 +231,7 @@ def greeks(result: results.Greeks, premium: float) -> str:
     figures += [(f"  at {tenor:g} years", rho, error) for tenor, rho, error in by_tenor]
     decimals = decimals_for(premium) + 1
     rows = [(label, rounded(value, decimals), rounded_up(error, decimals)) for label, value, error in figures]
-    notes = [f"Behavior: {result.behavior}. Engine: {result.engine}.", *greek_steps(result.steps)]
+    notes = [f"Behavior: {result.behavior}. Engine: {result.engine}.", *greek_steps(result.steps, result.underlying)]
     return "\n".join([aligned([("", "amount", "error"), *rows]), "", *notes])
 
 

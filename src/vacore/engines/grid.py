@@ -17,7 +17,7 @@ from vacore.engines.replicates import FIRST_PATHS, Replicates, figure_weights_on
 from vacore.engines.utility import certain_wealth
 from vacore.numerics import Quadrature, gauss_hermite
 from vacore.schedule.horizon import resolve
-from vacore.schedule.ledger import aim_of
+from vacore.schedule.ledger import SPREAD, aim_of
 from vacore.schedule.proceeds import utility_weights
 from vacore.schedule.rates import Trial
 from vacore.schedule.resolve import Model
@@ -111,7 +111,9 @@ class Grid(PlannedGrid):
         super().__init__(job, most_work)
 
     def _layout(self, *, all_range: bool) -> _core.Layout:
-        return self._job.base_model.layout.make(all_range=all_range, slack=self._slack)
+        layout = self._job.model(self._plan_trial).layout
+        layout.narrowest_cell = self._job.base_model.layout.narrowest_cell
+        return layout.make(all_range=all_range, slack=self._slack)
 
     def _most_first_work(self) -> float:
         return super()._most_first_work() if self._replays else MOST_WORK
@@ -131,6 +133,9 @@ class Grid(PlannedGrid):
             merges=self._starts is None,
         )
         self._solved = {}
+        # A cap or a buffer gives single values of a segment's base a chance of their own, which no market smooths.
+        self.lumpy = self._ladder.spans("segment_base")
+        self._wavers |= self.lumpy
 
     def _model(self, trial: Trial, levels: Levels) -> Model:
         if (merged := periods_merged(levels)) == 1 and not self._kept:
@@ -188,6 +193,7 @@ class Grid(PlannedGrid):
         levels = levels or (self._ladder.second_opinion(level) if staggered else self._ladder[level])
         job.budget.spent += self._sized(levels).work
         model = self._model(trial, levels)
+        self._plan_for(trial)
         solved = self._on_plan(
             level,
             lambda: _core.solve_grid(
@@ -207,7 +213,8 @@ class Grid(PlannedGrid):
         if not np.isfinite(solved.ledger).all() and level > 0:
             raise LevelFailed(level, "its values overflow", self._cure())
         # Cubics can leave a sum of payments a hair below 0, where it cannot be.
-        ledger = np.maximum(solved.ledger, 0.0).reshape(-1, len(model.program.columns))
+        least = [-np.inf if name == SPREAD else 0.0 for name in model.program.columns]
+        ledger = np.maximum(np.reshape(solved.ledger, (-1, len(least))), least)
         figures = model.program.widened(ledger, job.base_model.program.columns) @ job.weights.T
         return figures.reshape(len(accounts), -1), solved.policy
 
@@ -295,9 +302,11 @@ class Grid(PlannedGrid):
         job, last = self._job, levels[-1]
         level, ladder = len(levels) - 1, self._ladder
         # Below level 0 the errors fall faster than they will later, so an earlier change there says less.
-        trust = 1.0 if ladder[max(level - 2, 0)][ACCOUNT] >= 0 else 0.25
+        trust = 1.0 if ladder[max(level - 2, 0)][ACCOUNT] >= 0 or self.lumpy else 0.25
         floor = self.least_error(level) * math.sqrt(self._slack)  # misplaced breaks err both ways
         errors = level_errors([each.values for each in levels], other, wavers=self._wavers, floor=floor, trust=trust)
+        if self.lumpy:  # two levels in a row can misplace a lump alike, the more so beside a decision's jump
+            errors *= 3.0 if level < 2 else 1.3 if job.base_model.chooses else 1.0
         # Utility is summed over a few outcomes, and their error at a kink goes to and fro.
         errors = np.maximum(errors, 4 * self.least_error(level) * job.only_on_grid)
         errors = np.maximum(2 * errors, SKETCH_ERROR) if ladder.is_sketch(level) else errors
@@ -319,6 +328,7 @@ class Grid(PlannedGrid):
         converged = shortfall(errors, tolerances) <= 1
         found = Estimate(last.values, errors, self.name, level, converged, policies)
         plain = job.base_model.steps.dynamics is None and "utility" not in job.base_model.program.columns
+        plain &= job.base_model.segments is None
         if plain and len(policies) == 2 and not self._replays and self.work(level) < _TALLIED_WORK:
             return replace(found, tally=partial(self._tally, level, policies))
         return found
@@ -369,7 +379,7 @@ class Grid(PlannedGrid):
         model = self._job.base_model
         if model.program.searches_amounts and model.layout.cell_width < _CALM_CELL and not self._replays:
             return QUICK_WORK * self._job.case.numerics.effort  # the market does not smooth over a base's cells
-        if self._ladder.coarse:
+        if self._ladder.coarse and not self.lumpy:
             return 0.0
         if self._wavers and np.isfinite(tolerances).any():
             return _CHEAP_WORK

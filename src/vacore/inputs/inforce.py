@@ -2,7 +2,18 @@
 
 from typing import Any
 
-from vacore._support.validation import AMOUNT, POSITIVE_SHARE, YEARS, field, flag, one_of, table, whole
+from vacore._support.validation import (
+    AMOUNT,
+    INTEREST,
+    POSITIVE_SHARE,
+    YEARS,
+    field,
+    flag,
+    number,
+    one_of,
+    table,
+    whole,
+)
 
 NEVER = "never"
 
@@ -41,6 +52,9 @@ class InForceState:
     first_withdrawal: float | str | None = field(_time_or_never, default=None)
     last_reentry: float | str | None = field(_time_or_never, default=None)
     last_step_up: float | str | None = field(_time_or_never, default=None)
+    index_ratio: float | None = field(number(0.01, 20, decimal=True), default=None)
+    option_budget: float | None = field(INTEREST, default=None)
+    start_yield: float | None = field(INTEREST, default=None)
 
     @property
     def _has_withdrawn(self) -> bool:

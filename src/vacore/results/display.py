@@ -9,6 +9,7 @@ LABELS = {
     "liability": "Liability",
     "fees": "All fees",
     "surrender_charges": "Surrender charges",
+    "crediting_spread": "Crediting spread",
     "expenses": "Expenses",
     "insurer_npv": "Insurer's NPV",
     "fund_fees": "Fund fees",
@@ -51,6 +52,8 @@ _NOT_MONEY = {
     "first_withdrawals",
     "growth",
     "in_force",
+    "index_ratio",
+    "index_ratio_change",
     "surrenders",
     "runs_out",
     "run_out_age",
@@ -102,12 +105,17 @@ def other_roots(roots: tuple[float, ...], decimals: int) -> str:
     return f"A higher fee is not always enough: the sign changes again near {fees} bp."
 
 
-def greek_steps(steps: Mapping[str, float] | None) -> list[str]:
+def labels_of(figures: Container[str]) -> dict[str, str]:
+    """For a valuation with these figures. Only some contracts have later premiums, or a crediting spread."""
+    return {name: label for name, label in LABELS.items() if name in figures}
+
+
+def greek_steps(steps: Mapping[str, float] | None, underlying: str) -> list[str]:
     """A sentence, unless the Greeks are true derivatives."""
     if steps is None:
         return []
     account, for_gamma = (f"{100 * steps[key]:g}%" for key in ("account", "account_for_gamma"))
-    account += " of the account" + f" ({for_gamma} for gamma)" * (for_gamma != account)
+    account += f" of the {underlying}" + f" ({for_gamma} for gamma)" * (for_gamma != account)
     return [
         f"Steps each way: {account}, {steps['volatility']:g} of volatility, {1e4 * steps['rate']:g} bp of interest."
     ]

@@ -31,11 +31,14 @@ class Valuation(Result):
     converged: bool
     warnings: tuple[str, ...]
     notes: tuple[str, ...] = ()  # the case's
-    later_premiums: float = 0.0
+    later_premiums: float | None = None  # where any are to come
+    crediting_spread: float | None = None  # of an index-linked contract: the interest on its account, less its credits
     cells: tuple[Figures, ...] = ()  # of a sales mix, each with its `weight`, `changes` and `valuation`
 
     def _figure(self, name: str) -> tuple[float, float]:
-        """By its dotted name, with its error."""
+        """By its dotted name, with its error. One that the contract does not have is 0."""
+        if vars(self).get(name, 0.0) is None:
+            return 0.0, 0.0
         head, _, rest = name.partition(".")
         return getattr(self, head)[rest] if rest else getattr(self, name), self.errors[name]
 
@@ -73,6 +76,7 @@ class Greeks(Result):
 
     Each is a central difference over one of the `steps`, and its error is that difference's: `account` and
     `account_for_gamma`, as shares of it, `volatility` and `rate`. Closed forms give true derivatives, and no `steps`.
+    The `underlying` of delta and gamma is the "account" or, under index-linked crediting, the "index".
     """
 
     liability: float
@@ -89,6 +93,7 @@ class Greeks(Result):
     converged: bool
     warnings: tuple[str, ...]
     steps: Figures | None = None
+    underlying: str = "account"
 
     def _tables(self) -> dict[str, Columns]:
         by_tenor = {"tenor": self.key_rates, "rho": self.key_rate_rho, "rho_error": self.errors.key_rate_rho}

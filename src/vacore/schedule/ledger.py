@@ -9,9 +9,18 @@ from vacore.inputs.behavior import Behavior
 from vacore.schedule.proceeds import HOLDER_VALUE
 
 CASH_FLOWS = ("benefits", "fees", "rider_fees", "surrender_charges", "expenses", "fund_fees", "guarantee_cost", "taxes")
-MONEY_KEYS = (*CASH_FLOWS, "insurer_npv", "liability", "policyholder_value", "later_premiums")
+MONEY_KEYS = (*CASH_FLOWS, "insurer_npv", "liability", "policyholder_value")
 # The grid's figure for a utility. A simulation's column holds the utility itself, under the wrong measure.
 CERTAINTY_EQUIVALENT = "certainty_equivalent"
+# Under index-linked crediting: the interest on the account less its credits, and the gain on the options that replicate
+# those. They are the only columns that can be below 0.
+SPREAD, OPTIONS_GAIN = "crediting_spread", "options_gain"
+OPTIONAL_KEYS = ("later_premiums", SPREAD)  # figures that only some contracts have
+
+
+def money_keys(*figures: Container[str]) -> tuple[str, ...]:
+    """Those that any of these tables has."""
+    return (*MONEY_KEYS, *(name for name in OPTIONAL_KEYS if any(name in each for each in figures)))
 
 
 def cash_flows_in(columns: Container[str]) -> tuple[str, ...]:
@@ -38,11 +47,11 @@ def figure_weights(columns: Iterable[str], riders: Iterable[str]) -> tuple[list[
         "fund_fees": total("fund_fees"),
         "guarantee_cost": cost,
         "taxes": total("taxes"),
-        "later_premiums": total("later_premiums"),
-        "insurer_npv": fees + charges - cost - expenses,
+        "insurer_npv": fees + charges - cost - expenses + total(SPREAD),
         "liability": cost - rider_fees,
         "policyholder_value": np.array([HOLDER_VALUE.get(column, 0.0) for column in columns]),
     }
+    rows |= {name: total(name) for name in OPTIONAL_KEYS if name in columns}
     if "utility" in columns:
         rows[CERTAINTY_EQUIVALENT] = total("utility")
     rows |= {key: total(key) for name in riders for key in (f"riders.{name}.cost", f"riders.{name}.fees")}
