@@ -18,6 +18,12 @@ ROUGH = {"numerics.accuracy": 1e-3}
 HULL_WHITE = {"kind": "hull_white", "mean_reversion": 0.05, "rate_volatility": 0.01, "rate_correlation": 0.1}
 YEARLY_CHOICE = {"contract.withdrawal_frequency": 1, "behavior": va.Optimal(actions=["allowance", "surrender"])}
 
+AS_SOLD = {
+    "contract.gmdb.ends_when_empty": True,
+    "contract.glwb.bonus_kind": "simple",
+    "contract.glwb.bonus_restart_age": 80,
+}
+
 # Each has a case or its file, changes to it, and the question.
 JOBS: dict[str, tuple[Any, dict[str, Any], str]] = {
     "Greeks of an optimal GLWB": (GLWB, {}, "greeks"),
@@ -32,6 +38,8 @@ JOBS: dict[str, tuple[Any, dict[str, Any], str]] = {
         YEARLY_CHOICE | ROUGH | {"contract.flat_fee": 35},
         "value",
     ),
+    "Static GLWB with a simple bonus that restarts, and a GMDB": (BOTH, AS_SOLD, "value"),
+    "The same with a holder who chooses each year, to 1e-3": (BOTH, AS_SOLD | YEARLY_CHOICE | ROUGH, "value"),
     "Taxed ratchet GMWB with reentry, to 1e-3": (HERE / "contracts/gmwb-ratchet-taxed.toml", ROUGH, "value"),
     "Greater-of GMAB under Hull-White, optimal surrender": (
         HERE / "contracts/gmab-greater-of-hull-white.toml",
