@@ -222,7 +222,7 @@ FAMILIES = {
     "binomial": _family("Binomial market", 80, binomial),
     "utility": _family("Utility", 40, utility),
     "life_cycle": _family("Life cycle", 20, life_cycle),
-    "index_linked": _family("Index-linked, fixed rules", 120, crediting.fixed_rules),
+    "index_linked": _family("Index-linked, fixed rules", 60, crediting.fixed_rules),
     "index_linked_optimal": _family("Index-linked, optimal holder", 100, crediting.optimal),
     "simulated": _family("Simulated, some with rare claims", 100, simulated),
     "in_a_block": _family("In a block, some with rare claims", 200, in_a_block, "portfolio"),

@@ -323,10 +323,31 @@ def test_greeks_are_revaluations_with_the_segments_start_held():
     }
     for numerics in ({"engine": "grid", "accuracy": 5e-4}, {"paths": 2**14}):
         found = va.greeks(IN_FORCE.updated({"numerics": numerics}))
-        assert found.underlying == "index"
         for name, slope in revalued.items():
             assert found.errors[name] < 0.05 * abs(slope)
             assert getattr(found, name) == pytest.approx(slope, abs=1.5 * found.errors[name]), name
+
+
+def test_the_spreads_greeks_are_those_of_the_options_and_the_bond():
+    case = case_of({"term": 1, "crediting": CAP})
+    found = va.greeks(case, key_rates=[1, 2])
+
+    def spread(ratio=1.0, volatility=0.18, rate=0.04):
+        options = plain.legs(case.contract.crediting, ratio, math.exp(-rate), math.exp(rate - 0.015), volatility)
+        return PREMIUM * (1 - math.exp(-rate) - sum(options))
+
+    slopes = {
+        "value": spread(),
+        "delta": (spread(1.0001) - spread(0.9999)) / 2e-4,
+        "gamma": (spread(1.0001) - 2 * spread() + spread(0.9999)) / 1e-8,
+        "vega": (spread(volatility=0.1801) - spread(volatility=0.1799)) * 50,
+        "rho": (spread(rate=0.0401) - spread(rate=0.0399)) / 2,
+    }
+    assert (found.engine, found.delta, found.converged) == ("analytic", 0, True)
+    for name, slope in slopes.items():
+        error = found.errors.crediting_spread[name]
+        assert found.crediting_spread[name] == pytest.approx(slope, abs=error + 1e-6 * abs(slope)), name
+    assert found.crediting_spread.key_rate_rho == pytest.approx((slopes["rho"], 0), abs=1e-3)
 
 
 @pytest.mark.parametrize("basis", ["account", "base"])

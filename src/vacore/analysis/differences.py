@@ -59,8 +59,10 @@ def bumps_for(model: Model, volatility: float) -> Bumps:
 class Differences:
     """Once `refine` has run, it holds the Greeks, their errors, and the finest level that any of them needed."""
 
-    def __init__(self, job: Job, engine: Engine, key_rates: tuple[float, ...], volatility: float) -> None:
-        self._job, self.engine, self._volatility = job, engine, volatility
+    def __init__(
+        self, job: Job, engine: Engine, key_rates: tuple[float, ...], volatility: float, figure: str = "liability"
+    ) -> None:
+        self._job, self.engine, self._volatility, self._figure = job, engine, volatility, figure
         self.bumps = bumps_for(job.base_model, volatility)
         self._key_rates = key_rates
         self._sizes = np.array([*GREEK_SIZES.values(), *[GREEK_SIZES["rho"]] * len(key_rates)])
@@ -75,7 +77,7 @@ class Differences:
 
     def at_level(self, level: int, wanted: Mask | None = None, *, staggered: bool = False) -> Floats:
         """A row for each replicate, with 0 for any Greek that is not `wanted`."""
-        liability, bumps = self._job.names.index("liability"), self.bumps
+        liability, bumps = self._job.names.index(self._figure), self.bumps
         wanted = self._sizes > 0 if wanted is None else wanted
         # A closed form has no noise for a small step to magnify, so its steps shrink toward the true derivative.
         scale = 0.1 / _core.REFINEMENT**level if self.engine.name == Analytic.name else 1.0

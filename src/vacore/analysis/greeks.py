@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, replace
 
 from vacore._support.progress import Progress, warn
+from vacore._support.units import Floats
 from vacore._support.validation import each, is_list, number, refuse
 from vacore._support.version import __version__
 from vacore.analysis.differences import Differences
@@ -14,9 +15,10 @@ from vacore.engines.grid import Grid
 from vacore.engines.job import Job
 from vacore.engines.monte_carlo import MonteCarlo
 from vacore.engines.sampling_error import GREEK_SIZES
-from vacore.engines.selection import for_liability
+from vacore.engines.selection import choose_engine, for_liability
 from vacore.errors import InputError
 from vacore.results import Figures, Greeks
+from vacore.schedule.ledger import SPREAD
 from vacore.schedule.rates import Trial
 
 _MOST_KEY_RATES = 120
@@ -33,6 +35,13 @@ def checked_tenors(key_rates: Sequence[float]) -> tuple[float, ...]:
     if any(later <= earlier for earlier, later in itertools.pairwise(tenors)):
         refuse("key_rates", key_rates, "give them in increasing order")
     return tenors
+
+
+def _named(money: Floats) -> Figures:
+    names = ["value", *list(GREEK_SIZES)[1:]]
+    return Figures(
+        dict(zip(names, money.tolist(), strict=False)) | {"key_rate_rho": tuple(money[len(names) :].tolist())}
+    )
 
 
 def greeks(case: Case, *, key_rates: Sequence[float] = (), progress: Progress | None = None) -> Greeks:
@@ -81,6 +90,12 @@ def greeks(case: Case, *, key_rates: Sequence[float] = (), progress: Progress | 
 
     costly = found.engine.costly() if isinstance(found.engine, Grid) and found.excess > 1 else None
     warnings = shortfall_warnings(job, "the Greeks'", found.excess, found.failure, costly)
+    spread, spread_errors = {}, {}
+    if case.contract.crediting is not None:
+        own = Differences(job, choose_engine(job, keep_policy=False), tenors, volatility, SPREAD)
+        own.refine()
+        warnings += shortfall_warnings(job, "the crediting spread's Greeks'", own.excess, own.failure)
+        spread, spread_errors = ({SPREAD: _named(each * case.contract.premium)} for each in (own.values, own.errors))
     warn(warnings)
     money, money_errors = ((each * case.contract.premium).tolist() for each in (found.values, found.errors))
     count, named_errors = len(GREEK_SIZES), dict(zip(GREEK_SIZES, money_errors, strict=False))
@@ -88,12 +103,12 @@ def greeks(case: Case, *, key_rates: Sequence[float] = (), progress: Progress | 
         **dict(zip(GREEK_SIZES, money, strict=False)),
         key_rates=tenors,
         key_rate_rho=tuple(money[count:]),
-        errors=Figures(named_errors | {"key_rate_rho": tuple(money_errors[count:])}),
+        errors=Figures(named_errors | {"key_rate_rho": tuple(money_errors[count:])} | spread_errors),
         behavior=case._holder.kind,
         engine=found.engine.name,
         version=__version__,
         converged=not warnings,
         warnings=warnings,
         steps=None if found.engine.name == "analytic" else Figures(asdict(found.bumps)),
-        underlying="account" if case.contract.crediting is None else "index",
+        crediting_spread=spread.get(SPREAD),
     )

@@ -184,17 +184,20 @@ def fair_rate(result: results.FairRate, premium: float) -> str:
 def greeks(result: results.Greeks, premium: float) -> str:
     labels = {
         "liability": "Liability",
-        "delta": f"Delta: {result.underlying} x dL/dA",
-        "gamma": f"Gamma: {result.underlying}^2 x d2L/dA2",
+        "delta": f"Delta: {result._underlying} x dL/dA",
+        "gamma": f"Gamma: {result._underlying}^2 x d2L/dA2",
         "vega": "Vega, per 0.01 of volatility",
         "rho": "Rho, per 0.0001 on the zero curve",
     }
     figures = [(label, getattr(result, name), result.errors[name]) for name, label in labels.items()]
     by_tenor = zip(result.key_rates, result.key_rate_rho, result.errors.key_rate_rho, strict=True)
     figures += [(f"  at {tenor:g} years", rho, error) for tenor, rho, error in by_tenor]
+    if (spread := result.crediting_spread) is not None:
+        own = {"value": "Crediting spread"} | {name: f"  its {name}" for name in ("delta", "gamma", "vega", "rho")}
+        figures += [(label, spread[name], result.errors.crediting_spread[name]) for name, label in own.items()]
     decimals = decimals_for(premium) + 1
     rows = [(label, rounded(value, decimals), rounded_up(error, decimals)) for label, value, error in figures]
-    notes = [f"Behavior: {result.behavior}. Engine: {result.engine}.", *greek_steps(result.steps, result.underlying)]
+    notes = [f"Behavior: {result.behavior}. Engine: {result.engine}.", *greek_steps(result.steps, result._underlying)]
     return "\n".join([aligned([("", "amount", "error"), *rows]), "", *notes])
 
 

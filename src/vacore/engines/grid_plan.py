@@ -80,11 +80,15 @@ class PlannedGrid:
 
     def _plan_for(self, trial: Trial) -> None:
         """Fees lower a segment's base, which has an axis, so under index-linked crediting they need their own plan."""
-        job, old = self._job, self._plan_trial
-        if job.base_model.segments is not None and (trial.fees, trial.index) != (old.fees, old.index):
-            self._plan_trial = replace(job.trial, fees=trial.fees, index=trial.index)
-            layout = self._layout(all_range=self._all_range)
-            self._plan = _core.GridPlan(job.model(self._plan_trial).schedule, layout, math.inf)
+        job = self._job
+        if job.base_model.segments is None:
+            return
+        # The market moves today's interim value, which only a fee barrier passes on to the base.
+        if not any(rider.fee_barrier for rider in job.case.contract.riders.values()):
+            trial = replace(job.trial, fees=trial.fees)
+        if trial != self._plan_trial:
+            self._plan_trial = trial
+            self._plan = _core.GridPlan(job.model(trial).schedule, self._layout(all_range=self._all_range), math.inf)
 
     def costly(self) -> str:
         """Empty for a plan that was given up, which has no axes in its later periods."""

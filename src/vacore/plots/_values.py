@@ -73,8 +73,8 @@ def sensitivities(greeks: Greeks, *, ax: Axes | None = None) -> Axes:
     """About how far small moves in the market change the liability."""
     expect("greeks", greeks, Greeks, "vacore.greeks")
     moves = {
-        f"{greeks.underlying.capitalize()} up 1%": {"delta": 0.01, "gamma": 0.01**2 / 2},
-        f"{greeks.underlying.capitalize()} down 1%": {"delta": -0.01, "gamma": 0.01**2 / 2},
+        f"{greeks._underlying.capitalize()} up 1%": {"delta": 0.01, "gamma": 0.01**2 / 2},
+        f"{greeks._underlying.capitalize()} down 1%": {"delta": -0.01, "gamma": 0.01**2 / 2},
         "Volatility up 1 point": {"vega": 1.0},
         "Rates up 10 bp": {"rho": 10.0},
     }

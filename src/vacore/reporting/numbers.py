@@ -72,8 +72,11 @@ def values(result: Valuation, premium: float) -> str:
 
 def greeks(result: Greeks, premium: float) -> str:
     rows = [(label, *money(getattr(result, name), result.errors[name], premium)) for name, label in _GREEKS.items()]
-    table = grid((f"Liability L, {result.underlying} A", "Amount", "Error"), rows)
-    return table + "".join(map(note, greek_steps(result.steps, result.underlying)))
+    if (spread := result.crediting_spread) is not None:
+        errors = result.errors.crediting_spread
+        rows += [(f"The crediting spread's {name}", *money(spread[name], errors[name], premium)) for name in _GREEKS]
+    table = grid((f"Liability L, {result._underlying} A", "Amount", "Error"), rows)
+    return table + "".join(map(note, greek_steps(result.steps, result._underlying)))
 
 
 def fair_fee(result: FairFee, curve: Table) -> str:

@@ -55,7 +55,8 @@ class Greeks(Result):
 
     Each is a central difference over one of the `steps`, and its error is that difference's: `account` and
     `account_for_gamma`, as shares of it, `volatility` and `rate`. Closed forms give true derivatives, and no `steps`.
-    The `underlying` of delta and gamma is the "account" or, under index-linked crediting, the "index".
+    Under index-linked crediting, delta and gamma move the index in place of the account, and `crediting_spread` has
+    that figure's `value` and the same Greeks of it.
     """
 
     liability: float
@@ -72,7 +73,11 @@ class Greeks(Result):
     converged: bool
     warnings: tuple[str, ...]
     steps: Figures | None = None
-    underlying: str = "account"
+    crediting_spread: Figures | None = None
+
+    @property
+    def _underlying(self) -> str:
+        return "account" if self.crediting_spread is None else "index"
 
     def _tables(self) -> dict[str, Columns]:
         by_tenor = {"tenor": self.key_rates, "rho": self.key_rate_rho, "rho_error": self.errors.key_rate_rho}

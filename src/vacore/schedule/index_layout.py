@@ -16,7 +16,7 @@ from vacore.schedule.program import ACCOUNT, NONE
 class IndexLayout(GridLayout):
     def __init__(self, segments: Segments, *parts: Any, drains: bool) -> None:
         super().__init__(*parts, drains=drains)
-        self._segments = segments
+        self._segments, self._all_range = segments, False
 
     def _outlasts_the_rest(self, base: Base) -> bool:
         """The segment's base is more money that a base which falls by the dollar can leave behind."""
@@ -66,7 +66,7 @@ class IndexLayout(GridLayout):
         """It lies where an account would, but no market smooths along it, so its cells are narrower."""
         segments, slots = self._segments, self._draft.program.slots
         opening = slots[segments.base].initial / (1.0 if scale == NONE else slots[scale].initial) or 1.0
-        least = min(opening, 1.0)
+        least, rises = min(opening, 1.0), any(base.ratchet or base.steps_up for base in self._bases.slots)
         spacing = _core.Spacing(
             shift=0.15 * least,
             low=0.0 if self._drains else 0.5 * least,
@@ -77,7 +77,7 @@ class IndexLayout(GridLayout):
         return _core.StateSlot(
             slot=segments.base,
             money=True,
-            ranges=True,
+            ranges=self._all_range or self._drains or rises or bool(segments.ends[:-1].any()),
             kinks=None,
             spacing=spacing,
             above=NONE,
@@ -85,6 +85,10 @@ class IndexLayout(GridLayout):
             nodes=[],
             landmarks=[] if scale == NONE else [1.0, *self._flat_credits(scale)],
         )
+
+    def make(self, *, all_range: bool, **options: Any) -> _core.Layout:
+        self._all_range = all_range
+        return super().make(all_range=all_range, **options)
 
     def _finished(self, **usual: Any) -> _core.Layout:
         if usual["scale"] != self._segments.base:  # which is the first slot with an axis
