@@ -24,6 +24,7 @@ from vacore.schedule.rates import Trial
 
 _USUAL_PATHS = 2**19  # for an accuracy of 1e-4
 _FINEST_REFINEMENT = 5
+_DIFFERENCED = 5  # valuations, as for the Greeks, from which even a grid that converges slowly beats noisy paths
 
 
 def choose_engine(job: Job, *, keep_policy: bool = True) -> Engine:
@@ -93,7 +94,7 @@ class Fastest:
         self._job = job
         simulation = path_work(job.base_model) * _USUAL_PATHS * (1e-4 / max(job.accuracy, 1e-12)) ** 1.3
         grid = Grid(job, keep_policy=False, most_work=min(simulation, MOST_WORK))
-        suits_grid = grid.feasible and not (grid.is_sketch(1) or grid.lumpy)
+        suits_grid = grid.feasible and not (grid.is_sketch(1) or (grid.lumpy and job.valuations < _DIFFERENCED))
         self._engine: Engine = grid if suits_grid else MonteCarlo(job)
 
     @property
