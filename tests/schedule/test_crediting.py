@@ -209,6 +209,13 @@ def test_the_closed_form_is_within_the_grids_own_error(seed):
     assert_agree(exact, grid, FIGURES, widen=1.0)
 
 
+def test_the_example_has_a_closed_form_without_its_death_benefit():
+    case = va.load(Path(__file__).parents[2] / "examples" / "rila.toml").updated({"market.drift": None})
+    whole, bare = va.value(case), va.value(case.updated({"contract.gmdb": None}))
+    assert bare.engine == "analytic"
+    assert whole.crediting_spread == pytest.approx(bare.crediting_spread, abs=whole.errors.crediting_spread)
+
+
 def test_an_interim_value_that_can_fall_to_nothing_has_no_closed_form():
     crediting = {"years": 6, "method": "cap", "buffer": 0, "participation": 2}
     case = case_of({"term": 6, "crediting": crediting}, behavior={"lapse": 0.3})

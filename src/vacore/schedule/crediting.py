@@ -164,13 +164,18 @@ class Segments:
     def stays_above_zero(self) -> bool:
         """Whether no interim value comes near its floor, so that its mean is that of the bond and the options."""
         options, outlook = self.terms._options, self._outlook
-        worst, _ = _core.expected_payoff(self._options, 0.0, 0.0)
         spread = float(outlook.stdev.max())
-        highest = max(self.opening_ratio, 1.0) * np.exp(spread * (_FARTHEST_SCORE + spread / 2))
-        highest *= max(float((outlook.carry / outlook.discount).max()), 1.0)
-        gross = sum(abs(each.quantity) * (highest if each.call else each.strike) + abs(each.cash) for each in options)
-        least = self._bond + outlook.discount * (worst - self.terms.trading_cost * gross)
-        return bool((least[1:][~self.ends] >= 0).all())
+
+        def cost(forward: float) -> float:
+            sizes = (abs(each.quantity) * (forward if each.call else each.strike) + abs(each.cash) for each in options)
+            return self.terms.trading_cost * sum(sizes)
+
+        # The credit is worst at an index of 0, and the trading cost at the highest. From a forward that is one standard
+        # deviation up, the chance of any loss is under 16%.
+        one_up, highest = (float(np.exp(spread * (score + spread / 2))) for score in (1.0, _FARTHEST_SCORE))
+        highest *= max(self.opening_ratio, 1.0) * max(float((outlook.carry / outlook.discount).max()), 1.0)
+        worst = min(_core.expected_payoff(self._options, 0.0, 0.0)[0] - cost(one_up), -0.16 - cost(highest))
+        return bool(((self._bond + outlook.discount * worst)[1:][~self.ends] >= 0).all())
 
     @property
     def richness(self) -> float:
