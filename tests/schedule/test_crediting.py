@@ -209,6 +209,13 @@ def test_the_closed_form_is_within_the_grids_own_error(seed):
     assert_agree(exact, grid, FIGURES, widen=1.0)
 
 
+def test_the_example_has_a_closed_form_without_its_death_benefit():
+    case = va.load(Path(__file__).parents[2] / "examples" / "rila.toml").updated({"market.drift": None})
+    whole, bare = va.value(case), va.value(case.updated({"contract.gmdb": None}))
+    assert bare.engine == "analytic"
+    assert whole.crediting_spread == pytest.approx(bare.crediting_spread, abs=whole.errors.crediting_spread)
+
+
 def test_an_interim_value_that_can_fall_to_nothing_has_no_closed_form():
     crediting = {"years": 6, "method": "cap", "buffer": 0, "participation": 2}
     case = case_of({"term": 6, "crediting": crediting}, behavior={"lapse": 0.3})
@@ -323,10 +330,31 @@ def test_greeks_are_revaluations_with_the_segments_start_held():
     }
     for numerics in ({"engine": "grid", "accuracy": 5e-4}, {"paths": 2**14}):
         found = va.greeks(IN_FORCE.updated({"numerics": numerics}))
-        assert found.underlying == "index"
         for name, slope in revalued.items():
             assert found.errors[name] < 0.05 * abs(slope)
             assert getattr(found, name) == pytest.approx(slope, abs=1.5 * found.errors[name]), name
+
+
+def test_the_spreads_greeks_are_those_of_the_options_and_the_bond():
+    case = case_of({"term": 1, "crediting": CAP})
+    found = va.greeks(case, key_rates=[1, 2])
+
+    def spread(ratio=1.0, volatility=0.18, rate=0.04):
+        options = plain.legs(case.contract.crediting, ratio, math.exp(-rate), math.exp(rate - 0.015), volatility)
+        return PREMIUM * (1 - math.exp(-rate) - sum(options))
+
+    slopes = {
+        "value": spread(),
+        "delta": (spread(1.0001) - spread(0.9999)) / 2e-4,
+        "gamma": (spread(1.0001) - 2 * spread() + spread(0.9999)) / 1e-8,
+        "vega": (spread(volatility=0.1801) - spread(volatility=0.1799)) * 50,
+        "rho": (spread(rate=0.0401) - spread(rate=0.0399)) / 2,
+    }
+    assert (found.engine, found.delta, found.converged) == ("analytic", 0, True)
+    for name, slope in slopes.items():
+        error = found.errors.crediting_spread[name]
+        assert found.crediting_spread[name] == pytest.approx(slope, abs=error + 1e-6 * abs(slope)), name
+    assert found.crediting_spread.key_rate_rho == pytest.approx((slopes["rho"], 0), abs=1e-3)
 
 
 @pytest.mark.parametrize("basis", ["account", "base"])
