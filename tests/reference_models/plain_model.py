@@ -6,133 +6,48 @@ the cash paid for one contract, so that a test can put the events together in it
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
+from reference_models.plain_bases import Bases
+from reference_models.plain_state import State, ratio, survival
 
 import vacore as va
-from vacore.inputs.life_table import life_table
 
 CASH_FLOWS = ("benefits", "fees", "rider_fees", "surrender_charges", "expenses", "fund_fees", "guarantee_cost")
-DEFAULT_REDUCTION = {
-    "gmwb": "lesser",
-    "gmdb": "pro_rata",
-    "gmab": "pro_rata",
-    "gmib": "pro_rata",
-    "glwb": "excess_pro_rata",
-}
-DUST = 1e-11  # of the premium: a base this small is used up
+# The Uniform Lifetime Table of 26 CFR 1.401(a)(9)-9(c), from age 72 to 100.
+DIVISORS = (27.4, 26.5, 25.5, 24.6, 23.7, 22.9, 22.0, 21.1, 20.2, 19.4, 18.5, 17.7, 16.8, 16.0, 15.2, 14.4, 13.7, 12.9)
+DIVISORS += (12.2, 11.5, 10.8, 10.1, 9.5, 8.9, 8.4, 7.8, 7.3, 6.8, 6.4)
 
 
-@dataclass
-class State:
-    """One entry for each path. Events replace these arrays and never write into them."""
-
-    account: np.ndarray
-    bases: dict[str, np.ndarray]  # of the riders that have their own
-    level: np.ndarray  # the GMWB's yearly amount is its rate times this
-    drawn: np.ndarray  # in this policy year
-    first_withdrawal: np.ndarray  # its time, or infinity; with a GLWB, the first at a rate above 0
-    principals: dict[str, np.ndarray]
-    rolled_up: dict[str, np.ndarray]  # under `greater_of`, the two tracks of which the base is the greater
-    ratcheted: dict[str, np.ndarray]
-    fee_due: dict[str, np.ndarray] = field(default_factory=dict)
-
-    def mapped(self, change):
-        """A new state, with `change` applied to each array."""
-        return State(
-            **{
-                key: {name: change(x) for name, x in entry.items()} if isinstance(entry, dict) else change(entry)
-                for key, entry in vars(self).items()
-            }
-        )
-
-
-def ratio(top, bottom):
-    """top / bottom, or 0 unless both are positive."""
-    return np.where((top > 0) & (bottom > 0), top / np.where(bottom > 0, bottom, 1.0), 0.0)
-
-
-def survival(person, times, elapsed=0.0):
-    """The chance that anybody is alive at each time from issue, if all were at `elapsed`."""
-    if person is None:
-        return np.ones(len(times))
-    each = [_one_life(life, np.append(elapsed, times)) for life in (person, person.spouse) if life]
-    first, second = [*(alive[1:] / alive[0] for alive in each), 0.0][:2]
-    return first + second - first * second
-
-
-def _one_life(person, times):
-    """Deaths are uniform within a year of age."""
-    if isinstance(person.mortality, str):
-        return life_table(person.mortality, person.age).survival(person.age, times)
-    lives = np.cumprod([1.0, *(1 - rate for rate in person.mortality)])
-    ages = np.arange(len(lives))
-    return np.interp(person.age % 1 + times, ages, lives) / np.interp(person.age % 1, ages, lives)
-
-
-class Rules:
-    """The events of one case. Date n is n periods after issue, and period n ends on it."""
-
-    def __init__(self, case):
-        self.contract = contract = case.contract
-        self.rate, self.riders, self.gmwb = case.market.rate, contract.riders, contract.gmwb
-        self.behavior = case.behavior or (va.Static() if self.gmwb or contract.glwb else va.Hold())
-        self.frequency, self.dt = contract.frequency, 1 / contract.frequency
-        self.withdrawal_gap = self.frequency // (contract.withdrawal_frequency or self.frequency)
-        self.fee_gap = self.frequency // (contract.fee_frequency or self.frequency)
-        self.term = None if contract.term is None else self.date(contract.term)
-        self.owners = {name: rider for name, rider in self.riders.items() if rider.shares_base is None}
-        self.market, self.person, self.inforce, self.glwb = case.market, case.policyholder, case.inforce, contract.glwb
-        self.payer = "gmwb" if self.gmwb else "glwb" if self.glwb else None
-        self.now = case.inforce.elapsed if case.inforce else 0.0
-        self.between = not self.is_date(self.now)
-        self.first = 1 + (math.floor(self.now * self.frequency) if self.between else self.date(self.now))
-
-    def date(self, time):
-        return round(time * self.frequency)
-
-    def is_date(self, time):
-        return abs(time - self.date(time) * self.dt) < 1e-9
-
-    def discount(self, times):
-        """To now, from times since issue."""
-        return self.market.discount(np.maximum(np.asarray(times) - self.now, 0))
-
-    def age(self, time):
-        """Of the younger life, and a hair over, so that rounding cannot put off a birthday."""
-        return min(life.age for life in (self.person, self.person.spouse) if life) + time + 1e-9
-
-    def rises_at(self, n, stop_age):
-        return stop_age is None or self.age(n * self.dt) <= stop_age + 2e-9
-
-    def owner(self, name):
-        return self.riders[name].shares_base or name
-
-    def base(self, state, name):
-        return state.bases[self.owner(name)]
-
-    def issue(self, paths):
-        premium, ones = self.contract.premium, np.ones(paths)
-        bases = {name: ones * (rider.initial_base or premium) for name, rider in self.owners.items()}
-        level = bases[self.owner("gmwb")] if self.gmwb else 0 * ones
-        principals = {
-            name: bases[name] for name, x in self.owners.items() if x.roll_up_cap or x.roll_up_kind == "simple"
-        }
-        tracks = {name: bases[name] for name, rider in self.owners.items() if rider.greater_of}
-        return State(ones * premium, bases, level, 0 * ones, np.inf * ones, principals, tracks, dict(tracks))
+class Rules(Bases):
+    """The events of one case."""
 
     def balances(self, state, time, path=0):
         """All that is known of one path, as `[inforce]` keys. A contract needs only some of them."""
-        first = state.first_withdrawal[path]
+        first, year_ends = state.first_withdrawal[path], abs(time - round(time)) < 1e-9
         keys = {
             "elapsed": time,
             "account": state.account[path],
-            "withdrawn_this_year": 0.0 if abs(time - round(time)) < 1e-9 else state.drawn[path],
+            "withdrawn_this_year": 0.0 if year_ends and not self.anniversary_first else state.drawn[path],
             "first_withdrawal": first if first < np.inf else "never",
+            "remaining_premium": sum(state.premiums.values())[path],
+            "anniversary_account": state.anniversary_account[path],
         }
-        for key, entries in (("base", state.bases), ("principal", state.principals), ("rolled_up", state.rolled_up)):
-            keys |= {f"{name}.{key}": x[path] for name, x in entries.items()}
+        if first == np.inf and keys["withdrawn_this_year"]:  # at an age with no rate, so it fixed none
+            keys["first_withdrawal"] = time
+        each_base = {"base": state.bases, "principal": state.principals, "rolled_up": state.rolled_up}
+        for key, entries in (each_base | {"highest": state.highest, "guaranteed_base": state.guaranteed}).items():
+            keys |= {f"{name}.{key}": x[path] for name, x in entries.items() if not np.isnan(x[path])}
+        keys |= {f"{name}.anniversary_base": state.anniversary_bases[self.owner(name)][path] for name in self.riders}
+        if glwb := self.glwb:
+            keys["glwb.bonus_base"] = state.bonus_base[path]
+            if glwb.bonus_restart_age:
+                keys["glwb.bonus_years_left"] = max(int(state.last_bonus[path]) - math.floor(time + 1e-9), 0)
+            if glwb.allowance_lowers_base and first < np.inf:
+                keys["glwb.amount"] = self.yearly_amount(state, self.date(time))[path]
+            if state.locked_rate[path]:
+                keys |= {"glwb.locked_rate": state.locked_rate[path], "first_withdrawal": None}
         if self.gmwb:
             # Before the first step of the rate, the amount given is that step's.
             steps = self.gmwb.rate if isinstance(self.gmwb.rate, tuple) else ((0, self.gmwb.rate),)
@@ -147,6 +62,10 @@ class Rules:
         return charge[years] if years < len(charge) else 0.0
 
     def yearly_amount(self, state, n):
+        if glwb := self.glwb:
+            return self.lifetime_rate(state, n) * (
+                state.level if glwb.allowance_lowers_base else self.base(state, "glwb")
+            )
         steps = self.gmwb.rate if isinstance(self.gmwb.rate, tuple) else ((0, self.gmwb.rate),)
         return state.level * [0.0, *(rate for time, rate in steps if self.date(time) <= n)][-1]
 
@@ -155,35 +74,63 @@ class Rules:
         age, rate = self.age(np.minimum(state.first_withdrawal, n * self.dt)), 0.0
         for from_age, band in bands:
             rate = np.where(age >= from_age, band, rate)
-        return rate
+        return np.where(state.locked_rate > 0, state.locked_rate, rate)
+
+    def _on_this_date(self, state, yearly):
+        if self.payer and self.riders[self.payer].allowance_period == "year":
+            return np.maximum(yearly - state.drawn, 0)
+        return yearly * self.withdrawal_gap * self.dt
+
+    def guaranteed_allowance(self, state, n):
+        if self.payer is None:
+            return 0 * state.account
+        amount = self._on_this_date(state, self.yearly_amount(state, n))
+        return np.minimum(amount, self.base(state, "gmwb")) if self.gmwb else amount
+
+    def required_distribution(self, state, n):
+        """The year's. A birthday on an anniversary is in the year to which that date belongs."""
+        if self.contract.rmd_age is None:
+            return 0.0
+        age = math.floor(self.person.age + self.policy_year(n) + 1 + (-1e-9 if self.anniversary_first else 1e-9))
+        return state.anniversary_account / DIVISORS[age - 72] if age >= self.contract.rmd_age else 0.0
 
     def allowance(self, state, n):
-        if self.glwb:
-            amount = self.lifetime_rate(state, n) * self.base(state, "glwb")
-            if self.glwb.allowance_period == "year":
-                return np.maximum(amount - state.drawn, 0)
-            return amount * self.withdrawal_gap * self.dt
-        if self.gmwb is None:
-            return 0 * state.account
-        amount = self.yearly_amount(state, n)
-        if self.gmwb.allowance_period == "year":
-            return np.clip(amount - state.drawn, 0, self.base(state, "gmwb"))
-        return np.minimum(amount * self.withdrawal_gap * self.dt, self.base(state, "gmwb"))
+        required = np.minimum(self._on_this_date(state, self.required_distribution(state, n)), state.account)
+        return np.maximum(self.guaranteed_allowance(state, n), required)
 
     def limit(self, state, n):
         if self.gmwb and self.gmwb.withdrawal_limit == "base":
             return self.base(state, "gmwb")
         return np.maximum(state.account, self.allowance(state, n))
 
-    def free_of_charge(self, state, n):
-        return np.maximum(self.allowance(state, n), self.contract.free_withdrawal * state.account - state.drawn)
+    def charge_on(self, state, n, amount):
+        """The surrender charge on a withdrawal."""
+        contract, allowance = self.contract, self.allowance(state, n)
+        if contract.surrender_charge_basis == "account":
+            free = np.maximum(allowance, contract.free_withdrawal * state.account - state.drawn)
+            return self.surrender_rate(n) * np.maximum(amount - free, 0)
+        remaining = sum(state.premiums.values())
+        start, charge = np.maximum(state.account - remaining, 0), 0.0  # the earnings come out first
+        free = np.maximum(allowance, contract.free_withdrawal * remaining - state.drawn)
+        for date, left in state.premiums.items():
+            charged = np.minimum(amount, start + left) - np.maximum(start, free)
+            charge, start = charge + self.surrender_rate(max(n - date, 0)) * np.maximum(charged, 0), start + left
+        return charge
+
+    def _draw_on_premiums(self, state, amount):
+        amount = np.maximum(amount - np.maximum(state.account - sum(state.premiums.values()), 0), 0)
+        for date, left in state.premiums.items():
+            state.premiums[date], amount = np.maximum(left - amount, 0), np.maximum(amount - left, 0)
+
+    def open_year(self, state, n):
+        if self.every(1, n):
+            state.drawn, state.anniversary_account = 0 * state.drawn, state.account
+            state.anniversary_bases = dict(state.bases)
 
     def open_period(self, state, n, years=None):
         """Step 1, and the continuous fees of step 2 for `years`, which have the same present value when taken now."""
         contract, expenses = self.contract, 0 * state.account
         if not (self.between and n == self.first):
-            if (n - 1) % self.frequency == 0:
-                state.drawn = 0 * state.drawn
             for name, rider in self.riders.items():
                 due = np.full(state.account.shape, True)
                 if rider.fee_barrier is not None:
@@ -203,58 +150,59 @@ class Rules:
         share = self.contract.equity_share
         return share * fund_return + (1 - share) * (safe_return or math.exp(self.rate * self.dt))
 
-    def death(self, state):
+    def policy_expense(self, n, years):
+        return (
+            self.contract.policy_expense * years * (1 + self.contract.expense_inflation) ** ((n - 1) // self.frequency)
+        )
+
+    def before_deaths(self, state, n):
+        self.roll_up(state, n, "each_date")
+        if not self.anniversary_first:
+            return {}
+        fees = self.base_fees(state, n)
+        self.roll_up(state, n)
+        self.bonus(state, n)
+        self.ratchets(state, n)
+        self.open_year(state, n)
+        return fees
+
+    def death(self, state, n):
         """Step 3."""
-        if (gmdb := self.contract.gmdb) is None:
-            return {"benefits": state.account}
-        base = self.base(state, "gmdb")
-        earnings = gmdb.earnings_share * np.maximum(state.account - base, 0)
-        if gmdb.earnings_cap is not None:
-            earnings = np.minimum(earnings, gmdb.earnings_cap * base)
-        paid = np.maximum(state.account, base) + earnings
-        return {"benefits": paid, "riders.gmdb.cost": paid - state.account}
+        paid, costs = state.account, {}
+        if gmdb := self.contract.gmdb:
+            base = self.base(state, "gmdb")
+            earnings = gmdb.earnings_share * np.maximum(state.account - base, 0)
+            if gmdb.earnings_cap is not None:
+                earnings = np.minimum(earnings, gmdb.earnings_cap * base)
+            paid = (np.maximum(state.account, base) + earnings) * self.is_on(state, "gmdb")
+            costs["riders.gmdb.cost"] = paid - state.account
+        if self.gmwb and self.gmwb.on_death == "installments":
+            worth = self.installments(state, n, -n % self.withdrawal_gap)
+            better = worth > paid * (1 + 1e-13)
+            costs = {key: cost * ~better for key, cost in costs.items()}
+            costs["riders.gmwb.cost"], paid = better * (worth - state.account), np.maximum(paid, worth)
+        return {"benefits": paid} | costs
 
-    def _rise(self, state, name, rule, track):
-        """Under `greater_of` the rule moves one `track`."""
-        increase = self.gmwb.increase if self.gmwb and self.owner("gmwb") == name else "base"
-        if name in track:
-            track[name] = rule(track[name])
-
-            def rule(level):
-                return np.maximum(level, track[name])
-
-        if increase == "amount":
-            state.level = rule(state.level)
-        else:
-            state.bases[name] = rule(state.bases[name])
-        if increase == "both":
-            state.level = np.maximum(state.level, state.bases[name])
-
-    def roll_up(self, state, n):
-        """Step 4, first half."""
-        for name, rider in self.owners.items():
-
-            def rolled(level, rider=rider, name=name):
-                principal = state.principals.get(name)
-                risen = level + rider.roll_up * (principal if rider.roll_up_kind == "simple" else level)
-                if rider.roll_up_cap is None:
-                    return risen
-                return np.maximum(level, np.minimum(risen, rider.roll_up_cap * principal))
-
-            if rider.roll_up and n % self.frequency == 0 and self.rises_at(n, rider.roll_up_stop_age):
-                self._rise(state, name, rolled, state.rolled_up)
+    def after_deaths(self, state, n):
+        """Step 4."""
+        if self.anniversary_first:
+            return {}
+        self.roll_up(state, n)
+        return self.base_fees(state, n)
 
     def base_fees_owed(self, state, n):
+        contract, owed = self.contract, {}
         years = self.fee_gap * self.dt * (n % self.fee_gap == 0)  # a term between fee dates is not one
-        owed = {
-            name: rider.fee * years * self.base(state, name) * state.fee_due[name]
-            for name, rider in self.riders.items()
-            if rider.fee_basis == "base"
-        }
-        return owed | ({"flat": self.contract.flat_fee * years + 0 * state.account} if self.contract.flat_fee else {})
+        for name, rider in self.riders.items():
+            if rider.fee_basis != "account":
+                bases = state.bases if rider.fee_basis == "base" else state.anniversary_bases
+                owed[name] = rider.fee * years * bases[self.owner(name)] * state.fee_due[name]
+        years = 1 / contract.flat_fee_frequency if contract.flat_fee_frequency else self.fee_gap * self.dt
+        if contract.flat_fee and self.every(years, n):
+            owed["flat"] = contract.flat_fee * years * (state.account < (contract.flat_fee_waiver or np.inf))
+        return owed
 
     def base_fees(self, state, n):
-        """Step 4, second half."""
         owed = self.base_fees_owed(state, n)
         total = sum(owed.values())
         taken = np.minimum(total, state.account)
@@ -269,10 +217,10 @@ class Rules:
         worth = survival(self.person, times, self.now) * self.discount(times)
         return gap * self.dt * ratio(worth.sum(), worth[0])
 
-    def installments(self, state, n):
-        """The value on date n of the GMWB's base, paid from then on at the yearly amount."""
+    def installments(self, state, n, wait=0):
+        """The value on date n of the GMWB's base, paid at the yearly amount from `wait` dates later."""
         owed, total, gap = self.base(state, "gmwb"), 0.0, self.withdrawal_gap
-        for date in range(n, n + 1000 * self.frequency, gap):
+        for date in range(n + wait, n + 1000 * self.frequency, gap):
             paid = np.minimum(owed, self.yearly_amount(state, date) * gap * self.dt)
             total, owed = total + paid * self.discount(date * self.dt) / self.discount(n * self.dt), owed - paid
             if not (owed * state.level).any():
@@ -287,19 +235,16 @@ class Rules:
             if self.gmwb.at_term == "installments":
                 gross = net = self.installments(state, n)
             elif self.gmwb.at_term == "withdrawal":
-                allowance = self.allowance(state, n)
-                gross = gross if self.gmwb.withdrawal_limit == "base" else allowance
-                net = gross - self.surrender_rate(n) * np.maximum(gross - self.free_of_charge(state, n), 0)
+                gross = gross if self.gmwb.withdrawal_limit == "base" else self.guaranteed_allowance(state, n)
+                net = gross - self.charge_on(state, n, gross)
             offers["gmwb"] = gross, net
         if self.glwb:
-            amount = self.lifetime_rate(state, n) * self.base(state, "glwb")
-            offers["glwb"] = (amount * self.life_annuity(n, self.withdrawal_gap),) * 2
+            offers["glwb"] = (self.yearly_amount(state, n) * self.life_annuity(n, self.withdrawal_gap),) * 2
         if self.contract.gmab:
-            offers["gmab"] = self.base(state, "gmab"), self.base(state, "gmab")
+            offers["gmab"] = (self.base(state, "gmab") * self.is_on(state, "gmab"),) * 2
         if gmib := self.contract.gmib:
-            offers["gmib"] = (
-                self.base(state, "gmib") / gmib.annuity_factor * self.life_annuity(n, self.frequency),
-            ) * 2
+            income = self.base(state, "gmib") / gmib.annuity_factor * self.is_on(state, "gmib")
+            offers["gmib"] = (income * self.life_annuity(n, self.frequency),) * 2
         return offers
 
     def mature(self, state, n):
@@ -314,7 +259,7 @@ class Rules:
         return {"benefits": best, "surrender_charges": state.account + sum(costs.values()) - best} | costs
 
     def surrender(self, state, n):
-        charge = self.surrender_rate(n) * np.maximum(state.account - self.free_of_charge(state, n), 0)
+        charge = self.charge_on(state, n, state.account)
         return {"benefits": state.account - charge, "surrender_charges": charge}
 
     def lapse_rate(self, state, n):
@@ -332,70 +277,52 @@ class Rules:
             yearly = yearly * np.clip(1 - slope * (ratio(guarantee, state.account) - threshold), lower, upper)
         return (state.account > 0) * (1 - (1 - np.minimum(yearly, 1)) ** (self.withdrawal_gap * self.dt))
 
-    def _parts_of_base(self, state, name):
-        """Where only a GMWB's amount rises, the principal and the tracks are the amount's."""
-        if name == "gmwb" and self.gmwb.increase == "amount":
-            return [state.bases]
-        return [each for each in (state.bases, state.principals, state.rolled_up, state.ratcheted) if name in each]
-
     def withdraw(self, state, n, amount):
         """Step 5, before the term."""
-        account, allowance = state.account, self.allowance(state, n)
+        account, allowance, charge = state.account, self.allowance(state, n), self.charge_on(state, n, amount)
         owed = self.base(state, "gmwb") if self.gmwb else 0.0
         left, excess = np.maximum(account - amount, 0), amount > allowance
-        free, shrink = self.free_of_charge(state, n), np.where(excess, ratio(left, account - allowance), 1.0)
-
-        def reduced(base, name, reduction):
-            spared = np.minimum(amount, allowance) * (name == "glwb")
-            if reduction == "dollar":
-                new = base - (amount - spared)
-            elif reduction == "pro_rata":
-                new = base * ratio(left, account)
-            elif reduction == "lesser":
-                new = np.minimum(base - (amount - spared), np.where(excess, base * ratio(left, account), np.inf))
-            else:
-                new = (base - (np.minimum(amount, allowance) - spared)) * shrink
-            return np.where(amount > 0, np.where(new > DUST * self.contract.premium, new, 0), base)
-
         counts = (amount > 0) & (self.lifetime_rate(state, n) > 0 if self.glwb else True)
         state.first_withdrawal = np.minimum(state.first_withdrawal, np.where(counts, n * self.dt, np.inf))
-        for name, rider in self.owners.items():
-            reduction = rider.reduction or DEFAULT_REDUCTION[name]
-            for balances in self._parts_of_base(state, name):
-                balances[name] = reduced(balances[name], name, reduction)
-            if reduction == "excess_pro_rata" and self.gmwb and self.owner("gmwb") == name:
-                state.level = state.level * shrink
-                for balances in (state.principals, state.rolled_up, state.ratcheted):
-                    if self.gmwb.increase == "amount" and name in balances:
-                        balances[name] = balances[name] * shrink
+        self.lower_bases(state, amount, allowance)
+        self._draw_on_premiums(state, amount)
         state.account, state.drawn = left, state.drawn + amount
         paid = amount
         if self.gmwb and self.gmwb.on_exhaustion != "installments":
             empties = (amount > 0) & (left == 0)
-            rest = np.where(excess, self.base(state, "gmwb"), owed - amount)
+            rest = np.where(excess, self.base(state, "gmwb"), np.maximum(owed - amount, 0))
             # Beyond the allowance, the insurer adds only the base that the reduction leaves.
             uncredited = account * ~excess * (self.gmwb.on_exhaustion == "lump_sum_gross")
             paid = amount + empties * (rest + uncredited)
-            for balances in self._parts_of_base(state, name := self.owner("gmwb")):
+            for balances in self.parts_of_base(state, name := self.owner("gmwb")):
                 balances[name] = np.where(empties, 0, balances[name])
-        charge = self.surrender_rate(n) * np.maximum(amount - free, 0)
         cost = {f"riders.{self.payer}.cost": paid - (account - left)} if self.payer else {}
         return {"benefits": paid - charge, "surrender_charges": charge} | cost
 
-    def ratchet(self, state, n):
-        """Step 6."""
-        if (glwb := self.glwb) and glwb.bonus and n % self.frequency == 0:
-            earned = (state.drawn == 0) & (n // self.frequency <= (glwb.bonus_years or math.inf))
-            state.bases["glwb"] = state.bases["glwb"] * (1 + glwb.bonus * earned)
-        for name, rider in self.owners.items():
-            if rider.ratchet and n % (rider.ratchet * self.frequency) == 0 and self.rises_at(n, rider.ratchet_stop_age):
-                self._rise(state, name, lambda level: np.maximum(level, state.account), state.ratcheted)
+    def after_holder(self, state, n):
+        """Step 6, as far as it is not the holder's choice."""
+        if self.anniversary_first:
+            return self.renew(state, n)
+        self.bonus(state, n)
+        cost = self.renew(state, n)
+        self.ratchets(state, n)
+        return cost
+
+    def close_date(self, state, n):
+        """Step 7."""
+        paid = self.later_premiums.get(n, 0) * (state.account > 0)
+        if n in self.later_premiums:
+            state.account, state.premiums[n] = state.account + paid, paid
+            self.add_to_bases(state, n, paid)
+        if not self.anniversary_first:
+            self.open_year(state, n)
+        return {"later_premiums": paid, "expenses": self.contract.premium_expense * paid}
 
     def chosen_amount(self, state, n):
         """What a holder with a fixed rule withdraws."""
         match self.behavior:
             case va.Static(start=start, start_age=start_age, utilization=share):
-                started = n >= self.date(start or 0) and (start_age is None or self.age(n * self.dt) >= start_age)
+                started = n >= self.date(start or 0) and (start_age is None or self.age(n * self.dt) + 1 / 365 >= start_age)
                 return share * self.allowance(state, n) * started
             case va.InTheMoney(utilization=share):
                 return share * self.allowance(state, n) * (state.account <= self.base(state, self.payer))
@@ -436,14 +363,17 @@ def run(case, fund_returns, *, state=None, until=math.inf, all_die=False):
         book(k - 1, in_force, rules.open_period(state, n, times[k] - times[k - 1]))
         state.account = state.account * rules.growth(fund_returns[:, k - 1], discount[k - 1] / discount[k])
         grown.append(state.mapped(np.copy))
+        # A run that stops between dates owes its part of the expense at the period's end.
+        delay = 1 if rules.is_date(times[k]) else rules.discount(n * rules.dt) / discount[k]
+        book(k, in_force, {"expenses": rules.policy_expense(n, times[k] - times[k - 1]) * delay})
         deaths = in_force * (1 if all_die else 1 - ratio(alive[k], alive[k - 1]))
-        in_force = in_force - deaths
         if not rules.is_date(times[k]):
-            unpaid = deaths
+            in_force, unpaid = in_force - deaths, deaths
             break
-        book(k, deaths, rules.death(state))
-        rules.roll_up(state, n)
-        book(k, in_force, rules.base_fees(state, n))
+        book(k, in_force, rules.before_deaths(state, n))
+        book(k, deaths, rules.death(state, n))
+        in_force = in_force - deaths
+        book(k, in_force, rules.after_deaths(state, n))
         if n == rules.term:
             book(k, in_force, rules.mature(state, n))
             in_force = 0 * in_force
@@ -457,10 +387,12 @@ def run(case, fund_returns, *, state=None, until=math.inf, all_die=False):
                 used_up = rules.base(state, "gmwb") == 0
                 book(k, in_force * used_up, {"benefits": state.account})
                 in_force = in_force * ~used_up
-        rules.ratchet(state, n)
+        book(k, in_force, rules.after_holder(state, n))
+        book(k, in_force, rules.close_date(state, n))
 
-    for key in CASH_FLOWS:
+    for key in (*CASH_FLOWS, "later_premiums"):
         book(0, 0, {key: 0})
+    book(0, 0, {f"riders.{name}.{key}": 0 for name in rules.riders for key in ("cost", "fees")})
     cash = _with_totals(cash, rules.riders)
     return Outcome(cash, {key: flows @ discount for key, flows in cash.items()}, grown, in_force, state, unpaid)
 
@@ -472,12 +404,12 @@ def _with_totals(cash, riders):
     cash["fees"] = charge + cash["rider_fees"]
     cash["insurer_npv"] = cash["fees"] + cash["surrender_charges"] - cash["guarantee_cost"] - cash["expenses"]
     cash["liability"] = cash["guarantee_cost"] - cash["rider_fees"]
-    cash["policyholder_value"] = cash["benefits"]
+    cash["policyholder_value"] = cash["benefits"] - cash["later_premiums"]
     return dict(cash)
 
 
 def figures(result):
     """The money figures of a valuation, or of its errors, under the keys that `run` uses."""
-    keys = (*CASH_FLOWS, "insurer_npv", "liability", "policyholder_value")
+    keys = (*CASH_FLOWS, "later_premiums", "insurer_npv", "liability", "policyholder_value")
     riders = {f"riders.{name}.{key}": x for name, rider in result.riders.items() for key, x in rider.items()}
     return {key: getattr(result, key) for key in keys} | riders

@@ -35,9 +35,9 @@ class BruteForce:
             return self.last_period(state, n)
         state = state.mapped(lambda x: np.repeat(x, len(self.growth)))
         state.account = (state.account.reshape(-1, len(self.growth)) * self.growth).ravel()
-        on_death = rules.death(state)["benefits"]
-        rules.roll_up(state, n)
-        rules.base_fees(state, n)
+        rules.before_deaths(state, n)
+        on_death = rules.death(state, n)["benefits"]
+        rules.after_deaths(state, n)
         values = self.dying[n - 1] * on_death + (1 - self.dying[n - 1]) * self.best_action(state, n)
         return self.discount * values.reshape(-1, len(self.growth)) @ self.weights
 
@@ -60,8 +60,8 @@ class BruteForce:
         def worth(amount):
             after = state.mapped(lambda x: x)
             paid = rules.withdraw(after, n, amount)["benefits"]
-            rules.ratchet(after, n)
-            return paid + self.period(after, n + 1)
+            rules.after_holder(after, n)
+            return paid - rules.close_date(after, n)["later_premiums"] + self.period(after, n + 1)
 
         values = np.array([worth(amount) for amount in amounts])
         top, chosen = values.max(axis=0), np.take_along_axis(np.array(amounts), values.argmax(axis=0)[None], 0)[0]

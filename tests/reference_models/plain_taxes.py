@@ -26,6 +26,7 @@ TWO_PERIODS = va.Case(  # Moenig (2012), chapter 2
     behavior=va.Optimal(actions=["allowance"]),
     numerics=va.Numerics(threads=1),
 )
+PRICED = (*MONEY, "later_premiums")
 
 
 def by_age(rate, age):
@@ -140,22 +141,30 @@ class Tree(Rules):
         state, own = state.mapped(lambda x: np.repeat(x, 2)), {key: np.repeat(x, 2) for key, x in own.items()}
         state.account = state.account * growth
         self.look_at(own, n)
-        dead = self.ending(self.death(state), own, n, died=True)
-        self.roll_up(state, n)
-        fees = self.book(self.base_fees(state, n))
+        of_all = self.book(self.before_deaths(state, n) | {"expenses": self.policy_expense(n, self.dt)})
+        dead = self.ending(self.death(state, n), own, n, died=True)
+        fees = self.book(self.after_deaths(state, n))
         if n == self.term:
             living = self.ending(self.mature(state, n), own, n) | self.final_state(state, own)
         else:
             living = self.choose(state, own, n)
         dies, found = 1 - self.alive[n] / self.alive[n - 1], defaultdict(float)
-        for key in {*MONEY, *dead, *living}:
+        for key in {*PRICED, *dead, *living}:
             mean = (1 - dies) * (living.get(key, 0) + fees[key]) + (dies * dead[key] if dies else 0) + 0 * growth
-            mean = mean.reshape(-1, 2)
+            mean = (mean + of_all[key]).reshape(-1, 2)
             if key == "value":
                 found[key] = replication_cost(mean, self.priced, self.safe, self.rate_of("capital_gains", n))
             else:
-                found[key] = mean @ self.priced / self.safe + opening[key] if key in MONEY else mean @ self.real
+                found[key] = mean @ self.priced / self.safe + opening[key] if key in PRICED else mean @ self.real
         return found
+
+    def corners(self, state, n):
+        """The amounts at which the terms of contracts as they are sold have a kink or a jump."""
+        contract, left = self.contract, sum(state.premiums.values())
+        found = [rider.dollar_limit * (state.bases[name] + state.drawn) - state.drawn for name, rider in self.owners.items() if rider.dollar_limit]
+        if contract.surrender_charge_basis == "premium":
+            found += [state.account - left, contract.free_withdrawal * left - state.drawn]
+        return found + [1e-9 * state.account] * bool(state.guaranteed or (self.glwb and self.glwb.bonus))
 
     def options(self, state, own, n):
         """Each is an amount to withdraw, and what is done after it. Doing nothing comes first, and so wins a tie."""
@@ -174,6 +183,7 @@ class Tree(Rules):
             for j in range(1, self.term - n + 1) if self.gmwb else ():  # those that leave j allowances in the base
                 base = self.base(state, "gmwb")
                 kinks += [base - j * allowance, state.account * (1 - ratio(j * allowance, base))]
+            kinks += self.corners(state, n)
             dense = [limit * share for share in np.linspace(0, 1, self.shares + 1)[1:]]
             found += [(np.clip(each, 0, limit), None) for each in kinks + dense]
         return found + [(nothing, "reenter")] * ("reenter" in self.actions)
@@ -194,19 +204,25 @@ class Tree(Rules):
         if self.stepper:
             wait = self.riders[self.stepper].step_up
             own["opens"] = np.where((own["opens"] < 0) & (amount > 0), time + wait, own["opens"])
+        before = state.mapped(np.copy)  # a reentry is charged on the terms of the date, which no ratchet changes
+        found["guarantee_cost"] += sum(self.after_holder(state, n).values())
         if then == "step_up":
             found |= {"step_ups": 1.0, "closed": 1.0 * closed}
-            self._rise(state, self.stepper, lambda level: np.maximum(level, state.account), state.ratcheted)
+            self.step_up(state, self.stepper, n)
             own["opens"], own["forfeited"] = time + wait + 0 * amount, own["forfeited"] | (time >= self.waiver)
-        self.ratchet(state, n)
         if then == "reenter":
             contract, cost = self.contract, self.behavior.search_cost
-            flows = self.surrender(state, n)
-            new, expense = flows["benefits"], contract.reentry_expense
-            found |= {"reentries": 1.0, "value": -cost * account, "surrender_charges": flows["surrender_charges"]}
+            charge = self.charge_on(before, n, state.account)
+            new, expense = state.account - charge, contract.reentry_expense
+            found |= {"reentries": 1.0, "value": -cost * account, "surrender_charges": charge}
             found["expenses"] = new * (contract.initial_expense if expense is None else expense)
-            state.account, state.level, state.bases = new, new, dict.fromkeys(state.bases, new)
+            anew = self.new_contract(new, dict.fromkeys(state.bases, new), n)
+            vars(state).update(vars(anew), fee_due=state.fee_due, anniversary_account=state.anniversary_account)
             own |= {"bought": 0 * new + n, "kept": own["kept"] * (1 - cost), "opens": 0 * new + self.opens(time)}
+        flows = self.close_date(state, n)
+        paid = found["later_premiums"] = flows["later_premiums"]
+        found["expenses"], found["value"] = found["expenses"] + flows["expenses"], found["value"] - paid
+        own["tax_base"] = own["tax_base"] + paid * (not self.tax.qualified)
         return found
 
     def opens(self, bought):

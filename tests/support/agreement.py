@@ -70,8 +70,9 @@ def assert_engines_agree(cases):
             earned = result.fees + result.surrender_charges - result.guarantee_cost - result.expenses
             assert result.insurer_npv == pytest.approx(earned, abs=ROUNDING * premium), seed
             opening = case.inforce.account if case.inforce else premium
-            left = opening - result.benefits - result.expenses - result.fund_fees
+            left = opening + result.later_premiums - result.benefits - result.expenses - result.fund_fees
             error = sum(result.errors[key] for key in ("insurer_npv", "benefits", "expenses", "fund_fees"))
+            error += result.errors.later_premiums
             key = f"identity of {result.engine}"
             trials[seed] |= misses({key: result.insurer_npv}, {key: left}, {key: error}, premium)
     assert_covered(trials)

@@ -193,6 +193,7 @@ class Bases:
             initial=initial,
             ratchet=rider.ratchet_lookback,
             ratchet_stop_age=rider.ratchet_stop_age,
+            ceiling=None,  # withdrawals lower the value itself, and only the base that it gives is capped
             apart=key,
             role="aside",
         )

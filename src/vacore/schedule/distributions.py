@@ -23,7 +23,7 @@ class Distributions:
 
     def __init__(self, draft: Draft, bases: Bases) -> None:
         self._draft, line = draft, draft.timeline
-        years, dates = line.withdrawal_years, line.every(line.withdrawal_step)
+        years, dates = line.withdrawal_years, line.every(line.withdrawal_step) | (line.last & line.matures)
         self._rates = self._rate_in(years)
         to_come = (dates & (years == line.policy_years[0]) & (self._rates > 0)).any()
         why = "this year's required distribution is a share of the account as the policy year began"

@@ -161,6 +161,7 @@ def resolve_on(
         _bonus_and_ratchet(draft, rises, riders)
     with _around_ratchet(riders, program.after_choice, timeline.anniversaries() & ("step_up" in terms._actions)):
         holder.step_up(fees.waivers)
+        rises.cap_step_up()
     holder.reenter()
     rises.after_step_up()
     # 7. A later premium is paid.

@@ -115,14 +115,19 @@ class Rises:
         for slot, source, when in self._bases.yearly_copies:
             self.phase.add(_core.CopySlot(slot=slot, source=source), when & self.open, "new_year")
 
+    def cap_step_up(self) -> None:
+        """Before a bonus looks at whether the base rose."""
+        dates = self._line.anniversaries() & self._line.before_term
+        for base in list(self._bases.slots):
+            if (base.follows or base).steps_up:
+                self.cap(base, self._draft.program.after_choice, dates, "step_up")
+
     def after_step_up(self) -> None:
         """A step-up or a reentry is the holder's act, so it can follow the copies that start the year."""
         phase, dates = self._draft.program.after_choice, self._line.anniversaries() & self._line.before_term
         for base, slot in list(self._bases.slots.items()):
             if self._draft.case._reenters:
                 self.cap(base, phase, self._line.before_term, "reentry")
-            elif base.steps_up:
-                self.cap(base, phase, dates, "step_up")
             for copy, source, _ in self._bases.yearly_copies if self._line.anniversary_first else ():
                 if source == slot and (base.steps_up or base.renewal):
                     phase.add(_core.Ratchet(base=copy, to=slot), dates, "new_year")
