@@ -35,7 +35,8 @@ class Rules(Bases):
             "anniversary_account": state.anniversary_account[path],
         }
         if first == np.inf and keys["withdrawn_this_year"]:  # at an age with no rate, so it fixed none
-            keys["first_withdrawal"] = time
+            gap, year = self.withdrawal_gap * self.dt, math.floor(time + 1e-9)
+            keys["first_withdrawal"] = max(year, gap) if self.anniversary_first else year + gap
         each_base = {"base": state.bases, "principal": state.principals, "rolled_up": state.rolled_up}
         for key, entries in (each_base | {"highest": state.highest, "guaranteed_base": state.guaranteed}).items():
             keys |= {f"{name}.{key}": x[path] for name, x in entries.items() if not np.isnan(x[path])}
@@ -249,6 +250,8 @@ class Rules(Bases):
 
     def mature(self, state, n):
         """Step 5, at the term."""
+        if self.withdrawal_gap == self.frequency:  # the term then stands for the year's one withdrawal date
+            state.drawn = 0 * state.drawn
         best = self.surrender(state, n)["benefits"] if self.contract.surrender_charge_at_maturity else state.account
         costs = {}
         for name, (gross, net) in self.living_guarantees(state, n).items():

@@ -164,6 +164,8 @@ class Tree(Rules):
         found = [rider.dollar_limit * (state.bases[name] + state.drawn) - state.drawn for name, rider in self.owners.items() if rider.dollar_limit]
         if contract.surrender_charge_basis == "premium":
             found += [state.account - left, contract.free_withdrawal * left - state.drawn]
+        if any(rider.ends_when_empty for rider in self.riders.values()):
+            found.append((1 - 1e-9) * state.account)
         return found + [1e-9 * state.account] * bool(state.guaranteed or (self.glwb and self.glwb.bonus))
 
     def options(self, state, own, n):

@@ -2,12 +2,13 @@
 
 import math
 
-from reference_models.plain_model import Rules
+from reference_models.plain_model import Rules, run
 from reference_models.plain_taxes import on_a_tree
 from support.random_cases import _Dice
-from support.random_lifetimes import lifetime_case, times_left
+from support.random_lifetimes import in_force, later_time, lifetime_case, times_left, times_until, wild_returns
 
 import vacore as va
+from vacore.schedule.horizon import resolve
 
 
 def sold_case(seed, *, chance=0.45, **keys):
@@ -25,6 +26,9 @@ def sold_case(seed, *, chance=0.45, **keys):
             changes["gmwb.increase"] = dice.choice(["base", "both"] + ["amount"] * (owner == "gmwb"))
     if "gmab.renewal" in changes and any(key.endswith("ends_when_empty") for key in changes):
         changes["gmab.ends_when_empty"] = True
+    if gmwb and isinstance(case.behavior, va.Static) and not (case.contract.gmab or case.contract.gmib):
+        if "surrender_charge_basis" not in changes and case.behavior.utilization == 1 and dice.random() < 0.4:  # it then ends with its base
+            changes |= {"term": None, "gmwb.at_term": None}
     return _older(case.updated({f"contract.{key}": x for key, x in changes.items()}))
 
 
@@ -100,6 +104,20 @@ def _base_terms(dice, case, name, chance):
     return keys
 
 
+def sold_in_force(case, seed, *, between):
+    """As `random_in_force`. A GLWB's rate, once fixed, may be from an older rate sheet."""
+    time, dice = later_time(case, seed, between), _Dice(f"in force {seed}")
+    passive = case.updated({"behavior": None}) if isinstance(case.behavior, va.Optimal) else case
+    state = run(passive, wild_returns(seed, times_until(case, time)), until=time).state
+    if case.contract.glwb and state.first_withdrawal[0] < math.inf and dice.random() < 0.4:
+        state.locked_rate = state.locked_rate + dice.between(0.03, 0.2)
+    if case.contract.glwb and state.first_withdrawal[0] == math.inf:  # `[inforce]` has no yearly amount until then
+        state.level = Rules(case).base(state, "glwb")
+    if dice.random() < 0.1:
+        state.account = 0 * state.account
+    return in_force(case, state, time), state
+
+
 def tree_case(seed, actions=None, *, periods=4, chance=0.4, taxed=False):
     """A few dates of a binomial market. Without `actions` the holder follows a rule, and never lapses."""
     case, dice = sold_case(seed, chance=chance, most_periods=periods, most_bases=1), _Dice(f"tree {seed}")
@@ -125,3 +143,8 @@ def tree_case(seed, actions=None, *, periods=4, chance=0.4, taxed=False):
             if contract.gmwb and not (rider.roll_up or rider.ratchet):
                 changes["contract.gmwb.increase"] = None
     return on_a_tree(case.updated(changes), seed, gains=not contract.later_premiums).updated({} if taxed else {"tax": None})
+
+
+def balances_in(case):
+    """How many amounts of money the grid must carry beside the account. Each multiplies its work."""
+    return sum(slot.money and slot.state for slot in resolve(case).program.slots) - 1

@@ -31,8 +31,9 @@ def fair_rate(case: Case, *, target: str = "insurer_npv", progress: Progress | N
     if rider is None:
         problem = "contract has no withdrawal rate to solve for"
         raise InputError(problem, "add a gmwb or a glwb", "missing", key="contract")
-    if (amount := case.inforce and case.inforce._of(rider.name).amount) is not None:
-        refuse(f"inforce.{rider.name}.amount", amount, "it fixes what is paid, so no rate is left to solve for")
+    for key in ("amount", "locked_rate") if case.inforce else ():
+        if (given := getattr(getattr(case.inforce, rider.name), key, None)) is not None:
+            refuse(f"inforce.{rider.name}.{key}", given, "it fixes what is paid, so no rate is left to solve for")
     highest = max(rate for _, rate in rider._rate_steps)
     if highest == 0:
         refuse(f"contract.{rider.name}.rate", rider.rate, "the search starts from it; give a first guess above 0")

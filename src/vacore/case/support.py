@@ -109,7 +109,7 @@ _ROWS = {
     "rider.fee rider.initial_base gmwb.withdrawal_limit": _TIMELESS,
     "rider.shares_base rider.roll_up_kind rider.roll_up_cap rider.roll_up_stop_age "
     "rider.ratchet_stop_age rider.greater_of rider.step_up rider.first_step_up": _EVERY,
-    "rider.fee_basis": Row(_has_no_fee, timeless=True),
+    "rider.fee_basis": Row(_has_no_fee, timeless=lambda given: given.value == "base"),
     "rider.fee_barrier": Row(_has_no_fee),
     "rider.fee_waiver": Row(True),
     "gmwb.on_exhaustion": Row(True, timeless=True),
