@@ -19,9 +19,10 @@ RATES = [
     *(f"contract.{key}" for key in ("gmwb.rate", "gmwb.fee", "gmab.roll_up", "gmdb.earnings_share")),
     *(f"market.{key}" for key in ("rate", "volatility", "drift")),
 ]
-COUNTS = ["contract.frequency", "contract.withdrawal_frequency", "contract.gmab.ratchet"]
+COUNTS = ["contract.frequency", "contract.withdrawal_frequency", "contract.gmab.renewal"]
 COUNTS += ["numerics.paths", "numerics.seed", "numerics.threads"]
 AMOUNTS = ["contract.premium", "contract.term", "contract.gmab.initial_base", "contract.gmab.fee_barrier"]
+AMOUNTS += [f"contract.{key}" for key in ("policy_expense", "gmab.ratchet", "gmab.base_cap", "gmdb.dollar_limit")]
 AMOUNTS += ["policyholder.age", "behavior.start", "numerics.accuracy", "numerics.effort", "numerics.seconds"]
 WORDS = [f"contract.gmwb.{key}" for key in ("fee_basis", "reduction", "at_term", "on_exhaustion", "shares_base")]
 WORDS += ["market.kind", "behavior.kind", "numerics.engine", "numerics.sampler", "numerics.quadrature"]

@@ -1,4 +1,4 @@
-"""The terms of contracts as they are sold, in a block: each policy equals the single case, from a state that it reached."""
+"""The terms of contracts as they are sold, in a block: each policy equals the single case."""
 
 import random
 
@@ -61,7 +61,8 @@ def columns_for(case, state, time):
 
 def block_of(policy, known, product, **keys):
     """Gives each state that is asked for, as a column."""
-    states = {"started": "started"} | {f"{name}.base": f"{name}.base" for name in RIDERS if name in product}
+    states = {"started": "started"} | {key: key for key in known if key == "glwb.locked_rate"}
+    states |= {f"{name}.base": f"{name}.base" for name in RIDERS if name in product}
     policy = policy | {name: [value] for name, value in known.items() if name != "account"}
     while True:
         basis = basis_of(product | {"inforce": states}, market=MARKET, numerics={"paths": 64, "threads": 1})
@@ -89,6 +90,8 @@ def single_and_block(seed, folder, **keys):
     }
     case, time = build_case(tables, folder), elapsed / 12
     state = run(case, wild_returns(seed, np.arange(elapsed + 1) / 12), until=time).state
+    if "glwb" in contract and state.first_withdrawal[0] < np.inf and dice.random() < 0.5:
+        state.locked_rate = state.locked_rate + 0.0615
     single = in_force(case, state, time).updated({"market": va.BlackScholes(**MARKET)})
     policy = row(elapsed, term, age, account=state.account[0])
     return single, block_of(policy, columns_for(case, state, time), contract | {"behavior": holder}, **keys)
@@ -98,3 +101,32 @@ def single_and_block(seed, folder, **keys):
 def test_a_policy_in_a_block_equals_the_single_case(seed, tmp_path):
     single, block = single_and_block(seed, tmp_path)
     assert_same(block, va.value(single), 0.0)
+
+
+def test_rho_shifts_the_value_of_installments_to_heirs():
+    gmwb = {"rate": 0.05, "on_death": "installments", "fee": 0.01}
+    basis = basis_of({"gmwb": gmwb, "withdrawal_frequency": 4, "inforce": {"gmwb.amount": 6000}}, market=MARKET)
+    block = va.portfolio(row(40, 100, 80 * 12, account=30e3), basis=basis, greeks=True).policies
+    single = va.Case(
+        contract=va.Contract(premium=1e5, term=100 / 12, frequency=12, withdrawal_frequency=4, gmwb=va.GMWB(**gmwb)),
+        policyholder=va.Policyholder(age=80, mortality=TABLE),
+        market=va.BlackScholes(**MARKET),
+        inforce=va.InForce(elapsed=40 / 12, account=30e3, gmwb=va.RiderState(base=110e3, amount=6000)),
+    )
+    up, down = (va.value(single.updated({"market.zeros": [0.01 + x, 0.05 + x]})).liability for x in (1e-4, -1e-4))
+    assert block.liability[0] == pytest.approx((up + down) / 2, rel=1e-4)
+    assert block.rho[0] == pytest.approx((up - down) / 2, rel=5e-3)
+
+
+def test_a_base_above_its_cap_is_a_bad_row():
+    policies = joined(row(), row(id="b", base=130e3))
+    with pytest.warns(va.BadRowsWarning):
+        block = va.portfolio(policies, basis=basis_of({"gmab": {"ratchet": 1, "base_cap": 120e3}}))
+    assert (block.valued, list(block.bad_rows.id)) == (1, ["b"])
+    assert "base_cap of 120000" in block.bad_rows.reason[0]
+
+
+def test_a_product_has_the_note_on_its_death_benefit():
+    product = {"glwb": {"rate": 0.05}, "gmdb": {"reduction": "dollar"}}
+    notes = va.portfolio(row(), basis=basis_of(product)).notes
+    assert any(note.startswith("in product P, the gmdb goes on paying") for note in notes)

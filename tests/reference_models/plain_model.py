@@ -325,7 +325,9 @@ class Rules(Bases):
         """What a holder with a fixed rule withdraws."""
         match self.behavior:
             case va.Static(start=start, start_age=start_age, utilization=share):
-                started = n >= self.date(start or 0) and (start_age is None or self.age(n * self.dt) + 1 / 365 >= start_age)
+                started = n >= self.date(start or 0) and (
+                    start_age is None or self.age(n * self.dt) + 1 / 365 >= start_age
+                )
                 return share * self.allowance(state, n) * started
             case va.InTheMoney(utilization=share):
                 return share * self.allowance(state, n) * (state.account <= self.base(state, self.payer))

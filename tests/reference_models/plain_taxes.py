@@ -161,7 +161,11 @@ class Tree(Rules):
     def corners(self, state, n):
         """The amounts at which the terms of contracts as they are sold have a kink or a jump."""
         contract, left = self.contract, sum(state.premiums.values())
-        found = [rider.dollar_limit * (state.bases[name] + state.drawn) - state.drawn for name, rider in self.owners.items() if rider.dollar_limit]
+        found = [
+            rider.dollar_limit * (state.bases[name] + state.drawn) - state.drawn
+            for name, rider in self.owners.items()
+            if rider.dollar_limit
+        ]
         if contract.surrender_charge_basis == "premium":
             found += [state.account - left, contract.free_withdrawal * left - state.drawn]
         if any(rider.ends_when_empty for rider in self.riders.values()):

@@ -80,6 +80,7 @@ def assert_engines_agree(cases):
 
 def assert_trace_is_plain(case, returns, state=None):
     rules, rounding, times = Rules(case), 1e-9 * case.contract.premium, times_left(case)
+    returns = returns[:, : case._timeline.periods]  # a contract that ends with its base may have fewer
     trace, plain = va.trace(case, returns=(returns[0] - 1).tolist()).events, run(case, returns, state=state)
     grows = trace.event == "growth"
     grown = plain.grown[: grows.sum()]  # a trace stops once everybody has lapsed
@@ -90,6 +91,6 @@ def assert_trace_is_plain(case, returns, state=None):
         assert trace[f"{name}_base"][grows] == pytest.approx(expected, abs=rounding), name
     assert trace.account[grows] == pytest.approx([each.account[0] for each in grown], abs=rounding)
     dates = np.searchsorted(times, trace.time - 1e-9)
-    for key in CASH_FLOWS:
+    for key in (*CASH_FLOWS, *["later_premiums"] * ("later_premiums" in trace)):
         by_date = np.bincount(dates, trace[key] * trace.chance, len(times))
         assert by_date == pytest.approx(plain.cash[key][0], abs=rounding), key

@@ -11,8 +11,11 @@ import vacore as va
 from vacore.schedule.horizon import resolve
 
 
-def sold_case(seed, *, chance=0.45, **keys):
-    """Each term has the given chance, where it can apply. `keys` are those of `lifetime_case`."""
+def sold_case(seed, *, chance=0.45, runs_off=False, **keys):
+    """Each term has the given chance, where it can apply. With `runs_off`, a contract may end with its GMWB's base.
+
+    `keys` are those of `lifetime_case`.
+    """
     case, dice = lifetime_case(seed, **keys), _Dice(f"sold {seed}")
     changes = _contract_terms(dice, case, chance)
     for name, rider in case.contract.riders.items():
@@ -26,10 +29,16 @@ def sold_case(seed, *, chance=0.45, **keys):
             changes["gmwb.increase"] = dice.choice(["base", "both"] + ["amount"] * (owner == "gmwb"))
     if "gmab.renewal" in changes and any(key.endswith("ends_when_empty") for key in changes):
         changes["gmab.ends_when_empty"] = True
-    if gmwb and isinstance(case.behavior, va.Static) and not (case.contract.gmab or case.contract.gmib):
-        if "surrender_charge_basis" not in changes and case.behavior.utilization == 1 and dice.random() < 0.4:  # it then ends with its base
-            changes |= {"term": None, "gmwb.at_term": None}
+    if _can_run_off(case) and "surrender_charge_basis" not in changes and dice.random() < 0.4 and runs_off:
+        changes |= {"term": None, "gmwb.at_term": None}
     return _older(case.updated({f"contract.{key}": x for key, x in changes.items()}))
+
+
+def _can_run_off(case):
+    contract, holder = case.contract, case.behavior
+    return (
+        contract.gmwb and not (contract.gmab or contract.gmib) and holder.kind == "static" and holder.utilization == 1
+    )
 
 
 def _older(case):
@@ -142,7 +151,9 @@ def tree_case(seed, actions=None, *, periods=4, chance=0.4, taxed=False):
             rider = contract.riders[owner]
             if contract.gmwb and not (rider.roll_up or rider.ratchet):
                 changes["contract.gmwb.increase"] = None
-    return on_a_tree(case.updated(changes), seed, gains=not contract.later_premiums).updated({} if taxed else {"tax": None})
+    return on_a_tree(case.updated(changes), seed, gains=not contract.later_premiums).updated(
+        {} if taxed else {"tax": None}
+    )
 
 
 def balances_in(case):

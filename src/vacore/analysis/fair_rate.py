@@ -31,8 +31,8 @@ def fair_rate(case: Case, *, target: str = "insurer_npv", progress: Progress | N
     if rider is None:
         problem = "contract has no withdrawal rate to solve for"
         raise InputError(problem, "add a gmwb or a glwb", "missing", key="contract")
-    for key in ("amount", "locked_rate") if case.inforce else ():
-        if (given := getattr(getattr(case.inforce, rider.name), key, None)) is not None:
+    for key in ("amount", "locked_rate"):
+        if (given := case.inforce and getattr(case.inforce._of(rider.name), key)) is not None:
             refuse(f"inforce.{rider.name}.{key}", given, "it fixes what is paid, so no rate is left to solve for")
     highest = max(rate for _, rate in rider._rate_steps)
     if highest == 0:

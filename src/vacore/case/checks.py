@@ -58,10 +58,12 @@ def _check_behavior(case: Terms) -> None:
     if case.contract.frequency == CONTINUOUS and not static:
         cure = f"it is only for a static gmwb, and this behavior is {holder.kind!r}; give a number of dates a year"
         refuse("contract.frequency", CONTINUOUS, cure, "unsupported")
-    first = case.inforce and case.inforce.first_withdrawal
-    if case.inforce and isinstance(first, float) and (case._start or 0.0) > case.inforce.elapsed + DAY:
+    if (state := case.inforce) and (case._start or 0.0) > state.elapsed + DAY:
         cure = "behavior puts the first withdrawal in the future; use kind 'static' with no start, or correct this"
-        refuse("inforce.first_withdrawal", first, cure, "conflict")
+        signs = {"first_withdrawal": state.first_withdrawal, "glwb.locked_rate": state._of("glwb").locked_rate}
+        for key, sign in signs.items():
+            if isinstance(sign, float):
+                refuse(f"inforce.{key}", sign, cure, "conflict")
 
 
 def _check_actions(case: Terms) -> None:

@@ -67,9 +67,13 @@ def _opening(sheet: Sheet, state: State, case: Case, elapsed: Rows, where: Mask)
         sheet.refuse_cells(~state.allows(given) & where, state.source, state.cure)
     else:
         given = sheet.amounts(state.source, where)
+    heading, riders = state.source if isinstance(state.source, str) else "", case.contract.riders
+    if (rider := riders.get(state.name.removesuffix(".base"))) and (
+        cap := riders[rider.shares_base or rider.name].base_cap
+    ):
+        sheet.refuse((given > cap * (1 + 1e-9)) & where, heading, f"it is above the base_cap of {cap:g}; check both")
     if state.name == "gmwb.amount":
         rates = amount_rates(case)[np.minimum(elapsed, 12 * LONGEST - 1)]
-        heading = state.source if isinstance(state.source, str) else ""
         sheet.refuse((given > 0) & (rates == 0) & where, heading, "it has a yearly amount, so give a gmwb.rate above 0")
         given = given / np.maximum(rates, 1e-9)
     return np.asarray(given[where] / (1.0 if state.only or is_rate else UNIT))

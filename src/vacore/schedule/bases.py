@@ -90,6 +90,8 @@ class Bases:
         for part in reversed(base.parts):
             if part not in self.slots:
                 self.slots[part] = self._draft.program.slot(part.initial, name="premium" if part == UNIT else None)
+        if base.highest is not None:  # a new contract has no values to look back on
+            self._draft.program.slots[self.slots[base.highest]].anew = 0.0
         return self.slots[base]
 
     def of(self, rider: str) -> int:

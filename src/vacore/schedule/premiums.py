@@ -47,12 +47,13 @@ def pay_premiums(draft: Draft, bases: Bases, rises: Rises, tax_base: int) -> Non
 
     # A deferral guarantee multiplies the first policy year's premiums, and counts later ones once.
     multiples = {f"{name}.guaranteed_base": each.deferral_guarantee for name, each in contract.riders.items()}
+    highest = {base.highest for base in bases.slots}  # 0 until there is a value to raise
     for base, slot in list(bases.slots.items()):
         if multiple := multiples.get(base.apart or ""):
             first_year = draft.timeline.withdrawal_years == 1
             phase.add(pay(slot, np.where(first_year, multiple, 1.0), lost_at_zero=True), when)
         elif base.role != "fixed":
-            phase.add(pay(slot), when)
+            phase.add(pay(slot, lost_at_zero=base in highest), when)
             rises.cap(base, phase, when, None)
     if tax_base != NONE:
         phase.add(pay(tax_base), when)

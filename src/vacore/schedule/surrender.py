@@ -50,6 +50,14 @@ class SurrenderCharges:
             self._rates = np.where(paid, rates, self._rates)  # a user's rule is shown the newest premium's
         self._blends &= self.possible
 
+    def _check_remaining(self, remaining: float) -> None:
+        """A premium that the contract does not list would be charged by the first one's years."""
+        paid = 1 + sum(x for date, x in later_premiums(self._draft).items() if date < self._draft.timeline.dates[0])
+        if self._layers and remaining > paid * (1 + 1e-6):
+            total = paid * self._draft.contract.premium
+            cure = f"the premiums so far come to {total:,.2f}; list the others in contract.later_premiums"
+            refuse("inforce.remaining_premium", self._draft.opening.given("remaining_premium"), cure, "conflict")
+
     def _bought_on(self, *, needed: bool) -> int:
         opening, line = self._draft.opening, self._draft.timeline
         time = opening.time("last_reentry", "the surrender charge runs from it" if needed else None)
@@ -67,6 +75,7 @@ class SurrenderCharges:
             phase.add(_core.AdvanceClock(clock=self.clock, last=self._last))
         if self._on_premium:
             initial = draft.opening.money("remaining_premium", 1.0, "the surrender charge is on it")
+            self._check_remaining(initial)
             reduction = "earnings_first" if self._bases.withdraws else None
             self._premium = self._bases.shown("remaining_premium", Base(initial, reduction, apart="left", role="aside"))
             draft.program.matters_until(self._premium, self.possible)
