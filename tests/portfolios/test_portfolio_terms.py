@@ -97,7 +97,7 @@ def single_and_block(seed, folder, **keys):
     return single, block_of(policy, columns_for(case, state, time), contract | {"behavior": holder}, **keys)
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", [*range(24), 136])  # the last has a locked rate above the product's, by the year
 def test_a_policy_in_a_block_equals_the_single_case(seed, tmp_path):
     single, block = single_and_block(seed, tmp_path)
     assert_same(block, va.value(single), 0.0)

@@ -262,6 +262,14 @@ def test_refused_by_name(case, key, changes):
     assert caught.value.hint
 
 
+def test_a_locked_rate_above_the_contract_s_is_drawn_once_a_year_by_a_holder_who_could_reenter():
+    """The account is empty, and 20 a year is paid for two years and then to the half who live half a year more."""
+    glwb, person = va.GLWB(rate=0.05, allowance_period="year"), va.Policyholder(age=70, mortality=[0, 0, 0, 1])
+    state = va.InForce(elapsed=1, account=0, glwb=va.RiderState(base=100, locked_rate=0.2))
+    case = case_of(va.Optimal(actions=["allowance", "reenter"]), person, frequency=2, glwb=glwb)
+    assert va.value(case.updated({"inforce": state})).benefits == pytest.approx(20 + 20 + 20 / 2)
+
+
 def test_a_locked_rate_leaves_no_rate_to_solve_for():
     state = va.InForce(elapsed=1, account=90, glwb=va.RiderState(base=100, locked_rate=0.06))
     with pytest.raises(va.InputError, match=r"inforce\.glwb\.locked_rate"):

@@ -164,7 +164,9 @@ class Product:
             # The last rate is that of an income not yet started. Two before it keep a fixed rate's slot at any age.
             reached = [list(band) for band in self._bands[:bands_reached] if band[0] < LONGEST - 1]
             last = reached[-1][1] if reached else 0.0
-            keys["glwb.rate"] = [*reached, [LONGEST - 1, 0.01], [LONGEST - 0.5, 0.02], [LONGEST, last]]
+            # The highest rate bounds a year's withdrawals, and a locked one may be any.
+            most = 1.0 if "glwb.locked_rate" in self._states else 0.02
+            keys["glwb.rate"] = [*reached, [LONGEST - 1, 0.01], [LONGEST - 0.5, most], [LONGEST, last]]
         given = [0.0] if "surrender_charge" in self.columns else self._keys.get("surrender_charge", 0.0)
         charges = one_or_list(CHARGE)(f"{self.key}.surrender_charge", given)
         at_maturity = self._keys.get("surrender_charge_at_maturity") or "gmwb" in self.riders

@@ -113,7 +113,8 @@ class AllowanceRules(RiderRules):
         if contract.rmd_age or contract.later_premiums or any(part.each_date or 0 < part.ratchet < 1 for part in parts):
             return None
         rise, simple = max(part.roll_up for part in parts), any(part.simple for part in parts)
-        return float(self.rates.max()) * (1 + rise) * (2 if simple else 1)
+        fixed = 0.0 if self.fixed_rate == NONE else self._draft.program.slots[self.fixed_rate].initial
+        return max(float(self.rates.max()), fixed) * (1 + rise) * (2 if simple else 1)
 
     def set_allowance(self, when: Mask, drawn: int) -> None:
         line, start = self._draft.timeline, self._draft.case._start
