@@ -2,9 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
+from study import behaviors
 from study import contracts as draw
+from study import crediting
 from study.contracts import PREMIUM, Dice, Tables
+from study.prospectus import as_sold
 
 RIDERS = ("gmwb", "gmwb", "glwb", "glwb", "gmdb", "gmab", "gmib")
 _FEES_IN_A_SWEEP = 20
@@ -190,6 +194,19 @@ def at_issue(dice: Dice) -> Tables:
     return tables | {"market": {"rate": dice.between(0.04, 0.06), "volatility": dice.between(0.1, 0.2)}}
 
 
+def with_death_benefit(dice: Dice) -> Tables:
+    tables = _any_holder(dice, rider := dice.choice(["gmwb", "glwb", "gmab"]), optimal=0.3, terms=(8, 12), rises=False)
+    tables["contract"]["gmdb"] = {"shares_base": rider, "fee": dice.between(0.001, 0.005)}
+    return tables | {"market": {"rate": dice.between(0.04, 0.06), "volatility": dice.between(0.1, 0.2)}}
+
+
+def in_the_real_world(dice: Dice) -> Tables:
+    tables = _any_holder(dice, "glwb", optimal=0.5)
+    draw.more_dates(dice, tables, 1, 1, 4)
+    tables["market"]["drift"] = dice.between(0.04, 0.1)
+    return _maybe_in_force(dice, tables)
+
+
 @dataclass(frozen=True)
 class Family:
     title: str
@@ -216,15 +233,28 @@ FAMILIES = {
     "shared_base": _family("A shared benefit base", 60, shared_base),
     "random_rates": _family("Random rates", 100, random_rates),
     "two_bases": _family("Two benefit bases", 100, two_bases),
+    "sold_fixed": _family("Prospectus terms, fixed rules", 120, partial(as_sold, optimal=False)),
+    "sold_optimal": _family("Prospectus terms, optimal", 120, partial(as_sold, optimal=True)),
     "taxed": _family("Taxed", 100, taxed),
     "efficient_start": _family("Efficient start", 80, efficient_start),
+    "worst_case": _family("The insurer's worst case", 120, behaviors.worst_case),
+    "lapse_table": _family("Lapse tables", 120, behaviors.lapse_table),
+    "blend": _family("Blends", 40, behaviors.blend),
+    "penalty": _family("A penalty on earnings", 40, behaviors.penalty_on_earnings),
+    "behavior_greeks": _family("`greeks`, worst case or lapse table", 40, behaviors.for_greeks, "greeks"),
+    "behavior_fees": _family("`fair-fee`, worst case, lapse table or blend", 40, behaviors.for_a_fee, "fair_fee"),
     "binomial": _family("Binomial market", 80, binomial),
     "utility": _family("Utility", 40, utility),
     "life_cycle": _family("Life cycle", 20, life_cycle),
+    "index_linked": _family("Index-linked, fixed rules", 120, crediting.fixed_rules),
+    "index_linked_optimal": _family("Index-linked, optimal holder", 100, crediting.optimal),
     "simulated": _family("Simulated, some with rare claims", 100, simulated),
     "in_a_block": _family("In a block, some with rare claims", 200, in_a_block, "portfolio"),
     "greeks": _family("`greeks`", 80, everyday, "greeks"),
     "fair_fee": _family("`fair-fee`", 80, at_issue, "fair_fee"),
+    "solve": _family("`solve`", 80, at_issue, "solve"),
+    "mixed_fee": _family("A rider's own fee, across a sales mix", 60, with_death_benefit, "mixed_fee"),
+    "runs_out": _family("Running out", 80, in_the_real_world, "runs_out"),
     "cash_flows": _family("`cash-flows`", 80, everyday, "cash_flows"),
 }
 

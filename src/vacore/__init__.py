@@ -17,20 +17,24 @@ from vacore.analysis.inspect import Inspection, inspect
 from vacore.analysis.lapse_boundary import lapse_boundary
 from vacore.analysis.rider_value import rider_value
 from vacore.analysis.simulate import simulate
+from vacore.analysis.solve import solve
 from vacore.analysis.start_costs import start_costs
 from vacore.analysis.strategy.policy import Policy, load_policy, policy
 from vacore.analysis.trace import trace
 from vacore.analysis.value import value
 from vacore.analysis.wealth_equivalent import wealth_equivalent
+from vacore.behaviors.blend import Blend
 from vacore.behaviors.custom import Custom, RuleState, get_include
 from vacore.behaviors.efficient_start import EfficientStart
+from vacore.behaviors.lapse_table import LapseTable
 from vacore.behaviors.life_cycle import LifeCycle
-from vacore.behaviors.optimal import Optimal
+from vacore.behaviors.optimal import Optimal, WorstCase
 from vacore.behaviors.rules import DynamicLapse, Hold, InTheMoney, Static
 from vacore.behaviors.utility import Utility
 from vacore.case.case import Case, load
 from vacore.case.contract import Contract, InForce
-from vacore.errors import AccuracyWarning, BadRowsWarning, InputError, NoFairFee
+from vacore.errors import AccuracyWarning, BadRowsWarning, InputError, NoFairFee, NoSolution
+from vacore.inputs.crediting import Crediting
 from vacore.inputs.inforce import RiderState
 from vacore.inputs.policyholder import Makeham, Policyholder, Spouse
 from vacore.inputs.settings import GridAxes, Numerics
@@ -52,6 +56,7 @@ from vacore.results import (
     Portfolio,
     RiderValue,
     Simulation,
+    Solution,
     Table,
     Trace,
     Valuation,
@@ -104,11 +109,13 @@ __all__ = [
     "BadRowsWarning",
     "Binomial",
     "BlackScholes",
+    "Blend",
     "Bounds",
     "Case",
     "CashFlows",
     "Comparison",
     "Contract",
+    "Crediting",
     "Custom",
     "Decisions",
     "DynamicLapse",
@@ -126,9 +133,11 @@ __all__ = [
     "InTheMoney",
     "InputError",
     "Inspection",
+    "LapseTable",
     "LifeCycle",
     "Makeham",
     "NoFairFee",
+    "NoSolution",
     "Numerics",
     "Optimal",
     "Policy",
@@ -139,6 +148,7 @@ __all__ = [
     "RiderValue",
     "RuleState",
     "Simulation",
+    "Solution",
     "Spouse",
     "Static",
     "Table",
@@ -148,6 +158,7 @@ __all__ = [
     "Valuation",
     "Vasicek",
     "WealthEquivalent",
+    "WorstCase",
     "Written",
     "__version__",
     "bounds",
@@ -172,6 +183,7 @@ __all__ = [
     "reproduce",
     "rider_value",
     "simulate",
+    "solve",
     "start_costs",
     "synthetic_policies",
     "trace",

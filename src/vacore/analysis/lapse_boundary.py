@@ -9,9 +9,11 @@ from vacore._support.progress import Progress, warn
 from vacore._support.units import Floats
 from vacore._support.validation import refuse
 from vacore.analysis.value import accuracy_warnings, check_question
+from vacore.behaviors.blend import check_one_holder
 from vacore.case.case import Case
 from vacore.engines.grid import Grid
 from vacore.engines.job import Job
+from vacore.errors import InputError
 from vacore.results import Figures, Table
 from vacore.schedule.program import ACCOUNT
 
@@ -77,12 +79,18 @@ def lapse_boundary(case: Case, *, progress: Progress | None = None) -> Table:
     the premium. Ratios from 0.05 to 20 are searched, in steps of 0.1%.
     """
     check_question(case, progress)
+    check_one_holder(case._holder)
     if not case._holder._chooses or case._holder._has_wealth:
-        cure = "a boundary needs a holder who chooses by the contract alone; use kind 'optimal' or 'utility'"
+        cure = "a boundary needs a holder who chooses by the contract alone; use 'optimal', 'worst_case' or 'utility'"
         refuse("behavior.kind", case._holder.kind, cure)
     if case.numerics.engine in ("monte_carlo", "analytic") or case.numerics.paths is not None:
         key = "engine" if case.numerics.paths is None else "paths"
         refuse(f"numerics.{key}", getattr(case.numerics, key), "a boundary comes from the grid; leave it out")
+    if case.contract.crediting is not None:
+        cure = "ask vacore.policy(case).decide, by segment_base and index_ratio"
+        raise InputError(
+            "a boundary by the account alone does not fit it", cure, "unsupported", key="contract.crediting"
+        )
     job = Job(case, progress=progress)
     line, rider = job.base_model.timeline, next(iter(case.contract.riders), None)
     rows: list[tuple[Any, ...]] = []

@@ -4,7 +4,7 @@ import warnings
 from typing import Any
 
 from vacore._support.progress import Progress, warn
-from vacore._support.validation import given_keys, refuse
+from vacore._support.validation import given_keys, missing, refuse
 from vacore.analysis.fair_fee import chosen_rider
 from vacore.analysis.value import check_question, value
 from vacore.case.case import Case
@@ -14,7 +14,7 @@ from vacore.errors import AccuracyWarning
 from vacore.inputs.contract import CONTINUOUS
 from vacore.inputs.rider import BASE_KEYS, Rider
 from vacore.results import Figures, RiderValue
-from vacore.schedule.ledger import MONEY_KEYS
+from vacore.schedule.ledger import money_keys
 
 
 def _handed_on(case: Case, gone: Rider) -> dict[str, Any]:
@@ -71,6 +71,8 @@ def rider_value(case: Case, *, rider: str | None = None, progress: Progress | No
     """
     check_question(case, progress)
     rider = chosen_rider(case, rider)
+    if any(part._runs_off for _, part in case._parts.values()):
+        missing("contract.term", "a blend's parts would end on different dates, so give one")
     case = with_share_of_time(case, 0.5)
     bare = without_rider(case, rider)
     with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
@@ -80,10 +82,11 @@ def rider_value(case: Case, *, rider: str | None = None, progress: Progress | No
         both["without"] = value(bare, progress=progress)
     messages = tuple(f"{word} the {rider}, {message}" for word, each in both.items() for message in each.warnings)
     warn(messages)
+    keys = [key for key in money_keys(both["with"].errors) if key in both["without"].errors]
     return RiderValue(
         rider=rider,
-        adds=Figures({key: getattr(both["with"], key) - getattr(both["without"], key) for key in MONEY_KEYS}),
-        errors=Figures({key: both["with"].errors[key] + both["without"].errors[key] for key in MONEY_KEYS}),
+        adds=Figures({key: getattr(both["with"], key) - getattr(both["without"], key) for key in keys}),
+        errors=Figures({key: both["with"].errors[key] + both["without"].errors[key] for key in keys}),
         with_rider=both["with"],
         without_rider=both["without"],
         converged=not messages,

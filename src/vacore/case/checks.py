@@ -2,6 +2,7 @@
 
 from vacore._support.units import DAY
 from vacore._support.validation import missing, refuse
+from vacore.case.crediting import check_crediting
 from vacore.case.support import Method, unsupported
 from vacore.inputs.behavior import BEHAVIORS
 from vacore.inputs.contract import CONTINUOUS
@@ -22,6 +23,7 @@ def check_case(case: Terms) -> None:
     if case.tax is not None:
         _check_tax(case, case.tax)
     line = timeline_of(case)  # refuses dates that do not fit
+    check_crediting(case, line)
     for part in (case.market, case._holder):
         check_in_case(part, case, line)
     _check_engines(case)
@@ -91,7 +93,7 @@ def _check_tax(case: Terms, tax: Tax) -> None:
     for key in ("income", "capital_gains"):
         if isinstance(getattr(tax, key), tuple):
             missing("policyholder", f"tax.{key} goes by age, {_GIVE_A_LIFE}")
-    if tax.penalty and case._holder != BEHAVIORS["hold"]():
+    if tax.penalty and (tax._penalizes_earnings or case._holder != BEHAVIORS["hold"]()):
         missing("policyholder", f"tax.penalty goes by age, {_GIVE_A_LIFE}, or set tax.penalty = 0")
 
 

@@ -1,6 +1,7 @@
 """Case files: TOML, with one table for each object."""
 
 import dataclasses
+import datetime
 import math
 import os
 import re
@@ -10,11 +11,13 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypeGuard
 
-from vacore._support.validation import check_names, given_keys, is_list, one_of, refuse
+from vacore._support.validation import check_names, given_keys, is_list, missing, one_of, refuse
+from vacore.behaviors.lapse_table import LapseTable
 from vacore.behaviors.rules import DynamicLapse
 from vacore.case.contract import Contract, InForce
 from vacore.errors import InputError, renaming, shown
 from vacore.inputs.behavior import BEHAVIORS
+from vacore.inputs.crediting import Crediting
 from vacore.inputs.inforce import RiderState
 from vacore.inputs.life_table import BUILT_IN, SCALES
 from vacore.inputs.market import MARKETS
@@ -91,8 +94,31 @@ def _is_numbers(given: object) -> bool:
     return all(map(_is_numbers, given)) if type(given) is tuple else isinstance(given, int | float)
 
 
+def parse_value(text: str, source: str) -> Any:
+    """TOML, or else a bare word."""
+    check_depth(text, source)
+    try:
+        parsed = tomllib.loads(f"value = {text}")
+    except (ValueError, RecursionError):
+        return text
+    # A date stays as its text, which every key for one takes, and which JSON can hold.
+    return parsed["value"] if len(parsed) == 1 and not isinstance(parsed["value"], datetime.date) else text
+
+
+def _as_kind(behavior: Tables, kind: object) -> Tables:
+    """Without the keys that its own kind takes and the new one does not. Any other stays, to be refused."""
+    old, new = (BEHAVIORS.get(str(each)) for each in (behavior.get("kind") or "static", kind))
+    if old is None or new is None:
+        return behavior
+    lost = {each.name for each in dataclasses.fields(old)} - {each.name for each in dataclasses.fields(new)}
+    return {key: value for key, value in behavior.items() if key not in lost}
+
+
 def with_changes(case: Terms | Tables, changes: Iterable[tuple[str, Any]]) -> Tables:
-    root = opened_table(case) or {}
+    root, changes = opened_table(case) or {}, list(changes)
+    kinds = [value for key, value in changes if key == "behavior.kind"]
+    if kinds and (behavior := opened_table(root.get("behavior"))):  # first, so that no key of the change is dropped
+        root["behavior"] = _as_kind(behavior, kinds[-1])
     for key, value in changes:
         if not isinstance(key, str) or not all(key.split(".")) or key.count(".") >= _MOST_PARTS:
             raise InputError(f"{shown(key)} is not a key", "give a dotted name, as in market.rate")
@@ -172,7 +198,20 @@ def _inforce(given: Any) -> Any:
     return made(InForce, "inforce", given)
 
 
+def _blend_part(key: str, given: Any, contract: Any) -> Any:
+    if not isinstance(given, Mapping):
+        return given
+    if "weight" not in given:
+        missing(f"{key}.weight", "give this part's share of the holders")
+    with renaming("behavior", key):
+        return given["weight"], _behavior({name: given[name] for name in given if name != "weight"}, contract)
+
+
 def _behavior(given: Any, contract: Any) -> Any:
+    if isinstance(given, Mapping) and is_list(parts := given.get("parts", 0)):
+        given = {**given, "parts": [_blend_part(f"behavior.parts[{k}]", v, contract) for k, v in enumerate(parts)]}
+    if isinstance(given, Mapping) and "lapse_table" in given:
+        given = {**given, "lapse_table": made(LapseTable, "behavior.lapse_table", given["lapse_table"])}
     if isinstance(given, Mapping) and "dynamic_lapse" in given:
         given = {**given, "dynamic_lapse": made(DynamicLapse, "behavior.dynamic_lapse", given["dynamic_lapse"])}
     usual = "hold" if getattr(contract, "_withdrawal_rider", None) is None else "static"
@@ -190,7 +229,7 @@ def made_tables(tables: Tables, folder: Path) -> Tables:
     tables = dict(tables)
     check_format(tables.pop("format", FORMAT))
     check_names("", tables, [each.name for each in dataclasses.fields(Terms)])
-    contract = tables["contract"] = made(Contract, "contract", tables.get("contract"), **RIDERS)
+    contract = tables["contract"] = made(Contract, "contract", tables.get("contract"), crediting=Crediting, **RIDERS)
     tables["policyholder"] = made_life(Policyholder, "policyholder", tables.get("policyholder"), folder)
     tables["inforce"] = _inforce(tables.get("inforce"))
     tables["market"] = made_market(tables.get("market"), folder)

@@ -11,6 +11,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from vacore._support.validation import given_keys
+from vacore.case.crediting import has_closed_form
 from vacore.errors import shown
 from vacore.inputs.terms import Terms
 from vacore.schedule.horizon import timeline_of
@@ -64,6 +65,7 @@ _OPS = Row()
 # Names in a row are apart by spaces. "rider" stands for any rider, and "life" for the policyholder or the spouse.
 _ROWS = {
     "market.kind=black_scholes market.rate market.volatility market.drift": _TIMELESS,
+    "market.shift": _TIMELESS,
     "market.kind=vasicek market.kind=hull_white": _EVERY,
     "market.kind=binomial": Row(life_cycle=False, words="a binomial market"),
     "market.rate_volatility": Row(
@@ -76,6 +78,10 @@ _ROWS = {
     # A closed form also needs the holder never to withdraw or choose, which the schedule shows.
     "behavior.kind=hold behavior.kind=in_the_money behavior.kind=optimal behavior.adaptive behavior.actions "
     "behavior.search_cost": Row(True),
+    "behavior.kind=worst_case behavior.mass_lapse": Row(True),
+    "behavior.kind=blend behavior.parts behavior.takes_excess": _OPS,
+    "behavior.lapse_table": Row(words="a lapse table"),
+    "behavior.lapse_multiplier tax.penalty_basis": _EVERY,
     "behavior.kind=efficient_start behavior.window": Row(True, timeless=True),
     "behavior.kind=static behavior.start behavior.start_age behavior.utilization": _EVERY,
     "behavior.kind=custom behavior.rule behavior.parameters": Row(grid=False, words="a user's own rule"),
@@ -97,6 +103,12 @@ _ROWS = {
     "contract.surrender_charge contract.free_withdrawal contract.reentry_expense": _TIMELESS,
     "contract.term": _EVERY,
     "contract.glwb contract.gmdb contract.gmab contract.gmib": Row(True, words="a contract with any rider but a gmwb"),
+    "contract.crediting": Row(
+        lambda given: has_closed_form(given.terms, given.model),
+        life_cycle=False,
+        words="this mix of terms with index-linked crediting",
+    ),
+    "market.dividend_yield inforce.index_ratio inforce.option_budget inforce.start_yield": Row(True),
     "contract.equity_share contract.flat_fee": Row(timeless=True),
     "contract.surrender_charge_at_maturity": Row(True),
     "contract.later_premiums contract.premium_expense": Row(utility=False, life_cycle=False, words="later premiums"),

@@ -8,9 +8,10 @@ import numpy as np
 from vacore import _core
 from vacore._support.units import Floats
 from vacore.engines.job import Job, shortfall
-from vacore.engines.path_plan import PathPlan
+from vacore.engines.path_plan import PathPlan, by_segment
 from vacore.engines.sampling_error import rare_event_allowance, spread_error
 from vacore.inputs.settings import REPLICATES
+from vacore.schedule.ledger import OPTIONS_GAIN, SPREAD
 from vacore.schedule.program import ACCOUNT
 from vacore.schedule.resolve import Model
 
@@ -27,7 +28,8 @@ def path_work(model: Model) -> float:
 
 def needs_tilt(model: Model) -> bool:
     """Whether rare paths carry the account's mean."""
-    return model.variance > _TILT_FROM_VARIANCE and model.has_density and model.household is None
+    variance = model.variance if model.segments is None else min(model.variance, model.segments.most_variance)
+    return variance > _TILT_FROM_VARIANCE and model.has_density and model.household is None
 
 
 def _held(model: Model) -> list[str]:
@@ -59,6 +61,8 @@ class Replicates:
         numerics = job.case.numerics
         sampler = "every_path" if model.all_paths and not model.has_density else numerics.sampler
         self._sampling = _core.Sampling(getattr(_core.Sampler, sampler), numerics.seed, job.threads, policy)
+        if model.segments is not None:
+            plan = by_segment(model.segments)
         if plan is not None:
             self._sampling = self._sampling.planned(plan.ends, plan.loadings, plan.thinning)
         self._job, self._model, self._what, self._account = job, model, what, account
@@ -95,6 +99,10 @@ class Replicates:
     def means(self, weights: Floats) -> Floats:
         """Each replicate's means of weighted sums of what is held."""
         return np.asarray((self._sums / self._counts[:, None]) @ weights.T)
+
+    def by_period(self, weights: Floats) -> Floats:
+        """Each replicate's mean of one weighted sum of what is held, at the end of each of the `periods`."""
+        return np.asarray((self._sums / self._counts[:, None]).reshape(REPLICATES, -1, len(weights)) @ weights)
 
     def figures(self, weights: Floats, change: Floats | float = 0.0) -> tuple[Floats, Floats]:
         """The values and their errors, with any `change` added to each replicate's means."""
@@ -134,4 +142,8 @@ def figure_weights_on_paths(job: Job) -> Floats:
     control = -weights[:, [columns["benefits"]]]
     if "deferral" in columns:  # which has a better control of its own
         control += weights[:, [columns["deferral"]]]
+    if SPREAD in columns:  # then the account gains what its options do, at the cost of the insurer's spread
+        if OPTIONS_GAIN in columns:
+            weights[:, columns[OPTIONS_GAIN]] = control[:, 0] + weights[:, columns[SPREAD]]
+        control = 0 * control
     return np.hstack([weights, 0 * control, control])

@@ -12,6 +12,7 @@ from vacore._support.validation import (
     field,
     flag,
     given_keys,
+    instance,
     is_list,
     missing,
     number,
@@ -23,6 +24,7 @@ from vacore._support.validation import (
     whole,
 )
 from vacore.errors import InputError
+from vacore.inputs.crediting import Crediting
 from vacore.inputs.rider import RIDERS, Rider, WithdrawalRider
 
 CONTINUOUS = "continuous"
@@ -81,6 +83,7 @@ class ContractTerms:
     premium_expense: float = field(CHARGE, default=0.0)
     policy_expense: float = field(AMOUNT, default=0.0)
     expense_inflation: float = field(INTEREST, default=0.0)
+    crediting: Crediting | None = field(instance(Crediting), default=None)
 
     @property
     def riders(self) -> dict[str, Rider]:

@@ -13,6 +13,7 @@ from vacore.numerics._checks import finite
 
 MARKETS: dict[str, type["Market"]] = {}  # by kind
 VOLATILITY = number(0, 2, decimal=True)
+DIVIDEND_YIELD = number(0, 0.5, decimal=True)
 
 
 class Market:
@@ -24,14 +25,17 @@ class Market:
         {
             "rate": "Today's interest rate is {p}.",
             "compounding": "Interest rates are quoted with {n} compounding.",
+            "shift": "Every continuously compounded zero rate is moved by {p}.",
             "volatility": "The fund's volatility is {p}.",
             "drift": "In the real world the fund is expected to grow at {p} a year.",
+            "dividend_yield": "Dividends of {p} a year come off the index's growth.",
         },
     )
 
     if TYPE_CHECKING:
         rate: float | None
         drift: float | None
+        shift: float
 
     def __init_subclass__(cls) -> None:
         if "kind" in vars(cls):
@@ -44,6 +48,10 @@ class Market:
     def _volatility(self) -> float | None:
         """That of a fund with a density, which vega moves."""
         return vars(self).get("volatility")
+
+    @property
+    def _dividend_yield(self) -> float:
+        return float(vars(self).get("dividend_yield", 0.0))
 
     @property
     def _notes(self) -> tuple[str, ...]:
@@ -63,9 +71,13 @@ class Market:
     def _curve(self) -> Curve | VasicekCurve:
         raise NotImplementedError
 
+    def _interest_to(self, times: Floats) -> Floats:
+        """Minus the log of the discount factor. `_curve` is as it was given, before any `shift`."""
+        return self._curve.interest_to(times) + self.shift * times
+
     def discount(self, times: ArrayLike) -> Floats:
         """What 1 paid at each time, in years from now, is worth today."""
         years = finite("times", times)
         if (years < 0).any():
             refuse("times", times, "give years from now, which are not negative")
-        return np.exp(-self._curve.interest_to(years))
+        return np.exp(-self._interest_to(years))

@@ -14,7 +14,7 @@ from vacore import _core
 from vacore._support.units import Floats
 from vacore._support.validation import INTEREST, field, number, refuse, table
 from vacore.inputs.curve import VasicekCurve
-from vacore.inputs.market import VOLATILITY, Market
+from vacore.inputs.market import DIVIDEND_YIELD, VOLATILITY, Market
 from vacore.inputs.terms import Terms
 from vacore.inputs.wording import Wording
 from vacore.markets.on_curve import OnCurve
@@ -71,6 +71,8 @@ class Vasicek(GaussianRates):
     rate_correlation: float = field(_CORRELATION, default=0.0)
     volatility: float = field(VOLATILITY)
     drift: float | None = field(INTEREST, default=None)
+    shift: float = field(INTEREST, default=0.0)
+    dividend_yield: float = field(DIVIDEND_YIELD, default=0.0)
 
     @property
     def _curve(self) -> VasicekCurve:
@@ -127,10 +129,18 @@ class ShortRateRules(MarketRules):
         """Each period's interest at a score of 0, beyond today's forward rates."""
         return np.asarray(self._duration * (self._mean[:-1] + self._duration * self._variance[:-1] / 2))
 
+    def interest_loadings(self) -> Floats:
+        return np.asarray(self._duration * self._stdev[:-1])
+
     def after_term(self, years: Floats) -> tuple[Floats, Floats]:
         """The same for bonds bought on the last date, and their interest for each unit of score."""
         duration = _core.reversion(self.market.mean_reversion, years).duration
         return duration * (self._mean[-1] + duration * self._variance[-1] / 2), duration * self._stdev[-1]
+
+    def ahead(self, years: Floats, volatility: float) -> tuple[Floats | float, Floats | float, Floats]:
+        duration = _core.reversion(self.market.mean_reversion, years).duration
+        extra = duration * (self._mean + duration * self._variance / 2)
+        return extra, duration * self._stdev, fund_variance(self.market, volatility, years)
 
     def spread(self, means: Steps, fund: Floats, volatility: float, *, real_world: bool, discounted: bool) -> Steps:
         """The rate leaves a real-world fund alone."""
@@ -143,7 +153,7 @@ class ShortRateRules(MarketRules):
             stdev = np.sqrt(fund_variance(market, volatility, self._lengths))
         rate = _core.ShortRate(
             slot=self.factor,
-            loading=duration * self._stdev[:-1],
+            loading=self.interest_loadings(),
             decay=self._decay * self._stdev[:-1] / self._stdev[1:],
             noise=spread / self._stdev[1:],
             correlation=np.clip(covariance / np.maximum(stdev * spread, 1e-300), -1.0, 1.0),

@@ -98,6 +98,9 @@ class Product:
         self.key, self._base_column = f"products.{name}", base_column
         if not isinstance(given, Mapping):
             refuse(self.key, given, "give a table of a contract's keys")
+        if given.get("crediting") is not None:
+            cure = "a portfolio holds funds, so value each index-linked policy as a case"
+            refuse(f"{self.key}.crediting", given["crediting"], cure, "unsupported")
         changes = [(key, value) for key, value in _leaves(given) if value != {} or key not in built_in]
         with renaming("", self.key):
             tables = with_changes(dict(built_in), changes)
@@ -117,11 +120,11 @@ class Product:
         self._keys.pop("inforce", None)
         self.columns = {key: str(v["column"]) for key, v in self._keys.items() if isinstance(v, Mapping) and v}
         self.defers = any(key in self._keys for key in _STARTS)
-        if started is not None and not self.defers:
+        if started is not None and not self.defers and "behavior.rule" not in self._keys:
             refuse(
                 f"{self.key}.inforce.started",
                 started,
-                "only behavior.start or start_age uses it; leave it out",
+                "only behavior.start, start_age or rule uses it; leave it out",
                 "unused",
             )
         if not isinstance(started, str | None) and started not in (0, 1):

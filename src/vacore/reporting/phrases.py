@@ -68,6 +68,9 @@ _IN_FORCE = {
     "last_reentry=never": "There has been no reentry.",
     "last_step_up": "The last step-up was {years} after issue.",
     "last_step_up=never": "There has been no step-up.",
+    "index_ratio": "That is the segment's base, and the index is at {p} of its level when the segment began.",
+    "option_budget": "The segment's options were then worth {p} of its base.",
+    "start_yield": "The yield to the segment's end was then {p}.",
 }
 _BALANCES = {
     "base": "The {rider} base is {n}.",
@@ -91,6 +94,7 @@ _TAX = {
     "penalty": "A penalty of {p} falls on withdrawals before age {terms.penalty_age:g}.",
     "penalty=0": "There is no penalty on early withdrawals.",
     "penalty_age": "",
+    "penalty_basis=earnings": "It falls on the taxable part alone, on top of income tax, and at the term too.",
     "qualified": "The money is qualified, so all of it counts as earnings.",
 }
 _NUMERICS = {"accuracy": "The accuracy asked for is {p} of the premium.", "paths": "It is simulated on {n} paths."}

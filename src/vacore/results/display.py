@@ -9,6 +9,7 @@ LABELS = {
     "liability": "Liability",
     "fees": "All fees",
     "surrender_charges": "Surrender charges",
+    "crediting_spread": "Crediting spread",
     "expenses": "Expenses",
     "insurer_npv": "Insurer's NPV",
     "fund_fees": "Fund fees",
@@ -24,6 +25,9 @@ STATISTICS = {
     "excess_withdrawn": "Expected excess withdrawals",
     "surrenders": "Chance of a surrender",
     "step_ups": "Expected step-ups",
+    "runs_out": "Chance that the account runs out",
+    "run_out_age": "Mean age when it does",
+    "run_out_time": "Mean years from issue when it does",
     "final_account": "Mean account at the term",
     "final_base": "Mean base at the term",
     "final_tax_base": "Mean tax base at the term",
@@ -48,7 +52,12 @@ _NOT_MONEY = {
     "first_withdrawals",
     "growth",
     "in_force",
+    "index_ratio",
+    "index_ratio_change",
     "surrenders",
+    "runs_out",
+    "run_out_age",
+    "run_out_time",
     "time",
     "reentries",
     "start",
@@ -96,12 +105,17 @@ def other_roots(roots: tuple[float, ...], decimals: int) -> str:
     return f"A higher fee is not always enough: the sign changes again near {fees} bp."
 
 
-def greek_steps(steps: Mapping[str, float] | None) -> list[str]:
+def labels_of(figures: Container[str]) -> dict[str, str]:
+    """For a valuation with these figures. Only some contracts have later premiums, or a crediting spread."""
+    return {name: label for name, label in LABELS.items() if name in figures}
+
+
+def greek_steps(steps: Mapping[str, float] | None, underlying: str) -> list[str]:
     """A sentence, unless the Greeks are true derivatives."""
     if steps is None:
         return []
     account, for_gamma = (f"{100 * steps[key]:g}%" for key in ("account", "account_for_gamma"))
-    account += " of the account" + f" ({for_gamma} for gamma)" * (for_gamma != account)
+    account += f" of the {underlying}" + f" ({for_gamma} for gamma)" * (for_gamma != account)
     return [
         f"Steps each way: {account}, {steps['volatility']:g} of volatility, {1e4 * steps['rate']:g} bp of interest."
     ]

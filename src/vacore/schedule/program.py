@@ -52,6 +52,7 @@ class Program:
     columns: dict[str, int] = field(default_factory=dict)
     only: Collection[str] = ()  # the columns that are kept, if not all
     multiples: dict[str, tuple[str, float]] = field(default_factory=dict)  # columns that are another's times a number
+    unheld: float = 0.0  # what the opening account exceeds its interim value by, under index-linked crediting
     done: int = NONE  # the slot that a tally sets at the first withdrawal
     opening: Phase = field(default_factory=Phase)
     before_choice: Phase = field(default_factory=Phase)
@@ -59,7 +60,7 @@ class Program:
     choice: _core.Choice | None = None
     switches: dict[str, int] = field(default_factory=dict)  # each action's slot
     leaving: int = NONE  # the slot for the share that surrenders
-    started: int = NONE  # the slot that is 1 once a holder who picks a start has done so
+    started: int = NONE  # the slot that is 1 once a holder who picks a start, or a user's rule, has made one
     searches_amounts: bool = False
     lands_on_nodes: bool = False  # whether the amounts that are tried leave a base that is owed on a node
     choice_dates: Mask = field(default_factory=lambda: np.zeros(1, dtype=bool))
@@ -70,7 +71,7 @@ class Program:
 
     @property
     def opening_account(self) -> float:
-        return self.slots[ACCOUNT].initial
+        return self.slots[ACCOUNT].initial + self.unheld
 
     def balance(self, name: str, slots: Floats, periods: NDArray[np.int64]) -> Floats:
         """`slots` has a row of lanes for each slot, and `periods` says where each lane is."""

@@ -18,6 +18,8 @@ class Trial:
     volatility: float | None = None
     # Added to the continuous zero rates: (tenor, amount), straight between tenors and level beyond them.
     shift: tuple[tuple[float, float], ...] = ()
+    index: float = 1.0  # a factor on today's level of the index that a contract is credited by
+    averaged: bool = False  # whether that index keeps to its forward, and each account value is the mean of all
 
 
 AS_GIVEN = Trial()
@@ -25,7 +27,7 @@ AS_GIVEN = Trial()
 
 def interest_to(case: Terms, trial: Trial, times: Floats) -> Floats:
     """Minus the log of the discount factor, at years from now."""
-    interest = case.market._curve.interest_to(times)
+    interest = case.market._interest_to(times)
     if trial.shift:
         tenors, amounts = zip(*trial.shift, strict=True)
         interest = interest + times * np.interp(times, tenors, amounts)
