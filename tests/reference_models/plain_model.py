@@ -415,6 +415,7 @@ def _with_totals(cash, riders):
 
 def figures(result):
     """The money figures of a valuation, or of its errors, under the keys that `run` uses."""
-    keys = (*CASH_FLOWS, "later_premiums", "insurer_npv", "liability", "policyholder_value")
+    keys = (*CASH_FLOWS, "insurer_npv", "liability", "policyholder_value")
     riders = {f"riders.{name}.{key}": x for name, rider in result.riders.items() for key, x in rider.items()}
-    return {key: getattr(result, key) for key in keys} | riders
+    later = {"later_premiums": getattr(result, "later_premiums", None) or 0.0}  # only some contracts have the figure
+    return {key: getattr(result, key) for key in keys} | later | riders

@@ -6,6 +6,7 @@ import pickle
 import pytest
 
 import vacore as va
+from vacore.reporting.terms import in_words
 
 LIFE = va.Policyholder(age=72, mortality=[0] * 9 + [1])
 
@@ -260,6 +261,13 @@ def test_refused_by_name(case, key, changes):
         case.updated(changes)
     assert caught.value.key.startswith(key)
     assert caught.value.hint
+
+
+def test_a_report_has_words_for_each_term():
+    words = in_words(IN_FORCE)
+    assert " = " not in words
+    assert "The allowance lowers the base too" in words
+    assert "Only what is taken" not in words
 
 
 def test_a_locked_rate_above_the_contract_s_is_drawn_once_a_year_by_a_holder_who_could_reenter():

@@ -100,7 +100,7 @@ def test_the_grid_and_simulation_agree(behaviors):
 @pytest.mark.parametrize("seed", range(30))
 def test_a_taxed_rule_on_a_tree(seed):
     case = tree_case(seed, taxed=True)
-    names = (*MONEY, "later_premiums", "policyholder_value")
+    names = (*MONEY, "policyholder_value", *["later_premiums"] * bool(case.contract.later_premiums))
     assert_matches(on_the_grid(case), tree(case), case.contract.premium, names)
 
 

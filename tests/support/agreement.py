@@ -70,9 +70,9 @@ def assert_engines_agree(cases):
             earned = result.fees + result.surrender_charges - result.guarantee_cost - result.expenses
             assert result.insurer_npv == pytest.approx(earned, abs=ROUNDING * premium), seed
             opening = case.inforce.account if case.inforce else premium
-            left = opening + result.later_premiums - result.benefits - result.expenses - result.fund_fees
+            left = opening + figures(result)["later_premiums"] - result.benefits - result.expenses - result.fund_fees
             error = sum(result.errors[key] for key in ("insurer_npv", "benefits", "expenses", "fund_fees"))
-            error += result.errors.later_premiums
+            error += figures(result.errors)["later_premiums"]
             key = f"identity of {result.engine}"
             trials[seed] |= misses({key: result.insurer_npv}, {key: left}, {key: error}, premium)
     assert_covered(trials)
@@ -80,7 +80,8 @@ def assert_engines_agree(cases):
 
 def assert_trace_is_plain(case, returns, state=None):
     rules, rounding, times = Rules(case), 1e-9 * case.contract.premium, times_left(case)
-    returns = returns[:, : case._timeline.periods]  # a contract that ends with its base may have fewer
+    periods = case._timeline.periods  # a contract that ends with its base may have fewer than the lives do
+    returns, times = returns[:, :periods], times[: periods + 1]
     trace, plain = va.trace(case, returns=(returns[0] - 1).tolist()).events, run(case, returns, state=state)
     grows = trace.event == "growth"
     grown = plain.grown[: grows.sum()]  # a trace stops once everybody has lapsed

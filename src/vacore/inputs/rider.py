@@ -32,7 +32,7 @@ def _ratchet(key: str, value: Any) -> float:
     years = YEARS(key, value)
     if years > 1 and years != int(years):
         refuse(key, value, "give a whole number of years, or a part of one year such as 0.25")
-    return int(years) if years == int(years) else years  # type: ignore[no-any-return]
+    return int(years) if years == int(years) else years
 
 
 @table("contract.rider")

@@ -45,12 +45,14 @@ class GLWB(WithdrawalRider):
             "bonus_kind=simple": "The bonus is simple interest on a bonus base, which a ratchet raises.",
             "bonus_restart_age": "Up to age {n}, a ratchet starts the bonus years afresh.",
             "allowance_lowers_base": "The allowance lowers the base too, dollar for dollar, but not the yearly amount.",
-            "reduction=dollar": "Only what is taken beyond the allowance lowers the base, dollar for dollar.",
+            "reduction=dollar": "{terms._only_what} is taken beyond the allowance lowers the base, dollar for dollar.",
             "reduction=lesser": (
-                "Only a withdrawal beyond the allowance lowers the base: by the excess or in proportion, whichever is"
-                " more."
+                "{terms._only_what} is taken beyond the allowance lowers the base: by the excess or in proportion, "
+                "whichever is more."
             ),
-            "reduction=excess_pro_rata": "Only what is taken beyond the allowance lowers the base, in proportion.",
+            "reduction=excess_pro_rata": (
+                "{terms._only_what} is taken beyond the allowance lowers the base, in proportion."
+            ),
         },
         heading="Lifetime withdrawal guarantee (GLWB)",
     )
@@ -72,6 +74,10 @@ class GLWB(WithdrawalRider):
     @property
     def _allowance_lowers_base(self) -> bool:
         return self.allowance_lowers_base
+
+    @property
+    def _only_what(self) -> str:
+        return "What" if self.allowance_lowers_base else "Only what"
 
     @property
     def _moves_base(self) -> bool:

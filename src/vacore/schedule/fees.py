@@ -100,7 +100,7 @@ class Fees:
         """Any barrier is tested as the period opens, and so before its other fees."""
         line, contract = self._timeline, self._contract
         self.fee_dates = on_bases = line.every(line.fee_step)
-        years = line.lengths if line.continuous else line.fee_step / line.frequency * on_bases
+        years = line.lengths if line.continuous else np.where(on_bases, line.fee_step / line.frequency, 0.0)
         self.dated = [fee for rider in self._riders(dated=True) for fee in self._fee(rider, line.fee_step, years)]
         if not contract.flat_fee:
             return
