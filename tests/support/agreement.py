@@ -70,8 +70,9 @@ def assert_engines_agree(cases):
             earned = result.fees + result.surrender_charges - result.guarantee_cost - result.expenses
             assert result.insurer_npv == pytest.approx(earned, abs=ROUNDING * premium), seed
             opening = case.inforce.account if case.inforce else premium
-            left = opening - result.benefits - result.expenses - result.fund_fees
+            left = opening + figures(result)["later_premiums"] - result.benefits - result.expenses - result.fund_fees
             error = sum(result.errors[key] for key in ("insurer_npv", "benefits", "expenses", "fund_fees"))
+            error += figures(result.errors)["later_premiums"]
             key = f"identity of {result.engine}"
             trials[seed] |= misses({key: result.insurer_npv}, {key: left}, {key: error}, premium)
     assert_covered(trials)
@@ -79,6 +80,8 @@ def assert_engines_agree(cases):
 
 def assert_trace_is_plain(case, returns, state=None):
     rules, rounding, times = Rules(case), 1e-9 * case.contract.premium, times_left(case)
+    periods = case._timeline.periods  # a contract that ends with its base may have fewer than the lives do
+    returns, times = returns[:, :periods], times[: periods + 1]
     trace, plain = va.trace(case, returns=(returns[0] - 1).tolist()).events, run(case, returns, state=state)
     grows = trace.event == "growth"
     grown = plain.grown[: grows.sum()]  # a trace stops once everybody has lapsed
@@ -89,6 +92,6 @@ def assert_trace_is_plain(case, returns, state=None):
         assert trace[f"{name}_base"][grows] == pytest.approx(expected, abs=rounding), name
     assert trace.account[grows] == pytest.approx([each.account[0] for each in grown], abs=rounding)
     dates = np.searchsorted(times, trace.time - 1e-9)
-    for key in CASH_FLOWS:
+    for key in (*CASH_FLOWS, *["later_premiums"] * ("later_premiums" in trace)):
         by_date = np.bincount(dates, trace[key] * trace.chance, len(times))
         assert by_date == pytest.approx(plain.cash[key][0], abs=rounding), key
