@@ -1,7 +1,7 @@
 """A blend's Greeks and cash flows. Each part is asked in its own best way, and the answers are weighted."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -15,6 +15,7 @@ from vacore.engines.budget import with_share_of_time
 from vacore.engines.sampling_error import GREEK_SIZES
 from vacore.errors import AccuracyWarning, renaming
 from vacore.results import CashFlows, Figures, Greeks
+from vacore.schedule.ledger import SPREAD
 
 Answer = TypeVar("Answer", Greeks, CashFlows)
 
@@ -35,8 +36,11 @@ def _asked(case: Case, question: Callable[[Case], Answer]) -> tuple[Floats, list
 def blended_greeks(case: Case, question: Callable[[Case], Greeks]) -> Greeks:
     weights, found, whole = _asked(case, question)
 
-    def summed(tables: Sequence[Any]) -> dict[str, Any]:
-        sums = {name: float(weights @ [getattr(each, name) for each in tables]) for name in GREEK_SIZES}
+    def summed(tables: Sequence[Any], names: Iterable[str] = GREEK_SIZES) -> dict[str, Any]:
+        sums: dict[str, Any] = {name: float(weights @ [getattr(each, name) for each in tables]) for name in names}
+        if (first := getattr(tables[0], SPREAD, None)) is not None:
+            own = [name for name in first if name != "key_rate_rho"]
+            sums[SPREAD] = Figures(summed([getattr(each, SPREAD) for each in tables], own))
         return sums | {"key_rate_rho": tuple((weights @ [each.key_rate_rho for each in tables]).tolist())}
 
     steps = [each.steps for each in found if each.steps is not None]
