@@ -113,6 +113,13 @@ def test_a_required_distribution_is_no_excess():
     assert by_date(case, [0.5, 0], "glwb_base") == pytest.approx([100, 100])
 
 
+def test_a_required_distribution_is_free_of_a_charge_at_a_term_that_is_no_withdrawal_date():
+    charge = {"surrender_charge": 0.1, "surrender_charge_at_maturity": True}
+    case = case_of(term=1.5, frequency=2, withdrawal_frequency=1, rmd_age=73, gmwb=va.GMWB(rate=0.01), **charge)
+    state = va.InForce(elapsed=1, account=102, anniversary_account=102, gmwb=va.RiderState(base=96, amount=1))
+    assert va.value(case.updated({"inforce": state})).surrender_charges == pytest.approx(0.1 * (102 - 102 / 25.5))
+
+
 def test_the_heirs_installments_begin_on_the_next_withdrawal_date():
     """Death is at half a year, and each half year discounts by 0.8."""
     gmwb, dies = va.GMWB(rate=0.5, initial_base=1000, on_death="installments"), va.Policyholder(age=60.5, mortality=[1])
