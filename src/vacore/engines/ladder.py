@@ -22,7 +22,6 @@ _LEFT_BEHIND = 0.25  # the least share of the accuracy that the axes which stop 
 _IDLE_RISE = 0.07  # of the accuracy
 _COSTS = {
     "tax_base": "tax.income",
-    "premium": "amounts fixed in money, such as contract.flat_fee",
     "withdrawn_this_year": "the year's free amount or allowance",
 }
 
@@ -36,11 +35,18 @@ class _Axis:
     kinked: bool  # its first three levels have the same edges, and differ in degree
 
 
+def _fixed_amounts(job: Job) -> str:
+    """The keys that are amounts of money, and so keep the premium as a state."""
+    contract = job.case.contract
+    keys = [f"contract.{key}" for key in ("flat_fee", "policy_expense", "later_premiums") if getattr(contract, key)]
+    return ", ".join(keys + [f"contract.{name}.base_cap" for name, each in contract.riders.items() if each.base_cap])
+
+
 def _axes(job: Job, plan: _core.GridPlan) -> list[_Axis]:
     model, axes = job.base_model, []
     names = {slot: name for name, slot in model.program.named_slots().items()}
     names[model.market.factor] = "market.rate_volatility"
-    usual = _core.Resolution(0)
+    usual, costs = _core.Resolution(0), _COSTS | {"premium": _fixed_amounts(job)}
     # Every period counts: a free amount's axis, for one, is there only in a few years, and never on an anniversary.
     for each in zip(*(plan.slot_axes(period, usual) for period in range(model.timeline.periods)), strict=True):
         spread = [(axis.continuous, elements) for axis in each if (elements := axis.elements)]
@@ -49,7 +55,7 @@ def _axes(job: Job, plan: _core.GridPlan) -> list[_Axis]:
         name = names.get(each[0].slot, "a rider's own state")
         slight = each[0].above != NONE and not model.program.searches_amounts
         nodes = max((count * degree + 1 for count, degree in cells), default=1)
-        axes.append(_Axis(_COSTS.get(name, name), nodes, bool(ranges), slight, 1 in ranges))
+        axes.append(_Axis(costs.get(name, name), nodes, bool(ranges), slight, 1 in ranges))
     return axes
 
 
