@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pytest
 from reference_models.plain_window import plain_window
+from support.random_terms import sold_case
 from support.small_blocks import basis_of, row
 
 import vacore as va
@@ -452,3 +453,32 @@ def test_a_rule_that_jumps_at_the_base_in_a_calm_market():
     on_grid = va.value(case.updated({"numerics.engine": "grid", "numerics.accuracy": 1e-3}))
     simulated = va.value(case.updated({"numerics.engine": "monte_carlo"}))
     assert abs(on_grid.benefits - simulated.benefits) < on_grid.errors.benefits + simulated.errors.benefits
+
+
+def beside_simulation(case, **numerics):
+    """The gap in the guarantee's cost, in units of the two errors."""
+    with warnings.catch_warnings(action="ignore", category=va.AccuracyWarning):
+        on_grid = va.value(case.updated({"numerics": {"engine": "grid", "accuracy": 1e-3, **numerics}}))
+        simulated = va.value(case.updated({"numerics": {"paths": 2**14, "accuracy": 1e-3, "effort": 0.1}}))
+    errors = on_grid.errors.guarantee_cost + simulated.errors.guarantee_cost
+    return abs(on_grid.guarantee_cost - simulated.guarantee_cost) / errors
+
+
+@pytest.mark.parametrize("terms", [{"rate": 0.526}, {"rate": 0.478, "base_cap": 131.7}])
+def test_the_plan_reaches_a_base_that_a_rule_leaves_whole(terms):
+    case = va.Case(
+        contract=va.Contract(premium=100, term=3, gmwb=va.GMWB(ratchet=1, increase="amount", **terms)),
+        market=va.BlackScholes(rate=0.03, volatility=0.25),
+        behavior=va.InTheMoney(),
+    )
+    assert beside_simulation(case) < 1
+
+
+@pytest.mark.parametrize(
+    ("seed", "keys"),
+    [(1028, {"most_periods": 12}), (241, {"most_periods": 4, "behaviors": ("optimal",)}), (1354, {"most_periods": 12})],
+    ids=["an axis with few kinks", "the same with a choice", "a sketch"],
+)
+def test_coarse_levels_that_agree_do_not_hide_their_bias(seed, keys):
+    case = sold_case(seed, chance=0.3, most_bases=1, **keys).updated({"market.drift": None})
+    assert beside_simulation(case, effort=0.002) < 1

@@ -133,6 +133,7 @@ class Grid(PlannedGrid):
             merges=self._starts is None,
         )
         self._solved = {}
+        self._keep_policy |= job.base_model.chooses and self._starts is None and self._ladder.is_sketch(0)
         # A cap or a buffer gives single values of a segment's base a chance of their own, which no market smooths.
         self.lumpy = self._ladder.spans("segment_base")
         self._wavers |= self.lumpy
@@ -418,4 +419,16 @@ class Grid(PlannedGrid):
         # Levels that are far apart, with no third to show them closing in, may have a long way to go.
         if found.converged:
             return found
-        return replace(found, errors=found.errors * _TOO_FEW_LEVELS.get(found.level, 1), costly=self.costly())
+        errors = found.errors * _TOO_FEW_LEVELS.get(found.level, 1)
+        return replace(found, errors=np.maximum(errors, self._sketch_bias(trial, found)), costly=self.costly())
+
+    def _sketch_bias(self, trial: Trial, found: Estimate) -> Floats | float:
+        """A sketch's levels can agree on figures that are far out, which a short replay of its policy shows."""
+        job = self._job
+        if not self.is_sketch(found.level) or self._replays or self._starts is not None:
+            return 0.0
+        replay = Replicates(job, job.model(trial), found.policy, what="replay")
+        replay.extend(FIRST_PATHS)
+        values, noise = replay.figures(figure_weights_on_paths(job))
+        on_paths = ~job.only_on_grid & (np.array(job.names) != "policyholder_value")  # which may need the grid's hedges
+        return float((1.5 * np.abs(values - found.values) - noise)[on_paths].max()) * job.can_be_nonzero

@@ -140,7 +140,10 @@ void place_across_kinks(const std::vector<double>& kinks, std::size_t at_term, c
   for (std::size_t k = (anchor + (mesh.staggered ? stride / 2 : 0)) % stride; k < kinks.size(); k += stride) {
     if (k > stride / 3 && k + stride / 3 < kinks.size()) landmarks.push_back(kinks[k]);
   }
-  axis.elements.emplace(edges_through(std::move(landmarks), spacing, reach, {.level = mesh.level}), kCubic);
+  // Where the kinks are too few for any to move, two levels and their staggered mesh could all be the same cubics.
+  const auto moves = [&](double kink) { return kink > reach.low && kink < reach.high && kink != kinks[anchor]; };
+  mesh.staggered = mesh.staggered && std::ranges::count_if(landmarks | std::views::drop(2), moves) < 2;
+  axis.elements.emplace(edges_through(std::move(landmarks), spacing, reach, mesh), kCubic);
 }
 
 // Of choosing and of reading the next period, for one sample.

@@ -106,11 +106,21 @@ class Explorer {
   void climb_peaks(int period, const std::vector<std::vector<Probe>>& probes) {
     const std::vector<std::vector<std::size_t>> peaks = peaks_;
     for (std::size_t s = 0; s < peaks.size(); ++s) {
-      if (!found_[s].continuous) continue;
-      schedule_.start(block_, kLanes);
-      for (int lane = 0; lane < kLanes; lane += 2) set_pair(lane, 0.9 + 0.4 * lane / kLanes, probes, peaks[s]);
-      explore(period, kLanes);
+      if (peaks[s].empty()) continue;
+      // A cap on the scale hides the range from the nudge.
+      if (!found_[s].continuous && !(layout_.slots[s].ranges && found_[s].low < found_[s].high)) continue;
+      climb(period, probes, peaks[s]);
+      // A rule may withdraw at every usual probe but the far higher ones, and so hide that the base can stay as it is.
+      std::vector<std::size_t> highest = peaks[s];
+      highest[s] = probes[s].size() - 1;
+      if (highest != peaks[s]) climb(period, probes, highest);
     }
+  }
+
+  void climb(int period, const std::vector<std::vector<Probe>>& probes, const std::vector<std::size_t>& at) {
+    schedule_.start(block_, kLanes);
+    for (int lane = 0; lane < kLanes; lane += 2) set_pair(lane, 0.9 + 0.4 * lane / kLanes, probes, at);
+    explore(period, kLanes);
   }
 
   void clear() {
