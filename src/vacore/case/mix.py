@@ -47,7 +47,9 @@ def within(place: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise error._changed(problem=f"{error.problem} in {place}".strip()) from None
+        is_absent = error.code == "missing" and not error.problem and not error._shows_value
+        problem = "there is none" if is_absent else error.problem
+        raise error._changed(problem=f"{problem} in {place}".strip()) from None
 
 
 def _given(mix: object) -> tuple[list[tuple[str, Any, dict[str, Any]]], tuple[str, ...]]:
@@ -77,7 +79,7 @@ def make_mix(case: Case, mix: object) -> Mix:
     for place, weight, changes in given:
         with within(place):
             if weight is None:
-                raise InputError("there is none", "give the cell's share of the policies", "missing", key="weight")
+                missing("weight", "give the cell's share of the policies")
             cells.append(Cell(place, AMOUNT("weight", weight), changes, case.updated(changes)))
             if (riders := list(cells[-1].case.contract.riders)) != list(cells[0].case.contract.riders):
                 problem = f"its riders are {' and '.join(riders) or 'none'}"

@@ -12,14 +12,17 @@ from vacore.schedule.rates import Trial
 
 
 class Mixed:
-    """Its figures are those of the `lead`, which all the jobs have, as shares of the mean premium."""
+    """Its figures are those of the `lead`, as shares of the mean premium. A job adds 0 to one that it lacks."""
 
     def __init__(self, jobs: Sequence[Job], weights: Sequence[float]) -> None:
         self.jobs, self.lead = jobs, min(jobs, key=lambda job: len(job.names))
         premiums = np.array([job.case.contract.premium for job in jobs]) * weights
         self.premium, self._shares = float(premiums.sum()), premiums / premiums.sum()
         self._engines = [choose_engine(job, keep_policy=False) for job in jobs]
-        self._rows = [[job.names.index(name) for name in self.lead.names] for job in jobs]
+
+    def _as_lead(self, job: Job, figures: Floats) -> Floats:
+        rows = np.array([job.names.index(name) if name in job.names else -1 for name in self.lead.names])
+        return np.where(rows >= 0, figures[..., rows], 0.0)
 
     @property
     def name(self) -> str:
@@ -43,18 +46,18 @@ class Mixed:
         self, trial: Trial, level: int, accounts: Sequence[float] = (1.0,), *, staggered: bool = False
     ) -> Floats:
         each = [
-            engine.replicates(trial, own, accounts, staggered=staggered)[..., rows]
-            for engine, own, rows in zip(self._engines, self._levels(level), self._rows, strict=True)
+            self._as_lead(job, engine.replicates(trial, own, accounts, staggered=staggered))
+            for job, engine, own in zip(self.jobs, self._engines, self._levels(level), strict=True)
         ]
         return np.tensordot(self._shares, np.broadcast_arrays(*each), 1)
 
     def estimate(self, trial: Trial, tolerances: Floats) -> Estimate:
         """Errors are summed, since cases so alike, on the same draws, err together."""
         values, errors, parts = np.zeros(len(tolerances)), np.zeros(len(tolerances)), []
-        for job, engine, share, rows in zip(self.jobs, self._engines, self._shares, self._rows, strict=True):
-            own = np.full(len(job.names), np.inf)
-            own[rows] = tolerances
-            parts.append(part := engine.estimate(trial, own))
-            values, errors = values + share * part.values[rows], errors + share * part.errors[rows]
+        asked = dict(zip(self.lead.names, tolerances, strict=True))
+        for job, engine, share in zip(self.jobs, self._engines, self._shares, strict=True):
+            parts.append(part := engine.estimate(trial, np.array([asked.get(name, np.inf) for name in job.names])))
+            values += share * self._as_lead(job, part.values)
+            errors += share * self._as_lead(job, part.errors)
         level, converged = max(part.level for part in parts), all(part.converged for part in parts)
         return Estimate(values, errors, self.name, level, converged)
