@@ -26,13 +26,17 @@ def _label_bars(ax: Axes, amounts: Sequence[float], errors: Sequence[float], mos
 
 
 def premium_split(case: Case, valuation: Valuation, *, ax: Axes | None = None) -> Axes:
-    """Who gets each dollar of premium or, for a contract in force, of today's account. `valuation` is the case's."""
+    """Who gets each dollar of premium or, for a contract in force, of today's account. `valuation` is the case's.
+
+    Later premiums are shared out too, at their present value.
+    """
     expect("case", case, Case, "vacore.load")
     expect("valuation", valuation, Valuation, "vacore.value")
     opening = case.contract.premium if case.inforce is None else case.inforce.account
     if not opening:
         raise InputError("the account is empty, so there is nothing to share out", code="unsupported")
-    errors = valuation.errors
+    errors, (later, later_error) = valuation.errors, valuation._figure("later_premiums")
+    opening += later
     parts = [
         ("Holder and heirs", valuation.benefits - valuation.taxes, errors.benefits + errors.taxes, BLUE),
         ("Tax", valuation.taxes, errors.taxes, ORANGE),
@@ -40,7 +44,7 @@ def premium_split(case: Case, valuation: Valuation, *, ax: Axes | None = None) -
         ("Insurer's expenses", valuation.expenses, errors.expenses, SKY),
         ("Insurer's NPV", valuation.insurer_npv, errors.insurer_npv, GREEN if valuation.insurer_npv >= 0 else RED),
     ]
-    total, slack = sum(part[1] for part in parts), sum(part[2] for part in parts)
+    total, slack = sum(part[1] for part in parts), sum(part[2] for part in parts) + later_error
     if abs(total - opening) > 3 * slack + 1e-6 * opening:
         problem = f"the valuation's parts sum to {total:,.2f}, and not to this case's account of {opening:,.2f}"
         raise InputError(problem, code="conflict")

@@ -45,6 +45,7 @@ class CasePage:
         alt = "Bars of the cents of each dollar that go to the holder, the insurer and others."
         drawn = picture(partial(plots.premium_split, self._case, self._valuation), "split", alt, 2.6)
         text = "Present values, which sum to 100."
+        text += " Later premiums count at their present value." * bool(self._valuation.later_premiums)
         text += " Below 0, the insurer pays out more than it takes in." * (self._valuation.insurer_npv < 0)
         if self._valuation.taxes:
             text += " The holder's share is cash after tax. The worth to the holder also counts the tax deferral."
@@ -84,6 +85,8 @@ class CasePage:
             "The insurer's income and outgo under the pricing measure, so not a forecast. The largest error of a "
             f"year's flow is {money(0.0, worst, self._case.contract.premium)[1]}."
         )
+        if self._case.contract.crediting is not None:
+            text += " The interest on the account and its index credits, which make the crediting spread, are left out."
         return drawn + note(text) + self._remarks("cash flows", flows.warnings)
 
     def _fees(self, rider: str) -> str:

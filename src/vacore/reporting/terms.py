@@ -142,6 +142,8 @@ def in_words(case: Case) -> str:
         runs_off = {part._runs_off for _, part in case._parts.values()} or {case._runs_off}
         ends = ("until the base is used up" if each else "for life" for each in sorted(runs_off))
         lines["contract"].insert(1, f"It runs {', or '.join(ends)}.")
+    if case.contract.crediting is not None:
+        lines["market"] = [line.replace("he fund", "he index") for line in lines["market"]]
     if case.policyholder is None:
         lines["policyholder"].append("Nobody dies.")
     parts = (f"<div>{element('h3', _TABLES[table])}{bullets(each)}</div>" for table, each in lines.items() if each)
