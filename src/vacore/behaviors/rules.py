@@ -70,7 +70,7 @@ class AnyRule(Behavior):
         },
     )
 
-    lapse_multiplier: float = field(number(0, 100), default=1.0)
+    lapse_multiplier: float = field(number(0, 10, decimal=True), default=1.0)
     mass_lapse: float = field(SHARE, default=0.0)
 
 

@@ -50,7 +50,17 @@ class Case(Terms):
     def notes(self) -> tuple[str, ...]:
         """What was assumed in reading its tables, where that may be wrong, and terms that may not be meant."""
         lives = () if self.policyholder is None else self.policyholder._lives
-        return tuple(dict.fromkeys(note for part in (*lives, self.market, self.contract) for note in part._notes))
+        read = (note for part in (*lives, self.market, self.contract) for note in part._notes)
+        # A roll_up_cap is a multiple, so this cap may be taken for one.
+        capped = (
+            f"the {name} base starts at its base_cap of {rider.base_cap:,g}, which is money and not a multiple, and "
+            "not at the whole premium or initial_base"
+            for name, rider in self.contract.riders.items()
+            if self.inforce is None
+            and rider.base_cap
+            and rider.base_cap < (rider.initial_base or self.contract.premium)
+        )
+        return tuple(dict.fromkeys([*read, *capped]))
 
     @property
     def _initial_expense(self) -> float:

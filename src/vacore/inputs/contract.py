@@ -136,6 +136,11 @@ class ContractTerms:
                 refuse(f"contract.{key}", value, cure, "unused")
             if key in ("flat_fee", "policy_expense") and value >= self.premium:
                 refuse(f"contract.{key}", value, f"give an amount a year below the premium of {self.premium:g}")
+        if self.flat_fee_waiver is not None and self.flat_fee_waiver <= self.flat_fee:  # a rider's fee_waiver is years
+            cure = (
+                f"give the account value from which the fee is waived, which is more than the fee of {self.flat_fee:g}"
+            )
+            refuse("contract.flat_fee_waiver", self.flat_fee_waiver, cure)
         for k, (time, amount) in enumerate(self.later_premiums):
             if time <= DAY:
                 refuse(f"contract.later_premiums[{k}][0]", time, "give a time after issue, or add it to premium")

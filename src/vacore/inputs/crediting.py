@@ -76,6 +76,10 @@ class Crediting:
             if (value := getattr(self, key)) != usual:
                 cure = f"method {self.method!r} makes no use of it; leave it out"
                 refuse(f"contract.crediting.{key}", value, cure, "unused")
+        key, most = ("trigger", self.trigger) if triggers else ("cap", self.cap)
+        if most is not None and most > max(self.years, 1):
+            cure = f"that is over 100% a year. Rates are decimals: {most:g}% is {most / 100:g}"
+            refuse(f"contract.crediting.{key}", most, cure + "; for no cap, leave it out" * (not triggers))
         if self.yield_spread and not self.rate_adjustment:
             cure = "only rate_adjustment uses it; set that to true, or leave this out"
             refuse("contract.crediting.yield_spread", self.yield_spread, cure, "unused")
