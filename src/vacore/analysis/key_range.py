@@ -6,7 +6,7 @@ from functools import cache
 
 from vacore._support.validation import is_list, number, refuse
 from vacore.case.case import Case
-from vacore.case.parsing import opened_table
+from vacore.case.parsing import opened_table, part_number
 from vacore.errors import InputError, shown
 
 _ANY_NUMBER = number(-1e30, 1e30)
@@ -23,7 +23,10 @@ def _held(case: Case, key: str) -> object:
             if key.startswith("contract."):
                 refuse("key", key, "the contract has no such table; add it, or name another key")
             return None
-        held = case._holder if held is case and name == "behavior" else getattr(held, name, None)
+        if (index := part_number(name)) is not None:
+            held = dict(enumerate(part for _, part in case._holder._parts)).get(index)
+        else:
+            held = case._holder if held is case and name == "behavior" else getattr(held, name, None)
     return held
 
 
@@ -77,7 +80,8 @@ class KeyRange:
         if held is not None and not is_list(held):
             refuse("key", self._key, "it holds no number; name a key that does, such as market.rate", "unsupported")
         if held is not None:
-            cure = "solve moves one number, so set it to one first"
+            can_be_one = (refusal := self._refusal(0.0)) is None or "list" not in refusal.hint
+            cure = f"solve moves one number, so {'set it to one first' if can_be_one else 'name another key'}"
             refuse(self._key, held, cure + ", or use fair-rate" * self._key.endswith("wb.rate"), "unsupported")
         age = 0.0 if case.policyholder is None else case.policyholder._contract_age
         guesses = [self.low] if math.isfinite(self.low) else [0.05, 1.0, case.contract.premium]

@@ -79,6 +79,11 @@ def lapse_boundary(case: Case, *, progress: Progress | None = None) -> Table:
     the premium. Ratios from 0.05 to 20 are searched, in steps of 0.1%.
     """
     check_question(case, progress)
+    if case.contract.crediting is not None:
+        cure = "ask vacore.policy(case).decide, by segment_base and index_ratio"
+        raise InputError(
+            "a boundary by the account alone does not fit it", cure, "unsupported", key="contract.crediting"
+        )
     check_one_holder(case._holder)
     if not case._holder._chooses or case._holder._has_wealth:
         cure = "a boundary needs a holder who chooses by the contract alone; use 'optimal', 'worst_case' or 'utility'"
@@ -86,11 +91,6 @@ def lapse_boundary(case: Case, *, progress: Progress | None = None) -> Table:
     if case.numerics.engine in ("monte_carlo", "analytic") or case.numerics.paths is not None:
         key = "engine" if case.numerics.paths is None else "paths"
         refuse(f"numerics.{key}", getattr(case.numerics, key), "a boundary comes from the grid; leave it out")
-    if case.contract.crediting is not None:
-        cure = "ask vacore.policy(case).decide, by segment_base and index_ratio"
-        raise InputError(
-            "a boundary by the account alone does not fit it", cure, "unsupported", key="contract.crediting"
-        )
     job = Job(case, progress=progress)
     line, rider = job.base_model.timeline, next(iter(case.contract.riders), None)
     rows: list[tuple[Any, ...]] = []

@@ -114,6 +114,28 @@ def _as_kind(behavior: Tables, kind: object) -> Tables:
     return {key: value for key, value in behavior.items() if key not in lost}
 
 
+def part_number(name: str) -> int | None:
+    """Of a blend's part, from a name such as parts[0] in a dotted key."""
+    found = re.fullmatch(r"parts\[([0-9]{1,6})\]", name)
+    return int(found[1]) if found else None
+
+
+def _opened_part(behavior: Tables, index: int, key: str, value: Any) -> Tables:
+    """As a table that can be changed, which takes its place in a copy of the list."""
+    parts = list(behavior["parts"]) if is_list(behavior.get("parts")) else []
+    if index >= len(parts):
+        cure = f"its parts are numbered from 0 to {len(parts) - 1}" if parts else "only a blend has parts"
+        refuse(key, value, f"{cure}; name another key", "unknown")
+    part = parts[index]
+    if is_list(part) and len(part) == 2:
+        part = {"weight": part[0], **(opened_table(part[1]) or {})}
+    if (opened := opened_table(part)) is None:
+        refuse(key, value, f"parts[{index}] is not a table, so set parts whole")
+    parts[index] = opened = _as_kind(opened, value) if key.endswith("].kind") else opened
+    behavior["parts"] = parts
+    return opened
+
+
 def with_changes(case: Terms | Tables, changes: Iterable[tuple[str, Any]]) -> Tables:
     root, changes = opened_table(case) or {}, list(changes)
     kinds = [value for key, value in changes if key == "behavior.kind"]
@@ -125,6 +147,9 @@ def with_changes(case: Terms | Tables, changes: Iterable[tuple[str, Any]]) -> Ta
         *path, last = key.split(".")
         inner = root
         for name in path:
+            if (index := part_number(name)) is not None:
+                inner = _opened_part(inner, index, key, value)
+                continue
             if inner.get(name) is None and value is None:  # a removal must not add the table, with its defaults
                 last = name
                 break
@@ -157,7 +182,8 @@ def _made_by_kind(by_name: Mapping[str, Any], default: str, name: str, given: An
         if others and keys[key] is None:
             del keys[key]
         elif others:
-            cure = f"kind {chosen!r} would ignore it; remove it, or use kind {others[0]!r}"
+            other = f"use kind {others[0]!r}" if chosen != "blend" else f"give it to a part, as {name}.parts[0].{key}"
+            cure = f"kind {chosen!r} would ignore it; remove it, or {other}"
             refuse(f"{name}.{key}", keys[key], cure, "conflict")
     check_names(f"{name}.", keys, ["kind", *sorted(owners[chosen])])
     return made(by_name[chosen], name, keys)
