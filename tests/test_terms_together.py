@@ -114,7 +114,10 @@ def test_a_cap_below_the_first_base_gets_a_note():
     ("changes", "message"),
     [
         ({"behavior.lapse": 0.05, "behavior.lapse_multiplier": 75}, "lapse_multiplier = 75: .*75% is 0.75"),
-        ({"contract.flat_fee": 30, "contract.flat_fee_waiver": 10}, "flat_fee_waiver = 10: give the account value"),
+        (
+            {"contract.flat_fee": 30, "contract.flat_fee_waived_from": 10},
+            "flat_fee_waived_from = 10: give the account value",
+        ),
         ({"contract.crediting": CREDITING, "contract.crediting.cap": 5}, "cap = 5: .*5% is 0.05"),
         ({"contract.crediting": {"years": 1, "method": "trigger", "floor": 0, "trigger": 4}}, "4% is 0.04"),
         ({"behavior": BLEND, "behavior.start": 3}, r"give it to a part, as behavior.parts\[0\].start"),

@@ -4,9 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from study import behaviors
+from study import behaviors, crediting
 from study import contracts as draw
-from study import crediting
 from study.contracts import PREMIUM, Dice, Tables
 from study.prospectus import as_sold
 

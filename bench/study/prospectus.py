@@ -60,7 +60,7 @@ def _charge_on_premium(dice: Dice, contract: Tables, rider: Tables) -> None:
 
 
 def _fixed_amounts(dice: Dice, contract: Tables, rider: Tables) -> None:
-    flat_fee = {"flat_fee": dice.choice([35, 50, 300]), "flat_fee_waiver": dice.choice([50_000, 100_000])}
+    flat_fee = {"flat_fee": dice.choice([35, 50, 300]), "flat_fee_waived_from": dice.choice([50_000, 100_000])}
     contract |= dice.choice([flat_fee, {"policy_expense": dice.between(50, 200), "expense_inflation": 0.025}])
 
 

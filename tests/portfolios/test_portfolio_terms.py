@@ -41,7 +41,7 @@ def random_product(dice):
     contract = {name: random_rider(dice, name) for name in names}
     contract |= {"charge": dice.choice([0.0, 0.01, 0.09]), "withdrawal_frequency": dice.choice([1, 4, 12])}
     contract |= some(dice, 0.5, order=["anniversary_first"], rmd_age=[73], later_premiums=[[[1, 2e4], [4.5, 3e4]]])
-    contract |= dice.choice([{}, {"flat_fee": 900, "flat_fee_waiver": 1e5, "flat_fee_frequency": 2}])
+    contract |= dice.choice([{}, {"flat_fee": 900, "flat_fee_waived_from": 1e5, "flat_fee_frequency": 2}])
     if dice.random() < 0.6:
         contract |= {"surrender_charge": [0.09 - 0.01 * year for year in range(9)], "surrender_charge_basis": "premium"}
         contract |= some(dice, 0.5, free_withdrawal=[0.1], surrender_charge_at_maturity=[True])

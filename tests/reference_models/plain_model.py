@@ -200,7 +200,7 @@ class Rules(Bases):
                 owed[name] = rider.fee * years * bases[self.owner(name)] * state.fee_due[name]
         years = 1 / contract.flat_fee_frequency if contract.flat_fee_frequency else self.fee_gap * self.dt
         if contract.flat_fee and self.every(years, n):
-            owed["flat"] = contract.flat_fee * years * (state.account < (contract.flat_fee_waiver or np.inf))
+            owed["flat"] = contract.flat_fee * years * (state.account < (contract.flat_fee_waived_from or np.inf))
         return owed
 
     def base_fees(self, state, n):

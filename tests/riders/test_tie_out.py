@@ -61,7 +61,8 @@ def close(found, expected):
 def test_balances_and_fees_agree_to_the_cent(point):
     theirs, ours = both(point)
     held, started = theirs["account"] > 0, theirs["glwb_amount"] > 0
-    assert held.sum() > 200 and not held[-24:].any()
+    assert held.sum() > 200
+    assert not held[-24:].any()
     close(ours("death", "account"), theirs["account"])
     close(ours("death", "glwb_amount")[started], theirs["glwb_amount"][started])
     for name in ("glwb_base", "glwb_bonus_base", "remaining_premium"):

@@ -101,7 +101,7 @@ def test_later_premiums_and_their_expenses():
 
 
 def test_a_flat_fee_is_waived_from_an_account_value_up():
-    case = case_of(term=4, frequency=2, flat_fee=2, flat_fee_frequency=1, flat_fee_waiver=100)
+    case = case_of(term=4, frequency=2, flat_fee=2, flat_fee_frequency=1, flat_fee_waived_from=100)
     assert by_date(case, [0, 0, 0, -0.1], "account") == pytest.approx([100, 100, 100, 88])
 
 
@@ -200,7 +200,7 @@ REFUSED = [
             ("later_premiums", [[1.1, 50]]),
             ("later_premiums", [[1, -50]]),
             ("later_premiums", [[1, 1e6]]),
-            ("flat_fee_waiver", 50),
+            ("flat_fee_waived_from", 50),
             ("flat_fee_frequency", 1),
             ("expense_inflation", 0.02),
             ("policy_expense", 100),

@@ -65,7 +65,7 @@ def _contract_terms(dice, case, chance):
         keys |= dice.some(chance, surrender_charge_basis="premium")
     if contract.flat_fee:
         own_dates = dice.choice(_divisors(contract.frequency))
-        keys |= dice.some(chance, flat_fee_waiver=premium * dice.between(0.6, 1.3))
+        keys |= dice.some(chance, flat_fee_waived_from=premium * dice.between(0.6, 1.3))
         keys |= dice.some(chance * (contract.fee_frequency is None), flat_fee_frequency=own_dates)
     if dice.random() < chance:
         keys["policy_expense"] = premium * dice.between(0.001, 0.01)

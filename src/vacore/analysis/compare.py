@@ -1,6 +1,5 @@
 """Cases and their variants, side by side."""
 
-import dataclasses
 import itertools
 import os
 import warnings
@@ -14,7 +13,6 @@ from vacore.analysis.fee_breakdown import fee_breakdown
 from vacore.analysis.value import value
 from vacore.case.case import Case, load
 from vacore.errors import AccuracyWarning, InputError, NoFairFee
-from vacore.inputs.behavior import BEHAVIORS
 from vacore.results import Comparison, Figures
 
 QUESTIONS: dict[str, Callable[..., Any]] = {"value": value, "fair_fee": fair_fee, "fee_breakdown": fee_breakdown}
@@ -42,16 +40,6 @@ def _variants(vary: object, separately: bool) -> Iterator[dict[str, Any]]:
     if separately:
         return itertools.chain([{}], ({key: each} for key, values in vary.items() for each in values))
     return (dict(zip(vary, values, strict=True)) for values in itertools.product(*vary.values()))
-
-
-def _changed(case: Case, changes: dict[str, Any]) -> Case:
-    """A new kind of behaviour keeps the keys that it shares with the old one, and drops the rest."""
-    new = BEHAVIORS.get(str(changes.get("behavior.kind")))
-    if new is None or case.behavior is None:
-        return case.updated(changes)
-    kept = {each.name for each in dataclasses.fields(new)}
-    dropped = {f"behavior.{each.name}": None for each in dataclasses.fields(case.behavior) if each.name not in kept}
-    return case.updated(dropped | changes)
 
 
 def _opened(source: Any) -> Case:
@@ -91,7 +79,7 @@ def compare(
         result = reason = None
         try:
             with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
-                result = ask(_changed(_opened(source), changes), **options)
+                result = ask(_opened(source).updated(changes), **options)
         except (InputError, NoFairFee) as error:
             reason = str(error)
             refusals += [error] if isinstance(error, InputError) else []

@@ -112,7 +112,7 @@ _ROWS = {
     "contract.equity_share contract.flat_fee": Row(timeless=True),
     "contract.surrender_charge_at_maturity": Row(True),
     "contract.later_premiums contract.premium_expense": Row(utility=False, life_cycle=False, words="later premiums"),
-    "contract.order contract.flat_fee_frequency contract.flat_fee_waiver contract.rmd_age rider.ratchet_lookback "
+    "contract.order contract.flat_fee_frequency contract.flat_fee_waived_from contract.rmd_age rider.ratchet_lookback "
     "rider.ends_when_empty": _OPS,
     "contract.policy_expense contract.expense_inflation contract.surrender_charge_basis rider.roll_up_timing "
     "rider.base_cap rider.dollar_limit rider.deferral_guarantee rider.deferral_years": Row(True),

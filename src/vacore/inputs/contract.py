@@ -32,7 +32,7 @@ _DATES_A_YEAR = whole(1, 365)
 # Each key that only shapes another, with that one.
 _NEEDS = {
     "premium_expense": "later_premiums",
-    "flat_fee_waiver": "flat_fee",
+    "flat_fee_waived_from": "flat_fee",
     "flat_fee_frequency": "flat_fee",
     "expense_inflation": "policy_expense",
     "surrender_charge_basis": "surrender_charge",
@@ -70,7 +70,7 @@ class ContractTerms:
     fund_fee: float = field(CHARGE, default=0.0)
     flat_fee: float = field(AMOUNT, default=0.0)
     flat_fee_frequency: int | None = field(_DATES_A_YEAR, default=None)
-    flat_fee_waiver: float | None = field(MONEY, default=None)
+    flat_fee_waived_from: float | None = field(MONEY, default=None)
     equity_share: float = field(SHARE, default=1.0)
     surrender_charge: float | tuple[float, ...] = field(one_or_list(CHARGE), default=0.0)
     surrender_charge_basis: str = field(one_of("account", "premium"), default="account")
@@ -136,11 +136,16 @@ class ContractTerms:
                 refuse(f"contract.{key}", value, cure, "unused")
             if key in ("flat_fee", "policy_expense") and value >= self.premium:
                 refuse(f"contract.{key}", value, f"give an amount a year below the premium of {self.premium:g}")
-        if self.flat_fee_waiver is not None and self.flat_fee_waiver <= self.flat_fee:  # a rider's fee_waiver is years
+        if (
+            self.flat_fee_waived_from is not None and self.flat_fee_waived_from <= self.flat_fee
+        ):  # a rider's fee_waiver is years
             cure = (
                 f"give the account value from which the fee is waived, which is more than the fee of {self.flat_fee:g}"
             )
-            refuse("contract.flat_fee_waiver", self.flat_fee_waiver, cure)
+            refuse("contract.flat_fee_waived_from", self.flat_fee_waived_from, cure)
+        if 0 < self.policy_expense < min(0.1, 1e-4 * self.premium):
+            cure = "it is money a year, such as 100; a share of the account goes in annual_expense"
+            refuse("contract.policy_expense", self.policy_expense, cure)
         for k, (time, amount) in enumerate(self.later_premiums):
             if time <= DAY:
                 refuse(f"contract.later_premiums[{k}][0]", time, "give a time after issue, or add it to premium")

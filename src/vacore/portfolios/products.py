@@ -34,7 +34,7 @@ _FIXED = {
     "expenses are in none of a block's figures",
 )
 # Terms that take a whole number or an age, where any other takes a small rate.
-_AT_LEAST_ONE = ("ratchet", "age", "years", "renewal", "start", "waiver", "frequency", "factor", "cap")
+_AT_LEAST_ONE = ("ratchet", "age", "years", "renewal", "start", "waiver", "waived_from", "frequency", "factor", "cap")
 _STARTS = ("behavior.start", "behavior.start_age")
 _SIGNS_OF_START = ("glwb.rate", "glwb.locked_rate", "withdrew_this_year", "withdrawn_this_year")
 _RULES = "a portfolio follows fixed rules; use 'hold', 'static', 'in_the_money' or 'custom'"

@@ -16,7 +16,7 @@ _CONTRACT = {
     "fund_fee": "The fund's manager takes {p} of the account a year.",
     "flat_fee": "The insurer charges a flat {n} a year.",
     "flat_fee_frequency": "It falls on {n} of each year's dates.",
-    "flat_fee_waiver": "It is waived while the account holds {n} or more.",
+    "flat_fee_waived_from": "It is waived while the account holds {n} or more.",
     "equity_share": "{p} of the account is in the fund, and the rest earns interest.",
     "surrender_charge": "The surrender charge is {p}.",
     "surrender_charge[]": "The surrender charge, by completed years from 0, is {p}, and then nothing.",
