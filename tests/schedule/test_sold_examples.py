@@ -204,6 +204,7 @@ REFUSED = [
             ("flat_fee_frequency", 1),
             ("expense_inflation", 0.02),
             ("policy_expense", 100),
+            ("policy_expense", 0.002),
             ("rmd_age", 70),
             ("glwb.ends_when_empty", True),
             ("glwb.dollar_limit", 0.05),

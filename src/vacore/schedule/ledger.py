@@ -1,6 +1,7 @@
 """The money figures of a valuation, each as a sum of the core's ledger columns."""
 
 from collections.abc import Container, Iterable
+from functools import lru_cache
 
 import numpy as np
 
@@ -65,6 +66,10 @@ def aim_of(behavior: Behavior) -> tuple[str, float]:
 
 def aim_weights(behavior: Behavior, columns: Iterable[str], riders: Iterable[str]) -> dict[str, float]:
     """That aim, as a weight on each column."""
-    columns, (figure, sign) = list(columns), aim_of(behavior)
+    return dict(_signed_row(*aim_of(behavior), tuple(columns), tuple(riders)))
+
+
+@lru_cache(maxsize=64)
+def _signed_row(figure: str, sign: float, columns: tuple[str, ...], riders: tuple[str, ...]) -> dict[str, float]:
     names, weights = figure_weights(columns, riders)
     return dict(zip(columns, (sign * weights[names.index(figure)]).tolist(), strict=True))

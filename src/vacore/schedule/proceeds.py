@@ -66,6 +66,8 @@ class Proceeds:
             self._program.balances["tax_base"] = (self.tax_base, 1.0)
 
     def _tax(self, phase: Phase, source: str, when: Mask, *, charged: bool = False, died: bool = False) -> None:
+        if self._draft.case.tax is None and not self._draft.behavior._has_utility:
+            return
         income, penalty = self._income + self._surtax * (not died), self._penalty * (source != "ending")
         taxed = when & (income + penalty > 0)
         # It also passes a withdrawal on to the ops that follow, and lowers the tax base at an age with no tax.

@@ -1,5 +1,7 @@
 """What raises a base: roll-ups, ratchets, renewals and the deferral guarantee, each held to the base's cap."""
 
+from functools import reduce
+
 import numpy as np
 
 from vacore import _core
@@ -40,7 +42,8 @@ class Rises:
     @property
     def all_ratchet_dates(self) -> Mask:
         """With the last date, on which nothing comes of it."""
-        return np.asarray(np.any([self._line.last, *map(self.ratchet_dates, self._bases.slots)], axis=0))
+        ratchets = (self.ratchet_dates(base) for base in self._bases.slots if base.ratchet)
+        return reduce(np.logical_or, ratchets, self._line.last)
 
     def cap(self, base: Base, phase: Phase, when: Mask, event: str | None) -> None:
         if base.ceiling is not None:
@@ -64,9 +67,10 @@ class Rises:
         """Those that are added on each date, or the others."""
         phase, slots = self._draft.program.before_choice, self._bases.slots
         for base, slot in list(slots.items()):
-            track, when = base.rolled_up or base, self.roll_up_dates(base)
+            track = base.rolled_up or base
             if not track.roll_up or track.each_date != each_date:
                 continue
+            when = self.roll_up_dates(base)
             if base.rolled_up is not None:
                 self._raise(base, slots[base.rolled_up], phase, when, "roll_up")
                 continue

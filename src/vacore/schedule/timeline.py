@@ -64,7 +64,15 @@ class Timeline:
         return ~(self.last & self.matures)
 
     def every(self, step: int, *, offset: int = 0) -> Mask:
-        return np.asarray((self.dates - offset) % step == 0)
+        """Read-only, since every schedule of a search shares it."""
+        if (key := (step, offset)) not in self._masks:
+            self._masks[key] = mask = np.asarray((self.dates - offset) % step == 0)
+            mask.flags.writeable = False
+        return self._masks[key]
+
+    @cached_property
+    def _masks(self) -> dict[tuple[int, int], Mask]:
+        return {}
 
     def anniversaries(self, years: float = 1) -> Mask:
         """Every so many years from issue, which may be a part of one."""
