@@ -153,11 +153,11 @@ def test_the_three_forms_hold_the_same_figures(run):
 
 def test_each_behavior(run):
     rows = json.loads(run("compare", GMWB, "--behaviors", "--set", "contract.term=5", "--json"))["rows"]
-    assert [row["result"]["behavior"] for row in rows] == ["hold", "static", "in_the_money", "optimal", "worst_case"]
+    assert [row["result"]["behavior"] for row in rows] == ["hold", "static", "in_the_money", "optimal"]
     values = [row["result"]["policyholder_value"] for row in rows]
-    assert values[3] >= max(values) - 10
+    assert values[-1] >= max(values) - 10
     rows = json.loads(run("compare", REENTRY, "--behaviors", "--json"))["rows"]
-    assert [row["reason"] is None for row in rows] == [True, False, False, True, True]
+    assert [row["reason"] is None for row in rows] == [True, False, False, True]
     assert rows[-1]["result"]["statistics"]["reentries"] > 6
 
 

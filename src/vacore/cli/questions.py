@@ -30,7 +30,7 @@ from vacore.errors import InputError
 from vacore.io.tables.writing import check_writable
 from vacore.results import Written
 
-USUAL_BEHAVIORS = ["hold", "static", "in_the_money", "optimal", "worst_case"]
+USUAL_BEHAVIORS = ["hold", "static", "in_the_money", "optimal"]
 
 
 def _case(options: Options) -> Case:
