@@ -150,7 +150,7 @@ def test_a_plain_case_imports_none_of_it():
 @pytest.mark.parametrize("path", [p for p in EXAMPLES.glob("*.toml") if "basis" not in p.name], ids=lambda p: p.stem)
 def test_each_example_has_words(path):
     words = in_words(va.load(path))
-    assert "is paid at issue" in words
+    assert "A single premium of" in words
     assert " = " not in words
 
 

@@ -112,6 +112,10 @@ class ContractTerms:
         return tuple(note for rider in self.riders.values() for note in rider._notes(self.riders))
 
     @property
+    def _first_or_single(self) -> str:
+        return "first" if self.later_premiums else "single"
+
+    @property
     def _anniversary_first(self) -> bool:
         return self.order == "anniversary_first"
 

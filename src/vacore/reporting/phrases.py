@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 _CONTRACT = {
-    "premium": "A premium of {n} is paid at issue.",
+    "premium": "A {terms._first_or_single} premium of {n}.",
     "term": "It ends {years} after issue.",
     "frequency": "It has {n} dates a year.",
     "frequency=1": "It has one date a year.",
