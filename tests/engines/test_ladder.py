@@ -1,5 +1,7 @@
 """Axes that stop rising, merged market steps, and what is said of a grid that is too large."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from support.agreement import assert_agree, valued
@@ -174,3 +176,9 @@ def test_a_second_plan_that_is_given_up_still_gives_a_refusal():
     problem, cure = grid._too_large(1)
     assert "too large" in problem
     assert cure.startswith("lower contract.withdrawal_frequency")
+
+
+def test_a_grid_too_large_to_plan_names_its_balances():
+    sold = va.load(Path(__file__).parents[2] / "examples/glwb-gmdb.toml")
+    with pytest.raises(va.InputError, match=r"its size comes from .*gmdb\.anniversary_base.*glwb\.bonus_base"):
+        va.value(sold.updated({"behavior": va.Optimal(actions=["allowance"]), "numerics.seconds": 1}))

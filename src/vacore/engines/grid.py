@@ -12,7 +12,7 @@ from vacore._support.units import Floats
 from vacore.engines.budget import MOST_WORK, QUICK_WORK
 from vacore.engines.grid_plan import SMALLER, LevelFailed, PlannedGrid
 from vacore.engines.job import DEFAULT_ACCURACY, Estimate, Job, shortfall
-from vacore.engines.ladder import ACCOUNT, Ladder, Levels, periods_merged, resolution
+from vacore.engines.ladder import ACCOUNT, Ladder, Levels, periods_merged, resolution, states_of
 from vacore.engines.replicates import FIRST_PATHS, Replicates, figure_weights_on_paths, picking
 from vacore.engines.utility import certain_wealth
 from vacore.numerics import Quadrature, gauss_hermite
@@ -171,7 +171,7 @@ class Grid(PlannedGrid):
     def _cure(self) -> str:
         if not self._job.base_model.needs_policy:
             return "use numerics.engine = 'monte_carlo'"
-        costly = self.costly() if hasattr(self, "_ladder") else ""
+        costly = self.costly() if hasattr(self, "_ladder") else states_of(self._job)
         return (f"its size comes from {costly}, so " if costly else "") + (
             SMALLER
             if self._job.base_model.chooses

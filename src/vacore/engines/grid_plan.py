@@ -19,7 +19,7 @@ LAST_LEVEL = 14
 _WIDER_CELL = 0.04
 SMALLER = (
     "lower contract.withdrawal_frequency or contract.frequency, give the riders one base (shares_base), "
-    "or allow the holder fewer actions"
+    "leave out terms that keep a balance of their own, or allow the holder fewer actions"
 )
 
 

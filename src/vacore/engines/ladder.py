@@ -18,6 +18,7 @@ _LARGE_WORK = 6e8
 _COARSE = -3  # the level of an axis whose kinks are thinned
 _COARSEST = -7  # at which an axis is one cubic
 _MANY_KINKS = 30
+_FEW_STATES = 4
 _LEFT_BEHIND = 0.25  # the least share of the accuracy that the axes which stop rising may use between them
 _IDLE_RISE = 0.07  # of the accuracy
 _COSTS = {
@@ -65,6 +66,13 @@ def costly_features(job: Job, plan: _core.GridPlan) -> str:
     axes = sorted((axis for axis in _axes(job, plan) if axis.nodes > 2), key=lambda axis: -axis.nodes)
     features = [axis.name for axis in axes] + ["withdrawals of any amount"] * model.program.searches_amounts
     return ", ".join(dict.fromkeys([*features, f"{model.timeline.periods} dates"]))
+
+
+def states_of(job: Job) -> str:
+    """The same for a grid too large to plan: all that it would have to remember, if that is much."""
+    program, costs = job.base_model.program, _COSTS | {"premium": _fixed_amounts(job)}
+    names = {slot: name for name, slot in program.named_slots().items() if name != "account"}
+    return ", ".join(costs.get(name, name) for name in names.values()) if len(names) > _FEW_STATES else ""
 
 
 def periods_merged(levels: Levels) -> int:

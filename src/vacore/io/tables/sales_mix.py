@@ -17,8 +17,8 @@ def _keys(table: Table) -> dict[int, str]:
     header = table.layout.header
     if header is None:
         raise table.error(table.rows[0], "there are no headings", "head the columns weight and keys of the case")
-    keys = {index: key for index, key in enumerate(header.cells) if key and index not in table.layout.indices}
-    if twice := [key for key in keys.values() if header.cells.count(key) > 1]:
+    keys = {index: key.lower() for index, key in enumerate(header.cells) if key and index not in table.layout.indices}
+    if twice := [key for key in keys.values() if [*keys.values()].count(key) > 1]:
         raise table.error(header, f"two columns are headed {shown(twice[0])}", "keep only one")
     for row in table.notes:  # a row of words passes for a note, and here it can be a cell
         if row.line > header.line and len(row.filled) > 1 and any(map(row.cell, keys)):
