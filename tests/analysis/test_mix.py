@@ -89,7 +89,7 @@ def test_the_mean_policy():
     "text",
     [
         'weight,policyholder.age,behavior.lapse,contract.gmwb.fee_basis\n3,60,0.015,\n1,70,"[0.1, 0]",base\n',
-        "Sales in 2025\npolicyholder.age;behavior.lapse;contract.gmwb.fee_basis;Weight\n"
+        "Sales in 2025\nPolicyholder.Age;behavior.lapse;contract.gmwb.fee_basis;Weight\n"
         "60;1,5%;;75%\n70;[0.1, 0];base;25%",
     ],
 )
