@@ -482,3 +482,18 @@ def test_the_plan_reaches_a_base_that_a_rule_leaves_whole(terms):
 def test_coarse_levels_that_agree_do_not_hide_their_bias(seed, keys):
     case = sold_case(seed, chance=0.3, most_bases=1, **keys).updated({"market.drift": None})
     assert beside_simulation(case, effort=0.002) < 1
+
+
+def test_a_fair_fee_does_not_trust_the_slope_of_a_figure_that_the_rough_grid_has_wrong():
+    # The roughest grid has nine times the true surrender charges.
+    case = va.Case(
+        contract=va.Contract(
+            premium=100_000, term=8, surrender_charge=0.05, gmwb=va.GMWB(rate=0.125, reduction="pro_rata")
+        ),
+        policyholder=va.Policyholder(age=65, mortality="iam-2012-basic-male"),
+        market=va.BlackScholes(rate=0.0472, volatility=0.1344),
+        behavior=va.Optimal(),
+    )
+    found = va.fair_fee(case)
+    finer = va.value(case.updated({"contract.gmwb.fee": found.fee, "numerics.accuracy": 1e-5}))
+    assert abs(found.valuation.surrender_charges - finer.surrender_charges) < found.valuation.errors.surrender_charges

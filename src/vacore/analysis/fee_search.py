@@ -18,6 +18,7 @@ from vacore.engines.grid import Grid
 from vacore.engines.job import Estimate, Job, sample, shortfall
 from vacore.engines.mixed import Mixed
 from vacore.engines.selection import choose_engine, is_one_grid
+from vacore.schedule.ledger import CASH_FLOWS
 from vacore.schedule.rates import Trial
 
 FIRST_FEE = 0.01
@@ -233,6 +234,8 @@ class FeeSearch:
         if not slope > 0:
             return None
         tolerances, doubt = self._tolerances(slope), self._doubt(fee, slopes)
+        rough_fee, rough, rough_slopes = fee, self._sample(fee, self._rough), slopes
+        flows = np.isin(self._job.names, CASH_FLOWS)
         if self._on_grid:  # whose estimate then starts from this level's figures, unless the fee is too far off
             first = self._sample(fee, max(self._rough, 0))
             step = -self._gap(first) / slope
@@ -250,7 +253,10 @@ class FeeSearch:
             estimate = self._engine.estimate(self._trial(fee), tolerances * (0.85 if attempt else math.inf))
             gap, gap_error = self._gap(estimate.values), self._error(estimate.errors)
             step = max(-gap / slope, -fee)
-            errors = estimate.errors + np.maximum(doubt, _SLOPE_ERROR * np.abs(slopes)) * abs(step)
+            # A cash flow that the rough setting has far wrong may have any slope.
+            expected = rough + rough_slopes * (fee - rough_fee)
+            astray = flows & (np.abs(expected - estimate.values) > 0.5 * estimate.values)
+            errors = estimate.errors + np.maximum(doubt, np.where(astray, 1, _SLOPE_ERROR) * np.abs(slopes)) * abs(step)
             met = shortfall(errors, tolerances) <= 1
             settled = attempt > 0 and (not estimate.converged or self._job.case.numerics.paths is not None)
             if fee + step > self._max_fee:
