@@ -23,8 +23,9 @@ struct Product {
 
 // A run with every fund's opening value changed, and interest shifted.
 struct Bump {
-  std::vector<double> funds;        // factors
-  std::vector<double> interest;     // factors on each month's growth; empty for none
+  std::vector<double> funds;     // factors
+  std::vector<double> interest;  // factors on each month's growth; empty for none
+  // NOLINTNEXTLINE(readability-redundant-member-init): the braces let older initialisers leave it out
   std::vector<double> discounts{};  // over each month from now, on the curve that values installments to heirs
 };
 

@@ -98,6 +98,7 @@ struct AnyAmount {
   bool token = false;               // whether it can pay to withdraw next to nothing, just to have withdrawn
   // A fee stops where the account is above ratio x base, so the amount that just gets it there is tried as well.
   std::vector<Barrier> barriers;
+  // NOLINTNEXTLINE(readability-redundant-member-init): the braces let older initialisers leave it out
   std::vector<Slot> thresholds{};  // each holds an amount beyond which some rule changes, and is tried too
 };
 
