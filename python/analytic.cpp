@@ -9,7 +9,9 @@ void bind_analytic(py::module_& module) {
   module.def("solve_analytic", [](const Schedule& schedule, const Progress& progress) {
     Monitor monitor = python_monitor(progress);
     const py::gil_scoped_release release;
-    return solve_analytic(schedule, monitor);
+    double error = 0.0;
+    std::vector<double> ledger = solve_analytic(schedule, monitor, &error);
+    return std::pair(std::move(ledger), error);
   });
   module.def("solve_tree",
              [](const Schedule& schedule, const Market& real_world, Column first_tally, const Progress& progress) {

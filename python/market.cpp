@@ -1,13 +1,17 @@
 // Markets. A new law of the shocks needs only a function here that makes it.
 #include <memory>
+#include <tuple>
 #include <utility>
 
 #include "bindings.hpp"
 #include "series.hpp"
 #include "vacore/market/binomial.hpp"
 #include "vacore/market/diffusion.hpp"
+#include "vacore/market/heston.hpp"
+#include "vacore/market/regimes.hpp"
 #include "vacore/market/scenarios.hpp"
 #include "vacore/market/short_rate.hpp"
+#include "vacore/market/skew.hpp"
 
 namespace vacore::python {
 namespace {
@@ -35,6 +39,41 @@ Dense<float> index_growth(const std::vector<Market>& indices, const Dense<float>
   return growth;
 }
 
+void bind_skew(py::module_& module) {
+  using Numbers = std::vector<double>;
+  const py::class_<Volatility, std::shared_ptr<Volatility>> volatility(module, "Volatility");
+  bind_record<Clock, Numbers, Numbers>(module, "Clock", "ends", "paces");
+  bind_record<Heston, double, double, double, double, double>(module, "Heston", "variance", "level", "reversion",
+                                                              "vol_of_vol", "correlation");
+  module.def(
+      "heston",
+      [](const Heston& terms, Slot slot, const std::optional<Clock>& clock, const std::optional<Heston>& usual,
+         double years) { return heston(terms, slot, clock.value_or(Clock{}), usual.value_or(terms), years); },
+      "terms"_a, py::kw_only(), "slot"_a = kNone, "clock"_a = py::none(), "usual"_a = py::none(), "years"_a = 1.0);
+  bind_record<Regimes, Numbers, std::vector<Numbers>, Numbers, Numbers>(module, "Regimes", "variances", "switches",
+                                                                        "first", "drifts");
+  module.def("regimes", &regimes, "terms"_a, py::kw_only(), "slot"_a, "clock"_a);
+  bind_record<Jumps, double, double, double>(module, "Jumps", "intensity", "mean", "volatility");
+  py::class_<Skew>(module, "Skew")
+      .def(py::init([](const Jumps& jumps, const std::optional<std::shared_ptr<Volatility>>& random) {
+             return Skew{.jumps = jumps, .volatility = random.value_or(nullptr)};
+           }),
+           py::kw_only(), "jumps"_a, "volatility"_a)
+      .def(
+          "tails",
+          [](const Skew& skew, double start, double end, double variance, const Array& log_strikes, double tolerance,
+             double state) {
+            const Tails tails =
+                skew.tails({.from = start, .to = end}, variance, span_of(log_strikes), tolerance, state);
+            return std::tuple(View(log_strikes.size(), tails.chances.data()),
+                              View(log_strikes.size(), tails.means.data()), tails.error);
+          },
+          "start"_a, "end"_a, "variance"_a, "log_strikes"_a, "tolerance"_a, "state"_a = 0.0);
+  bind_record<SkewSteps, Skew, Numbers, Series, Series, Series, std::optional<ShortRate>>(
+      module, "SkewSteps", "skew", "times", "variance", "steps", "draws", "rate");
+  module.def("with_skew", &with_skew, "steps"_a);
+}
+
 }  // namespace
 
 void bind_market(py::module_& module) {
@@ -46,6 +85,7 @@ void bind_market(py::module_& module) {
   bind_record<ShortRate, Slot, Series, Series, Series, Series, bool, bool>(
       module, "ShortRate", "slot", "loading", "decay", "noise", "correlation", "moves_fund", "discounts");
   module.def("with_short_rate", &with_short_rate, "rate"_a);
+  bind_skew(module);
   py::class_<Market>(module, "Market")
       .def(py::init([](Series growth, Series at_risk, Series stdev, Series discount,
                        const std::optional<std::shared_ptr<Dynamics>>& law) {

@@ -3,6 +3,7 @@
 
 #include "bindings.hpp"
 #include "series.hpp"
+#include "vacore/market/dynamics.hpp"
 #include "vacore/model/schedule.hpp"
 #include "vacore/model/utility.hpp"
 
@@ -132,7 +133,11 @@ void bind_model(py::module_& module) {
   bind_record<Schedule, int, int, std::vector<double>, Market, Steps, Steps, std::optional<Choice>, Steps,
               std::optional<OutsideTax>, std::optional<Utility>, std::optional<LifeCycle>>(
       module, "Schedule", "periods", "columns", "initial", "market", "opening", "before_choice", "choice",
-      "after_choice", "outside_tax", "utility", "life_cycle");
+      "after_choice", "outside_tax", "utility", "life_cycle")
+      .def("with_dynamics", [](Schedule schedule, const std::shared_ptr<Dynamics>& dynamics) {
+        schedule.market.dynamics = dynamics;
+        return schedule;
+      });
 }
 
 }  // namespace vacore::python

@@ -41,6 +41,8 @@ from vacore.inputs.settings import GridAxes, Numerics
 from vacore.inputs.tax import Tax
 from vacore.markets.binomial import Binomial
 from vacore.markets.black_scholes import BlackScholes
+from vacore.markets.heston import Heston
+from vacore.markets.regimes import RegimeSwitching
 from vacore.markets.short_rate import HullWhite, Vasicek
 from vacore.results import (
     Bounds,
@@ -127,6 +129,7 @@ __all__ = [
     "Figures",
     "Greeks",
     "GridAxes",
+    "Heston",
     "Hold",
     "HullWhite",
     "InForce",
@@ -143,6 +146,7 @@ __all__ = [
     "Policy",
     "Policyholder",
     "Portfolio",
+    "RegimeSwitching",
     "Reproduction",
     "RiderState",
     "RiderValue",

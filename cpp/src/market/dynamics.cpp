@@ -35,10 +35,7 @@ VACORE_CLONES void grow_paired(const Market& market, const float* increments, Pa
   FOR_EACH_LANE(i, block) {
     const double before = block.weight[i] * account[i];
     const double increment = increments[i] + drift;
-    const double likelihood = shock_of(at_risk * increment, at_risk * stdev);
-    const double reweight = 1.0 / (paths.plain[i] + paths.tilted[i] * likelihood);
-    paths.plain[i] *= reweight;
-    paths.tilted[i] *= reweight * likelihood;
+    const double reweight = paths.reweigh(i, shock_of(at_risk * increment, at_risk * stdev));
     account[i] *= safe + risky * shock_of(increment, stdev);
     block.weight[i] *= discount * reweight;
     paths.gain[i] += block.weight[i] * account[i] - before;
@@ -64,6 +61,14 @@ class FundTransition final : public Transition {
 };
 
 }  // namespace
+
+VACORE_CLONES void upper_tails(const float* draws, int lanes, FloatLanes& tails) {
+  FOR_EACH_BELOW(i, lanes) {
+    const float size = std::abs(draws[i]) < 12.0F ? std::abs(draws[i]) : 12.0F;
+    const float tail = exponential(-0.5F * size * size) * scaled_normal_tail(size);
+    tails[i] = draws[i] > 0.0F ? tail : 1.0F - tail;
+  }
+}
 
 void Dynamics::step(const Market& market, const Draws& draws, PathState& paths, Block& block) const {
   (paths.measure == Measure::kPlain ? grow : grow_paired)(market, draws.fund, paths, block);

@@ -1,6 +1,7 @@
 #include "vacore/market/paths.hpp"
 
 #include <algorithm>
+#include <utility>
 
 namespace vacore {
 namespace {
@@ -17,15 +18,27 @@ MarketPaths::MarketPaths(const Market& market, int periods, Sampler sampler, con
     : market_(market),
       dynamics_(dynamics_of(market)),
       sampler_(sampler),
-      shocks_(sampler, stdevs_of(market, periods), 0, 1 + dynamics_.own_draws(), components),
-      own_rows_(dynamics_.own_draws()) {
-  for (int k = 1; k <= dynamics_.own_draws(); ++k)
-    own_shocks_.emplace_back(sampler, std::vector<double>(periods, 1.0), k, 1 + dynamics_.own_draws());
+      own_rows_(dynamics_.sources().size()),
+      shocks_(sampler, stdevs_of(market, periods), 0, 1 + static_cast<int>(own_rows_.size()), components) {
+  for (const Noise& source : dynamics_.sources()) {
+    std::vector<int> starts{0};
+    for (std::size_t period = 0; std::cmp_less(period, periods); ++period)
+      starts.push_back(starts.back() + source.rows[std::min(period, source.rows.size() - 1)]);
+    Components shapes = source.moves_fund ? components : Components{};
+    for (int& end : shapes.ends) end = starts.at(end);
+    Shocks shocks(sampler, std::vector<double>(std::max(starts.back(), 1), 1.0), 1 + static_cast<int>(own_.size()),
+                  1 + static_cast<int>(own_rows_.size()), shapes);
+    own_.push_back({.starts = std::move(starts), .shocks = std::move(shocks)});
+  }
 }
 
 void MarketPaths::draw(const PathBlock& paths, const Thinning& thinning) {
   shocks_.draw(paths, thinning);
-  for (Shocks& own : own_shocks_) own.draw(paths, thinning);
+  for (auto& [starts, shocks] : own_) {
+    Thinning by_row = thinning;
+    for (int& period : by_row.periods) period = starts.at(period);
+    shocks.draw(paths, by_row);
+  }
 }
 
 void MarketPaths::start(Measure measure) {
@@ -36,8 +49,8 @@ void MarketPaths::start(Measure measure) {
 }
 
 void MarketPaths::step(Block& block) {
-  std::ranges::transform(own_shocks_, own_rows_.begin(),
-                         [&](const Shocks& own) { return own.increments(block.period); });
+  std::ranges::transform(own_, own_rows_.begin(),
+                         [&](const OwnDraws& own) { return own.shocks.increments(own.starts[block.period]); });
   const Draws draws{
       .fund = shocks_.increments(block.period), .own = own_rows_, .every_path = sampler_ == Sampler::kEveryPath};
   dynamics_.step(market_, draws, state_, block);

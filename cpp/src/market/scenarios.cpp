@@ -35,7 +35,7 @@ void step_index(const Market& market, int periods, int paths, std::span<const fl
   const std::optional<Factor> factor = dynamics.factor();
   Block block(factor ? factor->slot + 1 : 1, 0);
   PathState state;
-  std::vector<const float*> rows(dynamics.own_draws());
+  std::vector<const float*> rows(dynamics.sources().size());
   for (int first = 0; first < paths; first += kLanes) {
     block.reset(std::min(kLanes, paths - first));
     if (factor) block.fill(block.slot(factor->slot), 0.0);
@@ -55,7 +55,12 @@ void index_paths(std::span<const Market> indices, std::span<const float> loading
                  int periods, int paths, float* growth) {
   const auto count = static_cast<int>(indices.size());
   int sources = count;
-  for (const Market& index : indices) sources = std::max(sources, count + dynamics_of(index).own_draws());
+  for (const Market& index : indices) {
+    const std::vector<Noise> own = dynamics_of(index).sources();
+    if (std::ranges::any_of(own, [](const Noise& source) { return std::ranges::max(source.rows) > 1; }))
+      throw std::invalid_argument("an index takes one step a period");
+    sources = std::max(sources, count + static_cast<int>(own.size()));
+  }
   if (sources > kBridgeDimensions / 4) throw std::invalid_argument("too many indices");
   if (loadings.size() != indices.size() * count) throw std::invalid_argument("the loadings do not fit the indices");
   const std::size_t size = static_cast<std::size_t>(periods) * paths;

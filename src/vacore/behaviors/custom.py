@@ -134,7 +134,9 @@ class CustomHolder(AnyRuleHolder):
         known = np.log(safe_growth(draft.case, draft.trial, line)) + draft.market.extra_interest()
         following = np.minimum(np.arange(1, line.periods + 1), line.periods - 1)
         rates = {"interest": known, "loading": draft.market.interest_loadings()}
-        return {key: (each / line.lengths)[following] for key, each in rates.items()} | {"score": draft.market.factor}
+        return {key: (each / line.lengths)[following] for key, each in rates.items()} | {
+            "score": draft.market.rate_score
+        }
 
     def decide(self) -> None:
         own, line = self.behavior, self._draft.timeline

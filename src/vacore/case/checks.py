@@ -104,6 +104,8 @@ def _check_engines(case: Terms) -> None:
     if numerics._asks_for_paths and numerics.quadrature != "exact" and not follows_grid:
         cure = "a simulation of a fixed rule uses none; leave it out"
         refuse("numerics.quadrature", numerics.quadrature, cure, "unused")
+    if case.market._skewed and numerics.quadrature != "exact":
+        refuse("numerics.quadrature", numerics.quadrature, "it is for a lognormal fund; leave it out", "unsupported")
     if numerics.axes is not None and not holder._has_wealth:
         refuse("numerics.axes", numerics.axes, "it is only for behavior.kind = 'life_cycle'; leave it out", "unused")
     if numerics.engine == "analytic" and holder._has_wealth:
@@ -111,10 +113,20 @@ def _check_engines(case: Terms) -> None:
         refuse("numerics.engine", "analytic", cure, "unsupported")
     gains = case.tax.capital_gains if case.tax is not None and case._taxes_gains else None
     # The key that calls for each method, its value, and the cure.
+    plain = (
+        "give the fund no jumps and no random volatility" if case.market._skewed else "set market.rate_volatility to 0"
+    )
+    known = "set market.rate_volatility to 0, or use a fixed rule"
     needs: list[tuple[Method, str, object, str]] = [
-        ("life_cycle", "behavior.kind", holder._has_wealth and holder.kind, "use market.kind = 'black_scholes'"),
-        ("utility", "behavior.kind", holder._has_utility and holder.kind, "set market.rate_volatility to 0"),
-        ("utility", "tax.capital_gains", gains, "set it to 0, or market.rate_volatility"),
+        (
+            "life_cycle",
+            "behavior.kind",
+            holder._has_wealth and holder.kind,
+            "use market.kind = 'black_scholes', with no jumps",
+        ),
+        ("utility", "behavior.kind", holder._has_utility and holder.kind, plain),
+        ("utility", "tax.capital_gains", gains, f"set it to 0, or {plain}"),
+        ("grid", "behavior.kind", (holder._chooses or holder._adapts) and holder.kind, known),
         ("grid", "tax.capital_gains", gains, "set it to 0"),
         ("grid", "numerics.engine", numerics.engine in ("grid", "analytic") and numerics.engine, "leave it out"),
         ("grid", "numerics.quadrature", numerics.quadrature != "exact" and numerics.quadrature, "leave it out"),

@@ -44,7 +44,7 @@ def _check_beside(case: Terms) -> None:
     if contract.equity_share != 1:
         cure = "under contract.crediting the whole account follows the index; leave it out"
         refuse("contract.equity_share", contract.equity_share, cure, "conflict")
-    if case.market._volatility is None:
+    if case.market._volatility is None or case.market._skewed:
         cure = "contract.crediting values options on a lognormal index; use 'black_scholes'"
         refuse("market.kind", case.market.kind, cure, "unsupported")
     if case._holder._has_wealth:

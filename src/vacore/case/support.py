@@ -59,6 +59,10 @@ def _known_rates(given: Given) -> bool:
     return not given.terms.market._random_rates
 
 
+def _one_factor(given: Given) -> bool:
+    return _known_rates(given) or not given.terms.market._skewed
+
+
 _EVERY = Row(True, True)
 _TIMELESS = Row(True, True, timeless=True)
 _OPS = Row()
@@ -69,12 +73,18 @@ _ROWS = {
     "market.kind=vasicek market.kind=hull_white": _EVERY,
     "market.kind=binomial": Row(life_cycle=False, words="a binomial market"),
     "market.rate_volatility": Row(
-        _known_rates, True, utility=_known_rates, life_cycle=_known_rates, words="random rates"
+        _known_rates, True, grid=_one_factor, utility=_known_rates, life_cycle=_known_rates, words="random rates"
     ),
     "market.zeros market.forwards market.par market.tenors "
     "market.compounding market.curve market.curve_date market.curve_column market.curve_kind market.curve_units "
     "market.sheet market.cells market.long_run_rate market.mean_reversion market.rate_correlation": _EVERY,
     "market.up market.down": _OPS,
+    "market.implied_volatility": Row(True),
+    "market.kind=heston": Row(True, utility=False, life_cycle=False, words="a random variance"),
+    "market.kind=regime_switching": Row(True, utility=False, life_cycle=False, words="regimes"),
+    "market.jump_intensity": Row(True, utility=False, life_cycle=False, words="jumps"),
+    "market.jump_mean market.jump_volatility market.long_run_volatility market.variance_reversion market.vol_of_vol "
+    "market.variance_correlation market.volatilities market.switch_chances market.regime market.excess_drifts": _TIMELESS,
     # A closed form also needs the holder never to withdraw or choose, which the schedule shows.
     "behavior.kind=hold behavior.kind=in_the_money behavior.kind=optimal behavior.adaptive behavior.actions "
     "behavior.search_cost": Row(True),

@@ -13,6 +13,7 @@ from vacore.engines.job import Estimate, Job
 from vacore.schedule.rates import Trial
 
 _ROUNDING = 1e-12
+_PAYMENTS = 4.0  # a figure nets a few of them, which may each be larger than it is
 
 
 def why_no_closed_form(job: Job) -> str | None:
@@ -40,19 +41,23 @@ class Analytic:
     def replicates(
         self, trial: Trial, level: int, accounts: Sequence[float] = (1.0,), *, staggered: bool = False
     ) -> Floats:
+        return np.array([[self._solved(trial, each)[0]] for each in accounts])
+
+    def _solved(self, trial: Trial, account: float = 1.0) -> tuple[Floats, float]:
+        """The figures, and the error of any Fourier integrals for each unit that is paid."""
         job = self._job
         if job.base_model.segments is not None:
             trial = replace(trial, averaged=True)
-        ledgers = [
-            [_core.solve_analytic(job.model(trial, each).schedule, job.reporter("closed form"))] for each in accounts
-        ]
-        return np.asarray(np.array(ledgers) @ job.weights.T)
+        ledger, error = _core.solve_analytic(job.model(trial, account).schedule, job.reporter("closed form"))
+        return np.asarray(job.weights @ ledger), error
 
     def work(self, level: int) -> float:
         return 1e4 * self._job.base_model.timeline.periods if level < 16 else np.inf
 
     def estimate(self, trial: Trial, tolerances: Floats) -> Estimate:
-        values = self.replicates(trial, 0)[0, 0]
+        values, error = self._solved(trial)
         growth = 1 + self._job.base_model.timeline.periods / 1000
-        errors = _ROUNDING * growth * max(1.0, float(np.abs(values).max())) * self._job.can_be_nonzero
+        errors = (
+            (_ROUNDING * growth + _PAYMENTS * error) * max(1.0, float(np.abs(values).max())) * self._job.can_be_nonzero
+        )
         return Estimate(values, errors, self.name, converged=bool((errors <= tolerances).all()))

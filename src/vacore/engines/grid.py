@@ -11,10 +11,11 @@ from vacore import _core
 from vacore._support.units import Floats
 from vacore.engines.budget import MOST_WORK, QUICK_WORK
 from vacore.engines.grid_plan import SMALLER, LevelFailed, PlannedGrid
-from vacore.engines.job import DEFAULT_ACCURACY, Estimate, Job, shortfall
+from vacore.engines.job import Estimate, Job, shortfall
 from vacore.engines.ladder import ACCOUNT, Ladder, Levels, periods_merged, resolution, states_of
 from vacore.engines.replicates import FIRST_PATHS, Replicates, figure_weights_on_paths, picking
 from vacore.engines.utility import certain_wealth
+from vacore.inputs.settings import DEFAULT_ACCURACY
 from vacore.numerics import Quadrature, gauss_hermite
 from vacore.schedule.horizon import resolve
 from vacore.schedule.ledger import SPREAD, aim_of

@@ -13,12 +13,12 @@ from vacore._support.threads import thread_count
 from vacore._support.units import Floats
 from vacore.case.case import Case
 from vacore.engines.budget import Budget
+from vacore.inputs.settings import DEFAULT_ACCURACY
 from vacore.schedule.horizon import resolve
 from vacore.schedule.ledger import CERTAINTY_EQUIVALENT, figure_weights
 from vacore.schedule.rates import AS_GIVEN, Trial
 from vacore.schedule.resolve import Model
 
-DEFAULT_ACCURACY = 1e-4
 TAXED_ACCURACY = 3e-4  # and under utility
 
 

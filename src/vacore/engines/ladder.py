@@ -46,7 +46,7 @@ def _fixed_amounts(job: Job) -> str:
 def _axes(job: Job, plan: _core.GridPlan) -> list[_Axis]:
     model, axes = job.base_model, []
     names = {slot: name for name, slot in model.program.named_slots().items()}
-    names[model.market.factor] = "market.rate_volatility"
+    names[model.market.factor] = model.market.factor_key
     usual, costs = _core.Resolution(0), _COSTS | {"premium": _fixed_amounts(job)}
     # Every period counts: a free amount's axis, for one, is there only in a few years, and never on an anniversary.
     for each in zip(*(plan.slot_axes(period, usual) for period in range(model.timeline.periods)), strict=True):

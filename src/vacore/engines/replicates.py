@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -17,13 +19,19 @@ from vacore.schedule.resolve import Model
 
 FIRST_PATHS = 4096
 _DRAW_PRECISION = 2e-7
+_SUB_STEP_WORK = 5.0
 _TILT_FROM_VARIANCE = 2.0
+_PROBED = 8  # the bias of sub-steps is measured on so many times fewer paths
+_MOSTLY_BIAS = 6.0  # more paths cannot mend an error that is this many times its noise
 
 
 def path_work(model: Model) -> float:
     work = 250.0 if model.program.searches_amounts else 40.0 if model.chooses else 6.0
     work += 150.0 * model.market.terms._holder._calls_python
-    return model.timeline.periods * work * (3 if model.chooses and "tax_base" in model.program.balances else 1)
+    work *= 3 if model.chooses and "tax_base" in model.program.balances else 1
+    if (skewed := model.steps.skewed) is not None:
+        work += _SUB_STEP_WORK * float(skewed.steps.mean())
+    return model.timeline.periods * work
 
 
 def needs_tilt(model: Model) -> bool:
@@ -72,6 +80,12 @@ class Replicates:
         self._sums = np.zeros((REPLICATES, len(self._periods) * len(_held(model))))
         self._counts = np.zeros(REPLICATES)
         self.paths = 0
+        self._twins: list[Replicates] = []  # with finer and coarser sub-steps, where those leave a bias
+        if (probe := model.steps.skewed and model.steps.skewed.bias_probe()) is not None:
+            *laws, self._bias_share = probe
+            again = partial(Replicates, job, what="sub-steps", tilt=tilt, periods=periods, plan=plan, account=account)
+            plain = replace(model, steps=replace(model.steps, skewed=None))
+            self._twins = [again(replace(plain, schedule=model.schedule.with_dynamics(law)), policy) for law in laws]
 
     def extend(self, paths: int, *others: "Replicates") -> None:
         """Goes on to this many paths in all. Only the last extension may leave a block of lanes part full.
@@ -104,6 +118,15 @@ class Replicates:
         """Each replicate's mean of one weighted sum of what is held, at the end of each of the `periods`."""
         return np.asarray((self._sums / self._counts[:, None]).reshape(REPLICATES, -1, len(weights)) @ weights)
 
+    def bias(self, measure: Callable[["Replicates"], Floats]) -> Floats | float:
+        """The most that sub-steps add to the mean of what `measure` gives for each replicate."""
+        if not self._twins:
+            return 0.0
+        for twin in self._twins:
+            twin.extend(max(FIRST_PATHS, 1 << (self.paths // _PROBED).bit_length() >> 1))
+        gaps = measure(self._twins[0]) - measure(self._twins[1])
+        return np.asarray(self._bias_share * np.hypot(gaps.mean(axis=0), spread_error(gaps)))
+
     def figures(self, weights: Floats, change: Floats | float = 0.0) -> tuple[Floats, Floats]:
         """The values and their errors, with any `change` added to each replicate's means."""
         model, means, possible = self._model, self.means(weights) + change, weights.any(axis=1)
@@ -113,7 +136,8 @@ class Replicates:
             [1.0, *(slot.initial for slot in model.program.slots[ACCOUNT + 1 :] if slot.money and slot.state)]
         )
         unseen = largest * rare_event_allowance(model.variance, self.paths)
-        return means.mean(axis=0), np.hypot(spread_error(means), unseen * possible) + _DRAW_PRECISION * possible
+        noise = np.hypot(spread_error(means), unseen * possible)
+        return means.mean(axis=0), noise + _DRAW_PRECISION * possible + self.bias(lambda runs: runs.means(weights))
 
     def refine(self, weights: Floats, tolerances: Callable[[Floats], Floats], most_paths: float = 1e10) -> None:
         """Adds paths until the figures meet their tolerances, which may depend on them, or the work is too great."""
@@ -123,7 +147,8 @@ class Replicates:
         while True:
             values, errors = self.figures(weights)
             excess = min(shortfall(errors, tolerances(values)), 1e30)
-            if not excess > 1:
+            noise = shortfall(spread_error(self.means(weights)), tolerances(values))
+            if not excess > 1 or (self._twins and self.paths > _PROBED * FIRST_PATHS and noise < excess / _MOSTLY_BIAS):
                 return
             needed = self.paths * excess ** (1.3 if sobol else 2.0)
             # Sobol points are even only in powers of two. Independent ones may stop at any whole block.

@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 from vacore._support.units import Floats
 from vacore._support.validation import number, refuse
 from vacore.inputs.curve import Curve, VasicekCurve
+from vacore.inputs.volatility import Volatilities
 from vacore.inputs.wording import Wording
 from vacore.numerics._checks import finite
 
 MARKETS: dict[str, type["Market"]] = {}  # by kind
-VOLATILITY = number(0, 2, decimal=True)
 DIVIDEND_YIELD = number(0, 0.5, decimal=True)
 
 
@@ -41,13 +41,25 @@ class Market:
         if "kind" in vars(cls):
             MARKETS.setdefault(cls.kind, cls)
 
+    def __post_init__(self) -> None:
+        """Each group of keys checks its own mix, and then calls this."""
+
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "_curve"}
 
     @property
     def _volatility(self) -> float | None:
-        """That of a fund with a density, which vega moves."""
+        """The level that vega moves, for a fund with a density. Where there are several, the least stands for all."""
         return vars(self).get("volatility")
+
+    def _known_volatility(self, level: float | None = None) -> Volatilities:
+        """That of the fund's lognormal part, with `_volatility` moved to any `level`."""
+        return Volatilities((0.0,))
+
+    @property
+    def _skewed(self) -> bool:
+        """Whether the fund jumps, or has a random volatility."""
+        return False
 
     @property
     def _dividend_yield(self) -> float:

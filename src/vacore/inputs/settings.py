@@ -19,6 +19,7 @@ from vacore._support.validation import (
 from vacore.errors import InputError
 from vacore.numerics import Quadrature
 
+DEFAULT_ACCURACY = 1e-4
 REPLICATES = 32  # independent samples, whose spread gives a simulation's error
 PATHS = whole(REPLICATES, 10**10)
 

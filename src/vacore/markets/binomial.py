@@ -12,6 +12,7 @@ from vacore._support.validation import INTEREST, field, number, refuse, table
 from vacore.inputs.curve import Curve, from_zeros
 from vacore.inputs.market import Market
 from vacore.inputs.terms import Terms
+from vacore.inputs.volatility import Volatilities
 from vacore.inputs.wording import Wording
 from vacore.schedule.draft import check_in_case
 from vacore.schedule.market_rules import MarketRules, Steps, market_rules
@@ -64,7 +65,9 @@ def _check(market: Binomial, terms: Terms, line: Timeline) -> None:
 class BinomialRules(MarketRules):
     market: Binomial
 
-    def spread(self, means: Steps, fund: Floats, volatility: float, *, real_world: bool, discounted: bool) -> Steps:
+    def spread(
+        self, means: Steps, fund: Floats, volatility: Volatilities, *, real_world: bool, discounted: bool
+    ) -> Steps:
         up, down = self.market.up / fund, self.market.down / fund
         stdev = (
             np.sqrt((up - 1) * (1 - down)) / (up - down) * np.log(up / down) * (self.terms.contract.equity_share > 0)

@@ -15,7 +15,7 @@ from vacore._support.units import TIMES_A_YEAR
 from vacore._support.validation import INTEREST, field, is_list, label, list_of, missing, number, one_of, refuse, table
 from vacore.errors import InputError, blaming
 from vacore.inputs.curve import Curve, from_forwards, from_par, from_zeros
-from vacore.inputs.market import DIVIDEND_YIELD, VOLATILITY, Market
+from vacore.inputs.market import DIVIDEND_YIELD, Market
 from vacore.inputs.wording import Wording
 from vacore.io.tables.sources import cell_range, open_source
 
@@ -68,7 +68,6 @@ class OnCurve(Market):
     )
 
     rate: float | None = field(INTEREST, default=None)
-    volatility: float = field(VOLATILITY)
     drift: float | None = field(INTEREST, default=None)
     dividend_yield: float = field(DIVIDEND_YIELD, default=0.0)
     zeros: tuple[float, ...] | None = field(list_of(INTEREST), default=None)
@@ -87,6 +86,7 @@ class OnCurve(Market):
 
     def __post_init__(self) -> None:
         _ = self._curve  # read now, so that a bad file fails here and a pickle holds the rates themselves
+        super().__post_init__()
 
     def __getstate__(self) -> dict[str, Any]:
         return super().__getstate__() | ({} if self.curve is None else {"_rates": astuple(self._rates)})

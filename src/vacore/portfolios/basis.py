@@ -145,6 +145,14 @@ def _market(given: Any, folder: Path, *, generated: bool) -> tuple[BlackScholes,
     if keys.get("kind", BlackScholes.kind) != BlackScholes.kind:
         cure = "a portfolio has lognormal indices and known rates; use 'black_scholes'"
         refuse("market.kind", keys["kind"], cure, "unsupported")
+    for key in ("implied_volatility", "jump_intensity"):
+        if keys.get(key):
+            refuse(
+                f"market.{key}",
+                keys[key],
+                "a portfolio's indices each have one volatility; leave it out",
+                "unsupported",
+            )
     if keys.get("dividend_yield"):
         refuse(
             "market.dividend_yield", keys["dividend_yield"], "funds reinvest their dividends; leave it out", "unused"

@@ -50,6 +50,8 @@ def _text(value: Any, percent: bool = False) -> str:
             return value.isoformat()
         case Makeham():
             return f"a force of {value.a:.12g} + {value.b:.12g} x {value.c:.12g}^age"
+        case tuple() if value and all(isinstance(each, tuple) for each in value):
+            return _listed([f"[{_text(row, percent)}]" for row in value])
         case tuple() if all(isinstance(each, int | float) for each in value):
             return _listed([_text(each, percent) for each in value])
     return f"the function {value.__name__}" if callable(value) and hasattr(value, "__name__") else "given in Python"
@@ -86,6 +88,9 @@ def _sentence(table: str, terms: Any, key: str, value: Any) -> str:
         years="1 year" if plain == "1" else f"{plain} years",
         by_age=steps("age"),
         by_year=steps("year"),
+        to_term=_listed(
+            [f"{_text(each, True)} to year {term:g}" for term, each in (value if _is_steps(value) else ())]
+        ),
         amounts_by_age=steps("age", percent=False),
         amounts_in_year=_listed(
             [f"{_text(each)} at year {time:g}" for time, each in (value if _is_steps(value) else ())]

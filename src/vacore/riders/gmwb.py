@@ -191,6 +191,6 @@ class GmwbRules(AllowanceRules):
         later = replace(line, dates=line.dates[-1] + np.arange(0, int(LONGEST * line.frequency), line.withdrawal_step))
         amounts = _yearly_rates(self.rider, later) / self.dates_a_year
         worth, loadings = self._draft.after_term(later.times - later.times[0], amounts)
-        interest = {"worth": worth, "score": self._draft.market.factor, "loadings": loadings}
+        interest = {"worth": worth, "score": self._draft.market.rate_score, "loadings": loadings}
         paid = np.append(0.0, np.cumsum(amounts))
         return self.offer(_core.Payout.installments, level=self.level, paid=paid, **interest)

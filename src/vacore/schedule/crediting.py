@@ -26,8 +26,7 @@ class _Outlook:
 
     def __init__(self, draft: Draft, trial: Trial, times: Floats, left: Floats) -> None:
         market, from_now = draft.case.market, times - times[0]
-        self.volatility = (market._volatility or 0.0) if trial.volatility is None else trial.volatility
-        extra, self.loading, variance = draft.market.ahead(left, self.volatility)
+        extra, self.loading, variance = draft.market.ahead(left, draft.market.known_volatility(trial))
         self.interest = interest_to(draft.case, trial, from_now + left) - interest_to(draft.case, trial, from_now)
         self.interest += extra
         self.discount, self.carry = np.exp(-self.interest), np.exp(-market._dividend_yield * left)
@@ -72,7 +71,7 @@ class Segments:
         )
         self._spread = program.column(SPREAD)
         # Under random rates a new segment's options have no one value to measure their gain from.
-        self._gain = NONE if draft.market.factor != NONE and self.ends[:-1].any() else program.column(OPTIONS_GAIN)
+        self._gain = NONE if draft.market.rate_score != NONE and self.ends[:-1].any() else program.column(OPTIONS_GAIN)
 
     def _index_ratio(self) -> float:
         opening = self._draft.opening
@@ -150,7 +149,7 @@ class Segments:
             discount=until_end(outlook.discount, 1.0),
             carry=until_end(outlook.carry, 1.0),
             stdev=self._stdev(),
-            score=self._draft.market.factor,
+            score=self._draft.market.rate_score,
             loading=until_end(outlook.loading, 0.0),
             bond_loading=until_end(outlook.loading * self.terms.rate_adjustment, 0.0),
             ends=ends,

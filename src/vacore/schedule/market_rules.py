@@ -10,9 +10,51 @@ from vacore import _core
 from vacore._support.units import Floats, Mask
 from vacore.inputs.market import Market
 from vacore.inputs.terms import Terms
+from vacore.inputs.volatility import Volatilities
 from vacore.schedule.program import NONE, Program
 from vacore.schedule.rates import Trial, safe_growth
 from vacore.schedule.timeline import Timeline
+
+
+@dataclass(frozen=True, kw_only=True)
+class Skewed:
+    """The law of shocks that are not lognormal, as the core's `SkewSteps` has it."""
+
+    skew: _core.Skew
+    times: Floats
+    variance: Floats
+    rate: _core.ShortRate | None
+    sub_steps: Floats | None  # the least number in each period, unless a path's steps are exact
+
+    def dynamics(self, steps: Floats | float | None = None, draws: Floats | float = 1.0) -> _core.Dynamics:
+        steps = self.steps if steps is None else steps
+        keys = {"skew": self.skew, "times": self.times.tolist(), "variance": self.variance, "rate": self.rate}
+        return _core.with_skew(_core.SkewSteps(**keys, steps=steps, draws=draws))  # type: ignore[arg-type]
+
+    @property
+    def steps(self) -> Floats:
+        """1, 2 or a multiple of 4, so that a coarser path can have the same draws."""
+        least = np.ones(1) if self.sub_steps is None else np.maximum(self.sub_steps, 1.0)
+        return np.where(least > 2, 4 * np.ceil(least / 4), least)
+
+    def bias_probe(self) -> tuple[_core.Dynamics, _core.Dynamics, float] | None:
+        """Finer and coarser steps on the same draws, and the most that a figure's bias is of its gap between them.
+
+        The bias falls about as the square of the step, and these allow for a power as low as 1.4.
+        """
+        if self.sub_steps is None:
+            return None
+        fine = np.maximum(self.steps, 2.0)
+        draws = np.minimum(fine, 4.0)
+        share = {1.0: 1.6, 2.0: 0.6}.get(float(self.steps.max()), 1 / 6)
+        return self.dynamics(fine), self.dynamics(fine / draws, draws), share
+
+    def merged(self, takes_risk: Mask, run_ends: Mask) -> "Skewed":
+        """One period of each run takes the whole of its step."""
+        runs = np.cumsum(takes_risk)
+        totals = np.append(0.0, np.add.reduceat(self.variance, np.append(0, np.flatnonzero(run_ends)[:-1] + 1)))
+        times = self.times[np.append(True, run_ends)]
+        return replace(self, times=np.append(0.0, times[runs]), variance=totals[runs] * takes_risk)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,11 +63,13 @@ class Steps:
 
     growth: Floats
     at_risk: Floats
-    stdev: Floats  # of the log of the shock
+    stdev: Floats  # of the log of the shock, or under a skew its usual size
     discount: Floats
     dynamics: _core.Dynamics | None = None  # the law of the shock, unless it is lognormal
     factor_variances: Floats | None = None  # in place of `variances`, where a factor adds to them
     sharp: bool = False  # whether too little of the shock is the fund's own to smooth a kink
+    rate: _core.ShortRate | None = None
+    skewed: Skewed | None = None
 
     @property
     def variances(self) -> Floats:
@@ -36,10 +80,17 @@ class Steps:
         """The values that the shock can take, or none if it has a density."""
         return [] if self.dynamics is None else self.dynamics.outcomes(period)
 
+    @property
+    def can_merge(self) -> bool:
+        if self.skewed is None:
+            return self.dynamics is None
+        return self.rate is None and bool((self.at_risk == 1).all())
+
     def merged(self, ends: Mask, most: int) -> "Steps":
         """Each run of at most so many periods takes all its risk in its middle one. A run stops at each of `ends`."""
         at_risk, stdev, first, late = np.ones_like(self.at_risk), np.zeros_like(self.stdev), 0, False
         variances = np.log1p(self.at_risk**2 * np.expm1(self.stdev**2))
+        run_ends = np.zeros_like(ends)
         for end in (np.flatnonzero(ends) + 1).tolist():
             while first < end:
                 # The first runs are short, because the market has not yet smoothed the kinks that they meet.
@@ -51,7 +102,9 @@ class Steps:
                 share = at_risk[middle] = 1 / (1 + (1 / max(self.at_risk[middle], 1e-9) - 1) / length)
                 variance = math.expm1(variances[first : first + length].sum())
                 stdev[middle], first = math.sqrt(math.log1p(variance / share**2)), first + length
-        return replace(self, at_risk=at_risk, stdev=stdev)
+                run_ends[first - 1] = True
+        dynamics = self.skewed and self.skewed.merged(stdev > 0, run_ends).dynamics()
+        return replace(self, at_risk=at_risk, stdev=stdev, dynamics=dynamics)
 
     def for_core(self, *, discounted: bool = True) -> _core.Market:
         discount = self.discount if discounted else 1.0
@@ -63,7 +116,9 @@ class Steps:
 class MarketRules:
     """A lognormal fund under known interest. Any other market overrides what differs, and registers below."""
 
-    factor = NONE  # the slot of a factor that the market moves
+    factor = NONE  # the slot of a factor that the market moves, and that has an axis on the grid
+    factor_key = ""  # the key that calls for it
+    rate_score = NONE  # the slot of a random short rate's score, which is the factor that interest depends on
 
     def __init__(self, market: Market, terms: Terms, timeline: Timeline, program: Program) -> None:
         self.market, self.terms, self.timeline = market, terms, timeline
@@ -80,13 +135,22 @@ class MarketRules:
         """The same for bonds bought on the last date, and their interest for each unit of the factor."""
         return 0.0, 0.0
 
-    def ahead(self, years: Floats, volatility: float) -> tuple[Floats | float, Floats | float, Floats]:
-        """The same over so many years from now and from each date, and the variance of the fund's log return."""
-        return 0.0, 0.0, volatility**2 * years
+    def known_volatility(self, trial: Trial) -> Volatilities:
+        """That of the fund's lognormal part."""
+        return self.market._known_volatility(trial.volatility).paced(trial.paces)
 
-    def spread(self, means: Steps, fund: Floats, volatility: float, *, real_world: bool, discounted: bool) -> Steps:
+    def ahead(self, years: Floats, volatility: Volatilities) -> tuple[Floats | float, Floats | float, Floats]:
+        """The same over so many years from now and from each date, and the variance of the fund's log return."""
+        return 0.0, 0.0, volatility.variance(np.append(0.0, self.timeline.times - self.timeline.elapsed), years)
+
+    def spread(
+        self, means: Steps, fund: Floats, volatility: Volatilities, *, real_world: bool, discounted: bool
+    ) -> Steps:
         """Adds the shocks to steps that have only their means. `fund` is the fund's own expected growth."""
-        return replace(means, stdev=volatility * np.sqrt(self.timeline.lengths))
+        line = self.timeline
+        return replace(
+            means, stdev=np.sqrt(volatility.variance(line.times - line.elapsed - line.lengths, line.lengths))
+        )
 
     def steps(self, trial: Trial, *, real_world: bool, discounted: bool = True) -> Steps:
         market, equity, line = self.market, self.terms.contract.equity_share, self.timeline
@@ -96,8 +160,9 @@ class MarketRules:
             fund = np.exp((market.drift or 0.0) * line.lengths)
             growth = equity * fund + (1 - equity) * safe
             at_risk = equity * fund / growth
-        volatility = (market._volatility or 0.0) if trial.volatility is None else trial.volatility
-        volatility *= (equity > 0 or self.terms._holder._has_wealth) and not trial.averaged
+        volatility = self.known_volatility(trial).times(
+            (equity > 0 or self.terms._holder._has_wealth) and not trial.averaged
+        )
         means = Steps(growth=growth, at_risk=at_risk, stdev=0 * growth, discount=1 / safe)
         return self.spread(means, fund, volatility, real_world=real_world, discounted=discounted)
 

@@ -15,7 +15,10 @@ class Trial:
     """Changes to a case that leave its ops and states as they are, so that one plan of the grid serves them all."""
 
     fees: Mapping[str, float] = field(default_factory=dict)  # in place of riders' own, and of "charge"
-    volatility: float | None = None
+    volatility: float | None = None  # in place of the market's `_volatility`
+    long_run_volatility: float | None = None
+    # Variance, but for that of jumps, accrues at these paces: (until, pace), and at the last from then on.
+    paces: tuple[tuple[float, float], ...] = ()
     # Added to the continuous zero rates: (tenor, amount), straight between tenors and level beyond them.
     shift: tuple[tuple[float, float], ...] = ()
     index: float = 1.0  # a factor on today's level of the index that a contract is credited by

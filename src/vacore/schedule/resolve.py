@@ -49,7 +49,7 @@ class Model:
     def merges(self) -> bool:
         """Whether the periods between those dates may share a market step, at an error that falls with its length."""
         barrier = any(rider.fee_barrier for rider in self.market.terms.contract.riders.values())
-        linear = {"deferral", "utility"}.isdisjoint(self.program.columns) and self.steps.dynamics is None
+        linear = {"deferral", "utility"}.isdisjoint(self.program.columns) and self.steps.can_merge
         linear &= self.segments is None  # an interim value knows when the risk falls
         return (
             linear and not (barrier or self.timeline.continuous) and self.step_ends.mean() < 0.3 and self.variance > 0
@@ -186,7 +186,7 @@ def resolve_on(
         tallies.count_final_state(draft, main_base, proceeds.tax_base)
     draft.opening.check_all_used(terms)
 
-    variance = float(steps.variances[-1]) * (program.opening_account > 0 or draft.market.factor != NONE)
+    variance = float(steps.variances[-1]) * (program.opening_account > 0 or draft.market.rate_score != NONE)
     # The grid must cover the accounts that the holder expects, too.
     expected = draft.market.steps(trial, real_world=True) if draft.behavior._has_utility else steps
     covered = max(steps, expected, key=lambda each: float(each.growth.sum()))

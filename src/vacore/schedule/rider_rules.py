@@ -39,7 +39,7 @@ class RiderRules:
         """`rate` x base a year from the term on, for life and in advance. `keys` are other slots of the guarantee."""
         years, alive = self._draft.survival_after_term(dates_a_year, self.name)
         worth, loadings = self._draft.after_term(years, alive / dates_a_year)
-        interest = {"worth": worth, "score": self._draft.market.factor, "loadings": loadings}
+        interest = {"worth": worth, "score": self._draft.market.rate_score, "loadings": loadings}
         return self.offer(_core.Payout.income, rate=rate, **keys, **interest)
 
     def on_death(self) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-// Closed forms, for schedules in which the account stays lognormal.
+// Closed forms, for schedules in which the account stays in proportion to the fund.
 #pragma once
 
 #include <vector>
@@ -9,8 +9,9 @@
 namespace vacore {
 
 // The ledger of a schedule whose market is certain, or else whose ops only ever scale a survivor's account and move
-// no other slot by it. The caller vouches for that. Each date's cash flows are then piecewise linear in a lognormal
-// account, and their expectation is a sum of Black-Scholes terms.
-[[nodiscard]] std::vector<double> solve_analytic(const Schedule& schedule, Monitor& monitor);
+// no other slot by it. The caller vouches for that. Each date's cash flows are then piecewise linear in the
+// account, and their expectation is a sum of Black-Scholes terms, or of Fourier integrals. `error` gets the largest
+// error in those, for each unit that is paid.
+[[nodiscard]] std::vector<double> solve_analytic(const Schedule& schedule, Monitor& monitor, double* error = nullptr);
 
 }  // namespace vacore

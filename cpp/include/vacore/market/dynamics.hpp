@@ -11,15 +11,20 @@
 #include "vacore/market/transition.hpp"
 #include "vacore/model/schedule.hpp"
 #include "vacore/numerics/elementary.hpp"
+#include "vacore/numerics/fourier.hpp"
 
 namespace vacore {
 
-// A state that moves with the fund, such as a short rate. It is 0 at the start, and the grid's last axis.
+// A state that moves with the fund, such as a short rate or a variance. It is the grid's last axis. The dynamics know
+// its value today, so the first step leads from all its nodes alike.
 struct Factor {
   Slot slot;
   Series loading;  // what each unit adds to a period's interest, in both the growth and the discount
-  double far;      // it is too seldom further from 0 for a decision there to matter
+  // It is too seldom beyond these for a decision there to matter.
+  double low;
+  double high;
   std::function<Elements(Mesh)> axis;
+  bool continuous = true;  // or else it is always on a node
 };
 
 // A path may be weighted as one of a pair: one under the plain measure, and one with the fund as numeraire.
@@ -33,6 +38,14 @@ struct PathState {
   Lanes plain{};
   Lanes tilted{};
 
+  // Takes the ratio of the two measures' chances of a lane's step, and returns the factor on its weight.
+  VACORE_INLINE double reweigh(int lane, double likelihood) {
+    const double factor = 1.0 / (plain[lane] + tilted[lane] * likelihood);
+    plain[lane] *= factor;
+    tilted[lane] *= factor * likelihood;
+    return factor;
+  }
+
   // What the measure adds to the fund's draw.
   [[nodiscard]] double drift(const Market& market, int period) const {
     const double stdev = market.stdev[period];
@@ -40,12 +53,26 @@ struct PathState {
   }
 };
 
+struct alignas(64) FloatLanes : std::array<float, kLanes> {};
+
+// Standard normal draws beside the fund's.
+struct Noise {
+  std::vector<int> rows{1};  // in each period; the last holds on
+  bool moves_fund = false;   // then the shapes of its path matter as those of the fund's do
+};
+
 // One period's normal draws for each lane.
 struct Draws {
   const float* fund;                  // with the period's standard deviation
-  std::span<const float* const> own;  // standard, and as many rows as the dynamics ask for
+  std::span<const float* const> own;  // each source's first row, which its others follow kLanes apart
   bool every_path = false;            // then the sign picks one of two outcomes, and the weight takes its chance
 };
+
+// The chance of a standard normal above each draw, which is uniform.
+void upper_tails(const float* draws, int lanes, FloatLanes& tails);
+
+// The tails of a shock, at the logs of some strikes.
+using Inverse = std::function<Tails(std::span<const double>)>;
 
 struct Outcome {
   double shock;
@@ -73,7 +100,12 @@ class Dynamics {
   // The values that a period's shock can take, in increasing order. Empty where it has a density.
   [[nodiscard]] virtual std::vector<Outcome> outcomes(int /*period*/) const { return {}; }
 
-  [[nodiscard]] virtual int own_draws() const { return 0; }
+  // Whether a period has a step even where its `stdev` is 0.
+  [[nodiscard]] virtual bool moves(int /*period*/) const { return true; }
+  // For a closed form: the law of all the shocks up to a period's end. Empty where it is lognormal.
+  [[nodiscard]] virtual Inverse tails_to(int /*period*/) const { return {}; }
+
+  [[nodiscard]] virtual std::vector<Noise> sources() const { return {}; }
   // Grows the account, discounts the weight and moves any factor, over the block's period.
   virtual void step(const Market& market, const Draws& draws, PathState& paths, Block& block) const;
   // The event that the fund's draw is above this many standard deviations, for a period with risk.

@@ -23,12 +23,17 @@ class MarketPaths {
   [[nodiscard]] const Lanes& gain() const { return state_.gain; }
 
  private:
+  struct OwnDraws {
+    std::vector<int> starts;  // each period's first row, and then the end
+    Shocks shocks;
+  };
+
   const Market& market_;
   const Dynamics& dynamics_;
   Sampler sampler_;
-  Shocks shocks_;
-  std::vector<Shocks> own_shocks_;
   std::vector<const float*> own_rows_;
+  Shocks shocks_;
+  std::vector<OwnDraws> own_;
   PathState state_;
 };
 

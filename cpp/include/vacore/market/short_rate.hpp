@@ -19,6 +19,11 @@ struct ShortRate {
   bool discounts;
 };
 
+[[nodiscard]] Factor factor_of(const ShortRate& rate);
+// The fund's step, from the accounts `before`, took the rate's score to be 0. This makes up for its true one, and then
+// moves it by these standard normal draws.
+void move_rate(const Market& market, const ShortRate& rate, const Lanes& draws, const Lanes& before, Block& block);
+
 [[nodiscard]] std::shared_ptr<Dynamics> with_short_rate(ShortRate rate);
 
 }  // namespace vacore

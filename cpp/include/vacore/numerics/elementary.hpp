@@ -61,11 +61,12 @@ VACORE_INLINE double logarithm(double x) {
 inline double normal_below(double score) { return 0.5 * std::erfc(-score / std::numbers::sqrt2); }
 
 // P(Z > x) e^(x^2 / 2) for x >= 0, by Hart's (1968) fraction.
-VACORE_INLINE double scaled_normal_tail(double x) {
-  constexpr std::array kAbove{220.206867912376, 221.213596169931,  112.079291497871,    33.912866078383,
-                              6.37396220353165, 0.700383064443688, 3.52624965998911e-02};
-  constexpr std::array kBelow{440.413735824752, 793.826512519948, 637.333633378831, 296.564248779674,
-                              86.7807322029461, 16.064177579207,  1.75566716318264, 8.83883476483184e-02};
+template <typename Real>
+VACORE_INLINE Real scaled_normal_tail(Real x) {
+  constexpr std::array<Real, 7> kAbove{220.206867912376, 221.213596169931,  112.079291497871,    33.912866078383,
+                                       6.37396220353165, 0.700383064443688, 3.52624965998911e-02};
+  constexpr std::array<Real, 8> kBelow{440.413735824752, 793.826512519948, 637.333633378831, 296.564248779674,
+                                       86.7807322029461, 16.064177579207,  1.75566716318264, 8.83883476483184e-02};
   return polynomial(kAbove, x) / polynomial(kBelow, x);
 }
 
@@ -84,6 +85,16 @@ VACORE_INLINE float exponential(float x) {
   const float rest = x - (shifted - kRounder) * std::numbers::ln2_v<float>;
   const auto bits = std::bit_cast<std::uint32_t>(1.0F + rest * polynomial(kSeries, rest));
   return std::bit_cast<float>(bits + (std::bit_cast<std::uint32_t>(shifted) << 23U));
+}
+
+// log x for a positive, normal x, in single precision.
+VACORE_INLINE float logarithm(float x) {
+  constexpr std::int32_t kRootHalf = 0x3f3504f3;
+  const auto bits = std::bit_cast<std::int32_t>(x) - kRootHalf;
+  const auto mantissa = std::bit_cast<float>((bits & 0x7fffff) + kRootHalf);
+  const float ratio = (mantissa - 1.0F) / (mantissa + 1.0F);
+  return ratio * polynomial(std::array{2.0F, 2.0F / 3, 2.0F / 5, 2.0F / 7, 2.0F / 9}, ratio * ratio) +
+         static_cast<float>(bits >> 23) * std::numbers::ln2_v<float>;
 }
 
 // The normal quantile of (bits + 1/2) / 2^32 comes in stages. In loops of their own, each is short enough for a

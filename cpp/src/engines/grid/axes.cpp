@@ -166,7 +166,8 @@ double sample_work(const Schedule& schedule, const std::vector<SlotAxis>& axes, 
 
 bool has_layer(const Schedule& schedule, int period) {
   return period == 0 || schedule.market.stdev[period] > 0.0 || schedule.chooses(period - 1) || schedule.outside_tax ||
-         schedule.utility || schedule.market.dynamics || std::ranges::max(schedule.market.stdev.values) == 0.0;
+         schedule.utility || (schedule.market.dynamics && schedule.market.dynamics->moves(period)) ||
+         std::ranges::max(schedule.market.stdev.values) == 0.0;
 }
 
 Elements GridPlan::account_axis(Mesh mesh) const {
@@ -246,8 +247,11 @@ std::vector<SlotAxis> GridPlan::slot_axes(int period, const Resolution& resoluti
   }
   if (factor_) {
     Elements elements = factor_->axis(resolution.along(axes.size()));
-    axes.push_back(
-        {.slot = factor_->slot, .money = false, .elements = std::move(elements), .continuous = true, .kinks = {0}});
+    axes.push_back({.slot = factor_->slot,
+                    .money = false,
+                    .elements = std::move(elements),
+                    .continuous = factor_->continuous,
+                    .kinks = {0}});
   }
   return axes;
 }

@@ -59,7 +59,7 @@ void SheetSampler::find_breaks(const Layer& layer, const SlotAxis& axis) {
   for (int line = 0; line + 1 < axis.size(); ++line) {
     const double low = axis.node(line);
     const double high = axis.node(line + 1);
-    if (factor_ && (low > factor_->far || high < -factor_->far)) continue;
+    if (factor_ && (!factor_->continuous || low > factor_->high || high < factor_->low)) continue;
     const std::span<const int> own = sampler_.actions(line);
     const std::span<const int> other = sampler_.actions(line + 1);
     const auto add = [&](int node, double account) {

@@ -17,7 +17,8 @@ constexpr double kLargest = 1e300;
 
 Slices::Slices(const Schedule& schedule, int period, std::vector<SlotAxis> axes, Slot scale)
     : axes_(std::move(axes)), scale_(scale) {
-  if (const std::optional<Factor> factor = dynamics_of(schedule.market).factor()) {
+  if (const std::optional<Factor> factor = dynamics_of(schedule.market).factor();
+      factor && factor->loading[period] != 0.0) {
     factor_ = factor->slot;
     loading_ = factor->loading[period];
   }

@@ -1,0 +1,22 @@
+// Heston's (1993) variance: dv = reversion x (level - v) dt + vol_of_vol x sqrt(v) dW. It may reach 0.
+#pragma once
+
+#include <memory>
+
+#include "vacore/market/volatility.hpp"
+
+namespace vacore {
+
+struct Heston {
+  double variance;  // today's
+  double level;
+  double reversion;
+  double vol_of_vol;
+  double correlation;  // of W with the fund
+};
+
+// A grid's axis is made for where the `usual` variance goes within so many `years`, so that a bump moves no node.
+[[nodiscard]] std::shared_ptr<Volatility> heston(const Heston& terms, Slot slot, Clock clock, const Heston& usual,
+                                                 double years);
+
+}  // namespace vacore

@@ -1,0 +1,110 @@
+"""Heston's random variance, with any jumps (Bates) and any Hull-White short rate."""
+
+import math
+from typing import ClassVar
+
+import numpy as np
+
+from vacore import _core
+from vacore._support.units import Floats
+from vacore._support.validation import field, missing, number, table
+from vacore.inputs.settings import DEFAULT_ACCURACY
+from vacore.inputs.terms import Terms
+from vacore.inputs.volatility import VOLATILITY
+from vacore.inputs.wording import Wording
+from vacore.markets.on_curve import OnCurve
+from vacore.markets.short_rate import RATE_VOLATILITY, REVERSION, GaussianRates, ShortRateRules
+from vacore.markets.skew import LEAST_VOLATILITY, Jumping, SkewRules, clock_of
+from vacore.schedule.market_rules import MarketRules, market_rules
+from vacore.schedule.program import Program
+from vacore.schedule.rates import AS_GIVEN, Trial
+from vacore.schedule.timeline import Timeline
+
+_MOST_SUB_STEPS = 384  # a year
+
+
+@table("market")
+class Heston(Jumping, OnCurve, GaussianRates):
+    """A fund whose variance is random. Today's `rate` or curve, `drift` and any jumps are as for `BlackScholes`.
+
+    `volatility` and `long_run_volatility` are the square roots of today's variance and of the level that it reverts to,
+    at the speed `variance_reversion`. The variance's own volatility is `vol_of_vol` times its root, and its shocks have
+    `variance_correlation` with the fund's. It may reach 0: the Feller condition is not required.
+
+    With `mean_reversion` and `rate_volatility` the short rate is random too, as for `HullWhite`, and independent of the
+    fund and its variance.
+    """
+
+    kind: ClassVar[str] = "heston"
+    _wording = Wording(
+        "The fund's variance is random (Heston).",
+        {
+            "volatility": "The fund's volatility is {p} today.",
+            "long_run_volatility": "In the long run it tends to {p}.",
+            "variance_reversion": "The variance reverts at a speed of {n} a year.",
+            "vol_of_vol": "The variance's own volatility is {n} times its root.",
+            "variance_correlation": "The variance's correlation with the fund is {n}.",
+        },
+    )
+
+    volatility: float = field(VOLATILITY)
+    long_run_volatility: float = field(number(LEAST_VOLATILITY, 2, decimal=True))
+    variance_reversion: float = field(number(1e-3, 100))
+    vol_of_vol: float = field(number(0, 10, decimal=True))
+    variance_correlation: float = field(number(-1, 1, decimal=True))
+    mean_reversion: float | None = field(REVERSION, default=None)
+    rate_volatility: float = field(RATE_VOLATILITY, default=0.0)
+
+    def __post_init__(self) -> None:
+        if self.rate_volatility and self.mean_reversion is None:
+            missing("market.mean_reversion", "a random short rate needs its speed of reversion, such as 0.05")
+        super().__post_init__()
+
+    @property
+    def _skewed(self) -> bool:
+        return True
+
+
+class HestonRules(SkewRules):
+    market: Heston
+
+    def __init__(self, market: Heston, terms: Terms, timeline: Timeline, program: Program) -> None:
+        super().__init__(market, terms, timeline, program)
+        self.factor = program.slot(market.volatility**2, money=False, state=False, name="variance")
+        self.factor_key = "market.vol_of_vol"
+
+    def _terms(self, trial: Trial) -> _core.Heston:
+        market = self.market
+        return _core.Heston(
+            variance=(market.volatility if trial.volatility is None else trial.volatility) ** 2,
+            level=(trial.long_run_volatility or market.long_run_volatility) ** 2,
+            reversion=market.variance_reversion,
+            vol_of_vol=market.vol_of_vol,
+            correlation=market.variance_correlation,
+        )
+
+    def random_volatility(self, trial: Trial, *, real_world: bool = False) -> _core.Volatility:
+        years = float(self.timeline.times[-1]) - self.timeline.elapsed
+        usual = self._terms(AS_GIVEN)
+        return _core.heston(self._terms(trial), slot=self.factor, clock=clock_of(trial), usual=usual, years=years)
+
+    def random_variance(self, times: Floats) -> Floats:
+        market, level = self.market, self.market.long_run_volatility**2
+        duration = _core.reversion(market.variance_reversion, times).duration
+        return np.asarray(level * times + (market.volatility**2 - level) * duration)
+
+    def sub_steps(self, lengths: Floats) -> Floats:
+        market, accuracy = self.market, self.terms.numerics.accuracy or DEFAULT_ACCURACY
+        a_year = min(max(12.0, 4 * market.vol_of_vol) * math.sqrt(DEFAULT_ACCURACY / accuracy), _MOST_SUB_STEPS)
+        return np.ceil(lengths * a_year - 1e-6)
+
+
+class HestonRatesRules(HestonRules, ShortRateRules):
+    market: Heston
+
+
+@market_rules.register
+def _rules(market: Heston, terms: Terms, timeline: Timeline, program: Program) -> MarketRules:
+    if terms.contract.equity_share == 0:
+        return (ShortRateRules if market._random_rates else MarketRules)(market, terms, timeline, program)
+    return (HestonRatesRules if market._random_rates else HestonRules)(market, terms, timeline, program)
