@@ -12,10 +12,11 @@ from vacore._support.units import Floats, Mask
 from vacore.engines.analytic import Analytic
 from vacore.engines.grid import SKETCH_ERROR, Grid, slowness
 from vacore.engines.grid_plan import LevelFailed
-from vacore.engines.job import DEFAULT_ACCURACY, Engine, Job, shortfall
+from vacore.engines.job import Engine, Job, shortfall
 from vacore.engines.monte_carlo import MonteCarlo
 from vacore.engines.replicates import FIRST_PATHS
 from vacore.engines.sampling_error import GREEK_SIZES, rare_event_allowance, spread_error
+from vacore.inputs.settings import DEFAULT_ACCURACY
 from vacore.schedule.rates import AS_GIVEN, Trial
 from vacore.schedule.resolve import Model
 

@@ -84,7 +84,8 @@ _ROWS = {
     "market.kind=regime_switching": Row(True, utility=False, life_cycle=False, words="regimes"),
     "market.jump_intensity": Row(True, utility=False, life_cycle=False, words="jumps"),
     "market.jump_mean market.jump_volatility market.long_run_volatility market.variance_reversion market.vol_of_vol "
-    "market.variance_correlation market.volatilities market.switch_chances market.regime market.excess_drifts": _TIMELESS,
+    "market.variance_correlation market.volatilities market.switch_chances market.regime "
+    "market.excess_drifts": _TIMELESS,
     # A closed form also needs the holder never to withdraw or choose, which the schedule shows.
     "behavior.kind=hold behavior.kind=in_the_money behavior.kind=optimal behavior.adaptive behavior.actions "
     "behavior.search_cost": Row(True),

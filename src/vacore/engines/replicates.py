@@ -81,7 +81,7 @@ class Replicates:
         self._counts = np.zeros(REPLICATES)
         self.paths = 0
         self._twins: list[Replicates] = []  # with finer and coarser sub-steps, where those leave a bias
-        if (probe := model.steps.skewed and model.steps.skewed.bias_probe()) is not None:
+        if model.steps.skewed is not None and (probe := model.steps.skewed.bias_probe()) is not None:
             *laws, self._bias_share = probe
             again = partial(Replicates, job, what="sub-steps", tilt=tilt, periods=periods, plan=plan, account=account)
             plain = replace(model, steps=replace(model.steps, skewed=None))

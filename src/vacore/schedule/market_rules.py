@@ -29,7 +29,7 @@ class Skewed:
     def dynamics(self, steps: Floats | float | None = None, draws: Floats | float = 1.0) -> _core.Dynamics:
         steps = self.steps if steps is None else steps
         keys = {"skew": self.skew, "times": self.times.tolist(), "variance": self.variance, "rate": self.rate}
-        return _core.with_skew(_core.SkewSteps(**keys, steps=steps, draws=draws))  # type: ignore[arg-type]
+        return _core.with_skew(_core.SkewSteps(**keys, steps=steps, draws=draws))
 
     @property
     def steps(self) -> Floats:
@@ -103,7 +103,7 @@ class Steps:
                 variance = math.expm1(variances[first : first + length].sum())
                 stdev[middle], first = math.sqrt(math.log1p(variance / share**2)), first + length
                 run_ends[first - 1] = True
-        dynamics = self.skewed and self.skewed.merged(stdev > 0, run_ends).dynamics()
+        dynamics = None if self.skewed is None else self.skewed.merged(stdev > 0, run_ends).dynamics()
         return replace(self, at_risk=at_risk, stdev=stdev, dynamics=dynamics)
 
     def for_core(self, *, discounted: bool = True) -> _core.Market:
