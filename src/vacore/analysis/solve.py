@@ -11,8 +11,8 @@ from vacore.analysis.key_search import KeySearch, Root
 from vacore.analysis.value import check_question, valuation_of
 from vacore.case.case import Case
 from vacore.case.mix import Mix, make_mix
-from vacore.engines.job import DEFAULT_ACCURACY
 from vacore.errors import InputError, NoSolution
+from vacore.inputs.settings import DEFAULT_ACCURACY
 from vacore.results import Solution, Valuation
 from vacore.results.display import STATISTICS
 from vacore.schedule.ledger import MONEY_KEYS, SPREAD
