@@ -15,6 +15,11 @@ constexpr double kBumpRoom = 0.02;  // in the root
 constexpr double kMostRoot = 6.0;
 constexpr double kCell = 0.6;  // at level 0, in the inverse sinh of the root over its usual size
 
+constexpr int kPanels = 8;     // of each cell's integrals
+// In the log of the weight, from the variance's level to the ends of the axis, and to today's variance.
+constexpr double kMostFall = 12.0;
+constexpr double kMostFallToday = 2.0;
+
 using Rule = std::array<double, kLegendreNodes.size()>;
 
 // Weights at the Legendre nodes that are exact for t^power times a polynomial of degree 7.
@@ -45,33 +50,47 @@ Basis cubic_slopes(double t) {
   return slopes;
 }
 
+// v^power x e^(-decay v), under which errors are least. At best it is the variance's long-run density: the generator is
+// then symmetric, and a boundary at 0 needs no condition. It is flatter where that would slight a part of the axis.
+struct Weight {
+  Weight(const Heston& terms, const Axis& axis) : level(terms.level) {
+    const double diffusion = 0.5 * std::pow(std::max(terms.vol_of_vol, 1e-6), 2);
+    decay = terms.reversion / diffusion;
+    power = std::max(decay * terms.level, 1e-9) - 1.0;
+    const auto fall = [&](double v) { return decay * (v - level) - positive_part(power) * std::log(v / level); };
+    const double bottom = std::max(axis.nodes().front(), 0.1 * axis.nodes()[1]);
+    const double share = 1.0 / std::max({1.0, fall(bottom) / kMostFall, fall(axis.nodes().back()) / kMostFall,
+                                         fall(std::max(terms.variance, bottom)) / kMostFallToday});
+    decay *= share;
+    power = std::min(power, share * power);
+  }
+
+  // Without its power, where a rule has that already.
+  [[nodiscard]] double at(double v, double base) const {
+    return std::exp(power * std::log(base / level) - decay * (v - level));
+  }
+
+  double level;
+  double power;
+  double decay;
+};
+
 // The generator is entry[0] + u entry[1] + u (u - 1) entry[2]. Until `entry[3]`, the mass, has been divided out, it is
 // in its weak form.
 class Generator {
  public:
   Generator(const Heston& terms, const Elements& axis) : size_(axis.size()), entries_(size_ * size_) {
-    // Where the variance reaches 0 its density has a pole there. With that as weight, the boundary needs no condition.
-    const double diffusion = 0.5 * terms.vol_of_vol * terms.vol_of_vol;
-    const double pull = terms.reversion * terms.level;
-    const double power = pull < diffusion ? std::max(pull / diffusion, 1e-9) - 1.0 : 0.0;
+    const Weight weight(terms, axis.edges());
     const std::vector<double>& edges = axis.edges().nodes();
     for (int cell = 0; cell < axis.edges().cells(); ++cell) {
       const double width = edges[cell + 1] - edges[cell];
-      const Rule rule = edges[cell] == 0.0 ? singular_rule(power) : kLegendreWeights;
-      for (std::size_t k = 0; k < rule.size(); ++k) {
-        const double v = edges[cell] + width * kLegendreNodes[k];
-        const double weight = rule[k] * width * std::pow(edges[cell] == 0.0 ? width : v, power);
-        const double drift = pull - diffusion * (1.0 + power) - terms.reversion * v;
-        const Basis values = cubic_basis(kLegendreNodes[k]);
-        const Basis slopes = cubic_slopes(kLegendreNodes[k]);
-        for (int n = 0; n < 16; ++n) {
-          const double test = values[n / 4];
-          const double slope = slopes[n % 4] / width;
-          const Quad parts{(drift * test - diffusion * v * slopes[n / 4] / width) * slope,
-                           terms.correlation * terms.vol_of_vol * v * test * slope, 0.5 * v * test * values[n % 4],
-                           test * values[n % 4]};
-          double* own = entry(cell * kCubic + n / 4, cell * kCubic + n % 4).data();
-          store_quad(own, load_quad(own) + weight * parts);
+      for (int panel = 0; panel < kPanels; ++panel) {
+        const bool pole = panel == 0 && edges[cell] == 0.0 && weight.power < 2.0;
+        const Rule rule = pole ? singular_rule(weight.power) : kLegendreWeights;
+        for (std::size_t k = 0; k < rule.size(); ++k) {
+          const double t = (panel + kLegendreNodes[k]) / kPanels;
+          const double v = edges[cell] + width * t;
+          add(terms, weight, cell, t, v, width, rule[k] * width * weight.at(v, pole ? width / kPanels : v));
         }
       }
     }
@@ -90,6 +109,24 @@ class Generator {
 
  private:
   Basis& entry(std::size_t row, std::size_t column) { return entries_[row * size_ + column]; }
+
+  // One point of the integrals, which is `t` along a cell.
+  void add(const Heston& terms, const Weight& weight, int cell, double t, double v, double width, double share) {
+    const double diffusion = 0.5 * terms.vol_of_vol * terms.vol_of_vol;
+    const double drift = terms.reversion * (terms.level - v) - diffusion * (1.0 + weight.power - weight.decay * v);
+    const Basis values = cubic_basis(t);
+    const Basis slopes = cubic_slopes(t);
+    for (int row = 0; row <= kCubic; ++row) {
+      for (int column = 0; column <= kCubic; ++column) {
+        const double slope = slopes[column] / width;
+        const Quad parts{(drift * values[row] - diffusion * v * slopes[row] / width) * slope,
+                         terms.correlation * terms.vol_of_vol * v * values[row] * slope,
+                         0.5 * v * values[row] * values[column], values[row] * values[column]};
+        double* own = entry(cell * kCubic + row, cell * kCubic + column).data();
+        store_quad(own, load_quad(own) + share * parts);
+      }
+    }
+  }
 
   // By Gauss and Jordan's elimination. The mass is positive definite, so it needs no pivoting.
   void divide_by_mass() {

@@ -21,6 +21,7 @@ from vacore.schedule.rates import AS_GIVEN, Trial
 from vacore.schedule.timeline import Timeline
 
 _MOST_SUB_STEPS = 384  # a year
+_LEAST_CALM_SHARE = 0.2
 
 
 @table("market")
@@ -92,6 +93,13 @@ class HestonRules(SkewRules):
         market, level = self.market, self.market.long_run_volatility**2
         duration = _core.reversion(market.variance_reversion, times).duration
         return np.asarray(level * times + (market.volatility**2 - level) * duration)
+
+    def calm_share(self) -> float:
+        market, years = self.market, self.timeline.times[-1:] - self.timeline.elapsed
+        speed, level = market.variance_reversion, float(self.random_variance(years)[0] / years[0])
+        # A year's variance varies by this much, over the square of its mean.
+        unsteadiness = market.vol_of_vol**2 / level * _core.reversion(2 * speed, years).duration[0] / (1 + speed / 2.5)
+        return float(max(1 / (1 + unsteadiness * (1 + market.variance_correlation**2)), _LEAST_CALM_SHARE))
 
     def sub_steps(self, lengths: Floats) -> Floats:
         market, accuracy = self.market, self.terms.numerics.accuracy or DEFAULT_ACCURACY

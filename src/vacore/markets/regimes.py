@@ -126,12 +126,20 @@ class RegimeRules(SkewRules):
         )
         return _core.regimes(terms, slot=self.factor, clock=clock_of(trial))
 
-    def random_variance(self, times: Floats) -> Floats:
+    def _monthly_shares(self, years: float) -> Floats:
         shares, moves = self._first[None], self._switches
-        while len(shares) < 12 * times.max():
+        while len(shares) < 12 * years:
             shares, moves = np.vstack([shares, shares @ moves]), moves @ moves
-        totals = np.append(0.0, np.cumsum(shares @ np.square(self.market.volatilities))) / 12
+        return shares[: math.ceil(12 * years)]
+
+    def random_variance(self, times: Floats) -> Floats:
+        totals = np.append(0.0, np.cumsum(self._monthly_shares(float(times.max())) @ np.square(self.market.volatilities))) / 12
         return np.asarray(np.interp(12 * times, np.arange(len(totals)), totals))
+
+    def calm_share(self) -> float:
+        shares = self._monthly_shares(float(self.timeline.times[-1]) - self.timeline.elapsed).mean(axis=0)
+        variances = np.square(self.market.volatilities)
+        return float(1 / (shares @ variances) / (shares @ (1 / variances)))
 
 
 @market_rules.register

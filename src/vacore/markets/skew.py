@@ -65,6 +65,10 @@ class SkewRules(MarketRules):
         """Its expected integral, from now to each time."""
         return np.zeros_like(times)
 
+    def calm_share(self) -> float:
+        """The share of that which sets the width of the law's peak, and so of a grid's cells."""
+        return 1.0
+
     def sub_steps(self, lengths: Floats) -> Floats | None:
         """How many a path takes over each length, unless one step is exact."""
         return None
@@ -81,7 +85,7 @@ class SkewRules(MarketRules):
         times = self.timeline.times - self.timeline.elapsed
         random = self.random_variance(times)
         # Later periods share one size, and so one transition.
-        usual = lengths * random[-1] / times[-1]
+        usual = lengths * random[-1] / times[-1] * self.calm_share()
         usual[0] = min(usual[0], random[0])
         jumps = self.market._jump_variance if isinstance(self.market, Jumping) else 0.0
         skewed = Skewed(
