@@ -139,6 +139,10 @@ class Solver {
     const std::size_t stride = axis == kNone ? 1 : layer.stride(axis);
     const std::size_t group = axis == kNone ? group_size(layer) : layer.axes()[axis].size();
     const auto groups = static_cast<std::int64_t>((layer.slices() + group - 1) / group);
+    if (step.sheets() > 1) {
+      fill_together(step, layer, next, axis);
+      return;
+    }
     const auto fill_group = [&](std::int64_t item, int thread) {
       const std::size_t first = item / stride * stride * group + item % stride;
       const std::vector<Site> sites = sites_from(first, stride, std::min(group, layer.slices() - first));
@@ -161,6 +165,27 @@ class Solver {
       for (const Site& site : sites) layer.set_scores(site.slice, objective_);
     };
     parallel_for(groups, options_.threads, monitor_, fill_group,
+                 layer.slices() * layer.account().size() >= kLeastShared);
+  }
+
+  // The same for a step that takes several of a factor's sheets at once. How many does not change a result.
+  void fill_together(const Continuation& step, Layer& layer, const Layer* next, int axis) {
+    const std::size_t group = layer.axes()[axis].size();
+    const std::size_t sheets = layer.slices() / group;
+    const std::size_t parts =
+        std::max((sheets + step.sheets() - 1) / step.sheets(), std::min(sheets, samplers_.size()));
+    const auto fill_part = [&](std::int64_t part, int thread) {
+      const std::size_t first = sheets * part / parts * group;
+      const std::size_t end = sheets * (part + 1) / parts * group;
+      Aligned& lines = scratch_[thread];
+      lines.resize((end - first) * layer.line_size());
+      for (std::size_t slice = first; slice < end; slice += group)
+        std::ranges::copy(sampler(thread).sample(layer, next, sites_from(slice, 1, group), axis),
+                          &lines[(slice - first) * layer.line_size()]);
+      step.apply(lines.data(), static_cast<int>(end - first), layer.line(first).data(), nullptr);
+      for (std::size_t slice = first; slice < end; ++slice) layer.set_scores(slice, objective_);
+    };
+    parallel_for(static_cast<std::int64_t>(parts), options_.threads, monitor_, fill_part,
                  layer.slices() * layer.account().size() >= kLeastShared);
   }
 

@@ -5,6 +5,7 @@
 #include <cmath>
 
 #include "shock_lattice.hpp"
+#include "vacore/numerics/aligned.hpp"
 #include "vacore/numerics/parallel.hpp"
 
 namespace vacore {
@@ -189,6 +190,13 @@ VACORE_CLONES void apply_group(const Group& group, std::size_t together, const d
   }
 }
 
+VACORE_CLONES void copy_rows(const double* from, std::size_t from_stride, std::size_t rows, std::size_t width,
+                             double* to, std::size_t to_stride) {
+  for (std::size_t row = 0; row < rows; ++row, from += from_stride, to += to_stride) {
+    for (std::size_t column = 0; column < width; column += kQuad) store_quad(to + column, load_quad(from + column));
+  }
+}
+
 }  // namespace
 
 SkewTransition::SkewTransition(const StepLaw& law, const Rows& rows)
@@ -217,19 +225,25 @@ SkewTransition::SkewTransition(const StepLaw& law, const Rows& rows)
   }
 }
 
+// The sheets are put side by side, as the columns of one.
 void SkewTransition::apply(const double* lines, int count, std::size_t width, double* expected) const {
-  for (std::size_t line = 0; std::cmp_less(line, count); line += states_) {
-    const auto apply_one = [&](int group, int /*hand*/) {
-      const std::size_t first = group * together_;
-      apply_group(groups_[group], together_, lines + line * nodes_ * width, width, states_ - first,
-                  expected + (line + first) * rows_ * width);
-    };
-    if (groups_.size() == 1) {
-      apply_one(0, 0);
-    } else {
-      share_out(static_cast<int>(groups_.size()), apply_one);
-    }
+  const std::size_t sheets = count / states_;
+  const std::size_t wide = sheets == 1 ? width : (sheets * width + kWidestVector - 1) / kWidestVector * kWidestVector;
+  Aligned gathered;
+  Aligned sums;
+  if (sheets > 1) {
+    gathered.assign(states_ * nodes_ * wide, 0.0);
+    sums.resize(states_ * rows_ * wide);
+    for (std::size_t k = 0; k < sheets; ++k)
+      copy_rows(lines + k * states_ * nodes_ * width, width, states_ * nodes_, width, &gathered[k * width], wide);
   }
+  share_out(static_cast<int>(groups_.size()), [&](int group, int /*hand*/) {
+    const std::size_t first = group * together_;
+    apply_group(groups_[group], together_, sheets > 1 ? gathered.data() : lines, wide, states_ - first,
+                (sheets > 1 ? sums.data() : expected) + first * rows_ * wide);
+  });
+  for (std::size_t k = 0; sheets > 1 && k < sheets; ++k)
+    copy_rows(&sums[k * width], wide, states_ * rows_, width, expected + k * states_ * rows_ * width, width);
 }
 
 }  // namespace vacore

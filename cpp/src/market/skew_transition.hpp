@@ -24,6 +24,8 @@ class SkewTransition final : public Transition {
   SkewTransition(const StepLaw& law, const Rows& rows);
 
   void apply(const double* lines, int count, std::size_t width, double* expected) const override;
+  // The weights do not fit in a cache, so each should serve many values while it is there.
+  [[nodiscard]] int sheets() const override { return states_ > 1 ? 8 : 1; }
 
   // A run of nodes, counted through all the factor's lines: one, and then whole cells.
   struct Stretch {

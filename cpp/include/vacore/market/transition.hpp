@@ -29,8 +29,10 @@ class Transition {
 
   // To another period with the same step.
   virtual void move_to(int /*period*/) {}
-  // From `count` lines to as many runs of rows, each with `width` columns. With a factor they are its axis's lines.
+  // From `count` lines to as many runs of rows, each with `width` columns. With a factor they are the lines of
+  // its axis, and of up to `sheets` such axes in turn.
   virtual void apply(const double* lines, int count, std::size_t width, double* expected) const = 0;
+  [[nodiscard]] virtual int sheets() const { return 1; }
 };
 
 // A lognormal step, as a banded matrix along the account.

@@ -50,6 +50,7 @@ class Continuation {
   // From `count` lines, to as many runs of rows in `expected`, and in `hedges` unless that is null. With a factor
   // they are the lines of its axis.
   void apply(const double* lines, int count, double* expected, double* hedges) const;
+  [[nodiscard]] int sheets() const { return transition_->sheets(); }
 
  private:
   // What `apply` does after the expectation, for a holder who is taxed outside the contract and one who is risk-averse.
