@@ -71,6 +71,8 @@ from vacore.riders.gmwb import GMWB
 
 if TYPE_CHECKING:
     from vacore import plots
+    from vacore.calibration.calibrate import calibrate
+    from vacore.calibration.result import Calibration
     from vacore.papers.result import Reproduction
     from vacore.papers.runner import reproduce
     from vacore.portfolios.portfolio import portfolio
@@ -79,7 +81,9 @@ if TYPE_CHECKING:
 
 # Imported when first used, so that a plain case starts sooner.
 _LATER = {
+    "Calibration": "vacore.calibration.result",
     "Reproduction": "vacore.papers.result",
+    "calibrate": "vacore.calibration.calibrate",
     "portfolio": "vacore.portfolios.portfolio",
     "report": "vacore.reporting",
     "reproduce": "vacore.papers.runner",
@@ -111,6 +115,7 @@ __all__ = [
     "BlackScholes",
     "Blend",
     "Bounds",
+    "Calibration",
     "Case",
     "CashFlows",
     "Comparison",
@@ -162,6 +167,7 @@ __all__ = [
     "Written",
     "__version__",
     "bounds",
+    "calibrate",
     "cash_flows",
     "compare",
     "fair_fee",

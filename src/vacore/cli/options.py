@@ -30,12 +30,12 @@ def add_set(command: argparse.ArgumentParser, effect: str = "change or add a key
     add_repeated(command, "--set", "KEY=VALUE", effect)
 
 
-def parse_setting(setting: str) -> tuple[str, Any]:
+def parse_setting(setting: str, flag: str = "--set", example: str = "market.rate=0.03") -> tuple[str, Any]:
     """KEY=VALUE, where the value is TOML or else a bare word."""
     key, equals, text = (part.strip() for part in setting.partition("="))
     if not (key and equals and text):
-        raise InputError(f"--set {setting}", "write KEY=VALUE, as in market.rate=0.03", key="--set", value=setting)
-    return key, parse_value(text, "--set")
+        raise InputError(f"{flag} {setting}", f"write KEY=VALUE, as in {example}", key=flag, value=setting)
+    return key, parse_value(text, flag)
 
 
 def parse_variation(variation: str) -> tuple[str, list[Any]]:

@@ -1,11 +1,13 @@
 """Pictures of results. Each draws on the matplotlib axes `ax`, or on new ones, and returns them."""
 
 from vacore.plots._decisions import decisions
+from vacore.plots._fits import calibration
 from vacore.plots._values import convergence, npv_by_fee, premium_split, products, sensitivities
 from vacore.plots._years import account_fan, cash_flows
 
 __all__ = [
     "account_fan",
+    "calibration",
     "cash_flows",
     "convergence",
     "decisions",

@@ -1,0 +1,1 @@
+"""Option quotes and a fund's history, which markets are fitted to."""
