@@ -12,7 +12,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy loads, so that the peer
 
 import sys
 
-from jobs import blocks, choices, fixed_rules, life_cycle, overheads, own_rules, random_rates, real_contracts
+from jobs import blocks, calibration, choices, fixed_rules, life_cycle, overheads, own_rules, random_rates, real_contracts
 
 JOBS = {
     job.__name__: job
@@ -33,6 +33,7 @@ JOBS = {
         life_cycle.life_cycle,
         random_rates.bounds,
         random_rates.rates,
+        calibration.calibration,
         own_rules.own_rules,
         overheads.interpolate,
         overheads.threads,

@@ -29,17 +29,17 @@ def fit_quotes(surface: Surface, model: str, kept: dict[str, Any], fixed: Mappin
         return (fit_flat if model == "black_scholes" else fit_term_structure)(surface, market)
     check_names("fixed.", fixed, SKEWED[model])
     usual = next(starts(model, 0.1, 0.1, -1.0))
-    market = market_of(kept | usual)
     with renaming("market", "fixed"):
-        checked = market_of(kept | usual | {key: "" if value is None else value for key, value in fixed.items()})
-    if free := len(SKEWED[model]) - len(fixed):
-        if len(surface.terms) < free:
-            problem = f"{len(surface.terms)} quotes cannot determine the {free} parameters of {model}"
-            raise InputError(problem, "add quotes, fix some parameters, or fit term_structure", key="model")
-        if len(surface.slices) == len(surface.terms) and free > 3:
-            problem = f"one strike at each term shows no skew for {model} to fit"
-            raise InputError(problem, "give term_structure as the model, or add strikes", key="model")
-    return fit_skew(surface, market, model, {key: getattr(checked, key) for key in fixed})
+        market = market_of(kept | usual | {key: "" if value is None else value for key, value in fixed.items()})
+    if not (free := len(SKEWED[model]) - len(fixed)):
+        refuse("fixed", dict(fixed), "that leaves nothing to fit; leave a parameter free")
+    if len(surface.terms) < free:
+        problem = f"{len(surface.terms)} quotes cannot determine the {free} parameters of {model}"
+        raise InputError(problem, "add quotes, fix some parameters, or fit term_structure", key="model")
+    if len(surface.slices) == len(surface.terms) and free > 3:
+        problem = f"one strike at each term shows no skew for {model} to fit"
+        raise InputError(problem, "give term_structure as the model, or add strikes", key="model")
+    return fit_skew(surface, market, model, {key: getattr(market, key) for key in fixed})
 
 
 def _fit_warnings(fit: QuoteFit, model: str) -> list[str]:

@@ -11,6 +11,7 @@ from vacore._support.units import Floats
 Problem = Callable[[Floats], tuple[Floats, Callable[[], Floats]]]
 
 _LONGEST_STEP = 1.5
+_CLOSE = 0.25
 _EXACT = 1e-7  # a root-mean-square residual that is as good as none
 
 
@@ -18,11 +19,20 @@ _EXACT = 1e-7  # a root-mean-square residual that is as good as none
 class Minimum:
     point: Floats
     squares: float
+    jacobian: Floats  # there, or one step before
     converged: bool
 
+    def is_near(self, point: Floats) -> bool:
+        return bool(np.abs(point - self.point).max() < _CLOSE)
 
-def minimize(problem: Problem, start: Floats, low: Floats, high: Floats, *, tolerance: float, steps: int) -> Minimum:
-    """Stops when a full step promises to lower the sum of squares by less than the share `tolerance`."""
+
+def minimize(
+    problem: Problem, start: Floats, low: Floats, high: Floats, *, tolerance: float, steps: int, known: Minimum | None = None
+) -> Minimum:
+    """Stops when a full step promises to lower the sum of squares by less than the share `tolerance`.
+
+    A search that comes close to a `known` minimum, and is no better, gives that.
+    """
     point, damping = np.clip(start, low, high), 1e-3
     residuals, slopes = problem(point)
     squares = float(residuals @ residuals)
@@ -34,7 +44,7 @@ def minimize(problem: Problem, start: Floats, low: Floats, high: Floats, *, tole
         left, sizes, right = np.linalg.svd(jacobian[:, free], full_matrices=False)
         parts, scale = (residuals @ left) * sizes, sizes.max(initial=1e-30) ** 2
         if (parts**2 / (sizes**2 + 1e-12 * scale)).sum() <= enough:
-            return Minimum(point, squares, True)
+            return Minimum(point, squares, jacobian, True)
         while True:
             step = np.zeros(len(point))
             step[free] = -(parts / (sizes**2 + damping * scale)) @ right
@@ -44,10 +54,12 @@ def minimize(problem: Problem, start: Floats, low: Floats, high: Floats, *, tole
                 if new @ new < squares:
                     break
                 if damping > 1e3:  # not even a short step downhill helps
-                    return Minimum(point, squares, True)
+                    return Minimum(point, squares, jacobian, True)
             damping *= 5
         predicted = residuals + jacobian @ (trial - point)
         gain, promised = squares - float(new @ new), squares - float(predicted @ predicted)
         damping = max(damping * (0.1 if gain > 0.6 * promised else 1 if gain > 0.25 * promised else 3), 1e-13)
         point, residuals, slopes, squares = trial, new, new_slopes, float(new @ new)
-    return Minimum(point, squares, False)
+        if known is not None and squares >= known.squares and known.is_near(point):
+            return known
+    return Minimum(point, squares, jacobian, False)

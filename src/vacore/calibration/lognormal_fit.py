@@ -19,8 +19,8 @@ _NEAR = 0.25  # standard deviations from the forward, within which a strike may 
 _LOW, _HIGH = LEAST_VOLATILITY**2, 4.0  # forward variances
 
 
-def _fit(surface: Surface, market: Market, ends: tuple[float, ...]) -> tuple[Minimum, Floats]:
-    """For the forward variance up to each of the `ends`, and the one after them. Also the Jacobian there."""
+def _fit(surface: Surface, market: Market, ends: tuple[float, ...]) -> Minimum:
+    """For the forward variance up to each of the `ends`, and the one after them."""
     terms, quoted = surface.terms, surface.volatilities
     pieces = [Volatilities(tuple(unit), ends) for unit in np.eye(len(ends) + 1).tolist()]
     added = rate_variance(market, terms)
@@ -35,8 +35,7 @@ def _fit(surface: Surface, market: Market, ends: tuple[float, ...]) -> tuple[Min
 
     start = np.diff(quoted**2 * terms, prepend=0.0) / spans.diagonal() if ends else quoted.mean(keepdims=True) ** 2
     low, high = np.full(len(start), _LOW), np.full(len(start), _HIGH)
-    found = minimize(misses, start, low, high, tolerance=1e-10, steps=500)
-    return found, misses(found.point)[1]()
+    return minimize(misses, start, low, high, tolerance=1e-10, steps=500)
 
 
 def _fitted(market: Market, volatility: Volatilities, terms: Floats) -> Floats:
@@ -44,10 +43,10 @@ def _fitted(market: Market, volatility: Volatilities, terms: Floats) -> Floats:
 
 
 def fit_flat(surface: Surface, market: Market) -> QuoteFit:
-    found, jacobian = _fit(surface, market, ())
+    found = _fit(surface, market, ())
     volatility = rounded(found.point[0] ** 0.5)
     fitted = _fitted(market, Volatilities((volatility,)), surface.terms)
-    error = float(parameter_errors(fitted - surface.volatilities, 2 * volatility * jacobian)[0])
+    error = float(parameter_errors(fitted - surface.volatilities, 2 * volatility * found.jacobian)[0])
     stuck = f"the fit stopped on a bound, at volatility = {volatility:g}; check the quotes, and any rate_volatility"
     warnings = (stuck,) * (not _LOW < found.point[0] < _HIGH)
     return QuoteFit(surface, {"volatility": volatility}, fitted, found.converged, {"volatility": error}, warnings)
@@ -83,7 +82,7 @@ def fit_term_structure(surface: Surface, market: Market) -> QuoteFit:
     """Where the quotes' total variance falls, the nearest one that does not is taken."""
     surface = at_the_money(surface)
     terms = np.array([rounded(term, 7) for term in surface.terms])
-    found, _ = _fit(replace(surface, terms=terms), market, ends := tuple(terms[:-1].tolist()))
+    found = _fit(replace(surface, terms=terms), market, ends := tuple(terms[:-1].tolist()))
     own = np.sqrt(Volatilities(tuple(np.sqrt(found.point).tolist()), ends).variance(0.0, terms) / terms)
     pairs = [[float(term), rounded(volatility, 8)] for term, volatility in zip(terms, own, strict=True)]
     fitted = _fitted(market, Volatilities.implied_by(tuple((term, each) for term, each in pairs)), surface.terms)

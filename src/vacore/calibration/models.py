@@ -58,7 +58,7 @@ def starts(model: str, near: float, far: float, lean: float) -> Iterator[dict[st
     if model == "heston":
         return iter(variances)
     if model == "merton":
-        return ({"volatility": 0.7 * level} | each for each in jumps)
+        return ({"volatility": share * level} | each for share in (0.75, 0.4) for each in jumps)
     calmer = {"volatility": 0.85 * near, "long_run_volatility": 0.85 * far}
     return (variance | calmer | jump for variance, jump in itertools.product(variances[:3], jumps))
 

@@ -15,7 +15,11 @@ from vacore.calibration.surface import Surface
 from vacore.inputs.market import Market
 
 _BUMP = 1e-5
+_FORBIDDEN = 1e3  # added to each miss
+_MOST_CANDIDATES = 3
 _FINEST = 1e-13  # tolerance of a price, for a forward of 1
+# As shares of a term's least price. The pricer's true error is about a thousandth of its tolerance.
+_ROUGH, _FINE, _TRUE_SHARE = 1.0, 0.02, 1e-3
 _ROUGH_TERMS, _ROUGH_STRIKES = 4, 9
 
 
@@ -29,14 +33,16 @@ class _Misses:
         terms = surface.terms[self._starts]
         self._terms = list(zip(terms.tolist(), rate_variance(market, terms).tolist(), strict=True))
         self._strikes, self._put_less_call = np.exp(self._logs), np.minimum(np.expm1(self._logs), 0)
+        self._ceilings = 0.999999 * np.minimum(self._strikes, 1)
+        self._low, self._high = (self.point({key: getattr(PARAMETERS[key], end) for key in free}) for end in ("low", "high"))
         self._deviations = surface.volatilities * self._roots  # the latest, from which the next are sought
-        self.sharpen(1e-3)
+        self.sharpen(_ROUGH)
 
     def sharpen(self, share: float) -> None:
         """Prices each term from now on to within this share of its least price."""
         least = np.minimum.reduceat(black.price(self._logs, self._deviations), self._starts)
-        self._tolerances = np.maximum(share * least, _FINEST)
-        self._floors = np.repeat(self._tolerances, np.diff([*self._starts, len(self._logs)]))
+        self._tolerances = np.clip(share * least, _FINEST, share * 1e-3)
+        self._floors = np.repeat(np.maximum(_TRUE_SHARE * self._tolerances, _FINEST), np.diff([*self._starts, len(self._logs)]))
 
     def values(self, point: Floats) -> dict[str, float]:
         found = {key: PARAMETERS[key].value(each) for key, each in zip(self.free, point.tolist(), strict=True)}
@@ -45,31 +51,33 @@ class _Misses:
     def point(self, values: Values) -> Floats:
         return np.array([PARAMETERS[key].coordinate(values[key]) for key in self.free])
 
-    def _prices(self, values: Values) -> Floats:
-        skew, variance = skew_of(values)
-        tails = [
-            skew.tails(0.0, term, variance * term + added, self._logs[own], tolerance)
-            for (term, added), own, tolerance in zip(self._terms, self._slices, self._tolerances.tolist(), strict=True)
-        ]
-        chances, means, errors = zip(*tails, strict=True)
-        self.error = max(errors)
-        calls = np.concatenate(means) - self._strikes * np.concatenate(chances)
-        return np.clip(calls + self._put_less_call, self._floors, 0.999999 * np.minimum(self._strikes, 1))
+    def _prices(self, points: Floats) -> Floats:
+        """A row for each point."""
+        tails = []
+        for skew, variance in (skew_of(self.values(point)) for point in points):
+            for (term, added), own, tolerance in zip(self._terms, self._slices, self._tolerances, strict=True):
+                tails.append(skew.tails(0.0, term, variance * term + added, self._logs[own], tolerance))
+        chances, means = (np.concatenate([each[k] for each in tails]).reshape(len(points), -1) for k in (0, 1))
+        prices = means - self._strikes * chances + self._put_less_call
+        return np.asarray(np.minimum(np.maximum(prices, self._floors), self._ceilings))
 
     def __call__(self, point: Floats) -> tuple[Floats, Callable[[], Floats]]:
         def slopes() -> Floats:
-            bumped = np.array([self._prices(self.values(point + step)) for step in _BUMP * np.eye(len(point))])
-            vegas = black.vega(self._logs, deviations) * self._roots
-            return np.asarray((bumped.reshape(-1, len(prices)) - prices) / (_BUMP * vegas)).T
+            changes = self._prices(point + _BUMP * np.eye(len(point))) - prices
+            return np.asarray(changes / (_BUMP * black.vega(self._logs, deviations) * self._roots)).T
 
-        prices = self._prices(values := self.values(point))
+        prices = self._prices(point[None])[0]
         deviations = self._deviations = black.implied_deviation(self._logs, prices, self._deviations)
         misses = deviations / self._roots - self.surface.volatilities
-        return (misses if is_allowed(values) else misses + 1e3), slopes
+        return (misses if is_allowed(self.values(point)) else misses + _FORBIDDEN), slopes
 
-    def search(self, start: Floats, tolerance: float, steps: int) -> Minimum:
-        low, high = (self.point({key: getattr(PARAMETERS[key], end) for key in self.free}) for end in ("low", "high"))
-        return minimize(self, start, low, high, tolerance=tolerance, steps=steps)
+    def search(self, start: Floats, tolerance: float, steps: int, known: Minimum | None = None) -> Minimum:
+        return minimize(self, start, self._low, self._high, tolerance=tolerance, steps=steps, known=known)
+
+    def polish(self, start: Floats, known: Minimum | None) -> Minimum:
+        self(start)
+        self.sharpen(_FINE)
+        return self.search(start, 2e-7, 200, known)
 
 
 def _spread(count: int, most: int) -> list[int]:
@@ -90,20 +98,33 @@ def _starts(surface: Surface, model: str) -> list[dict[str, float]]:
     return list(starts(model, near, far, 1.0 if lean > 0 else -1.0))
 
 
+def _candidates(surface: Surface, market: Market, model: str, free: list[str], fixed: Values) -> list[Minimum]:
+    """The best minima on a few of the quotes. Heston's seldom has two, so one that two starts find is enough."""
+    rough, found = _Misses(_thinned(surface), market, free, fixed), list[Minimum]()
+    for start in _starts(surface, model):
+        best = min(found, key=lambda each: each.squares, default=None)
+        new = rough.search(rough.point(start), 1e-2, 40, best)
+        if not any(each.is_near(new.point) for each in found):
+            found.append(new)
+        elif model == "heston" and best is not None and best.is_near(new.point):
+            break
+    return sorted(found, key=lambda each: each.squares)[:_MOST_CANDIDATES]
+
+
 def fit_skew(surface: Surface, market: Market, model: str, fixed: Values) -> QuoteFit:
-    """Searches from several starts on a few of the quotes, and then from the best on all of them."""
+    """Searches from several starts on a few of the quotes, and then from the best of those on all of them."""
     free = [key for key in SKEWED[model] if key not in fixed]
-    misses = _Misses(surface, market, free, fixed)
-    rough = _Misses(_thinned(surface), market, free, fixed)
-    found = sorted((rough.search(rough.point(start), 1e-3, 40) for start in _starts(surface, model)), key=lambda each: each.squares)
-    misses(found[0].point)
-    misses.sharpen(1e-4)
-    best = misses.search(found[0].point, 1e-7, 200)
+    misses, best = _Misses(surface, market, free, fixed), None
+    for candidate in _candidates(surface, market, model, free, fixed):
+        new = misses.polish(candidate.point, best)
+        best = new if best is None or new.squares < best.squares else best
+    assert best is not None
     values = {key: rounded(value) if key in free else value for key, value in misses.values(best.point).items()}
-    residuals, slopes = misses(misses.point(values))
-    errors = parameter_errors(residuals, slopes())
-    fit = QuoteFit(surface, {key: values[key] for key in SKEWED[model]}, surface.volatilities + residuals, converged=best.converged)
-    return _judged(fit, dict(zip(free, errors.tolist(), strict=True)))
+    misses.sharpen(1e-4 * _FINE)
+    residuals, _ = misses(misses.point(values))
+    parameters = {key: values[key] for key in SKEWED[model]}
+    fit = QuoteFit(surface, parameters, surface.volatilities + residuals, best.converged)
+    return _judged(fit, dict(zip(free, parameter_errors(residuals, best.jacobian).tolist(), strict=True)))
 
 
 def _judged(fit: QuoteFit, spreads: dict[str, float]) -> QuoteFit:
