@@ -19,7 +19,7 @@ _EXACT = 1e-7  # a root-mean-square residual that is as good as none
 class Minimum:
     point: Floats
     squares: float
-    jacobian: Floats  # there, or one step before
+    jacobian: Floats  # there, or one short step before
     converged: bool
 
     def is_near(self, point: Floats) -> bool:
@@ -29,7 +29,7 @@ class Minimum:
 def minimize(
     problem: Problem, start: Floats, low: Floats, high: Floats, *, tolerance: float, steps: int, known: Minimum | None = None
 ) -> Minimum:
-    """Stops when a full step promises to lower the sum of squares by less than the share `tolerance`.
+    """The last step is the one that promises to lower the sum of squares by less than the share `tolerance`.
 
     A search that comes close to a `known` minimum, and is no better, gives that.
     """
@@ -43,8 +43,7 @@ def minimize(
         free = ~(((point <= low) & (gradient > 0)) | ((point >= high) & (gradient < 0)))
         left, sizes, right = np.linalg.svd(jacobian[:, free], full_matrices=False)
         parts, scale = (residuals @ left) * sizes, sizes.max(initial=1e-30) ** 2
-        if (parts**2 / (sizes**2 + 1e-12 * scale)).sum() <= enough:
-            return Minimum(point, squares, jacobian, True)
+        is_last = (parts**2 / (sizes**2 + 1e-12 * scale)).sum() <= enough
         while True:
             step = np.zeros(len(point))
             step[free] = -(parts / (sizes**2 + damping * scale)) @ right
@@ -53,7 +52,7 @@ def minimize(
                 new, new_slopes = problem(trial)
                 if new @ new < squares:
                     break
-                if damping > 1e3:  # not even a short step downhill helps
+                if is_last or damping > 1e3:  # not even a short step downhill helps
                     return Minimum(point, squares, jacobian, True)
             damping *= 5
         predicted = residuals + jacobian @ (trial - point)
@@ -62,4 +61,6 @@ def minimize(
         point, residuals, slopes, squares = trial, new, new_slopes, float(new @ new)
         if known is not None and squares >= known.squares and known.is_near(point):
             return known
+        if is_last:
+            return Minimum(point, squares, jacobian, True)
     return Minimum(point, squares, jacobian, False)

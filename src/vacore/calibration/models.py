@@ -41,7 +41,7 @@ SKEWED = {"heston": _HESTON, "bates": _HESTON + _JUMPS, "merton": ("volatility",
 
 # Reversion, with a vol of vol for each unit of volatility; and jumps a year, with a size for each unit of volatility.
 _VARIANCE_STARTS = ((3.0, 4.0), (0.5, 2.0), (15.0, 10.0), (1.0, 8.0))
-_JUMP_STARTS = ((0.3, -0.8), (2.0, -0.3), (0.05, -2.0), (0.5, 0.4))
+_JUMP_STARTS = ((0.3, -0.8), (2.0, -0.3), (0.05, -2.0), (0.5, 0.4), (5.0, -0.5))
 
 
 def starts(model: str, near: float, far: float, lean: float) -> Iterator[dict[str, float]]:
@@ -60,7 +60,7 @@ def starts(model: str, near: float, far: float, lean: float) -> Iterator[dict[st
     if model == "merton":
         return ({"volatility": share * level} | each for share in (0.75, 0.4) for each in jumps)
     calmer = {"volatility": 0.85 * near, "long_run_volatility": 0.85 * far}
-    return (variance | calmer | jump for variance, jump in itertools.product(variances[:3], jumps))
+    return (variance | calmer | jump for variance, jump in itertools.product(variances[:3], jumps[:4]))
 
 
 def is_allowed(values: Values) -> bool:

@@ -14,7 +14,7 @@ from vacore.schedule.market_rules import MarketRules, Skewed, Steps
 from vacore.schedule.rates import Trial
 
 LEAST_VOLATILITY = 0.01  # with less, a law is too nearly a few points for Fourier's integrals
-_MOST_JUMP_VARIANCE = 4.0  # a year
+MOST_JUMP_VARIANCE = 4.0  # a year
 NO_JUMPS = _core.Jumps(intensity=0.0, mean=0.0, volatility=0.0)
 
 
@@ -37,7 +37,7 @@ class Jumping(Market):
         if self.jump_intensity and not (self.jump_mean or self.jump_volatility):
             cure = "the jumps have no size; give market.jump_mean or market.jump_volatility, or leave this out"
             refuse("market.jump_intensity", self.jump_intensity, cure, "unused")
-        if self._jump_variance > _MOST_JUMP_VARIANCE:
+        if self._jump_variance > MOST_JUMP_VARIANCE:
             problem = f"jumps of this size give the fund a volatility of {math.sqrt(self._jump_variance):.3g}"
             refuse("market.jump_intensity", self.jump_intensity, f"{problem}; lower it, or their size")
         super().__post_init__()
