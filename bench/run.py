@@ -12,7 +12,17 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy loads, so that the peer
 
 import sys
 
-from jobs import blocks, calibration, choices, fixed_rules, life_cycle, overheads, own_rules, random_rates, real_contracts
+from jobs import (
+    blocks,
+    calibration,
+    choices,
+    fixed_rules,
+    life_cycle,
+    overheads,
+    own_rules,
+    random_rates,
+    real_contracts,
+)
 
 JOBS = {
     job.__name__: job

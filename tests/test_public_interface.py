@@ -53,6 +53,7 @@ COMMANDS = [
     "trace glwb-in-force.toml --returns=0.01,0.02",
     f"simulate gmwb.toml {QUICK} --set market.drift=0.08 --paths 256",
     f"simulate life-cycle.toml {QUICK} --set contract.term=2 --paths 256",
+    "calibrate option-quotes.csv",
     "inspect OUT/rates.csv",
     "synthetic 4 --out OUT/policies.csv",
     "portfolio OUT/policies.csv --basis portfolio-basis.toml --key-rates 5,10 --set numerics.paths=256 --out OUT/r.csv",

@@ -32,7 +32,7 @@ def implied_deviation(log_strikes: Floats, prices: Floats, guesses: Floats) -> F
         slope = np.maximum(vega(log_strikes, deviations), 1e-300) / found
         step = (wanted - np.log(found)) / slope
         bend = log_strikes**2 / deviations**3 - deviations / 4 - slope
-        step /= np.maximum(1 + step * bend / 2, 0.5)
+        step /= np.minimum(np.maximum(1 + step * bend / 2, 0.5), 2)
         deviations = np.minimum(np.maximum(deviations + step, deviations / 3), 3 * deviations)
         if np.abs(step / deviations).max(initial=0) < 1e-4:  # which leaves about its cube
             break

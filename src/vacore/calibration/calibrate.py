@@ -8,7 +8,7 @@ import numpy as np
 
 from vacore._support.progress import warn
 from vacore._support.units import TIMES_A_YEAR
-from vacore._support.validation import INTEREST, MONEY, is_list, label, number, one_of, refuse, whole
+from vacore._support.validation import INTEREST, MONEY, Check, is_list, label, number, one_of, refuse, whole
 from vacore.calibration.case_text import table_lines
 from vacore.calibration.fitted_market import MODELS, REGIMES, kept_keys, market_of, rate_notes
 from vacore.calibration.from_quotes import fit_quotes, quote_fields
@@ -28,6 +28,10 @@ from vacore.results import Figures
 _MOST_REGIMES = 4  # a century of months hardly determines more
 _QUOTES = "head its columns term, strike and volatility, or term, strike, call and put"
 _HISTORY = "head them date and price, or date and return"
+
+
+def _checked(check: Check, key: str, value: object) -> Any:
+    return None if value is None else check(key, value)
 
 
 def _range(key: str, given: object) -> Range:
@@ -60,7 +64,9 @@ def _refuse_unused(why: str, **given: object) -> None:
             raise InputError(why, "leave it out", "unused", key=key)
 
 
-def _add_rates(carry: Carry, rates: object, day: datetime.date | None, compounding: str | None, notes: list[str]) -> None:
+def _add_rates(
+    carry: Carry, rates: object, day: datetime.date | None, compounding: str | None, notes: list[str]
+) -> None:
     source = open_source(rates, "rates")
     if (found := find_carry(source)) is None:
         cure = "head its columns term and zero rate, discount factor, dividend yield or forward; or give a case instead"
@@ -104,17 +110,11 @@ def calibrate(
         refuse("case", case, "give a Case, such as vacore.load returns")
     if fixed is not None and not isinstance(fixed, Mapping):
         refuse("fixed", fixed, "give a dict, as in {'variance_reversion': 1.5}")
-    model, compounding, day, column, sheet, cells = (
-        None if value is None else check(key, value)
-        for key, value, check in (
-            ("model", model, one_of(*MODELS)),
-            ("compounding", compounding, one_of(*TIMES_A_YEAR)),
-            ("date", date, calendar_day),
-            ("column", column, label),
-            ("sheet", sheet, label),
-            ("cells", cells, cell_range),
-        )
-    )
+    model = _checked(one_of(*MODELS), "model", model)
+    compounding = _checked(one_of(*TIMES_A_YEAR), "compounding", compounding)
+    day = _checked(calendar_day, "date", date)
+    column, sheet = _checked(label, "column", column), _checked(label, "sheet", sheet)
+    cells = _checked(cell_range, "cells", cells)
     carry, own = _given_carry(spot, rate, dividend_yield, compounding), None if case is None else case.market
     source = open_source(table, "table", sheet=sheet).within(cells)
     notes = [*source.notes, *(() if case is None else case.notes)]
@@ -133,8 +133,17 @@ def calibrate(
         from vacore.calibration.from_history import history_fields  # SciPy's optimiser is slow to import
 
         if model not in (None, REGIMES):
-            refuse("model", model, f"{source.name} is a history, so give {REGIMES}; or for quotes, {_QUOTES}", "conflict")
-        unused = {"fixed": fixed or None, "terms": terms, "strikes": strikes, "spot": spot, "rates": rates, "date": date}
+            refuse(
+                "model", model, f"{source.name} is a history, so give {REGIMES}; or for quotes, {_QUOTES}", "conflict"
+            )
+        unused = {
+            "fixed": fixed or None,
+            "terms": terms,
+            "strikes": strikes,
+            "spot": spot,
+            "rates": rates,
+            "date": date,
+        }
         _refuse_unused("it is for option quotes, and this is a history", **unused)
         _refuse_unused("the case gives the interest rates", rate=None if case is None else rate)
         history, model = read_history(*found, column, notes), REGIMES
@@ -142,19 +151,23 @@ def calibrate(
         kept = kept_keys(model, own, carry)
         fields = history_fields(history, count, dividend_yield, source.name, notes)
     else:
-        what, cure = ("history", _HISTORY) if model == REGIMES else ("option quotes", f"{_QUOTES}; for a history, {_HISTORY}")
+        what, cure = (
+            ("history", _HISTORY) if model == REGIMES else ("option quotes", f"{_QUOTES}; for a history, {_HISTORY}")
+        )
         raise InputError(f"{source.name} holds no {what} that vacore knows", cure, "malformed")
     result = _result(model, kept, fields, case, notes)
     warn(result.warnings)
     return result
 
 
-def _result(model: str, kept: dict[str, Any], fields: dict[str, Any], case: Case | None, notes: list[str]) -> Calibration:
+def _result(
+    model: str, kept: dict[str, Any], fields: dict[str, Any], case: Case | None, notes: list[str]
+) -> Calibration:
     keys = kept | fields["parameters"]
     market, warnings = market_of(keys), fields.pop("warnings")
     if not fields["converged"]:
         warnings.append("the search stopped before it had settled; fix a parameter, or try a simpler model")
-    figures = {name: Figures(fields.pop(name)) for name in ("parameters", "standard_errors", "fit")}
+    fields |= {name: Figures(fields[name]) for name in ("parameters", "standard_errors", "fit")}
     return Calibration(
         model=model,
         market=market,
@@ -162,6 +175,5 @@ def _result(model: str, kept: dict[str, Any], fields: dict[str, Any], case: Case
         case_lines=tuple(table_lines("market", keys)),
         notes=tuple(dict.fromkeys(notes)),
         warnings=tuple(warnings),
-        **figures,
         **fields,
     )

@@ -17,7 +17,16 @@ from vacore.io.market_data.carry import Carry
 
 REGIMES = "regime_switching"
 MODELS = (*SKEWED, "term_structure", "black_scholes", REGIMES)
-_OF_THE_FUND = (*PARAMETERS, "implied_volatility", "volatilities", "switch_chances", "regime", "excess_drifts", "up", "down")
+_OF_THE_FUND = (
+    *PARAMETERS,
+    "implied_volatility",
+    "volatilities",
+    "switch_chances",
+    "regime",
+    "excess_drifts",
+    "up",
+    "down",
+)
 _OF_RANDOM_RATES = ("mean_reversion", "rate_volatility", "rate_correlation")
 
 

@@ -41,7 +41,10 @@ def pairs_by_term(table: OptionTable, strikes: Floats, scale: float) -> dict[flo
     usable = (prices.values > prices.half_spreads) & (prices.half_spreads >= 0) & (table.terms[prices.rows] > 0)
     usable &= ~np.isnan(strikes[prices.rows])
     calls, puts = (
-        {(table.terms[row], strikes[row]): value for row, value in zip(prices.rows[own], prices.values[own], strict=True)}
+        {
+            (table.terms[row], strikes[row]): value
+            for row, value in zip(prices.rows[own], prices.values[own], strict=True)
+        }
         for own in (usable & (prices.sides == CALL), usable & (prices.sides == PUT))
     )
     found: dict[float, list[tuple[float, float]]] = {}
@@ -99,7 +102,9 @@ def forwards_at(
     else:
         return None
     if parity and (gap := np.abs(np.interp(implied[0], terms, forwards) / implied[1] - 1).max()) > _DISAGREES:
-        notes.append(f"put-call parity implies forwards that differ by up to {gap:.1%}; check the spot and the dividends")
+        notes.append(
+            f"put-call parity implies forwards that differ by up to {gap:.1%}; check the spot and the dividends"
+        )
     return np.asarray(forwards)
 
 

@@ -44,7 +44,9 @@ def _warnings(fit: RegimeFit, months: int) -> list[str]:
     return warnings
 
 
-def history_fields(history: History, count: int, dividend_yield: float | None, name: str, notes: list[str]) -> dict[str, Any]:
+def history_fields(
+    history: History, count: int, dividend_yield: float | None, name: str, notes: list[str]
+) -> dict[str, Any]:
     """Those of a `Calibration` that depend on its being of a history."""
     _check(history, count, name)
     returns, months = history.log_returns + (dividend_yield or 0.0) / 12, history.months

@@ -45,7 +45,9 @@ def fit_quotes(surface: Surface, model: str, kept: dict[str, Any], fixed: Mappin
 def _fit_warnings(fit: QuoteFit, model: str) -> list[str]:
     surface, misses = fit.surface, np.abs(fit.fitted - fit.surface.volatilities)
     worst, rms = int(misses.argmax()), float(np.sqrt(np.mean(misses**2)))
-    where = f"line {surface.lines[worst]}, at {surface.terms[worst]:.3g} years and a strike of {surface.strikes[worst]:.6g}"
+    where = (
+        f"line {surface.lines[worst]}, at {surface.terms[worst]:.3g} years and a strike of {surface.strikes[worst]:.6g}"
+    )
     told = f"the worst quote is on {where}, and is missed by {100 * misses[worst]:.1f} points"
     cure = "check it, or narrow the terms or the strikes" + (", or try another model" if model != "bates" else "")
     if model == "term_structure":

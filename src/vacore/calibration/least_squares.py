@@ -27,7 +27,14 @@ class Minimum:
 
 
 def minimize(
-    problem: Problem, start: Floats, low: Floats, high: Floats, *, tolerance: float, steps: int, known: Minimum | None = None
+    problem: Problem,
+    start: Floats,
+    low: Floats,
+    high: Floats,
+    *,
+    tolerance: float,
+    steps: int,
+    known: Minimum | None = None,
 ) -> Minimum:
     """The last step is the one that promises to lower the sum of squares by less than the share `tolerance`.
 

@@ -94,6 +94,6 @@ def fit_term_structure(surface: Surface, market: Market) -> QuoteFit:
             moved = 100 * np.abs(fitted - surface.volatilities).max()
             warnings.append(
                 f"the quotes' total variance{net} {does} {spans} years, which no market allows; the nearest term "
-                f"structure that does not is taken, and moves a volatility by up to {moved:.2f} points; check those terms"
+                f"structure that does not is taken, which moves a quote by up to {moved:.2f} points; check those terms"
             )
     return QuoteFit(surface, {"implied_volatility": pairs}, fitted, found.converged, warnings=tuple(warnings))

@@ -45,7 +45,7 @@ _JUMP_STARTS = ((0.3, -0.8), (2.0, -0.3), (0.05, -2.0), (0.5, 0.4), (5.0, -0.5))
 
 
 def starts(model: str, near: float, far: float, lean: float) -> Iterator[dict[str, float]]:
-    """Far apart, and the likeliest first. `near` and `far` are volatilities at the money, and `lean` the skew's sign."""
+    """Far apart, the likeliest first. `near` and `far` are volatilities at the money; `lean` is the skew's sign."""
     level = (near + far) / 2
     variances = [
         dict(zip(_HESTON, (near, far, speed, noise * level, 0.6 * lean), strict=True))

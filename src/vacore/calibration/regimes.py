@@ -105,7 +105,7 @@ def _starts(returns: Floats, count: int) -> list[Floats]:
 def _in_order(point: Floats, count: int) -> Floats:
     order, odds, off = np.argsort(point[count : 2 * count]), np.zeros((count, count)), ~np.eye(count, dtype=bool)
     odds[off] = point[2 * count :]
-    return np.r_[point[order], point[count + order], odds[order][:, order][off]]
+    return np.concatenate([point[order], point[count + order], odds[order][:, order][off]])
 
 
 def fit_regimes(returns: Floats, count: int) -> RegimeFit:

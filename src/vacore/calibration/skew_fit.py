@@ -34,7 +34,9 @@ class _Misses:
         self._terms = list(zip(terms.tolist(), rate_variance(market, terms).tolist(), strict=True))
         self._strikes, self._put_less_call = np.exp(self._logs), np.minimum(np.expm1(self._logs), 0)
         self._ceilings = 0.999999 * np.minimum(self._strikes, 1)
-        self._low, self._high = (self.point({key: getattr(PARAMETERS[key], end) for key in free}) for end in ("low", "high"))
+        self._low, self._high = (
+            self.point({key: getattr(PARAMETERS[key], end) for key in free}) for end in ("low", "high")
+        )
         self._deviations = surface.volatilities * self._roots  # the latest, from which the next are sought
         self.sharpen(_ROUGH)
 

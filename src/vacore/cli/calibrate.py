@@ -35,7 +35,9 @@ def _by_quote(fit: Any) -> str:
     """A grid of each quote's miss if that is small enough to read, and else a line for each term."""
     terms, strikes = sorted(set(fit.term.tolist())), sorted({f"{each:.6g}" for each in fit.strike}, key=float)
     if len(terms) <= _WIDEST_GRID and len(strikes) <= _LONGEST_GRID and len(fit.term) > len(terms):
-        misses = {(f"{strike:.6g}", term): miss for strike, term, miss in zip(fit.strike, fit.term, fit.miss, strict=True)}
+        misses = {
+            (f"{strike:.6g}", term): miss for strike, term, miss in zip(fit.strike, fit.term, fit.miss, strict=True)
+        }
         cells = {key: f"{100 * miss:+z.2f}" for key, miss in misses.items()}
         rows = [[strike, *(cells.get((strike, term), "") for term in terms)] for strike in strikes]
         header = ["strike \\ years", *(f"{term:.3g}" for term in terms)]
@@ -54,7 +56,8 @@ def _by_quote(fit: Any) -> str:
 def _quotes(result: "Calibration") -> list[str]:
     from vacore.calibration.surface import why_left_out
 
-    assert result.squared_error is not None and result.rms_error is not None
+    assert result.squared_error is not None
+    assert result.rms_error is not None
     facts = [
         f"The RMS miss is {100 * result.rms_error:.3f} volatility points, and the squares of the misses add up to "
         f"{1e4 * result.squared_error:,.3f}.",
@@ -63,12 +66,15 @@ def _quotes(result: "Calibration") -> list[str]:
     if result.left_out:
         facts.append(f"Left out: {why_left_out(dict(result.left_out))}.")
     if abs(result.dividend_yield or 0) > 5e-5:
-        facts.append(f"The forwards imply a dividend_yield of {result.dividend_yield:.4f}, for an index-linked contract.")
+        facts.append(
+            f"The forwards imply a dividend_yield of {result.dividend_yield:.4f}, for an index-linked contract."
+        )
     return [_by_quote(result.fit), "\n".join(facts)]
 
 
 def _history(result: "Calibration") -> list[str]:
-    assert result.regime is not None and result.regime_chances is not None
+    assert result.regime is not None
+    assert result.regime_chances is not None
     chance = result.regime_chances[result.regime - 1]
     return [
         f"The log-likelihood is {result.log_likelihood:,.3f}.\nThe last month suggests regime = {result.regime} for "
@@ -117,7 +123,9 @@ def _check_outputs(options: Options) -> list[str]:
         raise InputError("--set changes a case, and none is given", "add --case, or use --fix", "unused", key="--set")
     if options.plot is not None and not options.plot.lower().endswith(_PICTURES):
         raise InputError("", f"end the name with one of {', '.join(_PICTURES)}", key="--plot", value=options.plot)
-    outputs = [(name, what) for name, what in ((options.out, "case file"), (options.plot, "picture")) if name is not None]
+    outputs = [
+        (name, what) for name, what in ((options.out, "case file"), (options.plot, "picture")) if name is not None
+    ]
     for name, what in outputs:
         check_writable(name, what, inputs=inputs)
         inputs.append(name)

@@ -41,7 +41,14 @@ def _smiles(fit: Figures, ax: Axes | None) -> Axes:
         own = fit.term == term
         label = f"{365 * term:.0f} days" if term < 0.99 else f"{term:.3g} year" + "s" * (f"{term:.3g}" != "1")
         ax.plot(fit.moneyness[own], fit.quoted[own], "o", color=color, markersize=3.5 if own.sum() < 30 else 1.5)
-        ax.plot(fit.moneyness[own], fit.fitted[own], color=color, linewidth=1.1, label=label, marker="_" * int(own.sum() == 1))
+        ax.plot(
+            fit.moneyness[own],
+            fit.fitted[own],
+            color=color,
+            linewidth=1.1,
+            label=label,
+            marker="_" * int(own.sum() == 1),
+        )
     legend(ax, 4)
     return ax
 

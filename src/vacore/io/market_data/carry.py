@@ -11,6 +11,7 @@ from vacore.io.market_data.layouts import Columns
 from vacore.io.tables.faults import shown
 
 ByTerm = tuple[Floats, Floats]  # increasing terms, and a value at each
+LARGEST_DECIMAL = 0.15  # of rates that nothing marks as percent or as decimals
 _ONE_DAY = "keep the quotes of one underlying at one time"
 
 
@@ -54,7 +55,9 @@ def _positive(cells: Cells) -> Floats:
     return values
 
 
-def _interest(columns: Columns, roles: tuple[str, str], terms: Floats, compounding: str | None, notes: list[str]) -> ByTerm:
+def _interest(
+    columns: Columns, roles: tuple[str, str], terms: Floats, compounding: str | None, notes: list[str]
+) -> ByTerm:
     """From a column of factors if there is one, since those leave no doubt, and else from one of rates."""
     factor, rate = roles
     if factor in columns:
@@ -63,7 +66,7 @@ def _interest(columns: Columns, roles: tuple[str, str], terms: Floats, compoundi
         cells.require(~(np.abs(rates) * terms > 0.5 * terms + 0.01), "which is no such factor", "give one such as 0.97")
     else:
         cells = columns[rate]
-        rates = cells.decimals(lambda values: np.abs(values).max(), 0.15, 0.5, notes)
+        rates = cells.decimals(lambda values: np.abs(values).max(), LARGEST_DECIMAL, 0.5, notes)
         cells.require(~(np.abs(rates) > 0.5), "which is no rate a year", "give one such as 0.03 or 3%")
         rates = continuous(rates, compounding)
     distinct, means = _by_term(cells, terms, rates, 1e-3)

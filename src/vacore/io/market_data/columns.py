@@ -110,7 +110,7 @@ class Cells:
 
     def terms(self, today: date | None, notes: list[str]) -> Floats:
         """In years, from numbers, labels such as 6M, or dates."""
-        labelled = {text: years for text in self._distinct if (years := labelled_tenor(text)) is not None}
+        labelled = {text: term for text in self._distinct if (term := labelled_tenor(text)) is not None}
         rest = [k for k, text in enumerate(self.texts) if text not in labelled]
         years, others = self._spread(labelled), self.at(rest)
         if rest and is_date(others.texts[0]) and terms_a_year(self.heading) is None:
@@ -162,8 +162,7 @@ def body_of(source: Source, separator: str, header: Row, indices: Sequence[int],
     labels = {cell for cell in cells if not is_number(cell) and is_key(cell)}
     # The shared rules tell data from notes by a number in the first column.
     numbered = [
-        row.with_cell(key, "0") if row.line > header.line and row.cell(key) in labels and row.filled[1:] else row
-        for row in rows.values()
+        row.with_cell(key, "0") if row.line > header.line and row.cell(key) in labels else row for row in rows.values()
     ]
     columns = [Column(header.cell(index) or "a key", "(?!)") for index in indices[:2]]
     table = collect_table(numbered, columns, Layout(separator, header, header.line + 1, tuple(indices)), source.name)

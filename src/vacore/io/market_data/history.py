@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from itertools import pairwise
 
 import numpy as np
 
@@ -68,7 +69,7 @@ def find_history(source: Source) -> tuple[Body, int] | None:
     """Its rows and its column of dates, or None if nothing in it looks like a history."""
     separator = separator_of(source)
     opening = source.opening(separator)
-    for header, below in zip(opening, opening[1:], strict=False):
+    for header, below in pairwise(opening):
         if (key := _key(header, below)) is not None:
             others = [index for index, cell in enumerate(header.cells) if cell and index != key]
             return (body_of(source, separator, header, [key, *others], _is_day), key) if others else None

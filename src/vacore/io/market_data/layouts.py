@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 from vacore.io.curves.quotes import labelled_tenor
 from vacore.io.market_data.columns import Body, Cells, body_of, is_blank, is_date, separator_of
@@ -48,9 +49,9 @@ def find_quotes(source: Source) -> Found | None:
     opening = source.opening(separator)
     if _is_ore(opening):
         return _ore(source, separator)
-    if header := _header(opening, is_quoted):
+    if (header := _header(opening, is_quoted)) and not _is_of_a_fund(header):
         return _long(source, separator, header)
-    for row, below in zip(opening, opening[1:], strict=False):
+    for row, below in pairwise(opening):
         if (terms_across := _grid_direction(row, below)) is not None:
             return _grid(source, separator, row, terms_across=terms_across)
     return None
@@ -69,6 +70,11 @@ def _header(rows: list[Row], is_wanted: Callable[[str | None], bool]) -> Row | N
             if "term" in roles and any(map(is_wanted, roles)):
                 return row
     return None
+
+
+def _is_of_a_fund(header: Row) -> bool:
+    """As "month, price" is."""
+    return {role_of(cell) for cell in header.filled} <= {None, "term", "date", "price", "last"}
 
 
 def _places(header: Row, source: str) -> dict[str, int]:
@@ -169,22 +175,26 @@ def _ore(source: Source, separator: str) -> Found:
     for row in source.rows(separator):
         if not row.text.startswith("#") and row.filled[1:] and (key := _ORE_KEY.fullmatch(row.filled[1])):
             if len(row.filled) != 3:
-                raise line_error(source.name, row.line, f"{shown(row.text)} is not a date, a key and a value", "mend it")
-            term, strike, *rest = [*key[3].split("/"), ""]
+                raise line_error(
+                    source.name, row.line, f"{shown(row.text)} is not a date, a key and a value", "mend it"
+                )
+            term, strike, *rest = f"{key[3]}/".split("/")
             if rest not in ([], [""], ["C", ""], ["P", ""]):
                 problem = f"{shown(row.filled[1])} is not quoted by strike"
                 raise line_error(source.name, row.line, problem, "give it a strike or ATMF, or remove it")
             cells = (row.filled[0], key[2], term, strike, "".join(rest) or "C", row.filled[2])
             kinds.setdefault(key[1], []).append(Row(row.line, cells))
 
+    kind, role = ("_OPTION/RATE_LNVOL", "volatility") if "_OPTION/RATE_LNVOL" in kinds else ("_OPTION/PRICE", "price")
+    if not (names := {row.cells[1] for row in kinds.get(kind, ())}):
+        raise line_error(source.name, 1, "this market data of ORE's has no EQUITY_OPTION quotes", "add them")
+
     def table(kind: str, role: str, *roles: str) -> Columns:
+        """Only of the underlyings that have options."""
         header = Row(0, ("date", "underlying", "term", "strike", "type", role))
         body = Body(source, header, [row for row in kinds.get(kind, ()) if row.cells[1] in names], ())
         return {name: body.column(header.cells.index(name)) for name in ("date", role, *roles)} if body.rows else {}
 
-    kind, role = ("_OPTION/RATE_LNVOL", "volatility") if "_OPTION/RATE_LNVOL" in kinds else ("_OPTION/PRICE", "price")
-    if not (names := {row.cells[1] for row in kinds.get(kind, ())}):
-        raise line_error(source.name, 1, "this market data of ORE's has no EQUITY_OPTION quotes", "add them")
     carry = table("_FWD/PRICE", "forward", "term") or table("_DIVIDEND/RATE", "dividend", "term")
     others = [each for each in (table("/PRICE", "spot"), carry) if each]
     return Found(table(kind, role, "underlying", "term", "strike", "type"), others)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from vacore._support.units import Floats, Mask
 from vacore._support.validation import missing, refuse
 from vacore.errors import InputError
-from vacore.io.market_data.carry import Carry, read_carry
+from vacore.io.market_data.carry import LARGEST_DECIMAL, Carry, read_carry
 from vacore.io.market_data.columns import Cells
 from vacore.io.market_data.headings import STRIKES, is_quoted, role_of
 from vacore.io.market_data.layouts import AT_THE_MONEY, PRICES_IN_ROWS, Columns, Found
@@ -76,7 +76,11 @@ def read_options(
     columns, today = on_one_day(found.columns, today)
     name = columns["term"].source.name
     notes += found.notes
-    if "underlying" in columns and len(names := sorted(set(columns["underlying"].texts))) > 1 and not is_number(names[0]):
+    if (
+        "underlying" in columns
+        and len(names := sorted(set(columns["underlying"].texts))) > 1
+        and not is_number(names[0])
+    ):
         raise InputError(f"{name} has quotes on {listed(names, 4)}", "keep those of one underlying", "malformed")
     terms = columns["term"].terms(today, notes)
     strikes, unit, at_forward = _strikes(columns, terms, notes)
@@ -87,8 +91,9 @@ def read_options(
     volatilities = prices = None
     if kind := next((kind for kind in ("volatility", "variance") if kind in wanted), None):
         volatilities = _quoted(columns, kind, terms, notes)
-    if kind := next((kind for kind in ("price", "last") if kind in wanted), None):
-        prices = _quoted(columns, kind, terms, notes)
+        notes += _decimals_among_percent(columns)
+    if priced := next((kind for kind in ("price", "last") if kind in wanted), None):
+        prices = _quoted(columns, priced, terms, notes)
     if volatilities is None and (prices is None or (prices.sides == EITHER).any()):
         problem = "it does not say which prices are of calls and which of puts" if prices else "it holds no quotes"
         cure = "head them call and put, or add a column headed type" if prices else "fill them in"
@@ -97,6 +102,20 @@ def read_options(
     if volatilities is not None:  # a grid's terms may all be on its first line
         lines = np.array(next(cells for role, cells in columns.items() if is_quoted(role)).lines)
     return OptionTable(name, lines, terms, strikes, unit, at_forward, volatilities, prices, today)
+
+
+def _decimals_among_percent(columns: Columns) -> list[str]:
+    """Beside volatilities in percent, a rate of 0.1 may mean 0.1%."""
+    volatilities = [cells for role, cells in columns.items() if role.startswith("volatility")]
+    if not any(cells.in_percent or np.nanmax(cells.numbers(), initial=0) > 3 for cells in volatilities):
+        return []
+    rates = [cells for role, cells in columns.items() if role in ("rate", "dividend") and not cells.in_percent]
+    sizes = {cells.heading: np.nanmax(np.abs(cells.numbers()), initial=0) for cells in rates}
+    return [
+        f"under {shown(heading)}, {size:g} is read as {100 * size:g}%; if it is in percent, end the heading with (%)"
+        for heading, size in sizes.items()
+        if 0 < size <= LARGEST_DECIMAL
+    ]
 
 
 def _wanted(columns: Columns, column: str | None) -> set[str]:
@@ -114,7 +133,9 @@ def _strikes(columns: Columns, terms: Floats, notes: list[str]) -> tuple[Floats,
     if role is None:
         first = np.zeros(len(terms), bool)
         first[np.unique(terms, return_index=True)[1]] = True
-        columns["term"].require(first, "as on an earlier line", "add a column of strikes, or keep one row for each term")
+        columns["term"].require(
+            first, "as on an earlier line", "add a column of strikes, or keep one row for each term"
+        )
         notes.append("there is no column of strikes, so each quote is taken to be at the forward")
         return np.full(len(terms), np.nan), "forward", first
     given = columns[role]
