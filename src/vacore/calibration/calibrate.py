@@ -150,6 +150,7 @@ def calibrate(
         count = 2 if regimes is None else whole(2, _MOST_REGIMES)("regimes", regimes)
         kept = kept_keys(model, own, carry)
         fields = history_fields(history, count, dividend_yield, source.name, notes)
+        notes += [f"the history's drift replaces the case's, of {kept['drift']:g}"] if "drift" in kept else []
     else:
         what, cure = (
             ("history", _HISTORY) if model == REGIMES else ("option quotes", f"{_QUOTES}; for a history, {_HISTORY}")

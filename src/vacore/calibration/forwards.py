@@ -6,6 +6,7 @@ import numpy as np
 
 from vacore._support.units import Floats
 from vacore._support.validation import missing
+from vacore.errors import InputError
 from vacore.inputs.curve import Curve
 from vacore.inputs.market import Market
 from vacore.io.market_data.carry import ByTerm, Carry
@@ -50,7 +51,12 @@ def pairs_by_term(table: OptionTable, strikes: Floats, scale: float) -> dict[flo
     found: dict[float, list[tuple[float, float]]] = {}
     for term, strike in sorted(calls.keys() & puts.keys()):
         found.setdefault(float(term), []).append((strike, scale * (calls[term, strike] - puts[term, strike])))
-    return {term: Pairs(*np.array(rows).T) for term, rows in found.items()}
+    pairs = {term: Pairs(*np.array(rows).T) for term, rows in found.items()}
+    slopes = [each.discount() for each in pairs.values() if len(each.strikes) > 2]
+    if slopes and not 0.1 < (slope := float(np.median(slopes))) < 1.5:
+        problem = f"{table.name}: put-call parity gives these prices a discount factor of {slope:.3g}"
+        raise InputError(problem, "check which are the calls, and that prices and strikes have one unit", "malformed")
+    return pairs
 
 
 def _along(given: ByTerm, terms: Floats, what: str, notes: list[str]) -> Floats:

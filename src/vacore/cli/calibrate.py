@@ -61,7 +61,8 @@ def _quotes(result: "Calibration") -> list[str]:
     facts = [
         f"The RMS miss is {100 * result.rms_error:.3f} volatility points, and the squares of the misses add up to "
         f"{1e4 * result.squared_error:,.3f}.",
-        f"The quotes reach {result.longest_term:.3g} years. Beyond that, values rest on the model alone.",
+        f"The quotes reach {result.longest_term:.3g} years. Beyond that, values rest on the model"
+        + (" and on the last forward rate." if result.case is None else "."),
     ]
     if result.left_out:
         facts.append(f"Left out: {why_left_out(dict(result.left_out))}.")

@@ -4,17 +4,31 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from vacore.plots._canvas import BLUE, GREEN, INK, ORANGE, PINK, RED, SKY, Axes, axes, expect, legend, matplotlib
+from vacore.plots._canvas import (
+    BLUE,
+    GREEN,
+    INK,
+    ORANGE,
+    PINK,
+    RED,
+    SKY,
+    Axes,
+    axes,
+    expect,
+    legend,
+    matplotlib,
+    whole_years,
+)
 from vacore.results import Figures
 
 if TYPE_CHECKING:
     from vacore.calibration.result import Calibration
 
-_COLORS = (RED, ORANGE, GREEN, SKY, BLUE, PINK, INK)
+_COLORS = (RED, ORANGE, GREEN, SKY, BLUE, PINK, "#8c8c8c", INK)
 
 
 def calibration(result: "Calibration", *, ax: Axes | None = None) -> Axes:
-    """Quotes as dots and the model as lines, for up to seven terms. For regimes, each month's return and regime."""
+    """Quotes as dots and the model as lines, for up to eight terms. For regimes, each month's return and regime."""
     from vacore.calibration.result import Calibration
 
     expect("result", result, Calibration, "vacore.calibrate")
@@ -59,9 +73,10 @@ def _regimes(fit: Figures, count: int, ax: Axes | None) -> Axes:
     times = start + np.arange(len(fit.month)) / (12 if is_dated else 1)
     ax = axes(ax, "Year" if is_dated else "Month", "Log return in the month")
     likeliest = np.argmax([fit[f"regime_{k + 1}"] for k in range(count)], axis=0)
-    for k, color in enumerate((SKY, RED) if count == 2 else (SKY, ORANGE, RED, INK, PINK, GREEN)[:count]):
+    for k, color in enumerate((SKY, RED) if count == 2 else (SKY, ORANGE, RED, INK)[:count]):
         own = likeliest == k
         ax.vlines(times[own], 0, fit.log_return[own], color=color, linewidth=1, label=f"Likeliest in regime {k + 1}")
     ax.axhline(0, color=INK, linewidth=0.5)
+    whole_years(ax)
     legend(ax)
     return ax

@@ -70,6 +70,8 @@ def _interest(
         cells.require(~(np.abs(rates) > 0.5), "which is no rate a year", "give one such as 0.03 or 3%")
         rates = continuous(rates, compounding)
     distinct, means = _by_term(cells, terms, rates, 1e-3)
+    if count := len(np.unique(terms[terms > 0])) - len(distinct):
+        notes.append(f"{shown(cells.heading)} is blank for {count} of the terms, which take it from the others")
     return distinct, means * distinct
 
 

@@ -1,10 +1,11 @@
 """One column of market data, as numbers, decimals, dates or terms."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,6 +23,7 @@ from vacore.io.tables.rows import Row, sniff_separator
 from vacore.io.tables.sources import Source
 from vacore.io.tables.table import Table, collect_table
 
+_NO_UNITS = Row(0, ())
 _MOST_ROWS = 200_000
 _NO_VALUE = re.compile(r"|[-–—.]+|#?n/?a|nan|null|none", re.IGNORECASE)  # noqa: RUF001
 _LONGEST_BARE_TERM = 30  # years; a larger number may well count days
@@ -143,10 +145,21 @@ class Body:
     header: Row
     rows: Sequence[Row]
     remarks: Sequence[str]
+    units: Row = _NO_UNITS  # a row of them below the header
 
     def column(self, index: int) -> Cells:
         lines, texts = [row.line for row in self.rows], [row.cell(index) for row in self.rows]
-        return Cells(self.source, self.header.cell(index) or f"column {index + 1}", lines, texts)
+        heading, unit = self.header.cell(index) or f"column {index + 1}", self.units.cell(index).strip("()[]")
+        is_known = says_percent(unit) or terms_a_year(unit)
+        return Cells(self.source, f"{heading} ({unit})" if is_known else heading, lines, texts)
+
+
+def headers_and_first_rows(rows: Sequence[Row]) -> Iterator[tuple[Row, Row]]:
+    """Each row with the next, and then with the one after if a row of units may stand between them."""
+    yield from pairwise(rows)
+    for header, units, first in zip(rows, rows[1:], rows[2:], strict=False):
+        if not any(map(is_number, units.cells)):
+            yield header, first
 
 
 def separator_of(source: Source) -> str:
@@ -166,4 +179,6 @@ def body_of(source: Source, separator: str, header: Row, indices: Sequence[int],
     ]
     columns = [Column(header.cell(index) or "a key", "(?!)") for index in indices[:2]]
     table = collect_table(numbered, columns, Layout(separator, header, header.line + 1, tuple(indices)), source.name)
-    return Body(source, header, [rows[row.line] for row in table.rows], [row.text for row in table.notes])
+    units = next((row for row in table.notes if header.line < row.line < table.rows[0].line), _NO_UNITS)
+    titles = [row.text for row in table.notes if row is not units]
+    return Body(source, header, [rows[row.line] for row in table.rows], titles, units)

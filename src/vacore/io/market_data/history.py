@@ -5,13 +5,12 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from itertools import pairwise
 
 import numpy as np
 
 from vacore._support.units import Floats
 from vacore._support.validation import missing, refuse
-from vacore.io.market_data.columns import Body, Cells, body_of, is_date, separator_of
+from vacore.io.market_data.columns import Body, Cells, body_of, headers_and_first_rows, is_date, separator_of
 from vacore.io.market_data.headings import role_of, squeezed, title_says_percent
 from vacore.io.tables.cells import is_number
 from vacore.io.tables.faults import listed, shown
@@ -43,7 +42,7 @@ class History:
 
 def _as_day(cell: str) -> str:
     """A month as its first day. Anything else is left as it is."""
-    if found := _MONTH.fullmatch(cell):
+    if found := _MONTH.fullmatch(cell.removesuffix(".0")):
         return f"{found[1] or found[3]}-{found[2] or found[4]}-01"
     if found := _MONTH_FIRST.fullmatch(cell):
         return f"{found[2]}-{found[1]}-01" if found[1].isdigit() else f"1 {found[1]} {found[2]}"
@@ -69,7 +68,7 @@ def find_history(source: Source) -> tuple[Body, int] | None:
     """Its rows and its column of dates, or None if nothing in it looks like a history."""
     separator = separator_of(source)
     opening = source.opening(separator)
-    for header, below in pairwise(opening):
+    for header, below in headers_and_first_rows(opening):
         if (key := _key(header, below)) is not None:
             others = [index for index, cell in enumerate(header.cells) if cell and index != key]
             return (body_of(source, separator, header, [key, *others], _is_day), key) if others else None

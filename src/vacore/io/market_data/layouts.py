@@ -3,11 +3,10 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
 
 from vacore.io.curves.quotes import labelled_tenor
-from vacore.io.market_data.columns import Body, Cells, body_of, is_blank, is_date, separator_of
-from vacore.io.market_data.headings import STRIKES, is_quoted, role_of, terms_a_year, title_says_percent
+from vacore.io.market_data.columns import Body, Cells, body_of, headers_and_first_rows, is_blank, is_date, separator_of
+from vacore.io.market_data.headings import STRIKES, is_quoted, role_of, says_percent, terms_a_year, title_says_percent
 from vacore.io.tables.cells import is_number
 from vacore.io.tables.faults import line_error, listed, shown
 from vacore.io.tables.rows import Row
@@ -16,6 +15,7 @@ from vacore.io.tables.sources import Source
 AT_THE_MONEY = re.compile(r"atm ?(f|fwd|forward)?", re.IGNORECASE)
 CARRY = ("rate", "discount", "dividend", "dividend factor", "forward")
 PRICES_IN_ROWS = "a grid holds implied volatilities, so give prices in columns headed term, strike, call and put"
+_BESIDE_GRID = (*CARRY, "spot", "date")
 _ORE_KEY = re.compile(r"EQUITY(/PRICE|_DIVIDEND/RATE|_FWD/PRICE|_OPTION/\w+)/([^/]+/[^/]+)/?(.*)")
 
 Columns = dict[str, Cells]  # by role, all of one length
@@ -51,9 +51,10 @@ def find_quotes(source: Source) -> Found | None:
         return _ore(source, separator)
     if (header := _header(opening, is_quoted)) and not _is_of_a_fund(header):
         return _long(source, separator, header)
-    for row, below in pairwise(opening):
-        if (terms_across := _grid_direction(row, below)) is not None:
-            return _grid(source, separator, row, terms_across=terms_across)
+    for row, below in headers_and_first_rows(opening):
+        key = _grid_key(row, below)
+        if (terms_across := _grid_direction(row, below, key)) is not None:
+            return _grid(source, separator, row, key, terms_across=terms_across)
     return None
 
 
@@ -101,10 +102,14 @@ def _long(source: Source, separator: str, header: Row) -> Found:
     columns = {role: cells for role, index in places.items() if not (cells := body.column(index)).is_empty}
     if "underlying" in columns and "spot" not in columns and len(set(columns["underlying"].texts)) == 1:
         columns |= {"spot": columns["underlying"]} if is_number(columns["underlying"].texts[0]) else {}
-    unread = [cell for index, cell in enumerate(header.cells) if cell and index not in places.values()]
-    if not any(role in places for role in STRIKES) and any("delta" in cell.lower() for cell in unread):
+    if not any(role in places for role in STRIKES) and any("delta" in cell.lower() for cell in header.cells):
         raise line_error(source.name, header.line, "the quotes are by delta", "give each its strike or moneyness")
-    return Found(columns, notes=[f"{source.name}: nothing is read from {listed(unread)}"] if unread else [])
+    return Found(columns, notes=_unread(source, header, list(places.values())))
+
+
+def _unread(source: Source, header: Row, read: list[int]) -> list[str]:
+    unread = [cell for index, cell in enumerate(header.cells) if cell and index not in read]
+    return [f"{source.name}: nothing is read from {listed(unread)}"] if unread else []
 
 
 def _corner(cell: str) -> tuple[str, str]:
@@ -113,10 +118,19 @@ def _corner(cell: str) -> tuple[str, str]:
     return parts[0], parts[1] if parts[1:] else ""
 
 
-def _grid_direction(header: Row, below: Row) -> bool | None:
+def _grid_key(header: Row, below: Row) -> int:
+    """The column that names the rows."""
+    named = (index for index, cell in enumerate(header.cells) if role_of(cell) in ("term", *STRIKES))
+    return next(named, next(index for index, cell in enumerate(below.cells) if cell))
+
+
+def _across(header: Row, key: int) -> list[int]:
+    return [index for index, cell in enumerate(header.cells) if index != key and (_is_strike(cell) or _is_term(cell))]
+
+
+def _grid_direction(header: Row, below: Row, start: int) -> bool | None:
     """If this is the header of a grid, whether the terms run across it."""
-    start = next(index for index, cell in enumerate(below.cells) if cell)
-    corner, across = header.cell(start), [cell for cell in header.cells[start + 1 :] if cell and not role_of(cell)]
+    corner, across = header.cell(start), [header.cells[index] for index in _across(header, start)]
     if len(across) < 2 or _is_strike(corner) or _is_term(corner):
         return None
     roles = [role_of(part) for part in _corner(corner)]
@@ -130,10 +144,8 @@ def _grid_direction(header: Row, below: Row) -> bool | None:
     return True if roles[0] in STRIKES else False if roles[0] == "term" else None
 
 
-def _grid(source: Source, separator: str, header: Row, *, terms_across: bool) -> Found:
-    below = next(row for row in source.opening(separator) if row.line > header.line)
-    key = next(index for index, cell in enumerate(below.cells) if cell)
-    across = [index for index, cell in enumerate(header.cells) if index > key and cell and not role_of(cell)]
+def _grid(source: Source, separator: str, header: Row, key: int, *, terms_across: bool) -> Found:
+    across = _across(header, key)
     body = body_of(source, separator, header, [key, *across], _is_strike if terms_across else _is_term)
     _check_holds_volatilities(body)
     pairs = [(k, index) for k, row in enumerate(body.rows) for index in across if not is_blank(row.cell(index))]
@@ -141,21 +153,28 @@ def _grid(source: Source, separator: str, header: Row, *, terms_across: bool) ->
     names = _corner(header.cell(key))
     term = next((name for name in names if role_of(name) == "term"), "term")
     strike = next((name for name in names if role_of(name) in STRIKES), "strike")
-    down = replace(body.column(key).at(rows), heading=strike if terms_across else term)
+    down = body.column(key).at(rows)
+    down = (
+        down
+        if role_of(header.cell(key)) in ("term", *STRIKES)
+        else replace(down, heading=strike if terms_across else term)
+    )
     tops = [header.cells[index] for _, index in pairs]
     top = Cells(source, term if terms_across else strike, [header.line] * len(pairs), tops)
     cells = [body.rows[k].cell(index) for k, index in pairs]
-    in_percent = any(map(title_says_percent, body.remarks))
+    in_percent = any(map(title_says_percent, body.remarks)) or says_percent(body.units.cell(across[0]))
     columns = {
         role: body.column(index).at(rows)
         for index, cell in enumerate(header.cells)
-        if index > key and (role := role_of(cell)) in (*CARRY, "spot", "date")
+        if index != key and (role := role_of(cell)) in _BESIDE_GRID
         if role is not None
     }
     columns["term"], columns[role_of(strike) or "strike"] = (top, down) if terms_across else (down, top)
     columns["volatility"] = Cells(source, "volatility (%)" if in_percent else "volatility", down.lines, cells)
     way = "a row for each strike" if terms_across else "a row for each term"
-    return Found(columns, notes=[f"{source.name} is read as a grid of implied volatilities, with {way}"])
+    read = [key, *across, *(index for index, cell in enumerate(header.cells) if role_of(cell) in _BESIDE_GRID)]
+    notes = [f"{source.name} is read as a grid of implied volatilities, with {way}", *_unread(source, header, read)]
+    return Found(columns, notes=notes)
 
 
 def _check_holds_volatilities(body: Body) -> None:

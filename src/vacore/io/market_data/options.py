@@ -10,8 +10,8 @@ from vacore._support.units import Floats, Mask
 from vacore._support.validation import missing, refuse
 from vacore.errors import InputError
 from vacore.io.market_data.carry import LARGEST_DECIMAL, Carry, read_carry
-from vacore.io.market_data.columns import Cells
-from vacore.io.market_data.headings import STRIKES, is_quoted, role_of
+from vacore.io.market_data.columns import Cells, is_blank
+from vacore.io.market_data.headings import STRIKES, is_quoted, role_of, squeezed
 from vacore.io.market_data.layouts import AT_THE_MONEY, PRICES_IN_ROWS, Columns, Found
 from vacore.io.tables.cells import is_number
 from vacore.io.tables.faults import line_error, listed, shown
@@ -87,6 +87,7 @@ def read_options(
     read_carry(carry, columns, terms, compounding, notes)
     for other in found.others:
         add_carry(carry, other, today, compounding, notes)
+    columns = _without_volumes(columns, notes)
     wanted = _wanted(columns, column)
     volatilities = prices = None
     if kind := next((kind for kind in ("volatility", "variance") if kind in wanted), None):
@@ -116,6 +117,16 @@ def _decimals_among_percent(columns: Columns) -> list[str]:
         for heading, size in sizes.items()
         if 0 < size <= LARGEST_DECIMAL
     ]
+
+
+def _without_volumes(columns: Columns, notes: list[str]) -> Columns:
+    """Beside prices, exchanges head the number of contracts traded "Vol"."""
+    if not any(role.startswith(("price", "last")) for role in columns):
+        return columns
+    short = {role: cells for role, cells in columns.items() if squeezed(cells.heading) in ("vol", "callvol", "putvol")}
+    counts = [role for role, cells in short.items() if all(text.isdigit() or is_blank(text) for text in cells.texts)]
+    notes += [f"the whole numbers under {shown(short[role].heading)} are taken for volumes" for role in counts]
+    return {role: cells for role, cells in columns.items() if role not in counts}
 
 
 def _wanted(columns: Columns, column: str | None) -> set[str]:
