@@ -9,8 +9,7 @@ namespace vacore {
 namespace {
 
 constexpr double kFarthest = 40.0;  // log shock
-constexpr double kMostSplines = 8192.0;
-constexpr double kMargin = 12.0;  // steps, for what the filter spreads
+constexpr double kMargin = 12.0;    // steps, for what the filter spreads
 constexpr std::array kGaussNodes{0.1127016653792583, 0.5, 0.8872983346207417};
 constexpr std::array kGaussWeights{5.0 / 18, 8.0 / 18, 5.0 / 18};
 
@@ -26,7 +25,17 @@ double largest(const ComplexMatrix& kernel, const std::vector<double>& likelihoo
   return most;
 }
 
-// By Chernoff's bound, the log shock beyond which a negligible part of the chance lies, or above 0 of the mean.
+// A fraction of the narrowest cell, so that it shrinks from level to level and its error is seen with theirs.
+double step_for(const StepLaw& law, const Elements& elements) {
+  const std::vector<double>& edges = elements.edges().nodes();
+  double step = std::max(law.stdev, 1e-6) / 3.0;
+  for (std::size_t k = 2; k < edges.size(); ++k)
+    step = std::min(step, std::log(edges[k] / edges[k - 1]) / std::max(4.0 * law.at_risk, 1e-9));
+  return step;
+}
+
+}  // namespace
+
 double reach(const StepLaw& law, double side) {
   double best = HUGE_VAL;
   for (int k = -4; k < 30; ++k) {
@@ -39,17 +48,6 @@ double reach(const StepLaw& law, double side) {
   }
   return side * std::clamp(best, 0.0, kFarthest);
 }
-
-// A fraction of the narrowest cell, so that it shrinks from level to level and its error is seen with theirs.
-double step_for(const StepLaw& law, const Elements& elements) {
-  const std::vector<double>& edges = elements.edges().nodes();
-  double step = std::max(law.stdev, 1e-6) / 3.0;
-  for (std::size_t k = 2; k < edges.size(); ++k)
-    step = std::min(step, std::log(edges[k] / edges[k - 1]) / std::max(4.0 * law.at_risk, 1e-9));
-  return step;
-}
-
-}  // namespace
 
 ShockLattice::ShockLattice(const StepLaw& law, const Elements& elements)
     : elements_(elements), at_risk_(law.at_risk), states_(law.likelihoods.size()), lowest_(reach(law, -1.0)) {

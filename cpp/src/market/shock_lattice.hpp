@@ -11,6 +11,11 @@ namespace vacore {
 // What is left out of a row's chance or of its mean, in any one place.
 inline constexpr double kNegligible = 2e-9;
 
+inline constexpr double kMostSplines = 8192.0;
+
+// By Chernoff's bound, the log shock beyond which a negligible part of the chance lies, or above 0 of the mean.
+[[nodiscard]] double reach(const StepLaw& law, double side);
+
 class ShockLattice {
  public:
   ShockLattice(const StepLaw& law, const Elements& elements);

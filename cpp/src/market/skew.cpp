@@ -5,7 +5,7 @@
 #include <stdexcept>
 #include <utility>
 
-#include "skew_transition.hpp"
+#include "shock_lattice.hpp"
 
 namespace vacore {
 namespace {
@@ -135,28 +135,8 @@ class WithSkew final : public Dynamics {
   [[nodiscard]] std::unique_ptr<Transition> transition(const Market& market, int period,
                                                        const Rows& rows) const override {
     if (steps_.rate) throw std::invalid_argument("the grid has an axis for only one factor");
-    const Span own = span(period);
-    Kernel kernel = [](Complex) { return ComplexMatrix(1, 1.0); };
-    std::vector<double> likelihoods{1.0};
-    if (volatility_ != nullptr) {
-      const Elements axis = volatility_->factor().axis(rows.mesh);
-      kernel = volatility_->kernel(own, axis);
-      likelihoods = axis.nodes();
-      for (double& each : likelihoods) each = own.from == 0.0 ? 1.0 : volatility_->likelihood(each);
-    }
-    if (const double variance = steps_.variance[period]; variance > 0.0) {
-      kernel = [variance, plain = std::move(kernel)](Complex u) {
-        ComplexMatrix moves = plain(u);
-        moves *= std::exp(0.5 * variance * u * (u - 1.0));
-        return moves;
-      };
-    }
-    const StepLaw law{.kernel = std::move(kernel),
-                      .rest = [&](Complex u) { return jumps_.transform(u, own.to - own.from); },
-                      .likelihoods = std::move(likelihoods),
-                      .at_risk = market.at_risk[period],
-                      .stdev = market.stdev[period]};
-    return std::make_unique<SkewTransition>(law, rows);
+    return std::make_unique<SkewTransition>(law_of(period, rows.mesh, market.at_risk[period], market.stdev[period]),
+                                            rows);
   }
 
   [[nodiscard]] bool same_shape(int period, int other) const override {
@@ -168,11 +148,48 @@ class WithSkew final : public Dynamics {
   }
 
   // Tails are long, and each line of the factor leads to most of the others.
-  [[nodiscard]] double row_work(const Market& /*market*/, int level, double band) const override {
-    return band * (volatility_ == nullptr ? 1.5 : volatility_->factor().axis({.level = level}).size());
+  [[nodiscard]] double row_work(const Market& /*market*/, int /*level*/, int factor_level, double band) const override {
+    return band * (1.0 + 0.6 * states(factor_level));
+  }
+
+  [[nodiscard]] double making_work(int period, int level, double rows, double cell) const override {
+    if (volatility_ == nullptr || !volatility_->factor().continuous) return 0.0;
+    const StepLaw law = law_of(period, {.level = std::min(level, 0)}, 1.0, cell);
+    const double size = states(level);
+    const double splines = std::min(4.0 * (reach(law, 1.0) - reach(law, -1.0)) / cell, kMostSplines);
+    return splines * size * size * (3.0 * size + (period == 0 ? 0.0 : 15.0 + 0.4 * rows));
   }
 
  private:
+  [[nodiscard]] StepLaw law_of(int period, Mesh mesh, double at_risk, double stdev) const {
+    const Span own = span(period);
+    Kernel kernel = [](Complex) { return ComplexMatrix(1, 1.0); };
+    std::vector<double> likelihoods{1.0};
+    if (volatility_ != nullptr) {
+      const Elements axis = volatility_->factor().axis(mesh);
+      kernel = volatility_->kernel(own, axis);
+      likelihoods = axis.nodes();
+      for (double& each : likelihoods) each = own.from == 0.0 ? 1.0 : volatility_->likelihood(each);
+    }
+    if (const double variance = steps_.variance[period]; variance > 0.0) {
+      kernel = [variance, plain = std::move(kernel)](Complex u) {
+        ComplexMatrix moves = plain(u);
+        moves *= std::exp(0.5 * variance * u * (u - 1.0));
+        return moves;
+      };
+    }
+    return {.kernel = std::move(kernel),
+            .rest = [this, own](Complex u) { return jumps_.transform(u, own.to - own.from); },
+            .likelihoods = std::move(likelihoods),
+            .rows_alike = own.from == 0.0,
+            .at_risk = at_risk,
+            .stdev = stdev};
+  }
+
+  [[nodiscard]] double states(int level) const {
+    return volatility_ == nullptr ? 1.0 : volatility_->factor().axis({.level = level}).size();
+  }
+
   [[nodiscard]] Span span(int period) const {
     return {.from = steps_.times.at(period),
             .to = steps_.times.at(period + 1),

@@ -204,7 +204,8 @@ SkewTransition::SkewTransition(const StepLaw& law, const Rows& rows)
       together_(states_ > 2 ? 4 : states_),
       nodes_(rows.elements.size() + 1),
       rows_(rows.accounts.size()),
-      groups_((states_ + together_ - 1) / together_) {
+      rows_alike_(law.rows_alike),
+      groups_(rows_alike_ ? 1 : (states_ + together_ - 1) / together_) {
   const ShockLattice lattice(law, rows.elements);
   const ComplexMatrix moves = law.kernel(0.0);
   std::vector<ShockLattice::Row> splines(rows_);
@@ -242,6 +243,9 @@ void SkewTransition::apply(const double* lines, int count, std::size_t width, do
     apply_group(groups_[group], together_, sheets > 1 ? gathered.data() : lines, wide, states_ - first,
                 (sheets > 1 ? sums.data() : expected) + first * rows_ * wide);
   });
+  double* found = sheets > 1 ? sums.data() : expected;
+  for (std::size_t state = together_; rows_alike_ && state < states_; ++state)
+    std::copy_n(found, rows_ * wide, found + state * rows_ * wide);
   for (std::size_t k = 0; sheets > 1 && k < sheets; ++k)
     copy_rows(&sums[k * width], wide, states_ * rows_, width, expected + k * states_ * rows_ * width, width);
 }

@@ -15,6 +15,7 @@ struct StepLaw {
   Kernel kernel;                    // whose size falls steadily with the frequency
   Transform rest;                   // a factor on all its entries
   std::vector<double> likelihoods;  // of each node of the factor. Unlikely ones may keep less of their tails
+  bool rows_alike;                  // as they are in a step from today
   double at_risk;
   double stdev;  // the log shock's usual size
 };
@@ -44,6 +45,7 @@ class SkewTransition final : public Transition {
   std::size_t together_;  // nodes in a group
   std::size_t nodes_;
   std::size_t rows_;
+  bool rows_alike_;  // then there is only the first group
   std::vector<Group> groups_;
 };
 

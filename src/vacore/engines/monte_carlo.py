@@ -42,7 +42,7 @@ class MonteCarlo:
         for account in accounts:
             key = repr((trial, account, job.case.numerics.seed))
             runs = self._runs.pop(key, None)
-            if runs is None or runs.paths > paths:
+            if runs is None or runs.paths > paths or runs.restarted:
                 runs = Replicates(job, job.model(trial), None, what="simulation", plan=self._plan, account=account)
             self._runs = dict([*self._runs.items(), (key, runs)][-_KEPT_RUNS:])
             found.append(runs)

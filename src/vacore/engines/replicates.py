@@ -14,6 +14,7 @@ from vacore.engines.path_plan import PathPlan, by_segment
 from vacore.engines.sampling_error import rare_event_allowance, spread_error
 from vacore.inputs.settings import REPLICATES
 from vacore.schedule.ledger import OPTIONS_GAIN, SPREAD
+from vacore.schedule.market_rules import Skewed
 from vacore.schedule.program import ACCOUNT
 from vacore.schedule.resolve import Model
 
@@ -22,6 +23,7 @@ _DRAW_PRECISION = 2e-7
 _SUB_STEP_WORK = 5.0
 _TILT_FROM_VARIANCE = 2.0
 _PROBED = 8  # the bias of sub-steps is measured on so many times fewer paths
+_BIAS_ROOM = 0.4  # of a tolerance
 _MOSTLY_BIAS = 6.0  # more paths cannot mend an error that is this many times its noise
 
 
@@ -50,6 +52,10 @@ def picking(model: Model, names: Sequence[str]) -> Floats:
     return np.array([[float(held == name) for held in _held(model)] for name in names])
 
 
+def _with_law(model: Model, dynamics: _core.Dynamics, skewed: Skewed | None) -> Model:
+    return replace(model, schedule=model.schedule.with_dynamics(dynamics), steps=replace(model.steps, skewed=skewed))
+
+
 class Replicates:
     """Running sums over independent replicates of the same paths, at the end of `periods` or only of the last."""
 
@@ -73,19 +79,24 @@ class Replicates:
             plan = by_segment(model.segments)
         if plan is not None:
             self._sampling = self._sampling.planned(plan.ends, plan.loadings, plan.thinning)
-        self._job, self._model, self._what, self._account = job, model, what, account
+        self._job, self._what, self._account = job, what, account
         self.tilted = tilt and needs_tilt(job.base_model)  # alike for every trial, or differences would be noisy
-        self._work = path_work(model) * (1 + self.tilted) * (1.0 if plan is None else plan.share_run)
+        self._share_run = (1 + self.tilted) * (1.0 if plan is None else plan.share_run)
         self._periods = periods or [model.timeline.periods - 1]
+        keys = {"what": "sub-steps", "tilt": tilt, "periods": periods, "plan": plan, "account": account}
+        self._twin = partial(Replicates, job, policy=policy, **keys)  # type: ignore[arg-type]
+        self.restarted = False  # with finer sub-steps than the model's
+        self._start(model)
+
+    def _start(self, model: Model) -> None:
+        self._model, self._work = model, path_work(model) * self._share_run
         self._sums = np.zeros((REPLICATES, len(self._periods) * len(_held(model))))
         self._counts = np.zeros(REPLICATES)
         self.paths = 0
         self._twins: list[Replicates] = []  # with finer and coarser sub-steps, where those leave a bias
         if model.steps.skewed is not None and (probe := model.steps.skewed.bias_probe()) is not None:
             *laws, self._bias_share = probe
-            again = partial(Replicates, job, what="sub-steps", tilt=tilt, periods=periods, plan=plan, account=account)
-            plain = replace(model, steps=replace(model.steps, skewed=None))
-            self._twins = [again(replace(plain, schedule=model.schedule.with_dynamics(law)), policy) for law in laws]
+            self._twins = [self._twin(_with_law(model, law, None)) for law in laws]
 
     def extend(self, paths: int, *others: "Replicates") -> None:
         """Goes on to this many paths in all. Only the last extension may leave a block of lanes part full.
@@ -127,6 +138,21 @@ class Replicates:
         gaps = measure(self._twins[0]) - measure(self._twins[1])
         return np.asarray(self._bias_share * np.hypot(gaps.mean(axis=0), spread_error(gaps)))
 
+    def _cuts_bias(self, weights: Floats, tolerances: Floats) -> bool:
+        """Starts again with finer sub-steps if theirs is plainly much of the tolerance, and says whether it did."""
+        finer = self._model.steps.skewed.finer() if self._twins and self._model.steps.skewed else None
+        if finer is None:
+            return False
+        gaps = self._twins[0].means(weights) - self._twins[1].means(weights)
+        bias = self._bias_share * (np.abs(gaps.mean(axis=0)) - spread_error(gaps))
+        paths, work = self.paths, 2 * self.paths * self._work
+        if shortfall(bias, tolerances) < _BIAS_ROOM or not self._job.worth_trying(work, work):
+            return False
+        self._start(_with_law(self._model, finer.dynamics(), finer))
+        self.restarted = True
+        self.extend(paths)
+        return True
+
     def figures(self, weights: Floats, change: Floats | float = 0.0) -> tuple[Floats, Floats]:
         """The values and their errors, with any `change` added to each replicate's means."""
         model, means, possible = self._model, self.means(weights) + change, weights.any(axis=1)
@@ -150,6 +176,8 @@ class Replicates:
             noise = shortfall(spread_error(self.means(weights)), tolerances(values))
             if not excess > 1 or (self._twins and self.paths > _PROBED * FIRST_PATHS and noise < excess / _MOSTLY_BIAS):
                 return
+            if self._cuts_bias(weights, tolerances(values)):
+                continue
             needed = self.paths * excess ** (1.3 if sobol else 2.0)
             # Sobol points are even only in powers of two. Independent ones may stop at any whole block.
             paths = (

@@ -25,6 +25,7 @@ from vacore.schedule.proceeds import HOLDER_VALUE
 from vacore.schedule.rates import Trial
 
 _USUAL_PATHS = 2**19  # for an accuracy of 1e-4
+_SKEWED_PATHS = 16  # times as many, since Sobol points gain less where there are jumps or a random volatility
 _FINEST_REFINEMENT = 5
 _DIFFERENCED = 5  # valuations, as for the Greeks, from which even a grid that converges slowly beats noisy paths
 
@@ -98,6 +99,7 @@ class Fastest:
     def __init__(self, job: Job) -> None:
         self._job = job
         simulation = path_work(job.base_model) * _USUAL_PATHS * (1e-4 / max(job.accuracy, 1e-12)) ** 1.3
+        simulation *= 1 if job.base_model.steps.skewed is None else _SKEWED_PATHS
         grid = Grid(job, keep_policy=False, most_work=min(simulation, MOST_WORK))
         suits_grid = grid.feasible and not (grid.is_sketch(1) or (grid.lumpy and job.valuations < _DIFFERENCED))
         self._engine: Engine = grid if suits_grid else MonteCarlo(job)

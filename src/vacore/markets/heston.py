@@ -15,12 +15,12 @@ from vacore.inputs.wording import Wording
 from vacore.markets.on_curve import OnCurve
 from vacore.markets.short_rate import RATE_VOLATILITY, REVERSION, GaussianRates, ShortRateRules
 from vacore.markets.skew import LEAST_VOLATILITY, Jumping, SkewRules, clock_of
-from vacore.schedule.market_rules import MarketRules, market_rules
+from vacore.schedule.market_rules import MOST_SUB_STEPS, MarketRules, market_rules
 from vacore.schedule.program import Program
 from vacore.schedule.rates import AS_GIVEN, Trial
 from vacore.schedule.timeline import Timeline
 
-_MOST_SUB_STEPS = 384  # a year
+_LEAST_SUB_STEPS = 16  # in all
 _LEAST_CALM_SHARE = 0.2
 
 
@@ -103,8 +103,13 @@ class HestonRules(SkewRules):
 
     def sub_steps(self, lengths: Floats) -> Floats:
         market, accuracy = self.market, self.terms.numerics.accuracy or DEFAULT_ACCURACY
-        a_year = min(max(12.0, 4 * market.vol_of_vol) * math.sqrt(DEFAULT_ACCURACY / accuracy), _MOST_SUB_STEPS)
-        return np.ceil(lengths * a_year - 1e-6)
+        years = min(float(self.timeline.times[-1]) - self.timeline.elapsed, 1.0)
+        calmest = min(math.sqrt(self.random_variance(np.array([years]))[0] / years), market.long_run_volatility)
+        # A bias falls steadily, and so can be measured, only over steps in which the variance changes little. The
+        # martingale correction needs them below 1 / vol_of_vol too.
+        steady = max(2 * market.variance_reversion, 3 * market.vol_of_vol / min(calmest, 1.0))
+        a_year = min(max(12 * math.sqrt(DEFAULT_ACCURACY / accuracy), steady), MOST_SUB_STEPS)
+        return np.ceil(lengths * max(a_year, _LEAST_SUB_STEPS / lengths.sum()) - 1e-6)
 
 
 class HestonRatesRules(HestonRules, ShortRateRules):

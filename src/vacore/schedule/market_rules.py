@@ -15,6 +15,8 @@ from vacore.schedule.program import NONE, Program
 from vacore.schedule.rates import Trial, safe_growth
 from vacore.schedule.timeline import Timeline
 
+MOST_SUB_STEPS = 384  # a year
+
 
 @dataclass(frozen=True, kw_only=True)
 class Skewed:
@@ -48,6 +50,12 @@ class Skewed:
         draws = np.minimum(fine, 4.0)
         share = {1.0: 1.6, 2.0: 0.6}.get(float(self.steps.max()), 1 / 6)
         return self.dynamics(fine), self.dynamics(fine / draws, draws), share
+
+    def finer(self) -> "Skewed | None":
+        """With twice the sub-steps, if it has any and may have more."""
+        if self.sub_steps is None or 2 * self.steps.sum() > MOST_SUB_STEPS * max(self.times[-1], 1.0):
+            return None
+        return replace(self, sub_steps=2 * self.steps)
 
     def merged(self, takes_risk: Mask, run_ends: Mask) -> "Skewed":
         """One period of each run takes the whole of its step."""

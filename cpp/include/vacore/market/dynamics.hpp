@@ -116,7 +116,14 @@ class Dynamics {
   // Whether one transition serves both periods, if their `at_risk` and `stdev` are the same.
   [[nodiscard]] virtual bool same_shape(int /*period*/, int /*other*/) const { return true; }
   // The multiplications in a row of the transition, where a lognormal one has `band`.
-  [[nodiscard]] virtual double row_work(const Market& /*market*/, int /*level*/, double band) const { return band; }
+  [[nodiscard]] virtual double row_work(const Market& /*market*/, int /*level*/, int /*factor_level*/,
+                                        double band) const {
+    return band;
+  }
+  // The same for making a period's transition, in rough nanoseconds, where that is dear. `cell` is a width in log.
+  [[nodiscard]] virtual double making_work(int /*period*/, int /*level*/, double /*rows*/, double /*cell*/) const {
+    return 0.0;
+  }
 };
 
 [[nodiscard]] const Dynamics& dynamics_of(const Market& market);

@@ -264,13 +264,19 @@ GridSize GridPlan::size(const Schedule& schedule, const Resolution& resolution) 
   const double stdev = std::ranges::max(schedule.market.stdev.values);
   const double band = std::min(line, 4.0 + 40.0 * stdev / (layout_.account.width * std::pow(kRefinement, -level)));
   GridSize size{.work = 100.0 * line * band, .bytes = 8.0 * line * band};
-  const double per_row = dynamics_of(schedule.market).row_work(schedule.market, level, band);
+  const Dynamics& dynamics = dynamics_of(schedule.market);
+  const int step_level = resolution.along(layout_.slots.size()).level;
+  const double per_row = dynamics.row_work(schedule.market, level, step_level, band);
+  const double finer = std::pow(kRefinement, -level);
+  size.work += dynamics.making_work(0, step_level, 1.0,
+                                    finer * (layout_.first_width > 0.0 ? layout_.first_width : layout_.account.width));
   // Long schedules are sampled, because building every axis would cost as much as a small solve.
   std::vector<int> layers;
   for (int period = 0; period < schedule.periods; ++period) {
     if (has_layer(schedule, period)) layers.push_back(period);
   }
   const auto count = static_cast<int>(layers.size());
+  if (count > 1) size.work += dynamics.making_work(layers.back(), step_level, line, finer * layout_.account.width);
   const int stride = (1 + count / 32) | 1;
   const double run = static_cast<double>(schedule.periods) / count;
   for (int layer = count - 1; layer >= 0; layer -= stride) {
