@@ -4,6 +4,7 @@
     python bench/run.py [NAME ...]
 
 Use an idle machine. Each time is the best of several, on one thread unless the row says otherwise.
+VACORE_BENCH_GLWB_PEER may name the file of a peer for `heston_glwb`.
 """
 
 import os
@@ -12,7 +13,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy loads, so that the peer
 
 import sys
 
-from jobs import blocks, choices, fixed_rules, life_cycle, overheads, own_rules, random_rates, real_contracts
+from jobs import blocks, choices, fixed_rules, life_cycle, overheads, own_rules, random_rates, real_contracts, skew
 
 JOBS = {
     job.__name__: job
@@ -33,6 +34,9 @@ JOBS = {
         life_cycle.life_cycle,
         random_rates.bounds,
         random_rates.rates,
+        skew.heston_paths,
+        skew.skewed_glwb,
+        skew.heston_glwb,
         own_rules.own_rules,
         overheads.interpolate,
         overheads.threads,

@@ -76,7 +76,8 @@ def lapse_boundary(case: Case, *, progress: Progress | None = None) -> Table:
     """For each anniversary, the ranges of account / base in which the holder surrenders or reenters.
 
     It is for a holder who has not acted so far and whose account has stood still. The base is the first rider's, or
-    the premium. Ratios from 0.05 to 20 are searched, in steps of 0.1%.
+    the premium. Ratios from 0.05 to 20 are searched, in steps of 0.1%. A random variance stays as it is today, and
+    the regime is the likeliest one for the first month.
     """
     check_question(case, progress)
     if case.contract.crediting is not None:

@@ -98,6 +98,8 @@ def trace(
 
     Give the fund's `returns` in each period (0.02 is 2%), as a list or a file; the trace stops when they do. Or give
     the number of a simulated `path`, from 0, which is the default. It grows at `market.drift`, as in `simulate`.
+
+    On given returns, a holder who chooses always sees today's variance, or the likeliest regime for the first month.
     """
     check_question(case, progress)
     if returns is not None and path is not None:

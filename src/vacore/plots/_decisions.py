@@ -35,7 +35,8 @@ def decisions(policy: Policy, *, ax: Axes | None = None) -> Axes:
     """What the holder does, by date and by account / base as that date's events begin.
 
     It is for a holder who has not acted so far, and whose other balances are those of an account that has stood still.
-    The base is the first rider's, or else the premium. A life-cycle holder has today's outside wealth.
+    The base is the first rider's, or else the premium. A life-cycle holder has today's outside wealth. A random
+    variance stays as it is today, and the regime is the likeliest one for the first month.
     """
     expect("policy", policy, Policy, "vacore.policy")
     contract, times = policy.case.contract, policy.times

@@ -63,6 +63,8 @@ class CasePage:
         alt = "A map of the holder's action, by year and by the ratio of the account to the base."
         others = " Outside wealth is as it is today." * self._case._holder._has_wealth
         others += " The interest rate is on its mean path." * self._case.market._random_rates
+        others += " The variance is as it is today." * ("variance" in solved.states)
+        others += " The regime is the likeliest one for the first month." * ("regime" in solved.states)
         text = (
             "For a holder who has not acted before, with other balances as if the account had stood still. Below the "
             f"dotted line the account is worth less than the base.{others} Near a tie, the action shown is not sure."

@@ -64,9 +64,16 @@ class StateSpace:
             slot, flat = self._slots[name], np.broadcast_to(values, shape).ravel()
             if self.model.program.slots[slot].money and not ((flat >= 0) & (flat < 1e12)).all():
                 refuse(name, state[name], "give amounts of money from 0 up, in the premium's currency")
+            if name == "variance" and (flat < 0).any():
+                refuse(name, state[name], "give the square of the fund's volatility then, such as 0.04 for 20%")
+            if name == "regime" and not np.isin(flat, regimes := self._regimes()).all():
+                refuse(name, state[name], f"give the coming month's regime, as a whole number from 1 to {regimes[-1]}")
             if not np.allclose(given.setdefault(slot, flat), flat):
                 refuse(name, state[name], f"it is the same balance as {self._name(slot)}; give one of them")
         return given, shape
+
+    def _regimes(self) -> range:
+        return range(1, len(vars(self._case.market)["volatilities"]) + 1)
 
     def _name(self, slot: int) -> str:
         return next(name for name, each in self._slots.items() if each == slot)
@@ -111,6 +118,8 @@ class StateSpace:
                 name, lane = self._name(axis.slot), int(off.argmax())
                 reached = (floor + unit * nearest)[lane] * self._unit(name, period)
                 cure = f"this contract cannot reach it at {time:g} years; the nearest that it can is {reached:.10g}"
+                if random:
+                    cure = f"the market so seldom reaches it that the policy was solved only as far as {reached:.10g}"
                 refuse(name, states[lane, axis.slot] * self._unit(name, period), cure)
             states[:, axis.slot] += unit * (nearest - along)
         if not period and solved.scale() in given:
