@@ -170,7 +170,8 @@ def interface():
 
 def test_the_interface_is_the_pinned_one():
     pinned, found = set(PINNED.read_text().splitlines()), interface()
-    assert not sorted(pinned - found), "this would break users' programs"
+    relaxed = {line.partition(", by default ")[0] for line in found}  # an argument that was needed may gain a default
+    assert not sorted(pinned - found - relaxed), "this would break users' programs"
     assert not sorted(found - pinned), "if these are meant to be public for good, run this file to pin them"
 
 

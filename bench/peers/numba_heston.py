@@ -64,8 +64,8 @@ def _simulate(
 ) -> tuple[float, float]:
     """Return the sum of the paths' costs and the sum of their squares.
 
-    The next variance's mean and its own variance are straight lines in the present one, which `moments` gives. `on_next`
-    and `own_share` are Andersen's K2 and K3.
+    The next variance's mean and its own variance are straight lines in the present one, which `moments` gives.
+    `on_next` and `own_share` are Andersen's K2 and K3.
     """
     total = squares = 0.0
     tilt, owed = on_next + own_share / 2, np.cumsum((withdrawals * discounts)[::-1])[::-1]

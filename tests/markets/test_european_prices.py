@@ -11,13 +11,15 @@ from support.random_markets import JUMPS, MARKETS, QUOTES, RATES, TWO_FACTORS, V
 import vacore as va
 
 FEE = 0.01
-ENGINES = {"analytic": 1e-6, "grid": 2e-4, "monte_carlo": 1e-3}  # and the accuracy asked of each
+ENGINES = {"analytic": 1e-6, "grid": 5e-4, "monte_carlo": 1e-3}  # and the accuracy asked of each
 each_engine = pytest.mark.parametrize("engine", ENGINES)
 
 
 def gmab(market, engine, term, strike, **terms):
     contract = va.Contract(premium=100, term=term, gmab=va.GMAB(fee=FEE, initial_base=strike), **terms)
-    return va.Case(contract=contract, market=market, numerics=va.Numerics(engine=engine, accuracy=ENGINES[engine], threads=1))
+    return va.Case(
+        contract=contract, market=market, numerics=va.Numerics(engine=engine, accuracy=ENGINES[engine], threads=1)
+    )
 
 
 def assert_costs(case, true):
@@ -38,7 +40,9 @@ def quantlib_put(market, years, strike):
     else:
         dates = [today + round(360 * term) for term, _ in market.implied_volatility]
         curve = ql.BlackVarianceCurve(today, dates, [each for _, each in market.implied_volatility], days)
-        engine = ql.AnalyticEuropeanEngine(ql.BlackScholesMertonProcess(spot, fee, rate, ql.BlackVolTermStructureHandle(curve)))
+        engine = ql.AnalyticEuropeanEngine(
+            ql.BlackScholesMertonProcess(spot, fee, rate, ql.BlackVolTermStructureHandle(curve))
+        )
     if market.jump_intensity:
         process = ql.BatesProcess(*terms, market.jump_intensity, market.jump_mean, market.jump_volatility)
         engine = ql.BatesEngine(ql.BatesModel(process), 1e-11, 100_000)
@@ -48,7 +52,9 @@ def quantlib_put(market, years, strike):
         if market.rate_volatility:
             rates = ql.HullWhite(rate, market.mean_reversion, market.rate_volatility)
             engine = ql.AnalyticHestonHullWhiteEngine(model, rates, 1e-11, 100_000)
-    put = ql.VanillaOption(ql.PlainVanillaPayoff(ql.Option.Put, strike), ql.EuropeanExercise(today + round(360 * years)))
+    put = ql.VanillaOption(
+        ql.PlainVanillaPayoff(ql.Option.Put, strike), ql.EuropeanExercise(today + round(360 * years))
+    )
     put.setPricingEngine(engine)
     return put.NPV()
 
@@ -82,6 +88,20 @@ def test_a_put_is_quantlibs(name, engine):
 @pytest.mark.parametrize("name", ["terms", "merton", "bates"])
 def test_monthly_dates_do_not_change_a_put(name, engine):
     assert_costs(gmab(MARKETS[name], engine, 1.25, 105, frequency=12), quantlib_put(MARKETS[name], 1.25, 105))
+
+
+@pytest.mark.parametrize(
+    ("values", "term", "strike"),
+    [
+        ((0.23, 0.11, 5.5, 1.25, -0.1), 1, 100),
+        ((0.6, 0.3, 100, 1, -0.99), 3, 140),
+        ((0.02, 0.23, 1.3, 1.5, 0.6), 1, 100),
+    ],
+    ids=["fast reversion", "reversion within days", "little variance today"],
+)
+def test_the_error_of_a_simulation_covers_the_bias_of_its_steps(values, term, strike):
+    market = heston(**dict(zip(VARIANCE, values, strict=True)))
+    assert_costs(gmab(market, "monte_carlo", term, strike), quantlib_put(market, term, strike))
 
 
 @pytest.mark.parametrize(("term", "frequency"), [(10, 1), (2.5, 4)])

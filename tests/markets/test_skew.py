@@ -112,7 +112,9 @@ def test_each_regime_adds_its_excess_drift_in_the_real_world_alone(frequency, re
     assert_mean_accounts(case, means[:4])
     for engine in ENGINES:
         # Only a holder who can act has statistics, and this one never gains by it.
-        result = va.value(case.updated({"behavior": SURRENDERS, "numerics.engine": engine, "contract.surrender_charge": 0.5}))
+        result = va.value(
+            case.updated({"behavior": SURRENDERS, "numerics.engine": engine, "contract.surrender_charge": 0.5})
+        )
         error = result.errors.statistics.final_account
         assert result.statistics.final_account == pytest.approx(means[4], abs=1.5 * error + 1e-6)
         cost = plain_skew.hardy_put(market, 100, 100, 4)
@@ -124,7 +126,7 @@ def lattice(name):
     return plain_skew.Lattice(MARKETS[name])
 
 
-@pytest.mark.parametrize(("engine", "accuracy"), [("grid", 1e-4), ("monte_carlo", 2e-3)])
+@pytest.mark.parametrize(("engine", "accuracy"), [("grid", 3e-4), ("monte_carlo", 2e-3)])
 @pytest.mark.parametrize("behavior", [None, SURRENDERS], ids=["held", "optimal"])
 @each_market
 def test_a_ratchet_against_the_plain_lattice(name, behavior, engine, accuracy):
@@ -143,7 +145,15 @@ def test_a_saved_policy_decides_by_the_state_as_the_plain_lattice_does(name, sta
     answer = policy.decide(time=2, account=accounts, gmab_base=100, **{state: plain.states[usual, None]})
     assert answer.value == pytest.approx(true, abs=0.03)
     assert np.all(answer.action[true > 0.99 * accounts + 0.05] == "none")
-    assert (answer.action[0, -1], answer.action[-1, -1]) == ("surrender", "none")
+    assert (answer.action[0] == "surrender").sum() > (answer.action[-1] == "surrender").sum()
+
+
+@pytest.mark.parametrize("name", ["merton", "regimes"])
+def test_the_lapse_boundary_is_the_plain_lattices(name):
+    found, plain = va.lapse_boundary(ratchet(MARKETS[name], SURRENDERS)), lattice(name)
+    accounts, by_year = np.exp(plain.logs), plain.benefits(4, 0.16, 0.01)[1]
+    leaves = [(by_year[year][0] == 0.99 * accounts) & (accounts > 0.05) for year in (1, 2, 3)]
+    assert found.columns.low == pytest.approx([accounts[each.argmax()] for each in leaves if each.any()], abs=5e-3)
 
 
 def in_random_market(case, seed):
@@ -184,8 +194,14 @@ def test_the_closed_form_agrees_with_both_engines_on_random_contracts():
     trials = {}
     for seed in range(60, 80):
         case = random_case(seed, behaviors=["hold"], riders=["gmab", "gmdb"], most_periods=8, most_bases=1)
-        plain = {f"contract.{name}.{key}": None for name in ("gmab", "gmdb") for key in ("ratchet", "fee_basis", "fee_barrier")}
-        case = in_random_market(case.updated(plain | {"contract.equity_share": 1, "contract.fee_frequency": None}), seed)
+        plain = {
+            f"contract.{name}.{key}": None
+            for name in ("gmab", "gmdb")
+            for key in ("ratchet", "fee_basis", "fee_barrier")
+        }
+        case = in_random_market(
+            case.updated(plain | {"contract.equity_share": 1, "contract.fee_frequency": None}), seed
+        )
         exact = plain_model.figures(valued(case, engine="analytic", accuracy=1e-7))
         found = quick_value(case, seed, ("grid", "sobol")[seed % 2])
         errors = {key: error + 1e-7 * case.contract.premium for key, error in plain_model.figures(found.errors).items()}

@@ -90,7 +90,10 @@ MIXES = [  # the market, the changes, the key that is refused, and the cure
     ("merton", UTILITY, "behavior.kind", {"market.jump_intensity": 0}),
     *((name, UTILITY, "behavior.kind", LOGNORMAL) for name in ("heston", "regimes")),
     *((name, GAINS, "tax.capital_gains", {"tax.capital_gains": 0}) for name in SKEWS),
-    *((name, {"numerics.quadrature": "gauss_hermite"}, "numerics.quadrature", {"numerics.quadrature": None}) for name in SKEWS),
+    *(
+        (name, {"numerics.quadrature": "gauss_hermite"}, "numerics.quadrature", {"numerics.quadrature": None})
+        for name in SKEWS
+    ),
     ("two factors", {"behavior": va.Optimal()}, "behavior.kind", {"market.rate_volatility": 0}),
     ("two factors", {"behavior": va.WorstCase()}, "behavior.kind", {"behavior": va.InTheMoney()}),
     ("two factors", {"numerics.engine": "grid"}, "numerics.engine", {"numerics.engine": None}),
@@ -119,7 +122,9 @@ def test_the_bounds_are_refused(name, question):
     assert refusal(lambda: question(under(name))).code == "unsupported"
 
 
-@pytest.mark.parametrize("keys", [{"kind": "heston"}, {"kind": "regime_switching"}, JUMPS, {"implied_volatility": [[1, 0.2]]}])
+@pytest.mark.parametrize(
+    "keys", [{"kind": "heston"}, {"kind": "regime_switching"}, JUMPS, {"implied_volatility": [[1, 0.2]]}]
+)
 def test_a_block_refuses_what_its_scenarios_would_ignore(keys):
     error = refusal(lambda: va.portfolio(row(), basis=basis_of({"gmab": {"fee": 0.01}}, market=MARKET | keys)))
     assert error.key == f"market.{next(iter(keys))}"

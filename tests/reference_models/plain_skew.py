@@ -150,7 +150,10 @@ class Lattice:
 
     def _before(self, values, year, fee):
         u, times, damping = self.u, np.array([year - 1.0, year]), np.exp(self.logs / 2)
-        (interest,), (variance,) = -np.diff(np.log(self.market.discount(times))), np.diff(known_variance(self.market, times))
+        (interest,), (variance,) = (
+            -np.diff(np.log(self.market.discount(times))),
+            np.diff(known_variance(self.market, times)),
+        )
         known = np.exp((u - 1) * interest - u * fee + u * (u - 1) * variance / 2)
         spectrum = np.einsum("kij,jk->ik", self.moves, np.fft.rfft(values / damping)[:, : len(u)] * known)
         return np.fft.irfft(spectrum, len(self.logs)) * damping
