@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import math
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,13 +13,15 @@ from reference_models.plain_rates import mean_and_error
 from support.agreement import assert_agree, assert_covered, assert_engines_agree, misses, quick_value, valued
 from support.random_cases import random_case
 from support.random_lifetimes import grid_case, lifetime_case, random_in_force, times_left
-from support.random_markets import JUMPS, MARKETS, TWO_FACTORS, VARIANCE, random_market
+from support.random_markets import JUMPS, MARKETS, RATES, TWO_FACTORS, VARIANCE, random_market
 
 import vacore as va
 
 MONEY = ("benefits", "fees", "guarantee_cost", "surrender_charges")
 ENGINES = ("grid", "monte_carlo")
 SURRENDERS = va.Optimal(actions=["surrender"])
+PERSON = va.Policyholder(age=70, mortality="ssa-2007-male")
+EXAMPLES = Path(__file__).parents[2] / "examples"
 ALL = MARKETS | {"two factors": TWO_FACTORS}
 each_market = pytest.mark.parametrize("name", MARKETS)
 
@@ -71,6 +74,21 @@ def test_a_variance_that_reverts_with_no_noise_is_a_term_structure(way):
     quotes = [[t, math.sqrt(0.22**2 - (0.4**2 - 0.22**2) * math.expm1(-1.5 * t) / (1.5 * t))] for t in (1, 2, 3, 4)]
     known = va.BlackScholes(rate=0.03, implied_volatility=quotes)
     assert_agree(va.value(LIMITS[way](market)), va.value(LIMITS[way](known)), MONEY)
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        {"gmib": va.GMIB(fee=0.01, roll_up=0.04, annuity_factor=9)},
+        {"glwb": va.GLWB(rate=0.07, fee=0.01, ratchet=1), "equity_share": 0.6},
+        {"gmwb": va.GMWB(rate=0.08, fee=0.01, at_term="installments"), "frequency": 4},
+    ],
+    ids=["gmib", "glwb", "gmwb"],
+)
+def test_two_factors_with_no_vol_of_vol_are_hull_white(terms):
+    markets = dataclasses.replace(TWO_FACTORS, vol_of_vol=0, **FLAT), va.HullWhite(rate=0.03, volatility=0.2, **RATES)
+    case = make(markets[0]).updated({"policyholder": PERSON} | {f"contract.{key}": each for key, each in terms.items()})
+    assert_agree(*(va.value(case.updated({"market": market})) for market in markets), MONEY)
 
 
 WILD = va.Heston(rate=0.03, **VARIANCE | {"variance_reversion": 0.5, "vol_of_vol": 1, "variance_correlation": -0.9})
@@ -211,6 +229,7 @@ def test_the_closed_form_agrees_with_both_engines_on_random_contracts():
 
 HOLDERS = {
     "dynamic lapses": {"behavior": va.Static(lapse=0.1, dynamic_lapse=True)},
+    "lapse table": {"behavior": va.load(EXAMPLES / "vm21-lapses.toml").behavior, "policyholder": PERSON},
     "in the money": {"behavior": va.InTheMoney()},
     "worst case": {"behavior": va.WorstCase(actions=["allowance", "surrender"]), "contract.fund_fee": 0.01},
     "efficient start": {"behavior": va.EfficientStart(window=2)},
@@ -226,6 +245,42 @@ HOLDERS = {
 def test_the_engines_agree_for_each_holder(name, holder):
     grid, simulated = (va.value(gmwb(MARKETS[name], engine=engine).updated(HOLDERS[holder])) for engine in ENGINES)
     assert_agree(grid, simulated, (*MONEY, "taxes", "policyholder_value"))
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"behavior": va.Utility(risk_aversion=3), "market.drift": 0.07},
+        {"behavior": va.Optimal(actions=["allowance"]), "tax": va.Tax(income=0.3, capital_gains=0.2, penalty=0)},
+    ],
+    ids=["utility", "tax on gains"],
+)
+def test_a_term_structure_goes_with_the_holders_that_a_skew_refuses(changes):
+    grid, replay = (va.value(gmwb(MARKETS["terms"], engine=engine).updated(changes)) for engine in ENGINES)
+    assert_agree(grid, replay, (*MONEY, "policyholder_value"))
+
+
+@pytest.mark.parametrize("name", ["terms", "merton", "regimes"])
+def test_the_efficient_start_is_the_worst_although_the_market_changes_with_time(name):
+    case = gmwb(MARKETS[name], engine="grid").updated({"contract.term": None, "contract.gmwb.fee": 0.01})
+    starts = [va.value(case.updated({"behavior": va.Static(start=start)})) for start in (1, 2, 3)]
+    found = va.value(case.updated({"behavior": va.EfficientStart(window=3)}))
+    assert_agree(found, min(starts, key=lambda each: each.insurer_npv), MONEY)
+
+
+@pytest.mark.parametrize("name", ["terms", "merton", "regimes"])
+def test_continuous_withdrawals_are_the_limit_of_frequent_ones(name):
+    case = gmwb(MARKETS[name], engine="grid").updated({"numerics.accuracy": 3e-4})
+    coarse, fine, limit = (va.value(case.updated({"contract.frequency": each})) for each in (4, 12, "continuous"))
+    assert limit.benefits == pytest.approx(1.5 * fine.benefits - 0.5 * coarse.benefits, abs=0.05)
+
+
+@each_market
+def test_the_fair_fee_and_the_fair_rate_break_even_by_the_other_engine(name):
+    case = gmwb(MARKETS[name], engine="grid").updated({"contract.gmwb.rate": 0.25})
+    for key, found in (("fee", va.fair_fee(case).fee), ("rate", va.fair_rate(case).rate)):
+        there = valued(case.updated({f"contract.gmwb.{key}": found}), engine="monte_carlo")
+        assert there.insurer_npv == pytest.approx(0, abs=1.5 * there.errors.insurer_npv + 0.02)
 
 
 @pytest.mark.parametrize("name", ALL)
