@@ -13,7 +13,18 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy loads, so that the peer
 
 import sys
 
-from jobs import blocks, choices, fixed_rules, life_cycle, overheads, own_rules, random_rates, real_contracts, skew
+from jobs import (
+    blocks,
+    calibration,
+    choices,
+    fixed_rules,
+    life_cycle,
+    overheads,
+    own_rules,
+    random_rates,
+    real_contracts,
+    skew,
+)
 
 JOBS = {
     job.__name__: job
@@ -37,6 +48,7 @@ JOBS = {
         skew.heston_paths,
         skew.skewed_glwb,
         skew.heston_glwb,
+        calibration.calibration,
         own_rules.own_rules,
         overheads.interpolate,
         overheads.threads,
