@@ -275,7 +275,7 @@ def test_continuous_withdrawals_are_the_limit_of_frequent_ones(name):
     assert limit.benefits == pytest.approx(1.5 * fine.benefits - 0.5 * coarse.benefits, abs=0.05)
 
 
-@each_market
+@pytest.mark.parametrize("name", ["terms", "merton", "heston", "regimes"])
 def test_the_fair_fee_and_the_fair_rate_break_even_by_the_other_engine(name):
     case = gmwb(MARKETS[name], engine="grid").updated({"contract.gmwb.rate": 0.25})
     for key, found in (("fee", va.fair_fee(case).fee), ("rate", va.fair_rate(case).rate)):
