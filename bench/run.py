@@ -4,6 +4,7 @@
     python bench/run.py [NAME ...]
 
 Use an idle machine. Each time is the best of several, on one thread unless the row says otherwise.
+VACORE_BENCH_GLWB_PEER may name the file of a peer for `heston_glwb`.
 """
 
 import os
@@ -22,6 +23,7 @@ from jobs import (
     own_rules,
     random_rates,
     real_contracts,
+    skew,
 )
 
 JOBS = {
@@ -43,6 +45,9 @@ JOBS = {
         life_cycle.life_cycle,
         random_rates.bounds,
         random_rates.rates,
+        skew.heston_paths,
+        skew.skewed_glwb,
+        skew.heston_glwb,
         calibration.calibration,
         own_rules.own_rules,
         overheads.interpolate,
