@@ -38,8 +38,8 @@ struct QuadraticExponential {
   QuadraticExponential(const Heston& terms, double years) {
     const double speed = terms.reversion;
     const double noise = std::max(terms.vol_of_vol, 1e-7);
-    const double decay = std::exp(-speed * years);
     const double duration = -std::expm1(-speed * years) / speed;
+    const double decay = 1.0 - speed * duration;
     const double ends = duration / (1.0 + decay);
     const double common = terms.correlation * terms.correlation;
     const double carried = 1.0 + speed * ends;
@@ -64,7 +64,7 @@ struct QuadraticExponential {
 };
 
 // The fund moves by the next variance's surprise, less the log of what that adds on average: the martingale correction.
-VACORE_CLONES void take_step(const QuadraticExponential& step, const float* draws, int lanes, FloatLanes& variances,
+VACORE_INLINE void take_step(const QuadraticExponential& step, const float* draws, int lanes, FloatLanes& variances,
                              Given& given) {
   FloatLanes means;
   FloatLanes ratios;
@@ -105,6 +105,23 @@ VACORE_CLONES void take_step(const QuadraticExponential& step, const float* draw
   }
 }
 
+VACORE_CLONES void take_steps(const QuadraticExponential& step, Span span, const float* draws, int lanes, double* slot,
+                              Given& given) {
+  FloatLanes variances;
+  FOR_EACH_BELOW(i, lanes) variances[i] = static_cast<float>(slot[i]);
+  const float share = 1.0F / std::sqrt(static_cast<float>(span.draws));
+  for (int k = 0; k < span.steps; ++k) {
+    FloatLanes sums;
+    FOR_EACH_BELOW(i, lanes) sums[i] = share * draws[i];
+    draws += kLanes;
+    for (int row = 1; row < span.draws; ++row, draws += kLanes) {
+      FOR_EACH_BELOW(i, lanes) sums[i] += share * draws[i];
+    }
+    take_step(step, sums.data(), lanes, variances, given);
+  }
+  FOR_EACH_BELOW(i, lanes) slot[i] = variances[i];
+}
+
 class HestonVolatility final : public Volatility {
  public:
   HestonVolatility(const Heston& terms, Slot slot, Clock clock, VarianceRange range)
@@ -141,21 +158,8 @@ class HestonVolatility final : public Volatility {
   [[nodiscard]] int rows_of_draws(Span span) const override { return span.steps * span.draws; }
 
   void step(Span span, const float* draws, Block& block, Given& given) const override {
-    const QuadraticExponential step(terms_, length(span) / span.steps);
-    const int lanes = block.lanes;
-    double* slot = block.slot(slot_);
-    if (span.from == 0.0) block.fill(slot, terms_.variance);
-    FloatLanes variances;
-    for (int i = 0; i < lanes; ++i) variances[i] = static_cast<float>(slot[i]);
-    const float share = 1.0F / std::sqrt(static_cast<float>(span.draws));
-    for (int k = 0; k < span.steps; ++k) {
-      FloatLanes sums{};
-      for (int row = 0; row < span.draws; ++row, draws += kLanes) {
-        FOR_EACH_BELOW(i, lanes) sums[i] += share * draws[i];
-      }
-      take_step(step, sums.data(), lanes, variances, given);
-    }
-    std::copy_n(variances.begin(), lanes, slot);
+    if (span.from == 0.0) block.fill(block.slot(slot_), terms_.variance);
+    take_steps({terms_, length(span) / span.steps}, span, draws, block.lanes, block.slot(slot_), given);
   }
 
  private:

@@ -12,6 +12,13 @@ namespace {
 
 constexpr double kClosedFormTolerance = 1e-11;
 
+VACORE_CLONES void start(float variance, Given& given) {
+  FOR_EACH_BELOW(i, kLanes) {
+    given.log_mean[i] = 0.0F;
+    given.variance[i] = variance;
+  }
+}
+
 // The count is how many of the Poisson law's tails the draw lies within.
 VACORE_CLONES void add_jumps(const Jumps& jumps, double years, const float* draws, int lanes, Given& given) {
   FloatLanes uniforms;
@@ -107,8 +114,8 @@ class WithSkew final : public Dynamics {
   void step(const Market& market, const Draws& draws, PathState& paths, Block& block) const override {
     const int period = block.period;
     const Span own = span(period);
-    Given given{};
-    given.variance.fill(static_cast<float>(steps_.variance[period]));
+    Given given;
+    start(static_cast<float>(steps_.variance[period]), given);
     auto source = draws.own.begin();
     if (volatility_ != nullptr) volatility_->step(own, *source++, block, given);
     if (jumps_.intensity > 0.0) add_jumps(jumps_, own.to - own.from, *source++, block.lanes, given);

@@ -137,6 +137,8 @@ class Grid(PlannedGrid):
         self._keep_policy |= job.base_model.chooses and self._starts is None and self._ladder.is_sketch(0)
         # A cap or a buffer gives single values of a segment's base a chance of their own, which no market smooths.
         self.lumpy = self._ladder.spans("segment_base")
+        # So does an allowance for a base, and beside a fee barrier values turn too sharply for a few cubics to follow.
+        self.lumpy |= self._ladder.thins and any(rider.fee_barrier for rider in job.case.contract.riders.values())
         self._wavers |= self.lumpy
 
     def _model(self, trial: Trial, levels: Levels) -> Model:

@@ -168,6 +168,11 @@ class Ladder:
         """Whether the grid has a range of values for this state."""
         return any(axis.continuous and axis.name == name for axis in self._axes)
 
+    @property
+    def thins(self) -> bool:
+        """Whether its first rung has nodes on only some of an axis's kinks."""
+        return any(axis.kinked and level < 0 for axis, level in zip(self._axes, self[0][2:], strict=True))
+
     def is_sketch(self, rung: int) -> bool:
         """Whether it was made so coarse, to fit the work allowed, that a whole axis may be one cubic."""
         return min(self[max(rung - 1, 0)]) < _COARSE
