@@ -6,6 +6,7 @@
 #include "bindings.hpp"
 #include "series.hpp"
 #include "vacore/market/binomial.hpp"
+#include "vacore/market/controlled_fund.hpp"
 #include "vacore/market/diffusion.hpp"
 #include "vacore/market/heston.hpp"
 #include "vacore/market/regimes.hpp"
@@ -96,6 +97,12 @@ void bind_market(py::module_& module) {
                            .dynamics = law.value_or(nullptr)};
            }),
            py::kw_only(), "growth"_a, "at_risk"_a, "stdev"_a, "discount"_a, "dynamics"_a = py::none());
+
+  bind_record<VarianceEstimate, Slot, Series>(module, "VarianceEstimate", "slot", "decay");
+  bind_record<ControlledFund, double, double, std::vector<VarianceEstimate>, std::vector<Slot>, Market, Series,
+              std::vector<int>, double, Series, bool>(module, "ControlledFund", "target", "cap", "estimates", "waiting",
+                                                      "days", "lengths", "starts", "share", "loading", "discounts");
+  module.def("controlled_fund", &controlled_fund, "fund"_a);
 
   py::class_<Reversions>(module, "Reversion")
       .def_readonly("duration", &Reversions::duration)

@@ -39,6 +39,7 @@ from vacore.inputs.inforce import RiderState
 from vacore.inputs.policyholder import Makeham, Policyholder, Spouse
 from vacore.inputs.settings import GridAxes, Numerics
 from vacore.inputs.tax import Tax
+from vacore.inputs.volatility_control import VolatilityControl
 from vacore.markets.binomial import Binomial
 from vacore.markets.black_scholes import BlackScholes
 from vacore.markets.heston import Heston
@@ -161,6 +162,7 @@ __all__ = [
     "Utility",
     "Valuation",
     "Vasicek",
+    "VolatilityControl",
     "WealthEquivalent",
     "WorstCase",
     "Written",

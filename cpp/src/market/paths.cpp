@@ -23,11 +23,11 @@ MarketPaths::MarketPaths(const Market& market, int periods, Sampler sampler, con
   for (const Noise& source : dynamics_.sources()) {
     std::vector<int> starts{0};
     for (std::size_t period = 0; std::cmp_less(period, periods); ++period)
-      starts.push_back(starts.back() + source.rows[std::min(period, source.rows.size() - 1)]);
+      starts.push_back(starts.back() + source.rows_in(period));
     Components shapes = source.moves_fund ? components : Components{};
     for (int& end : shapes.ends) end = starts.at(end);
-    Shocks shocks(sampler, std::vector<double>(std::max(starts.back(), 1), 1.0), 1 + static_cast<int>(own_.size()),
-                  1 + static_cast<int>(own_rows_.size()), shapes);
+    Shocks shocks(source.independent ? Sampler::kPhilox : sampler, std::vector<double>(std::max(starts.back(), 1), 1.0),
+                  1 + static_cast<int>(own_.size()), 1 + static_cast<int>(own_rows_.size()), shapes);
     own_.push_back({.starts = std::move(starts), .shocks = std::move(shocks)});
   }
 }

@@ -104,7 +104,7 @@ void Shocks::add_splits(int first, int end, const std::vector<double>& variance)
 
 void Shocks::draw(const PathBlock& paths, const Thinning& thinning) {
   if (sampler_ == Sampler::kPhilox) {
-    draw_in_order(paths);
+    draw_in_order(paths, thinning);
   } else if (sampler_ == Sampler::kSobol) {
     draw_by_bridge(paths, thinning);
   } else {
@@ -121,9 +121,13 @@ void Shocks::spell_out(const PathBlock& paths) {
   }
 }
 
-void Shocks::draw_in_order(const PathBlock& paths) {
+void Shocks::draw_in_order(const PathBlock& paths, const Thinning& thinning) {
   for (int period = 0; std::cmp_less(period, stdevs_.size()); ++period) {
-    if (period % 4 == 0) philox_normals(paths, own(period / 4), &increments_[row(period)]);
+    if (period % 4 == 0) {
+      const PathBlock left = thinning.left_in(period, paths);
+      if (left.lanes == 0) return;
+      philox_normals(left, own(period / 4), &increments_[row(period)]);
+    }
     scale_row(&increments_[row(period)], stdevs_[period]);
   }
 }

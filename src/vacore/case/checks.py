@@ -4,6 +4,7 @@ from vacore._support.units import DAY
 from vacore._support.validation import missing, refuse
 from vacore.case.crediting import check_crediting
 from vacore.case.support import Method, unsupported
+from vacore.errors import InputError
 from vacore.inputs.behavior import BEHAVIORS
 from vacore.inputs.contract import CONTINUOUS
 from vacore.inputs.tax import Tax
@@ -23,6 +24,7 @@ def check_case(case: Terms) -> None:
     if case.tax is not None:
         _check_tax(case, case.tax)
     line = timeline_of(case)  # refuses dates that do not fit
+    _check_volatility_control(case)
     check_crediting(case, line)
     for part in (case.market, case._holder):
         check_in_case(part, case, line)
@@ -95,6 +97,21 @@ def _check_tax(case: Terms, tax: Tax) -> None:
             missing("policyholder", f"tax.{key} goes by age, {_GIVE_A_LIFE}")
     if tax.penalty and (tax._penalizes_earnings or case._holder != BEHAVIORS["hold"]()):
         missing("policyholder", f"tax.penalty goes by age, {_GIVE_A_LIFE}, or set tax.penalty = 0")
+
+
+def _check_volatility_control(case: Terms) -> None:
+    contract, other = case.contract, "or leave out contract.volatility_control"
+    if contract.volatility_control is None:
+        return
+    if contract.crediting is not None:
+        cure = f"an interim value needs option prices, which a controlled index has none of; leave it out, {other}"
+        raise InputError(
+            "it cannot go with a volatility-controlled fund", cure, "unsupported", key="contract.crediting"
+        )
+    if contract.frequency == CONTINUOUS:
+        refuse("contract.frequency", CONTINUOUS, f"give a number of dates a year, such as 12, {other}", "unsupported")
+    if case.market._volatility is None:
+        refuse("market.kind", case.market.kind, f"it has no daily returns; use 'black_scholes', {other}", "unsupported")
 
 
 def _check_engines(case: Terms) -> None:

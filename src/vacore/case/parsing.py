@@ -26,6 +26,7 @@ from vacore.inputs.rider import RIDERS
 from vacore.inputs.settings import GridAxes, Numerics
 from vacore.inputs.tax import Tax
 from vacore.inputs.terms import Terms
+from vacore.inputs.volatility_control import VolatilityControl
 from vacore.io.tables.text import read_text
 from vacore.markets.on_curve import CURVE_KEYS, OnCurve
 from vacore.numerics import Quadrature
@@ -255,7 +256,8 @@ def made_tables(tables: Tables, folder: Path) -> Tables:
     tables = dict(tables)
     check_format(tables.pop("format", FORMAT))
     check_names("", tables, [each.name for each in dataclasses.fields(Terms)])
-    contract = tables["contract"] = made(Contract, "contract", tables.get("contract"), crediting=Crediting, **RIDERS)
+    inner = {"crediting": Crediting, "volatility_control": VolatilityControl, **RIDERS}
+    contract = tables["contract"] = made(Contract, "contract", tables.get("contract"), **inner)
     tables["policyholder"] = made_life(Policyholder, "policyholder", tables.get("policyholder"), folder)
     tables["inforce"] = _inforce(tables.get("inforce"))
     tables["market"] = made_market(tables.get("market"), folder)

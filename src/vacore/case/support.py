@@ -119,6 +119,9 @@ _ROWS = {
         life_cycle=False,
         words="this mix of terms with index-linked crediting",
     ),
+    "contract.volatility_control": Row(
+        grid=False, utility=False, life_cycle=False, words="a volatility-controlled fund"
+    ),
     "market.dividend_yield inforce.index_ratio inforce.option_budget inforce.start_yield": Row(True),
     "contract.equity_share contract.flat_fee": Row(timeless=True),
     "contract.surrender_charge_at_maturity": Row(True),

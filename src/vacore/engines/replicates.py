@@ -31,7 +31,7 @@ def path_work(model: Model) -> float:
     work *= 3 if model.chooses and "tax_base" in model.program.balances else 1
     if (skewed := model.steps.skewed) is not None:
         work += _SUB_STEP_WORK * float(skewed.steps.mean())
-    return model.timeline.periods * work
+    return model.timeline.periods * work + model.steps.work
 
 
 def needs_tilt(model: Model) -> bool:

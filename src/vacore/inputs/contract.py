@@ -26,6 +26,7 @@ from vacore._support.validation import (
 from vacore.errors import InputError
 from vacore.inputs.crediting import Crediting
 from vacore.inputs.rider import RIDERS, Rider, WithdrawalRider
+from vacore.inputs.volatility_control import VolatilityControl
 
 CONTINUOUS = "continuous"
 _DATES_A_YEAR = whole(1, 365)
@@ -84,6 +85,7 @@ class ContractTerms:
     policy_expense: float = field(AMOUNT, default=0.0)
     expense_inflation: float = field(INTEREST, default=0.0)
     crediting: Crediting | None = field(instance(Crediting), default=None)
+    volatility_control: VolatilityControl | None = field(instance(VolatilityControl), default=None)
 
     @property
     def riders(self) -> dict[str, Rider]:

@@ -101,6 +101,11 @@ class Product:
         if given.get("crediting") is not None:
             cure = "a portfolio holds funds, so value each index-linked policy as a case"
             refuse(f"{self.key}.crediting", given["crediting"], cure, "unsupported")
+        if given.get("volatility_control") is not None:
+            cure = (
+                "the fund map says what is held; give the controlled fund's returns as an index, or value it as a case"
+            )
+            refuse(f"{self.key}.volatility_control", given["volatility_control"], cure, "unsupported")
         changes = [(key, value) for key, value in _leaves(given) if value != {} or key not in built_in]
         with renaming("", self.key):
             tables = with_changes(dict(built_in), changes)

@@ -13,6 +13,7 @@ from vacore.inputs.contract import CONTINUOUS
 from vacore.inputs.crediting import Crediting
 from vacore.inputs.policyholder import Makeham
 from vacore.inputs.rider import RIDERS
+from vacore.inputs.volatility_control import VolatilityControl
 from vacore.numerics import Quadrature
 from vacore.reporting.phrases import ACTIONS, phrases
 
@@ -20,6 +21,7 @@ _MOST_LISTED = 12
 _TABLES = {
     "contract": "Contract",
     "contract.crediting": Crediting._wording.heading,
+    "contract.volatility_control": VolatilityControl._wording.heading,
     **{f"contract.{name}": kind._wording.heading for name, kind in RIDERS.items()},
     "policyholder": "Holder",
     "policyholder.spouse": "Spouse",
@@ -105,6 +107,7 @@ def _stated_defaults(case: Case, table: str, terms: Any) -> dict[str, Any]:
     name = table.removeprefix("contract.")
     if name not in case.contract.riders:
         keys = {"contract": ("frequency",), "behavior": ("actions", "adaptive"), "tax": ("penalty",)}.get(table, ())
+        keys += ("cap", "decay", "lag") * (name == "volatility_control")
         stated = {key: getattr(terms, key) for key in keys if hasattr(terms, key)}
         if table == "contract" and case._reenters:
             stated["reentry_expense"] = terms._reentry_expense

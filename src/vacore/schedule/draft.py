@@ -7,7 +7,8 @@ import numpy as np
 from vacore._support.units import Floats, Mask
 from vacore.errors import InputError
 from vacore.inputs.terms import Terms
-from vacore.schedule.market_rules import MarketRules, market_rules
+from vacore.schedule.controlled_fund import fund_rules
+from vacore.schedule.market_rules import MarketRules
 from vacore.schedule.program import Program, Slot
 from vacore.schedule.rates import Trial, interest_to
 from vacore.schedule.state import Opening
@@ -26,7 +27,8 @@ class Draft:
         self.trial, self.timeline = trial, timeline
         self.opening = Opening(case, timeline)
         self.program = Program(slots=[Slot(self.opening.money("account", 1.0, ""))])
-        self.market = (MarketRules if riskless else market_rules)(case.market, case, timeline, self.program)
+        given = (case, timeline, self.program)
+        self.market = MarketRules(case.market, *given) if riskless else fund_rules(*given)
 
     def up_to_age(self, age: float | None) -> Mask | bool:
         return True if age is None else self.timeline.ages <= age + 1e-9

@@ -70,6 +70,7 @@ class Steps:
     sharp: bool = False  # whether too little of the shock is the fund's own to smooth a kink
     rate: _core.ShortRate | None = None
     skewed: Skewed | None = None
+    work: float = 0.0  # of a whole path's steps between the dates, where it takes many
 
     @property
     def variances(self) -> Floats:

@@ -1,6 +1,7 @@
 // What a market gives the engines: paths, and a transition over the account and any factor. No engine names a model.
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <functional>
 #include <memory>
@@ -59,6 +60,9 @@ struct alignas(64) FloatLanes : std::array<float, kLanes> {};
 struct Noise {
   std::vector<int> rows{1};  // in each period; the last holds on
   bool moves_fund = false;   // then the shapes of its path matter as those of the fund's do
+  bool independent = false;  // its rows are too many and matter too little for Sobol points to help
+
+  [[nodiscard]] int rows_in(std::size_t period) const { return rows[std::min(period, rows.size() - 1)]; }
 };
 
 // One period's normal draws for each lane.

@@ -66,7 +66,7 @@ class Shocks {
   [[nodiscard]] int own(int number) const { return number * factors_ + factor_; }
   void add_splits(int first, int end, const std::vector<double>& variance);
   const float* normals(const PathBlock& paths, int dimension, float* group) const;
-  void draw_in_order(const PathBlock& paths);
+  void draw_in_order(const PathBlock& paths, const Thinning& thinning);
   void spell_out(const PathBlock& paths);
   void draw_by_bridge(const PathBlock& paths, const Thinning& thinning);
 
