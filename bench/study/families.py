@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from study import behaviors, crediting
+from study import behaviors, crediting, volatility
 from study import contracts as draw
 from study.contracts import PREMIUM, Dice, Tables
 from study.prospectus import as_sold
@@ -248,8 +248,10 @@ FAMILIES = {
     "index_linked": _family("Index-linked, fixed rules", 60, crediting.fixed_rules),
     "index_linked_optimal": _family("Index-linked, optimal holder", 100, crediting.optimal),
     "simulated": _family("Simulated, some with rare claims", 100, simulated),
+    "controlled_fund": _family("Volatility-controlled funds", 60, volatility.controlled_fund),
     "in_a_block": _family("In a block, some with rare claims", 200, in_a_block, "portfolio"),
     "greeks": _family("`greeks`", 80, everyday, "greeks"),
+    "vegas": _family("`greeks` under each model, with vega by term", 60, volatility.for_greeks, "vegas"),
     "fair_fee": _family("`fair-fee`", 80, at_issue, "fair_fee"),
     "solve": _family("`solve`", 80, at_issue, "solve"),
     "mixed_fee": _family("A rider's own fee, across a sales mix", 60, with_death_benefit, "mixed_fee"),

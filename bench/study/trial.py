@@ -16,11 +16,14 @@ from vacore._support.progress import Progress
 from vacore.analysis.differences import Differences
 from vacore.case.case import build_case
 from vacore.case.mix import make_mix
+from vacore.case.support import unsupported
+from vacore.engines.grid import Grid
 from vacore.engines.job import Engine, Job
 from vacore.engines.running_out import running_out
 from vacore.engines.sampling_error import spread_error
 from vacore.engines.selection import choose_engine, for_liability, solve_policy
 from vacore.schedule.ledger import CASH_FLOWS
+from vacore.schedule.rates import Trial
 
 Figures = Mapping[str, tuple[float, float]]  # each with its error
 
@@ -31,6 +34,7 @@ _OTHER_ENGINE = {"numerics.accuracy": 1e-3, "numerics.effort": 0.01, "numerics.s
 _HIGH_FEES = (0.02, 0.05, 0.1, 0.3, 0.99)
 _ROUNDING = 1e-5  # in currency
 _GREEKS = ("liability", "delta", "gamma", "vega", "rho")
+_VEGA_TENORS = (2.0, 5.0, 10.0)
 
 
 class TooSlow(Exception):
@@ -111,7 +115,7 @@ def value(case: va.Case, limit: Progress) -> tuple[bool, dict[str, float]]:
         job.case = case.updated({"numerics.seed": case.numerics.seed + 1})
     misses = _misses(found, _finer(case, estimate.level, engine, job))
     if job.base_model.household is None:  # which has one engine
-        misses |= _beside_other_engine(case, estimate.engine, found)
+        misses |= {} if unsupported("grid", case) else _beside_other_engine(case, estimate.engine, found)
     elif "deferral" in job.base_model.program.columns:  # a lower bound, which a fixed level does not give
         del misses["policyholder_value"]
     return estimate.converged, misses
@@ -120,7 +124,7 @@ def value(case: va.Case, limit: Progress) -> tuple[bool, dict[str, float]]:
 def greeks(case: va.Case, limit: Progress) -> tuple[bool, dict[str, float]]:
     # As vacore.greeks does it, but for the level at which it stops.
     job, engine = for_liability(Job(case, progress=limit))
-    differences = Differences(job, engine, (), case.market.volatility)
+    differences = Differences(job, engine)
     differences.refine()
     job.progress, job.case = None, case.updated({"numerics.seed": 1})
     level = _finer_level(differences.level, engine, solves=5)
@@ -132,6 +136,27 @@ def greeks(case: va.Case, limit: Progress) -> tuple[bool, dict[str, float]]:
     finer = named(runs.mean(axis=0), spread_error(runs))
     found = named(differences.values, differences.errors)
     return differences.excess <= 1, _misses(found, {**finer, "liability": _truth(case)["liability"]})
+
+
+def vegas(case: va.Case, limit: Progress) -> tuple[bool, dict[str, float]]:
+    """All the Greeks. More paths would have the same bias from their sub-steps, so the grid judges a simulation."""
+    job, engine = for_liability(Job(case, Trial(paces=((1.0, 1.0),)), progress=limit, valuations=11))
+    found = Differences(job, engine, vega_tenors=_VEGA_TENORS)
+    found.refine()
+    job.progress, solves = None, 2 * len(found.values)
+    if engine.name == "monte_carlo":
+        found.engine = Grid(job, keep_policy=False)
+        level = _finer_level(1, found.engine, solves)
+        rough, truth = (found.at_level(each)[0] for each in (level - 1, level))
+        doubt = np.abs(truth - rough) / 2
+    else:
+        truth, doubt = found.at_level(_finer_level(found.level, engine, solves))[0], 0 * found.errors
+    names = [*_GREEKS, *["long_run_vega"] * (case.market.kind == "heston"), *(f"vega at {t:g}" for t in _VEGA_TENORS)]
+
+    def named(*columns: Any) -> Figures:
+        return dict(zip(names, case.contract.premium * np.column_stack(columns), strict=True))
+
+    return found.excess <= 1, _misses(named(found.values, found.errors), named(truth, doubt))
 
 
 def fair_fee(case: va.Case, limit: Progress) -> tuple[bool, dict[str, float]]:
@@ -234,7 +259,7 @@ def portfolio(case: va.Case, _limit: Progress) -> tuple[bool, dict[str, float]]:
 
 
 QUESTIONS: dict[str, Callable[[va.Case, Progress], tuple[bool, dict[str, float]]]] = {
-    each.__name__: each for each in (value, greeks, fair_fee, solve, mixed_fee, runs_out, cash_flows, portfolio)
+    each.__name__: each for each in (value, greeks, vegas, fair_fee, solve, mixed_fee, runs_out, cash_flows, portfolio)
 }
 
 

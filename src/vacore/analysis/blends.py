@@ -1,7 +1,7 @@
 """A blend's Greeks and cash flows. Each part is asked in its own best way, and the answers are weighted."""
 
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -12,10 +12,8 @@ from vacore._support.units import Floats
 from vacore.case.case import Case
 from vacore.engines.blend import joined_names
 from vacore.engines.budget import with_share_of_time
-from vacore.engines.sampling_error import GREEK_SIZES
 from vacore.errors import AccuracyWarning, renaming
 from vacore.results import CashFlows, Figures, Greeks
-from vacore.schedule.ledger import SPREAD
 
 Answer = TypeVar("Answer", Greeks, CashFlows)
 
@@ -36,17 +34,21 @@ def _asked(case: Case, question: Callable[[Case], Answer]) -> tuple[Floats, list
 def blended_greeks(case: Case, question: Callable[[Case], Greeks]) -> Greeks:
     weights, found, whole = _asked(case, question)
 
-    def summed(tables: Sequence[Any], names: Iterable[str] = GREEK_SIZES) -> dict[str, Any]:
-        sums: dict[str, Any] = {name: float(weights @ [getattr(each, name) for each in tables]) for name in names}
-        if (first := getattr(tables[0], SPREAD, None)) is not None:
-            own = [name for name in first if name != "key_rate_rho"]
-            sums[SPREAD] = Figures(summed([getattr(each, SPREAD) for each in tables], own))
-        return sums | {"key_rate_rho": tuple((weights @ [each.key_rate_rho for each in tables]).tolist())}
+    def summed(tables: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+        sums: dict[str, Any] = {}
+        for name, first in tables[0].items():
+            column = [each[name] for each in tables]
+            if isinstance(first, Mapping):
+                sums[name] = Figures(summed(column))
+            else:
+                total = (weights @ column).tolist()
+                sums[name] = tuple(total) if isinstance(first, tuple) else total
+        return sums
 
     steps = [each.steps for each in found if each.steps is not None]
     return replace(
         whole,
-        **summed(found),
+        **summed([{name: getattr(each, name) for name in each.errors} for each in found]),
         errors=Figures(summed([each.errors for each in found])),
         engine=joined_names(each.engine for each in found),
         steps=Figures({name: max(each[name] for each in steps) for name in steps[0]}) if steps else None,

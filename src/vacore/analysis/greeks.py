@@ -3,9 +3,9 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import asdict, replace
+from typing import Any
 
 from vacore._support.progress import Progress, warn
-from vacore._support.units import Floats
 from vacore._support.validation import each, is_list, number, refuse
 from vacore._support.version import __version__
 from vacore.analysis.blends import blended_greeks
@@ -15,7 +15,6 @@ from vacore.case.case import Case
 from vacore.engines.grid import Grid
 from vacore.engines.job import Job
 from vacore.engines.monte_carlo import MonteCarlo
-from vacore.engines.sampling_error import GREEK_SIZES
 from vacore.engines.selection import choose_engine, for_liability
 from vacore.errors import InputError
 from vacore.results import Figures, Greeks
@@ -26,29 +25,31 @@ _MOST_KEY_RATES = 120
 KEY_RATES = (1.0, 2.0, 3.0, 5.0, 7.0, 10.0, 20.0, 30.0)
 
 
-def checked_tenors(key_rates: Sequence[float]) -> tuple[float, ...]:
-    if not is_list(key_rates):
-        refuse("key_rates", key_rates, "give a list of tenors in years, such as [1, 5, 10, 30]")
-    if len(key_rates) > _MOST_KEY_RATES:
-        problem = f"key_rates has {len(key_rates):,} tenors, and each costs two valuations"
-        raise InputError(problem, f"give at most {_MOST_KEY_RATES}", "too_large", key="key_rates")
-    tenors = each(number(0, 200, ends="(]"), "key_rates", key_rates) if len(key_rates) else ()
+def checked_tenors(given: Sequence[float], key: str = "key_rates") -> tuple[float, ...]:
+    if not is_list(given):
+        refuse(key, given, "give a list of tenors in years, such as [1, 5, 10, 30]")
+    if len(given) > _MOST_KEY_RATES:
+        problem = f"{key} has {len(given):,} tenors, and each costs two valuations"
+        raise InputError(problem, f"give at most {_MOST_KEY_RATES}", "too_large", key=key)
+    tenors = each(number(0, 200, ends="(]"), key, given) if len(given) else ()
     if any(later <= earlier for earlier, later in itertools.pairwise(tenors)):
-        refuse("key_rates", key_rates, "give them in increasing order")
+        refuse(key, given, "give them in increasing order")
     return tenors
 
 
-def _named(money: Floats) -> Figures:
-    names = ["value", *list(GREEK_SIZES)[1:]]
-    return Figures(
-        dict(zip(names, money.tolist(), strict=False)) | {"key_rate_rho": tuple(money[len(names) :].tolist())}
-    )
+def _of_spread(named: dict[str, Any]) -> Figures:
+    return Figures({"value" if name == "liability" else name: money for name, money in named.items()})
 
 
-def greeks(case: Case, *, key_rates: Sequence[float] = (), progress: Progress | None = None) -> Greeks:
-    """Delta, gamma, vega and rho of `liability`, and rho at each of the tenors `key_rates`, each with its error."""
+def greeks(
+    case: Case, *, key_rates: Sequence[float] = (), vega_tenors: Sequence[float] = (), progress: Progress | None = None
+) -> Greeks:
+    """Delta, gamma, vega and rho of `liability`, and under Heston its vega to the long run, each with its error.
+
+    It also has rho at each of the tenors `key_rates`, and vega at each of `vega_tenors`. Both are in years from now.
+    """
     check_question(case, progress)
-    tenors, numerics = checked_tenors(key_rates), case.numerics
+    tenors, terms, numerics = checked_tenors(key_rates), checked_tenors(vega_tenors, "vega_tenors"), case.numerics
     if (volatility := case.market._volatility) is None:
         refuse(
             "market.kind",
@@ -57,7 +58,7 @@ def greeks(case: Case, *, key_rates: Sequence[float] = (), progress: Progress | 
             "unsupported",
         )
     if case._parts:
-        return blended_greeks(case, lambda part: greeks(part, key_rates=tenors, progress=progress))
+        return blended_greeks(case, lambda part: greeks(part, key_rates=tenors, vega_tenors=terms, progress=progress))
     if case._holder._has_wealth:
         refuse(
             "behavior.kind",
@@ -68,8 +69,9 @@ def greeks(case: Case, *, key_rates: Sequence[float] = (), progress: Progress | 
     # Tax moves what the insurer pays or gets only through the choices of a holder who weighs it.
     if not case._holder._chooses or case._holder._against_insurer:
         case = replace(case, tax=None)
-    # Vega needs a little risk even where the case has none, and the engine must be one that can take it.
-    job = Job(case, Trial(volatility=max(volatility, 1e-3)), progress, valuations=5 + 2 * len(tenors))
+    # Vega needs a little risk even where the case has none, and the engine must be one that can take it, and paces.
+    trial = Trial(volatility=max(volatility, 1e-3), paces=((terms[0], 1.0),) if terms else ())
+    job = Job(case, trial, progress, valuations=5 + 2 * len(tenors + terms))
     if job.base_model.chooses and numerics._asks_for_paths:
         key = "engine" if numerics.paths is None else "paths"
         refuse(
@@ -83,11 +85,11 @@ def greeks(case: Case, *, key_rates: Sequence[float] = (), progress: Progress | 
             "numerics.quadrature", numerics.quadrature, "Greeks need the exact integral; leave it out", "unsupported"
         )
 
-    found = Differences(*for_liability(job), tenors, volatility)
+    found = Differences(*for_liability(job), tenors, terms)
     found.refine()
     can_simulate = not (job.base_model.chooses or job.base_model.timeline.continuous or case._holder._picks_start)
     if found.excess > 1 and numerics.engine == "auto" and found.engine.name == "grid" and can_simulate:
-        simulated = Differences(job, MonteCarlo(job), tenors, volatility)
+        simulated = Differences(job, MonteCarlo(job), tenors, terms)
         simulated.refine()
         if simulated.excess < found.excess:
             found = simulated
@@ -96,23 +98,22 @@ def greeks(case: Case, *, key_rates: Sequence[float] = (), progress: Progress | 
     warnings = shortfall_warnings(job, "the Greeks'", found.excess, found.failure, costly)
     spread, spread_errors = {}, {}
     if case.contract.crediting is not None:
-        own = Differences(job, choose_engine(job, keep_policy=False), tenors, volatility, SPREAD)
+        own = Differences(job, choose_engine(job, keep_policy=False), tenors, terms, SPREAD)
         own.refine()
         warnings += shortfall_warnings(job, "the crediting spread's Greeks'", own.excess, own.failure)
-        spread, spread_errors = ({SPREAD: _named(each * case.contract.premium)} for each in (own.values, own.errors))
+        spread, spread_errors = ({SPREAD: _of_spread(own.named(each))} for each in (own.values, own.errors))
     warn(warnings)
-    money, money_errors = ((each * case.contract.premium).tolist() for each in (found.values, found.errors))
-    count, named_errors = len(GREEK_SIZES), dict(zip(GREEK_SIZES, money_errors, strict=False))
+    steps = {name: step for name, step in asdict(found.bumps).items() if step is not None}
     return Greeks(
-        **dict(zip(GREEK_SIZES, money, strict=False)),
+        **found.named(found.values),
         key_rates=tenors,
-        key_rate_rho=tuple(money[count:]),
-        errors=Figures(named_errors | {"key_rate_rho": tuple(money_errors[count:])} | spread_errors),
+        vega_tenors=terms,
+        errors=Figures(found.named(found.errors) | spread_errors),
         behavior=case._holder.kind,
         engine=found.engine.name,
         version=__version__,
         converged=not warnings,
         warnings=warnings,
-        steps=None if found.engine.name == "analytic" else Figures(asdict(found.bumps)),
+        steps=None if found.engine.name == "analytic" else Figures(steps),
         crediting_spread=spread.get(SPREAD),
     )

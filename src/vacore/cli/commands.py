@@ -112,7 +112,8 @@ def _add_questions(commands: Any) -> None:
     for each in (value, fee, solve):
         each.add_argument("--mix", metavar="FILE", help="a sales mix: a table of weights and changes to dotted keys")
 
-    add_key_rates(command("greeks", "the liability's delta, gamma, vega and rho"))
+    add_key_rates(greeks := command("greeks", "the liability's delta, gamma, vega and rho"))
+    add_key_rates(greeks, "--vega-tenors", "vega by term")
 
     command("cash-flows", "expected cash flows by year, under the pricing measure", csv=True)
 

@@ -70,14 +70,14 @@ def numbers(text: str) -> list[float]:
         raise argparse.ArgumentTypeError(f"{text!r} is not numbers with commas between them") from None
 
 
-def add_key_rates(command: argparse.ArgumentParser) -> None:
+def add_key_rates(command: argparse.ArgumentParser, flag: str = "--key-rates", what: str = "rho by key rate") -> None:
     usual = ",".join(f"{tenor:g}" for tenor in KEY_RATES)
     command.add_argument(
-        "--key-rates",
+        flag,
         nargs="?",
         type=numbers,
         const=KEY_RATES,
         default=(),
         metavar="TENORS",
-        help=f"also rho by key rate (default {usual})",
+        help=f"also {what} (default {usual})",
     )

@@ -147,7 +147,7 @@ RUNS: dict[str, Run] = {
     "lapse-boundary": _plain(lapse_boundary, tables.table),
     "fair-rate": _plain(fair_rate, tables.fair_rate, "target"),
     "solve": _solve,
-    "greeks": _plain(greeks, tables.greeks, "key_rates"),
+    "greeks": _plain(greeks, tables.greeks, "key_rates", "vega_tenors"),
     "cash-flows": _plain(cash_flows, tables.cash_flows),
     "trace": _trace,
     "simulate": _simulate,

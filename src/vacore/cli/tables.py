@@ -224,13 +224,19 @@ def greeks(result: results.Greeks, premium: float) -> str:
         "delta": f"Delta: {result._underlying} x dL/dA",
         "gamma": f"Gamma: {result._underlying}^2 x d2L/dA2",
         "vega": "Vega, per 0.01 of volatility",
+        "long_run_vega": "Vega, per 0.01 in the long run",
         "rho": "Rho, per 0.0001 on the zero curve",
     }
-    figures = [(label, getattr(result, name), result.errors[name]) for name, label in labels.items()]
+    figures = [
+        (label, getattr(result, name), result.errors[name]) for name, label in labels.items() if name in result.errors
+    ]
     by_tenor = zip(result.key_rates, result.key_rate_rho, result.errors.key_rate_rho, strict=True)
     figures += [(f"  at {tenor:g} years", rho, error) for tenor, rho, error in by_tenor]
+    by_tenor = zip(result.vega_tenors, result.vega_by_tenor, result.errors.vega_by_tenor, strict=True)
+    figures += [(f"Vega at {tenor:g} years", vega, error) for tenor, vega, error in by_tenor]
     if (spread := result.crediting_spread) is not None:
-        own = {"value": "Crediting spread"} | {name: f"  its {name}" for name in ("delta", "gamma", "vega", "rho")}
+        its = {name: f"  its {name.replace('long_run_', 'long-run ')}" for name in labels if name in spread}
+        own = {"value": "Crediting spread"} | its
         figures += [(label, spread[name], result.errors.crediting_spread[name]) for name, label in own.items()]
     decimals = decimals_for(premium) + 1
     rows = [(label, rounded(value, decimals), rounded_up(error, decimals)) for label, value, error in figures]

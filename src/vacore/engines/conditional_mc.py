@@ -25,6 +25,8 @@ def suits(job: Job) -> bool:
     case, model, market = job.case, job.base_model, job.case.market
     if market._diffusion is None or why_not_covered(case) is not None or case.contract.annual_expense:
         return False
+    if job.trial.paces:  # the bounds are for one volatility
+        return False
     # The withdrawals are found once, and what installments are worth at the term would move with a shifted curve.
     if case.contract.gmwb is not None and case.contract.gmwb.at_term == "installments":
         return False

@@ -14,7 +14,7 @@ from vacore.engines.path_plan import PathPlan, plan_paths
 from vacore.engines.replicates import FIRST_PATHS, Replicates, figure_weights_on_paths, needs_tilt, path_work
 from vacore.schedule.rates import Trial
 
-_KEPT_RUNS = 64  # enough for the Greeks' bumps, with many key rates
+_KEPT_RUNS = 192  # enough for the Greeks' bumps, with many key rates
 _FEWER = 8  # a change is worth simulating only on this many times fewer paths than the value itself
 
 

@@ -26,7 +26,7 @@ class SharedStarts(Grid):
 
     def __init__(self, job: Job, periods: list[int], most_work: float) -> None:
         """`periods` end on the starts, and the job's schedule is that of the last."""
-        timeless = unsupported("timeless", job.case) is None
+        timeless = unsupported("timeless", job.case) is None and not job.trial.paces
         self.first = 0 if timeless else 1
         self._count, self._names = len(periods) - self.first, job.names
         self._waiting_share = periods[-1] / job.base_model.timeline.periods

@@ -101,6 +101,14 @@ class HestonRules(SkewRules):
         unsteadiness = market.vol_of_vol**2 / level * _core.reversion(2 * speed, years).duration[0] / (1 + speed / 2.5)
         return float(max(1 / (1 + unsteadiness * (1 + market.variance_correlation**2)), _LEAST_CALM_SHARE))
 
+    def paces_for(self, times: Floats, variances: Floats) -> Floats:
+        """A pace is that of the variance's own clock, so Newton's method finds the clock's reading at each time."""
+        market, level, clock = self.market, self.market.long_run_volatility**2, times
+        for _ in range(50):
+            slopes = level + (market.volatility**2 - level) * np.exp(-market.variance_reversion * clock)
+            clock = np.clip(clock + (variances - self.random_variance(clock)) / slopes, clock / 2, 2 * clock)
+        return np.diff(clock, prepend=0.0) / np.diff(times, prepend=0.0)
+
     def sub_steps(self, lengths: Floats) -> Floats:
         market, accuracy = self.market, self.terms.numerics.accuracy or DEFAULT_ACCURACY
         a_year = min(max(12.0, 4 * market.vol_of_vol) * math.sqrt(DEFAULT_ACCURACY / accuracy), _MOST_SUB_STEPS)

@@ -133,7 +133,10 @@ class RegimeRules(SkewRules):
         return shares[: math.ceil(12 * years)]
 
     def random_variance(self, times: Floats) -> Floats:
-        totals = np.append(0.0, np.cumsum(self._monthly_shares(float(times.max())) @ np.square(self.market.volatilities))) / 12
+        totals = (
+            np.append(0.0, np.cumsum(self._monthly_shares(float(times.max())) @ np.square(self.market.volatilities)))
+            / 12
+        )
         return np.asarray(np.interp(12 * times, np.arange(len(totals)), totals))
 
     def calm_share(self) -> float:

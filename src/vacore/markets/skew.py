@@ -73,6 +73,9 @@ class SkewRules(MarketRules):
         """How many a path takes over each length, unless one step is exact."""
         return None
 
+    def expected_variance(self, times: Floats) -> Floats:
+        return super().expected_variance(times) + self.random_variance(times)
+
     def skew(self, trial: Trial, *, real_world: bool = False) -> _core.Skew:
         jumps = self.market._jumps if isinstance(self.market, Jumping) else NO_JUMPS
         return _core.Skew(jumps=jumps, volatility=self.random_volatility(trial, real_world=real_world))

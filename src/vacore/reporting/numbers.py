@@ -25,6 +25,7 @@ _GREEKS = {
     "delta": "Delta: A dL/dA",
     "gamma": "Gamma: A² d²L/dA²",
     "vega": "Vega, per point",
+    "long_run_vega": "Vega, per point in the long run",
     "rho": "Rho, per basis point",
 }
 
@@ -71,10 +72,11 @@ def values(result: Valuation, premium: float) -> str:
 
 
 def greeks(result: Greeks, premium: float) -> str:
-    rows = [(label, *money(getattr(result, name), result.errors[name], premium)) for name, label in _GREEKS.items()]
+    names = [name for name in _GREEKS if name in result.errors]
+    rows = [(_GREEKS[name], *money(getattr(result, name), result.errors[name], premium)) for name in names]
     if (spread := result.crediting_spread) is not None:
         errors = result.errors.crediting_spread
-        rows += [(f"The crediting spread's {name}", *money(spread[name], errors[name], premium)) for name in _GREEKS]
+        rows += [(f"The crediting spread's {name}", *money(spread[name], errors[name], premium)) for name in names]
     table = grid((f"Liability L, {result._underlying} A", "Amount", "Error"), rows)
     return table + "".join(map(note, greek_steps(result.steps, result._underlying)))
 

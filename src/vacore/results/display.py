@@ -116,6 +116,6 @@ def greek_steps(steps: Mapping[str, float] | None, underlying: str) -> list[str]
         return []
     account, for_gamma = (f"{100 * steps[key]:g}%" for key in ("account", "account_for_gamma"))
     account += f" of the {underlying}" + f" ({for_gamma} for gamma)" * (for_gamma != account)
-    return [
-        f"Steps each way: {account}, {steps['volatility']:g} of volatility, {1e4 * steps['rate']:g} bp of interest."
-    ]
+    volatility, long_run = steps["volatility"], steps.get("long_run_volatility", steps["volatility"])
+    moved = f"{volatility:g} of volatility" + f" ({long_run:g} in the long run)" * (long_run != volatility)
+    return [f"Steps each way: {account}, {moved}, {1e4 * steps['rate']:g} bp of interest."]

@@ -76,6 +76,8 @@ class Greeks(Result):
 
     Each is a central difference over one of the `steps`, and its error is that difference's: `account` and
     `account_for_gamma`, as shares of it, `volatility` and `rate`. Closed forms give true derivatives, and no `steps`.
+    `long_run_vega` is None but under Heston, where `steps` has `long_run_volatility` too. `key_rate_rho` has an entry
+    for each of `key_rates`, and `vega_by_tenor` for each of `vega_tenors`.
     Under index-linked crediting, delta and gamma move the index in place of the account, and `crediting_spread` has
     that figure's `value` and the same Greeks of it.
     """
@@ -95,6 +97,9 @@ class Greeks(Result):
     warnings: tuple[str, ...]
     steps: Figures | None = None
     crediting_spread: Figures | None = None
+    long_run_vega: float | None = None
+    vega_tenors: tuple[float, ...] = ()
+    vega_by_tenor: tuple[float, ...] = ()
 
     @property
     def _underlying(self) -> str:
@@ -102,7 +107,11 @@ class Greeks(Result):
 
     def _tables(self) -> dict[str, Columns]:
         by_tenor = {"tenor": self.key_rates, "rho": self.key_rate_rho, "rho_error": self.errors.key_rate_rho}
-        return tabular.tables_of(dataclasses.replace(self, steps=None)) | {"key_rates": by_tenor}
+        tables = tabular.tables_of(dataclasses.replace(self, steps=None)) | {"key_rates": by_tenor}
+        if self.vega_tenors:
+            vegas = {"vega": self.vega_by_tenor, "vega_error": self.errors.vega_by_tenor}
+            tables["vega_tenors"] = {"tenor": self.vega_tenors} | vegas
+        return tables
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

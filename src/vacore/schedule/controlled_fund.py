@@ -83,6 +83,12 @@ class ControlledRules(MarketRules):
     def after_term(self, years: Floats) -> tuple[Floats | float, Floats | float]:
         return self._asset.after_term(years)
 
+    def expected_variance(self, times: Floats) -> Floats:
+        return self._asset.expected_variance(times)
+
+    def paces_for(self, times: Floats, variances: Floats) -> Floats:
+        return self._asset.paces_for(times, variances)
+
     def _usual_variances(self, daily: Steps) -> Floats:
         """Of the fund's log return in each period, if the estimate were the asset's true volatility."""
         control, own = self._control, np.diff(daily.variances, prepend=0.0)

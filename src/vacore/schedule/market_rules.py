@@ -12,7 +12,7 @@ from vacore.inputs.market import Market
 from vacore.inputs.terms import Terms
 from vacore.inputs.volatility import Volatilities
 from vacore.schedule.program import NONE, Program
-from vacore.schedule.rates import Trial, safe_growth
+from vacore.schedule.rates import AS_GIVEN, Trial, safe_growth
 from vacore.schedule.timeline import Timeline
 
 
@@ -107,6 +107,12 @@ class Steps:
         dynamics = None if self.skewed is None else self.skewed.merged(stdev > 0, run_ends).dynamics()
         return replace(self, at_risk=at_risk, stdev=stdev, dynamics=dynamics)
 
+    def probed(self, which: int | None) -> "Steps":
+        """With the finer (0) or the coarser (1) sub-steps of the bias probe."""
+        if which is None or self.skewed is None or (probe := self.skewed.bias_probe()) is None:
+            return self
+        return replace(self, dynamics=probe[:2][which])
+
     def for_core(self, *, discounted: bool = True) -> _core.Market:
         discount = self.discount if discounted else 1.0
         return _core.Market(
@@ -139,6 +145,14 @@ class MarketRules:
     def known_volatility(self, trial: Trial) -> Volatilities:
         """That of the fund's lognormal part."""
         return self.market._known_volatility(trial.volatility).paced(trial.paces)
+
+    def expected_variance(self, times: Floats) -> Floats:
+        """Of the fund's log return from now to each time, without that of jumps or of a random rate."""
+        return self.known_volatility(AS_GIVEN).variance(0.0, times)
+
+    def paces_for(self, times: Floats, variances: Floats) -> Floats:
+        """A trial's pace up to each of the increasing times, at which these are the expected variances."""
+        return np.diff(variances, prepend=0.0) / np.diff(self.expected_variance(times), prepend=0.0)
 
     def ahead(self, years: Floats, volatility: Volatilities) -> tuple[Floats | float, Floats | float, Floats]:
         """The same over so many years from now and from each date, and the variance of the fund's log return."""

@@ -138,7 +138,7 @@ def resolve_on(
     fees.take_from_account()
     if account != 1:
         program.opening.add(_core.BumpAccount(factor=account), timeline.dates == timeline.dates[0])
-    steps = draft.market.steps(trial, real_world=real_world, discounted=discounted)
+    steps = draft.market.steps(trial, real_world=real_world, discounted=discounted).probed(trial.probe)
     fees.pay_policy_expense()
     rises.roll_up(each_date=True)
     if timeline.anniversary_first:
