@@ -18,7 +18,7 @@ from vacore.schedule.timeline import Timeline
 
 TRADING_DAYS = 252
 _DAY_WORK = 5.0
-_SOURCE_WORK = 5.0  # for each day's step of a skew or a random rate
+_SOURCE_WORK = 3.0  # for each day's step of a skew or a random rate
 
 
 def trading_days(line: Timeline) -> tuple[Timeline, list[int]]:
@@ -123,7 +123,9 @@ class ControlledRules(MarketRules):
         if self.rate_score != NONE:
             rates = self._asset.steps(replace(trial, averaged=True), real_world=False)
             variances += rates.variances[np.subtract(self._starts[1:], 1)]
-        sources = (daily.rate is not None) + (0 if daily.skewed is None else 1 + float(daily.skewed.steps.mean()))
+        sources = float(daily.rate is not None)
+        if daily.skewed is not None:  # a sub-step is twice the work of an exact one
+            sources += 1.0 if daily.skewed.sub_steps is None else 2 * float(daily.skewed.steps.mean())
         return replace(
             super().steps(trial, real_world=real_world, discounted=discounted),
             stdev=np.sqrt(np.maximum(usual, 1e-12)),
