@@ -15,6 +15,7 @@ struct StepLaw {
   Kernel kernel;                    // whose size falls steadily with the frequency
   Transform rest;                   // a factor on all its entries
   std::vector<double> likelihoods;  // of each node of the factor. Unlikely ones may keep less of their tails
+  bool rows_alike;                  // as they are in a step from today
   double at_risk;
   double stdev;  // the log shock's usual size
 };
@@ -24,6 +25,8 @@ class SkewTransition final : public Transition {
   SkewTransition(const StepLaw& law, const Rows& rows);
 
   void apply(const double* lines, int count, std::size_t width, double* expected) const override;
+  // The weights do not fit in a cache, so each should serve many values while it is there.
+  [[nodiscard]] int sheets() const override { return states_ > 1 ? 8 : 1; }
 
   // A run of nodes, counted through all the factor's lines: one, and then whole cells.
   struct Stretch {
@@ -42,6 +45,7 @@ class SkewTransition final : public Transition {
   std::size_t together_;  // nodes in a group
   std::size_t nodes_;
   std::size_t rows_;
+  bool rows_alike_;  // then there is only the first group
   std::vector<Group> groups_;
 };
 
