@@ -1,4 +1,5 @@
 // Markets. A new law of the shocks needs only a function here that makes it.
+#include <array>
 #include <memory>
 #include <tuple>
 #include <utility>
@@ -12,6 +13,7 @@
 #include "vacore/market/scenarios.hpp"
 #include "vacore/market/short_rate.hpp"
 #include "vacore/market/skew.hpp"
+#include "vacore/market/skew_tables.hpp"
 
 namespace vacore::python {
 namespace {
@@ -72,6 +74,18 @@ void bind_skew(py::module_& module) {
   bind_record<SkewSteps, Skew, Numbers, Series, Series, Series, std::optional<ShortRate>>(
       module, "SkewSteps", "skew", "times", "variance", "steps", "draws", "rate");
   module.def("with_skew", &with_skew, "steps"_a);
+  module.def(
+      "tail_tables",
+      [](const Skew& skew, const std::vector<std::array<double, 3>>& spans, double put, double chance) {
+        std::vector<Span> own;
+        Numbers variances;
+        for (const auto& [start, end, variance] : spans) {
+          own.push_back({.from = start, .to = end});
+          variances.push_back(variance);
+        }
+        return tail_tables(skew, own, variances, {.put = put, .chance = chance});
+      },
+      "skew"_a, "spans"_a, "put_tolerance"_a, "chance_tolerance"_a, py::call_guard<py::gil_scoped_release>());
 }
 
 }  // namespace

@@ -247,6 +247,8 @@ FAMILIES = {
     "life_cycle": _family("Life cycle", 20, life_cycle),
     "index_linked": _family("Index-linked, fixed rules", 60, crediting.fixed_rules),
     "index_linked_optimal": _family("Index-linked, optimal holder", 100, crediting.optimal),
+    "linked_skew": _family("Index-linked under a skew, fixed rules", 60, crediting.fixed_rules_under_a_skew),
+    "linked_skew_optimal": _family("Index-linked under a skew, optimal", 40, crediting.optimal_under_a_skew),
     "simulated": _family("Simulated, some with rare claims", 100, simulated),
     "in_a_block": _family("In a block, some with rare claims", 200, in_a_block, "portfolio"),
     "greeks": _family("`greeks`", 80, everyday, "greeks"),

@@ -26,7 +26,7 @@ def _cap(terms):
 
 
 def legs(terms, ratio, discount, forward_growth, stdev):
-    """The value of each option that replicates the credit, below 0 for one that is sold."""
+    """For a lognormal index."""
     forward = np.maximum(ratio * forward_growth, 1e-300)
 
     def score(strike):
@@ -37,6 +37,12 @@ def legs(terms, ratio, discount, forward_growth, stdev):
 
     def call(strike):
         return discount * forward * ndtr(score(strike) + stdev) - strike * digital(strike)
+
+    return legs_from(terms, call, digital, discount, forward)
+
+
+def legs_from(terms, call, digital, discount, forward):
+    """The value of each option that replicates the credit, below 0 for one that is sold."""
 
     def put(strike):
         return call(strike) - discount * (forward - strike)
@@ -102,13 +108,14 @@ def price_returns(case, normals):
 class Policy:
     """One entry for each path. `cash` has what is paid at each time, for a holder who is there today."""
 
-    def __init__(self, case, paths):
+    def __init__(self, case, paths, segment=Segment):
+        self.new_segment = segment
         self.case, self.contract, self.times = case, case.contract, times_left(case)
         state, premium, ones = case.inforce, case.contract.premium, np.ones(paths)
         self.base = ones * (state.account if state else premium)
         self.ratio = ones * ((state and state.index_ratio) or 1.0)
         self.bases = {name: ones * (getattr(state, name).base if state else premium) for name in case.contract.riders}
-        self.segment, self.in_force = Segment(case, self.times[0], self.times[0]), ones
+        self.segment, self.in_force = segment(case, self.times[0], self.times[0]), ones
         self.date = 0
         self.cash = defaultdict(lambda: np.zeros((paths, len(self.times))))
         self.grown = []  # the account value, the base and the index ratio, as each date's events begin
@@ -142,7 +149,7 @@ class Policy:
         time, account, ratio = self.times[self.date], self.account, self.ratio
         if time > self.segment.end - 1e-9:
             self.base, self.ratio = account, np.ones_like(ratio)
-            self.segment = Segment(self.case, time, self.times[0])
+            self.segment = self.new_segment(self.case, time, self.times[0])
         self.grown.append((account, self.base, ratio))
 
     def end(self, share, rider):
@@ -176,9 +183,9 @@ class Policy:
                 self.bases[name] = np.maximum(self.bases[name], self.account)
 
 
-def run(case, returns):
+def run(case, returns, segment=Segment):
     """`returns` has a row of the index's growth factors for each path."""
-    policy, contract = Policy(case, len(returns)), case.contract
+    policy, contract = Policy(case, len(returns), segment), case.contract
     alive = survival(case.policyholder, policy.times, policy.times[0])
     for period, growth in enumerate(returns.T):
         policy.open_period()
@@ -194,9 +201,9 @@ def run(case, returns):
     return policy
 
 
-def present_values(case, returns):
+def present_values(case, returns, segment=Segment):
     """By figure, for each path."""
-    policy = run(case, returns)
+    policy = run(case, returns, segment)
     discount = case.market.discount(policy.times - policy.times[0])
     keys = ("benefits", "fees", "rider_fees", "surrender_charges", "expenses", "fund_fees", "guarantee_cost")
     found = {key: policy.cash[key] @ discount for key in keys}

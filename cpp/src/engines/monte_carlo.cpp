@@ -223,7 +223,7 @@ MarketPath market_path(const Schedule& schedule, const Sampling& sampling, std::
   MarketPaths market(schedule.market, schedule.periods, sampling.sampler, sampling.components);
   market.draw({.seed = sampling.seed, .replicate = 0, .first = static_cast<std::uint32_t>(path / kLanes * kLanes)});
   market.start(Measure::kPlain);
-  const std::optional<Factor> factor = dynamics_of(schedule.market).factor();
+  const std::vector<Slot> factors = dynamics_of(schedule.market).factor_slots();
   Block block = schedule.block();
   MarketPath found;
   for (schedule.start(block, kLanes); block.period < schedule.periods; ++block.period) {
@@ -232,13 +232,13 @@ MarketPath market_path(const Schedule& schedule, const Sampling& sampling, std::
     found.account.push_back(block.account()[path % kLanes]);
     if (const auto& holder = schedule.life_cycle)
       found.fund.push_back(market.fund(block.period, holder->fund)[path % kLanes]);
-    if (factor) found.factor.push_back(block.slot(factor->slot)[path % kLanes]);
+    for (const Slot slot : factors) found.factor.push_back(block.slot(slot)[path % kLanes]);
   }
   return found;
 }
 
 std::vector<double> trace_path(const Schedule& schedule, const Policy* policy, const MarketPath& path) {
-  const std::optional<Factor> factor = dynamics_of(schedule.market).factor();
+  const std::vector<Slot> factors = dynamics_of(schedule.market).factor_slots();
   Replay replay(schedule, policy);
   Block block = schedule.block();
   schedule.start(block, 1);
@@ -264,7 +264,8 @@ std::vector<double> trace_path(const Schedule& schedule, const Policy* policy, c
     if (replay.has_wealth()) note(kConsumption);
     block.account()[0] *= path.account[block.period];
     block.weight[0] *= schedule.market.discount[block.period];
-    if (factor && !path.factor.empty()) block.slot(factor->slot)[0] = path.factor.at(block.period);
+    for (std::size_t k = 0; k < factors.size() && !path.factor.empty(); ++k)
+      block.slot(factors[k])[0] = path.factor.at(block.period * factors.size() + k);
     if (replay.has_wealth()) replay.earn(block, {{path.fund.at(block.period)}});
     note(kMarketStep);
     run_noted(schedule.before_choice);

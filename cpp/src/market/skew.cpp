@@ -91,6 +91,12 @@ class WithSkew final : public Dynamics {
     return volatility_ != nullptr ? std::optional(volatility_->factor()) : std::nullopt;
   }
 
+  [[nodiscard]] std::vector<Slot> factor_slots() const override {
+    std::vector<Slot> slots = Dynamics::factor_slots();
+    if (steps_.rate && volatility_ != nullptr) slots.push_back(volatility_->factor().slot);
+    return slots;
+  }
+
   [[nodiscard]] bool moves(int period) const override { return span(period).to > span(period).from; }
 
   [[nodiscard]] std::vector<Noise> sources() const override {

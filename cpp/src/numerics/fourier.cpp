@@ -133,6 +133,7 @@ Tails invert(const Transform& smooth, const Transform& rest, std::span<const dou
   }
 
   Tails tails{.chances = {}, .means = {}, .error = change + inversion.size_at(limit)};
+  tails.option_error = 2.0 * change + inversion.size_at(limit) / limit;
   for (std::size_t k = 0; k < log_strikes.size(); ++k) {
     const double root = std::exp(0.5 * log_strikes[k]);
     const double score = -log_strikes[k] / stdev;

@@ -21,7 +21,8 @@ def has_closed_form(terms: Terms, model: Model | None) -> bool:
     if model is None or model.segments is None or not given_keys(terms.contract).keys() <= set(_PROPORTIONAL.split()):
         return False
     own, slots = (ACCOUNT, model.segments.base), enumerate(model.program.slots)
-    return model.segments.stays_above_zero and not any(slot.money and slot.initial for k, slot in slots if k not in own)
+    alone = not any(slot.money and slot.initial for k, slot in slots if k not in own)
+    return alone and model.segments.independent and model.segments.stays_above_zero
 
 
 def check_crediting(case: Terms, line: Timeline) -> None:
@@ -44,8 +45,8 @@ def _check_beside(case: Terms) -> None:
     if contract.equity_share != 1:
         cure = "under contract.crediting the whole account follows the index; leave it out"
         refuse("contract.equity_share", contract.equity_share, cure, "conflict")
-    if case.market._volatility is None or case.market._skewed:
-        cure = "contract.crediting values options on a lognormal index; use 'black_scholes'"
+    if case.market._volatility is None:
+        cure = "contract.crediting values options on an index that can take any value; use 'black_scholes'"
         refuse("market.kind", case.market.kind, cure, "unsupported")
     if case._holder._has_wealth:
         cure = "it cannot go with contract.crediting; use 'optimal' or 'utility'"

@@ -48,8 +48,9 @@ class Analytic:
         job = self._job
         if job.base_model.segments is not None:
             trial = replace(trial, averaged=True)
-        ledger, error = _core.solve_analytic(job.model(trial, account).schedule, job.reporter("closed form"))
-        return np.asarray(job.weights @ ledger), error
+        model = job.model(trial, account)
+        ledger, error = _core.solve_analytic(model.schedule, job.reporter("closed form"))
+        return np.asarray(job.weights @ ledger), error + model.price_error
 
     def work(self, level: int) -> float:
         return 1e4 * self._job.base_model.timeline.periods if level < 16 else np.inf

@@ -318,7 +318,7 @@ class Grid(PlannedGrid):
             aim = sign * (np.array(job.names) == figure)
             for better in (each.values for each in levels if aim @ (each.values - last.values) > _ROUNDING):
                 errors = np.maximum(errors, 1.5 * np.abs(better - last.values) * job.base_model.chooses)
-        errors += ladder.left_behind(level)
+        errors += ladder.left_behind(level) + job.base_model.price_error
         errors = np.maximum(errors, last.unresolved) * job.can_be_nonzero
         # Changes in the NPV's parts can cancel, and expenses jump the most where a decision flips.
         npv, expenses = (job.names.index(name) for name in ("insurer_npv", "expenses"))

@@ -137,6 +137,7 @@ class Replicates:
         )
         unseen = largest * rare_event_allowance(model.variance, self.paths)
         noise = np.hypot(spread_error(means), unseen * possible)
+        noise += model.price_error * possible
         return means.mean(axis=0), noise + _DRAW_PRECISION * possible + self.bias(lambda runs: runs.means(weights))
 
     def refine(self, weights: Floats, tolerances: Callable[[Floats], Floats], most_paths: float = 1e10) -> None:

@@ -10,7 +10,7 @@ from vacore._support.units import Floats
 from vacore._support.validation import field, missing, number, table
 from vacore.inputs.settings import DEFAULT_ACCURACY
 from vacore.inputs.terms import Terms
-from vacore.inputs.volatility import VOLATILITY
+from vacore.inputs.volatility import VOLATILITY, Volatilities
 from vacore.inputs.wording import Wording
 from vacore.markets.on_curve import OnCurve
 from vacore.markets.short_rate import RATE_VOLATILITY, REVERSION, GaussianRates, ShortRateRules
@@ -92,6 +92,12 @@ class HestonRules(SkewRules):
         market, level = self.market, self.market.long_run_volatility**2
         duration = _core.reversion(market.variance_reversion, times).duration
         return np.asarray(level * times + (market.volatility**2 - level) * duration)
+
+    def expected_factor(self, trial: Trial, time: float) -> list[tuple[float, float]]:
+        market, clock = self.market, Volatilities((1.0,)).paced(trial.paces).variance(0.0, np.array([time]))[0]
+        today = (market.volatility if trial.volatility is None else trial.volatility) ** 2
+        level = (trial.long_run_volatility or market.long_run_volatility) ** 2
+        return [(level + (today - level) * math.exp(-market.variance_reversion * clock), 1.0)]
 
     def sub_steps(self, lengths: Floats) -> Floats:
         market, accuracy = self.market, self.terms.numerics.accuracy or DEFAULT_ACCURACY

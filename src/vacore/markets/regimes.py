@@ -126,6 +126,10 @@ class RegimeRules(SkewRules):
         )
         return _core.regimes(terms, slot=self.factor, clock=clock_of(trial))
 
+    def expected_factor(self, trial: Trial, time: float) -> list[tuple[float, float]]:
+        chances = self._first @ np.linalg.matrix_power(self._switches, int(12 * time + 1e-9))
+        return list(enumerate(chances.tolist(), 1))
+
     def random_variance(self, times: Floats) -> Floats:
         shares, moves = self._first[None], self._switches
         while len(shares) < 12 * times.max():

@@ -5,14 +5,16 @@ import numpy as np
 from vacore import _core
 from vacore._support.units import Floats, Mask
 from vacore._support.validation import missing, refuse
-from vacore.inputs.crediting import Crediting
+from vacore.inputs.crediting import Crediting, IndexOption
 from vacore.schedule.draft import Draft
+from vacore.schedule.index_skew import IndexSkew
 from vacore.schedule.ledger import OPTIONS_GAIN, SPREAD
 from vacore.schedule.program import ACCOUNT, NONE
 from vacore.schedule.rates import AS_GIVEN, Trial, interest_to
 from vacore.schedule.timeline import Timeline, date_number
 
 _FARTHEST_SCORE = 8.0  # beyond it lies too little to show in a closed form's last digit
+_NEGLIGIBLE = 1e-10  # of the base: the most that a closed form under a skew leaves out, which its error allows for
 _NEVER_INTERIM = {None, "roll_up", "maturity", "tax"}  # events that need no account value before the term
 
 
@@ -30,12 +32,23 @@ class _Outlook:
         self.interest = interest_to(draft.case, trial, from_now + left) - interest_to(draft.case, trial, from_now)
         self.interest += extra
         self.discount, self.carry = np.exp(-self.interest), np.exp(-market._dividend_yield * left)
-        self.stdev = np.sqrt(variance)
+        self.stdev = np.sqrt(variance)  # of the lognormal part
+        law = draft.market.skew(trial)
+        self.skew = None if law is None else IndexSkew(draft, trial, law, times=from_now, left=left, variance=variance)
+        assert draft.contract.crediting is not None
+        self._options = draft.contract.crediting._options
+        self.for_core = [_core.IndexOption(**each._asdict()) for each in self._options]
 
-    def options(self, options: list[_core.IndexOption], at: int, ratio: float = 1.0) -> tuple[float, float]:
-        """Their value, net and gross."""
-        discount = float(self.discount[at])
-        net, gross = _core.expected_payoff(options, ratio * self.carry[at] / discount, self.stdev[at])
+    def payoff(self, at: int, ratio: float = 1.0) -> tuple[float, float]:
+        """What the credit's options are expected to pay, net and gross."""
+        forward = ratio * self.carry[at] / self.discount[at]
+        if self.skew is None:
+            return _core.expected_payoff(self.for_core, forward, self.stdev[at])
+        return self.skew.expected_payoff(self._options, at, forward)
+
+    def options(self, at: int, ratio: float = 1.0) -> tuple[float, float]:
+        """Their value."""
+        discount, (net, gross) = float(self.discount[at]), self.payoff(at, ratio)
         return discount * net, discount * gross
 
 
@@ -44,7 +57,6 @@ class Segments:
 
     def __init__(self, draft: Draft, crediting: Crediting) -> None:
         self._draft, self.terms, line, program = draft, crediting, draft.timeline, draft.program
-        self._options = [_core.IndexOption(**each._asdict()) for each in crediting._options]
         dates = segment_dates(crediting, line)
         self._years = dates / line.frequency
         self.ends = line.every(dates)
@@ -56,11 +68,12 @@ class Segments:
         self._outlook = _Outlook(draft, draft.trial, self._times, self._left)
         self.carry = np.exp(-draft.case.market._dividend_yield * line.lengths)
         self._assumed: list[str] = []
+        self.error = 0.0  # what the options' prices can add to a figure's error, as a share of the premium
         self._budget, self._bond = self._bond_proxy()
 
         base = program.opening_account
         self.opening_ratio = self._index_ratio()
-        net, gross = self._outlook.options(self._options, 0, self.opening_ratio * draft.trial.index)
+        net, gross = self._outlook.options(0, self.opening_ratio * draft.trial.index)
         trading_cost = 0.0 if self._starts[0] else crediting.trading_cost * gross
         unit_value = max(float(self._bond[0]) + net - trading_cost, _core.LEAST_UNIT_VALUE)
         program.slots[ACCOUNT].initial, program.unheld = base * unit_value, base - base * unit_value
@@ -99,8 +112,8 @@ class Segments:
         outlook, later = self._outlook, np.flatnonzero(self.ends) + 1
         # A trial moves the market after the current segment began, and so leaves what was fixed then.
         unmoved = _Outlook(self._draft, AS_GIVEN, self._times, np.full_like(self._left, self._years))
-        first = self._fixed_at_start("option_budget", unmoved.options(self._options, 0)[0])
-        budget = np.array([first, *(outlook.options(self._options, at)[0] for at in later.tolist())])[self._segment]
+        first = self._fixed_at_start("option_budget", unmoved.options(0)[0])
+        budget = np.array([first, *(outlook.options(at)[0] for at in later.tolist())])[self._segment]
         bond = 1 - budget * self._left / self._years
         if not self.terms.rate_adjustment:
             if (given := self._draft.opening.given("start_yield")) is not None:
@@ -116,6 +129,34 @@ class Segments:
         if not self._draft.trial.averaged:
             return np.where(self.ends, 0.0, self._outlook.stdev[1:])
         return np.asarray(self._outlook.stdev[np.append(0, np.flatnonzero(self.ends) + 1)][self._segment[:-1]])
+
+    def _openings(self) -> list[tuple[int, float]]:
+        """Where each segment's risk begins, among now and the dates, and the index ratio there."""
+        later = np.flatnonzero(self.ends[:-1]) + 1
+        return [(0, self.opening_ratio * self._draft.trial.index), *((at, 1.0) for at in later.tolist())]
+
+    def _skewed_prices(self) -> _core.SkewedPrices:
+        draft, outlook, options = self._draft, self._outlook, self.terms._options
+        if (skew := outlook.skew) is None:
+            return _core.SkewedPrices()
+        if draft.trial.averaged:
+            means = [outlook.payoff(*each) for each in self._openings()]
+            self.error = skew.error + _NEGLIGIBLE * bool(self.terms.trading_cost)
+            return _core.SkewedPrices(means=[means[number] for number in self._segment[:-1]])
+        renews = np.append(self.ends[:-1], False) & (draft.market.factor != NONE and self._gain != NONE)
+        rest, interim_error = skew.tables(options, ~self.ends)
+        # An interim value's error falls on what is paid at it, and on the gain. Those at renewals add up.
+        starts, start_error = skew.tables(options, renews, share=1 / max(renews.sum(), 1))
+        self.error = (skew.error + 2 * interim_error + renews.sum() * start_error) * draft.program.slots[
+            self.base
+        ].initial
+        return _core.SkewedPrices(
+            factor=draft.market.factor,
+            rest=rest,
+            next=starts,
+            next_discount=outlook.discount[1:],
+            next_carry=outlook.carry[1:],
+        )
 
     def add_ops(self, unit: int) -> None:
         """They go around the market step, so all other ops must be there. `unit` is the grid's scale."""
@@ -143,7 +184,7 @@ class Segments:
 
         value = _core.ValueSegment(
             segment=segment,
-            options=self._options,
+            options=outlook.for_core,
             bond=until_end(self._bond, 1.0),
             trading_cost=until_end(self.terms.trading_cost, 0.0),
             discount=until_end(outlook.discount, 1.0),
@@ -154,10 +195,16 @@ class Segments:
             bond_loading=until_end(outlook.loading * self.terms.rate_adjustment, 0.0),
             ends=ends,
             next_budget=self._budget[1:],
+            skewed=self._skewed_prices(),
         )
         program.before_choice.steps.insert(0, value.on(1.0))
         program.before_choice.events.insert(0, "growth")
         program.multiples[OPTIONS_GAIN] = (SPREAD, 0.0)  # which a grid can then leave out
+
+    @property
+    def independent(self) -> bool:
+        """Whether no credit to come tells anything of another, as it does through a random rate or volatility."""
+        return self._draft.market.factor == NONE or not self.ends[:-1].any()
 
     @property
     def stays_above_zero(self) -> bool:
@@ -169,12 +216,25 @@ class Segments:
             sizes = (abs(each.quantity) * (forward if each.call else each.strike) + abs(each.cash) for each in options)
             return self.terms.trading_cost * sum(sizes)
 
+        if outlook.skew is not None:
+            return self._stays_above_zero_under(outlook.skew, fixed=cost(0.0), slope=cost(1.0) - cost(0.0))
         # The credit is worst at an index of 0, and the trading cost at the highest. From a forward that is one standard
         # deviation up, the chance of any loss is under 16%.
         one_up, highest = (float(np.exp(spread * (score + spread / 2))) for score in (1.0, _FARTHEST_SCORE))
         highest *= max(self.opening_ratio, 1.0) * max(float((outlook.carry / outlook.discount).max()), 1.0)
-        worst = min(_core.expected_payoff(self._options, 0.0, 0.0)[0] - cost(one_up), -0.16 - cost(highest))
+        worst = min(_core.expected_payoff(outlook.for_core, 0.0, 0.0)[0] - cost(one_up), -0.16 - cost(highest))
         return bool(((self._bond + outlook.discount * worst)[1:][~self.ends] >= 0).all())
+
+    def _stays_above_zero_under(self, skew: IndexSkew, fixed: float, slope: float) -> bool:
+        """The trading cost grows with the index, so the floor adds at most a call from where that uses up the rest."""
+        outlook = self._outlook
+        worst = _core.expected_payoff(outlook.for_core, 0.0, 0.0)[0] - fixed
+        room = float((self._bond / outlook.discount + worst)[1:][~self.ends].min(initial=np.inf))
+        if not (slope and 0 < room < np.inf):
+            return room > 0
+        call = [IndexOption(room / slope, call=True, quantity=slope)]
+        forwards = ((at, ratio * outlook.carry[at] / outlook.discount[at]) for at, ratio in self._openings())
+        return sum(skew.expected_payoff(call, at, forward)[0] for at, forward in forwards) < _NEGLIGIBLE
 
     @property
     def richness(self) -> float:

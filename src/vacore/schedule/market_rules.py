@@ -139,6 +139,14 @@ class MarketRules:
         """That of the fund's lognormal part."""
         return self.market._known_volatility(trial.volatility).paced(trial.paces)
 
+    def skew(self, trial: Trial, *, real_world: bool = False) -> _core.Skew | None:
+        """The rest of the fund's law, if it has any."""
+        return None
+
+    def expected_factor(self, trial: Trial, time: float) -> list[tuple[float, float]]:
+        """The states that stand for a random volatility so many years from now, each with its weight."""
+        return [(0.0, 1.0)]
+
     def ahead(self, years: Floats, volatility: Volatilities) -> tuple[Floats | float, Floats | float, Floats]:
         """The same over so many years from now and from each date, and the variance of the fund's log return."""
         return 0.0, 0.0, volatility.variance(np.append(0.0, self.timeline.times - self.timeline.elapsed), years)

@@ -56,6 +56,11 @@ class Model:
         )
 
     @property
+    def price_error(self) -> float:
+        """What the prices that its ops use can add to a figure's error, however fine the engine."""
+        return 0.0 if self.segments is None else self.segments.error
+
+    @property
     def household(self) -> Household | None:
         return self.proceeds.household
 

@@ -45,7 +45,7 @@ void record_paths(const Schedule& schedule, const Sampling& sampling, std::int64
 struct MarketPath {
   std::vector<double> account;  // growth factors
   std::vector<double> fund;     // the fund's own, for a life-cycle holder
-  std::vector<double> factor;   // as each period ends. Empty leaves it at 0
+  std::vector<double> factor;   // each of them as each period ends. Empty leaves them as they start
 };
 
 // One of the paths that `record_paths` runs.

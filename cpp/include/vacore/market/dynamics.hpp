@@ -97,6 +97,11 @@ class Dynamics {
   virtual ~Dynamics() = default;
 
   [[nodiscard]] virtual std::optional<Factor> factor() const { return std::nullopt; }
+  // The slots that a step moves beside the account. Paths can have more than the grid's one.
+  [[nodiscard]] virtual std::vector<Slot> factor_slots() const {
+    const std::optional<Factor> only = factor();
+    return only ? std::vector{only->slot} : std::vector<Slot>{};
+  }
   // The values that a period's shock can take, in increasing order. Empty where it has a density.
   [[nodiscard]] virtual std::vector<Outcome> outcomes(int /*period*/) const { return {}; }
 

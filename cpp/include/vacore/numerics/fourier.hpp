@@ -20,6 +20,8 @@ struct Tails {
   std::vector<double> chances;
   std::vector<double> means;
   double error = 0.0;  // of any of them, at a strike near 1
+  // Of a plain option's mean payoff there, whose integrand falls faster.
+  double option_error = 0.0;
 };
 
 // The transform is the product of `smooth`, whose size falls steadily with the frequency, and of `rest`, which may be

@@ -2,6 +2,7 @@
 
 #include "vacore/model/rules.hpp"
 #include "vacore/numerics/elementary.hpp"
+#include "vacore/numerics/tail_table.hpp"
 
 namespace vacore {
 namespace {
@@ -35,6 +36,11 @@ VACORE_INLINE Payoff lognormal_payoff(double side, double strike, double forward
   return {.chance = chance, .plain = side * ((d1 > 0.0 ? forward - index_tail : index_tail) - strike * chance)};
 }
 
+VACORE_INLINE void add_payoff(const IndexOption& option, Payoff payoff, double& net, double& gross) {
+  net += option.quantity * payoff.plain + option.cash * payoff.chance;
+  gross += std::abs(option.quantity) * payoff.plain + std::abs(option.cash) * payoff.chance;
+}
+
 VACORE_INLINE void add_payoffs(const std::vector<IndexOption>& options, const Lanes& forward, double stdev,
                                Block& block, Lanes& net, Lanes& gross) {
   Lanes log_forward;
@@ -44,10 +50,8 @@ VACORE_INLINE void add_payoffs(const std::vector<IndexOption>& options, const La
   block.fill(net.data(), 0.0);
   block.fill(gross.data(), 0.0);
   for (const IndexOption option : options) {
-    const auto add = [&](int lane, Payoff payoff) __attribute__((always_inline)) {
-      net[lane] += option.quantity * payoff.plain + option.cash * payoff.chance;
-      gross[lane] += std::abs(option.quantity) * payoff.plain + std::abs(option.cash) * payoff.chance;
-    };
+    const auto add = [&](int lane, Payoff payoff)
+                         __attribute__((always_inline)) { add_payoff(option, payoff, net[lane], gross[lane]); };
     if (stdev > 0.0) {
       const double side = option.call ? 1.0 : -1.0;
       const double log_strike = std::log(option.strike);
@@ -61,6 +65,49 @@ VACORE_INLINE void add_payoffs(const std::vector<IndexOption>& options, const La
       }
     }
   }
+}
+
+// The same from a table of puts. Calls follow by parity, so the table's error does not grow with the index.
+VACORE_CLONES void add_tabled_payoffs(const std::vector<IndexOption>& options, const Lanes& forward,
+                                      const TailTable& table, Slot factor, const Block& block, Lanes& net,
+                                      Lanes& gross) {
+  TailTable::Rows rows;
+  table.locate(block.slot_or(factor, kOnes), block.lanes, rows);
+  Lanes log_forward;
+  FOR_EACH_LANE(i, block) log_forward[i] = logarithm(greater(forward[i], kLeastForward));
+  block.fill(net.data(), 0.0);
+  block.fill(gross.data(), 0.0);
+  Lanes log_strikes;
+  Lanes puts;
+  Lanes above{};
+  for (const IndexOption option : options) {
+    const double log_strike = std::log(greater(option.strike, kLeastForward));
+    FOR_EACH_LANE(i, block) log_strikes[i] = log_strike - log_forward[i];
+    table.read(rows, log_strikes.data(), puts.data(), option.cash != 0.0 ? above.data() : nullptr);
+    const double call = option.call ? 1.0 : 0.0;
+    FOR_EACH_LANE(i, block) {
+      const double put = greater(option.strike * puts[i], option.strike - forward[i]);
+      const Payoff payoff{.chance = call * above[i] + (1.0 - call) * (1.0 - above[i]),
+                          .plain = put + call * (forward[i] - option.strike)};
+      add_payoff(option, payoff, net[i], gross[i]);
+    }
+  }
+}
+
+const TailTable* table_in(const std::vector<std::shared_ptr<TailTable>>& tables, int period) {
+  return tables.empty() ? nullptr : tables[period].get();
+}
+
+// Their gain is measured from what they are worth at the volatility then, which the budget need not be.
+void value_next_options(const ValueSegment& op, const TailTable& table, Block& block) {
+  const double discount = op.skewed.next_discount[block.period];
+  Lanes forward;
+  block.fill(forward.data(), op.skewed.next_carry[block.period] / discount);
+  Lanes net;
+  Lanes gross;
+  add_tabled_payoffs(op.options, forward, table, op.skewed.factor, block, net, gross);
+  double* options = block.slot(op.segment.options);
+  FOR_EACH_LANE(i, block) options[i] = discount * net[i];
 }
 
 }  // namespace
@@ -129,7 +176,14 @@ VACORE_CLONES void apply(const ValueSegment& op, Block& block) {
   }
   Lanes net;
   Lanes gross;
-  add_payoffs(op.options, forward, op.stdev[period], block, net, gross);
+  if (!op.skewed.means.empty()) {
+    block.fill(net.data(), op.skewed.means[period].net);
+    block.fill(gross.data(), op.skewed.means[period].gross);
+  } else if (const TailTable* table = table_in(op.skewed.rest, period)) {
+    add_tabled_payoffs(op.options, forward, *table, op.skewed.factor, block, net, gross);
+  } else {
+    add_payoffs(op.options, forward, op.stdev[period], block, net, gross);
+  }
 
   const double trading_cost = op.trading_cost[period];
   double* unit_value = block.slot(segment.unit_value);
@@ -147,6 +201,7 @@ VACORE_CLONES void apply(const ValueSegment& op, Block& block) {
   if (op.ends[period] == 0.0) return;
   block.fill(unit_value, 1.0);
   block.fill(options, op.next_budget[period]);
+  if (const TailTable* table = table_in(op.skewed.next, period)) value_next_options(op, *table, block);
 }
 
 }  // namespace vacore

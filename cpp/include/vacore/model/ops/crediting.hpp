@@ -4,6 +4,7 @@
 // Every other op sees an account value, and whatever it takes lowers the segment's base in proportion.
 #pragma once
 
+#include <memory>
 #include <variant>
 #include <vector>
 
@@ -46,6 +47,19 @@ struct FollowIndex {
   Series unheld;  // money that counts toward the spread and is not in the account value
 };
 
+class TailTable;
+
+// The options' prices where the index is not lognormal. Each list is by period, or else is empty.
+struct SkewedPrices {
+  Slot factor = kNone;                           // of a random volatility
+  std::vector<std::shared_ptr<TailTable>> rest;  // the law of what is left of the segment, or null as it ends
+  // The law of the next segment as one ends, and its discount and carry, if the factor moves its options' value.
+  std::vector<std::shared_ptr<TailTable>> next;
+  Series next_discount;
+  Series next_carry;
+  std::vector<OptionValues> means;  // for a closed form: what they are expected today to pay, whatever the index
+};
+
 // The first op after it: account value = base x (bond + options - trading cost x the options' gross value). With no
 // time left the options are worth what they pay, so this is the segment's credit as well as its interim value.
 struct ValueSegment {
@@ -62,6 +76,8 @@ struct ValueSegment {
   Series bond_loading;  // the same for the bond, if it moves with interest rates
   Series ends;          // 1 where the credit is made, and becomes part of the base
   Series next_budget;   // the value then of the next segment's options
+  // NOLINTNEXTLINE(readability-redundant-member-init): the braces let older initialisers leave it out
+  SkewedPrices skewed{};
 };
 
 // An interim value is never less than this share of the base, so that the base can be told from it again.

@@ -1,0 +1,51 @@
+#include "vacore/market/skew_tables.hpp"
+
+#include <cmath>
+
+namespace vacore {
+namespace {
+
+// Paths take a variance farther than a grid's decisions need, and a table's rows are even in its log, so room is cheap.
+constexpr double kBeyondUsual = 4.0;
+constexpr double kRoomForBumps = 0.01;
+
+StateLaw law_over(const Skew& skew, Span span, double variance) {
+  StateLaw law;
+  law.tails = [&skew, span, variance](double state, std::span<const double> log_strikes, double tolerance) {
+    return skew.tails(span, variance, log_strikes, tolerance, state);
+  };
+  law.variance = [&skew, span, variance](double state) {
+    if (!skew.volatility) return variance;
+    return variance - 8.0 * std::log(greater(skew.volatility->transform(span, state)(0.5).real(), 1e-300));
+  };
+  if (skew.volatility) {
+    const Factor factor = skew.volatility->factor();
+    law.continuous = factor.continuous;
+    law.most = factor.continuous ? kBeyondUsual * factor.high + kRoomForBumps : factor.high;
+  }
+  return law;
+}
+
+}  // namespace
+
+std::vector<std::shared_ptr<TailTable>> tail_tables(const Skew& skew, const std::vector<Span>& spans,
+                                                    const std::vector<double>& variances, TailErrors tolerance) {
+  const auto same = [&](std::size_t a, std::size_t b) {
+    return std::abs((spans[a].to - spans[a].from) - (spans[b].to - spans[b].from)) < 1e-12 &&
+           std::abs(variances.at(a) - variances.at(b)) < 1e-13 &&
+           (!skew.volatility || skew.volatility->same_kernel(spans[a], spans[b]));
+  };
+  std::vector<std::shared_ptr<TailTable>> tables;
+  const TailTable* last = nullptr;
+  for (std::size_t k = 0; k < spans.size(); ++k) {
+    std::size_t first = 0;
+    while (first < k && !same(first, k)) ++first;
+    tables.push_back(first < k
+                         ? tables[first]
+                         : std::make_shared<TailTable>(law_over(skew, spans[k], variances.at(k)), tolerance, last));
+    last = tables.back().get();
+  }
+  return tables;
+}
+
+}  // namespace vacore
