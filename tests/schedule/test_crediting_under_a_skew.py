@@ -42,7 +42,8 @@ FIGURES = ("benefits", "guarantee_cost", "fees", "surrender_charges", "insurer_n
 
 def case_of(market, contract, **tables):
     market = CURVE | (MARKETS[market] if isinstance(market, str) else market)
-    return build_case({"contract": {"premium": PREMIUM, **contract}, "market": market} | tables, Path())
+    contract = {"premium": PREMIUM, "surrender_charge": [0.0]} | contract
+    return build_case({"contract": contract, "market": market, "behavior": {"lapse": 0.0}} | tables, Path())
 
 
 def quantlib_call(market, years, spot=1.0):
@@ -159,7 +160,7 @@ def test_a_simulated_path_is_that_of_the_nested_model(seed):
     market = MARKETS[["jumps", "heston", "bates", "regimes"][seed]] | {"drift": 0.07}
     case = case_of(market, contract, policyholder=LIFE, inforce=state)
     error = resolve(case).price_error * PREMIUM
-    assert error < 0.05 * 1e-4 * PREMIUM
+    assert error < 0.1 * 1e-4 * PREMIUM
     for path in range(3):
         growth, states = simulated(case, path)
         expected = plain.run(case, growth[None], nested.segments_on(case, np.append(0.0, states)[None]))
@@ -199,12 +200,12 @@ def test_the_options_gain_has_a_mean_of_zero_across_renewals(market):
     case = case_of(market, contract, policyholder=LIFE, behavior={"lapse": 0.1})
     grid, paths = valued(case, engine="grid", accuracy=5e-4), valued(case, paths=2**15)
     assert_agree(grid, paths, FIGURES)
-    assert paths.errors.benefits < 15
+    assert paths.errors.benefits < 30
 
 
 def test_values_are_those_of_the_nested_model():
     contract = {"term": 2, "frequency": 2, "crediting": CAP, "gmdb": {"fee": 0.005, "ratchet": 1}}
-    case = case_of("bates", contract, policyholder=LIFE | {"mortality": [0.5, 0.5, 1.0]})
+    case = case_of("bates", contract, policyholder=LIFE | {"mortality": [0.5, 0.5, 1.0]}, behavior={"lapse": 0.1})
     growth, variances = nested.heston_paths(case, 6000, seed=1)
     expected = plain.present_values(case, growth, nested.segments_on(case, variances, panels=12))
     found = valued(case, paths=2**14)

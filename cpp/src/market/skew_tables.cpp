@@ -14,9 +14,10 @@ StateLaw law_over(const Skew& skew, Span span, double variance) {
   law.tails = [&skew, span, variance](double state, std::span<const double> log_strikes, double tolerance) {
     return skew.tails(span, variance, log_strikes, tolerance, state);
   };
-  law.variance = [&skew, span, variance](double state) {
-    if (!skew.volatility) return variance;
-    return variance - 8.0 * std::log(greater(skew.volatility->transform(span, state)(0.5).real(), 1e-300));
+  law.transform = [&skew, span, variance](double state) -> Transform {
+    return [variance, random = skew.volatility ? skew.volatility->transform(span, state) : nullptr](Complex u) {
+      return std::exp(0.5 * variance * u * (u - 1.0)) * (random ? random(u) : 1.0);
+    };
   };
   if (skew.volatility) {
     const Factor factor = skew.volatility->factor();

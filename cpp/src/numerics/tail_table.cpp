@@ -20,11 +20,21 @@ constexpr int kMostEntries = 1 << 16;
 constexpr int kMostColumns = 1 << 13;
 constexpr int kMostRounds = 5;
 
+// About that of the shock's log.
+double variance_of(const Transform& transform) {
+  return greater(-8.0 * std::log(greater(transform(0.5).real(), 1e-300)), 1e-14);
+}
+
 double put_over_strike(const Tails& tails, std::size_t k, double log_strike) {
   return 1.0 - tails.chances[k] - (1.0 - tails.means[k]) * std::exp(-log_strike);
 }
 
 double weight_at(double log_strike) { return std::exp(0.5 * std::min(log_strike, 0.0)); }
+
+// What a table leaves out if it stops at this strike.
+double beyond(const Tails& tails, std::size_t k, double log_strike) {
+  return log_strike < 0.0 ? (1.0 - tails.chances[k]) * weight_at(log_strike) : tails.means[k] * std::exp(-log_strike);
+}
 
 // How far the strikes must go for the options beyond them to be worth next to nothing.
 double reach_of(const StateLaw& law, double tolerance) {
@@ -35,12 +45,18 @@ double reach_of(const StateLaw& law, double tolerance) {
   for (auto state = law.continuous ? 0 : static_cast<int>(law.most) - 1; state >= 0; --state) {
     const Tails tails = law.tails(law.most - state, log_strikes, 0.1 * tolerance);
     for (std::size_t k = 0; k < log_strikes.size(); ++k) {
-      const double x = log_strikes[k];
-      const double beyond = x < 0.0 ? (1.0 - tails.chances[k]) * weight_at(x) : tails.means[k] * std::exp(-x);
-      if (beyond > tolerance) reach = std::max(reach, std::abs(x) / 0.8);
+      if (beyond(tails, k, log_strikes[k]) > tolerance) reach = std::max(reach, std::abs(log_strikes[k]) / 0.8);
     }
   }
   return std::min(reach, kMostReach);
+}
+
+// Draws in the ends of a span of log strikes, as far as the options beyond them are worth next to nothing.
+void narrow(std::array<double, 2>& span, const Tails& tails, const std::vector<double>& log_strikes, double tolerance) {
+  const auto slight = [&](std::size_t k) { return beyond(tails, k, log_strikes[k]) < tolerance; };
+  for (std::size_t k = 0; k < log_strikes.size() && log_strikes[k] < 0.0 && slight(k); ++k) span[0] = log_strikes[k];
+  for (std::size_t k = log_strikes.size(); k > 0 && log_strikes[k - 1] > 0.0 && slight(k - 1); --k)
+    span[1] = log_strikes[k - 1];
 }
 
 // The count of nodes at which an error that falls as the fourth power should be just within its tolerance.
@@ -68,11 +84,29 @@ VACORE_INLINE int cubic_weights(double position, int count, int lane,
 
 }  // namespace
 
+// The frequency at which the transform has fallen gives the width, and its phase there gives the centre.
+TailTable::Peak TailTable::peak_of(const Transform& transform) {
+  const double stdev = std::sqrt(variance_of(transform));
+  const double fallen = transform(0.5).real() * std::exp(-2.0);
+  double frequency = 2.0 / stdev;
+  while (std::abs(transform({0.5, frequency})) > fallen && frequency * stdev < 1e3) frequency *= 1.1;
+  const double step = 1e-3 / stdev;
+  const Complex turn = transform({0.5, frequency + step}) * std::conj(transform({0.5, frequency}));
+  return {.centre = std::arg(turn) / step, .width = kWidth * 2.0 / frequency};
+}
+
+// A sharp peak grows in proportion to the variance, until it is as wide as a normal law's.
+VACORE_INLINE TailTable::Peak TailTable::peak_at(double rise) const {
+  const double slowing = 1.0 + (rise - 1.0) * sharpness_;
+  return {.centre = least_.centre * rise / slowing, .width = least_.width * rise / std::sqrt(slowing)};
+}
+
 TailTable::TailTable(const StateLaw& law, TailErrors tolerance, const TailTable* like)
     : continuous_(law.continuous),
       most_(law.most),
-      least_variance_(greater(law.variance(0.0), 1e-14)),
-      slope_(greater(law.variance(most_) / least_variance_ - 1.0, 1e-9) / most_),
+      least_(peak_of(law.transform(0.0))),
+      sharpness_(std::pow(least_.width / kWidth, 2) / variance_of(law.transform(0.0))),
+      slope_(greater(variance_of(law.transform(most_)) / variance_of(law.transform(0.0)) - 1.0, 1e-9) / most_),
       reach_(reach_of(law, kFourierShare * tolerance.put)),
       rows_(continuous_ ? 2 * kLeastRows : static_cast<int>(most_)),
       columns_(2 * kLeastColumns) {
@@ -104,24 +138,38 @@ double TailTable::state_of(int row) const {
 }
 
 double TailTable::log_strike(int row, int column) const {
-  return widths_[row] * std::sinh(std::asinh(reach_ / widths_[row]) * (2.0 * column / (columns_ - 1) - 1.0));
+  const auto [centre, width] = peaks_[row];
+  return centre + width * std::sinh(std::asinh(reach_ / width) * (2.0 * column / (columns_ - 1) - 1.0));
 }
 
+// A sharp law takes many frequencies, and far strikes need them close together. But a lower variance has shorter tails,
+// so each row is worked out only where the one above it was not yet certain.
 void TailTable::fill(const StateLaw& law, double tolerance) {
-  widths_.clear();
-  puts_.clear();
-  chances_.clear();
+  peaks_.resize(rows_);
+  puts_.resize(static_cast<std::size_t>(rows_) * columns_);
+  chances_.resize(puts_.size());
   errors_ = {};
-  std::vector<double> log_strikes(columns_);
-  for (int row = 0; row < rows_; ++row) {
+  std::array span{-HUGE_VAL, HUGE_VAL};
+  for (int row = rows_ - 1; row >= 0; --row) {
     const double state = state_of(row);
-    widths_.push_back(kWidth * std::sqrt(continuous_ ? least_variance_ * (1.0 + slope_ * state) : law.variance(state)));
-    for (int column = 0; column < columns_; ++column) log_strikes[column] = log_strike(row, column);
+    peaks_[row] = continuous_ ? peak_at(1.0 + slope_ * state) : peak_of(law.transform(state));
+    const std::size_t start = static_cast<std::size_t>(row) * columns_;
+    std::size_t first = start;
+    std::vector<double> log_strikes;
+    for (int column = 0; column < columns_; ++column) {
+      const double x = log_strike(row, column);
+      puts_[start + column] = positive_part(-std::expm1(-x));
+      chances_[start + column] = x < 0.0 ? 1.0 : 0.0;
+      if (x < span[0]) ++first;
+      if (x >= span[0] && x <= span[1]) log_strikes.push_back(x);
+    }
     const Tails tails = law.tails(state, log_strikes, tolerance);
-    for (int column = 0; column < columns_; ++column)
-      puts_.push_back(put_over_strike(tails, column, log_strikes[column]));
-    chances_.insert(chances_.end(), tails.chances.begin(), tails.chances.end());
+    for (std::size_t k = 0; k < log_strikes.size(); ++k) {
+      puts_[first + k] = put_over_strike(tails, k, log_strikes[k]);
+      chances_[first + k] = tails.chances[k];
+    }
     errors_ = {.put = greater(errors_.put, tails.option_error), .chance = greater(errors_.chance, tails.error)};
+    if (continuous_) narrow(span, tails, log_strikes, tolerance);
   }
 }
 
@@ -151,12 +199,14 @@ VACORE_CLONES void TailTable::locate(const double* states, int lanes, Rows& rows
     FOR_EACH_BELOW(i, lanes) {
       const double rise = 1.0 + slope_ * lesser(positive_part(states[i]), most_);
       rows.first[i] = cubic_weights(logarithm(rise) * per_row, rows_, i, rows.weights);
-      rows.per_width[i] = 1.0 / (widths_[0] * std::sqrt(rise));
+      rows.centres[i] = peak_at(rise).centre;
+      rows.per_width[i] = 1.0 / peak_at(rise).width;
     }
   } else {
     for (int i = 0; i < lanes; ++i) {
       rows.first[i] = static_cast<int>(lesser(greater(states[i] - 0.5, 0.0), most_ - 1.0));
-      rows.per_width[i] = 1.0 / widths_[rows.first[i]];
+      rows.centres[i] = peaks_[rows.first[i]].centre;
+      rows.per_width[i] = 1.0 / peaks_[rows.first[i]].width;
     }
   }
   FOR_EACH_BELOW(i, lanes) rows.per_step[i] = 0.5 * (columns_ - 1) / inverse_sinh(reach_ * rows.per_width[i]);
@@ -167,7 +217,8 @@ VACORE_CLONES void TailTable::read(const Rows& rows, const double* log_strikes, 
   std::array<std::array<double, kLanes>, kQuad> weights;
   const int columns = columns_;
   FOR_EACH_BELOW(i, rows.lanes) {
-    const double position = 0.5 * (columns - 1) + inverse_sinh(log_strikes[i] * rows.per_width[i]) * rows.per_step[i];
+    const double widths = (log_strikes[i] - rows.centres[i]) * rows.per_width[i];
+    const double position = 0.5 * (columns - 1) + inverse_sinh(widths) * rows.per_step[i];
     starts[i] = rows.first[i] * columns + cubic_weights(position, columns, i, weights);
   }
   const auto interpolate = [&](const std::vector<double>& table, double* values) __attribute__((always_inline)) {

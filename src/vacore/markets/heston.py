@@ -21,6 +21,7 @@ from vacore.schedule.rates import AS_GIVEN, Trial
 from vacore.schedule.timeline import Timeline
 
 _MOST_SUB_STEPS = 384  # a year
+_LEAST_CALM_SHARE = 0.2
 
 
 @table("market")
@@ -98,6 +99,13 @@ class HestonRules(SkewRules):
         today = (market.volatility if trial.volatility is None else trial.volatility) ** 2
         level = (trial.long_run_volatility or market.long_run_volatility) ** 2
         return [(level + (today - level) * math.exp(-market.variance_reversion * clock), 1.0)]
+
+    def calm_share(self) -> float:
+        market, years = self.market, self.timeline.times[-1:] - self.timeline.elapsed
+        speed, level = market.variance_reversion, float(self.random_variance(years)[0] / years[0])
+        # A year's variance varies by this much, over the square of its mean.
+        unsteadiness = market.vol_of_vol**2 / level * _core.reversion(2 * speed, years).duration[0] / (1 + speed / 2.5)
+        return float(max(1 / (1 + unsteadiness * (1 + market.variance_correlation**2)), _LEAST_CALM_SHARE))
 
     def sub_steps(self, lengths: Floats) -> Floats:
         market, accuracy = self.market, self.terms.numerics.accuracy or DEFAULT_ACCURACY

@@ -14,8 +14,8 @@ namespace vacore {
 // A shock of mean 1 whose law depends on a state.
 struct StateLaw {
   std::function<Tails(double state, std::span<const double> log_strikes, double tolerance)> tails;
-  // About that of its log, without any jumps. It is a straight line in a continuous state.
-  std::function<double(double state)> variance;
+  // Without any jumps. Its log is a straight line in a continuous state.
+  std::function<Transform(double state)> transform;
   bool continuous = false;  // then the state runs from 0 to `most`, and otherwise it is 1, 2, ... up to that
   double most = 1.0;
 };
@@ -26,7 +26,7 @@ struct TailErrors {
   double chance = 0.0;
 };
 
-// Columns are even in the inverse sinh of the log strike over the law's own width, so they crowd where it is sharp.
+// Columns are even in the inverse sinh of the log strike's distance from the law's peak, in widths of that peak.
 // Rows are even in the log of the variance. Both are interpolated by cubics.
 class TailTable {
  public:
@@ -35,6 +35,7 @@ class TailTable {
     int lanes;
     std::array<int, kLanes> first;
     std::array<std::array<double, kLanes>, kQuad> weights;
+    std::array<double, kLanes> centres;
     std::array<double, kLanes> per_width;
     std::array<double, kLanes> per_step;
   };
@@ -55,6 +56,14 @@ class TailTable {
     TailErrors by_state;
   };
 
+  struct Peak {
+    double centre;
+    double width;
+  };
+
+  [[nodiscard]] static Peak peak_of(const Transform& transform);
+  // Where a continuous state makes the variance so many times its least.
+  [[nodiscard]] Peak peak_at(double rise) const;
   [[nodiscard]] double state_of(int row) const;
   [[nodiscard]] double log_strike(int row, int column) const;
   [[nodiscard]] Roughness roughness() const;
@@ -62,14 +71,15 @@ class TailTable {
 
   bool continuous_;
   double most_;
-  double least_variance_;
-  double slope_;  // what a unit of a continuous state adds to the variance, over the least
-  double reach_;  // of the log strikes, either way
+  Peak least_;        // at a state of 0
+  double sharpness_;  // the square of that width over a normal law's
+  double slope_;      // what a unit of a continuous state adds to the variance, over the least
+  double reach_;      // of the log strikes, either way
   int rows_;
   int columns_;
   int next_rows_ = 0;  // the size that would just have met the tolerance
   int next_columns_ = 0;
-  std::vector<double> widths_;
+  std::vector<Peak> peaks_;  // by row
   std::vector<double> puts_;
   std::vector<double> chances_;
   TailErrors errors_;
