@@ -23,9 +23,6 @@ Tables with_nulls(const OptionalTables& given) {
 }
 
 void bind_skewed_prices(py::module_& module) {
-  py::class_<TailTable, std::shared_ptr<TailTable>>(module, "TailTable")
-      .def_property_readonly(
-          "errors", [](const TailTable& table) { return std::pair(table.errors().put, table.errors().chance); });
   py::class_<SkewedPrices>(module, "SkewedPrices")
       .def(py::init<>())
       .def(py::init([](const std::vector<std::pair<double, double>>& means) {

@@ -74,6 +74,9 @@ void bind_skew(py::module_& module) {
   bind_record<SkewSteps, Skew, Numbers, Series, Series, Series, std::optional<ShortRate>>(
       module, "SkewSteps", "skew", "times", "variance", "steps", "draws", "rate");
   module.def("with_skew", &with_skew, "steps"_a);
+  py::class_<TailTable, std::shared_ptr<TailTable>>(module, "TailTable")
+      .def_property_readonly(
+          "errors", [](const TailTable& table) { return std::pair(table.errors().put, table.errors().chance); });
   module.def(
       "tail_tables",
       [](const Skew& skew, const std::vector<std::array<double, 3>>& spans, double put, double chance) {

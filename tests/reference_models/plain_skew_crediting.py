@@ -1,4 +1,4 @@
-"""Index-linked crediting under a skew, nested: each path prices its options anew on each date, by Gil-Pelaez's integrals.
+"""Index-linked crediting under a skew, nested: each path prices its options on each date, by Gil-Pelaez's integrals.
 
 A path's `states` are the variance, or the regime from 1, now and on each date.
 """

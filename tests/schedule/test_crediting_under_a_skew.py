@@ -11,8 +11,10 @@ from support.agreement import assert_agree, quick_value, valued
 
 import vacore as va
 from vacore import _core
+from vacore.analysis.trace import trace_table
 from vacore.case.case import build_case
 from vacore.schedule.horizon import resolve
+from vacore.schedule.rates import AS_GIVEN
 
 PREMIUM = 100_000
 CURVE = {"rate": 0.04, "dividend_yield": 0.015}
@@ -250,3 +252,38 @@ def test_cash_flows_sum_to_the_closed_form():
     flows = va.cash_flows(case.updated({"numerics.accuracy": 1e-3}))
     within = flows.errors.present_values["benefits"].sum()
     assert flows.present_values["benefits"].sum() == pytest.approx(va.value(case).benefits, abs=within)
+
+
+# ---- The tables
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_tables_error_holds_at_any_state(seed):
+    """Against Fourier's integrals at each state, from a variance of 0 to a crisis, and near the strikes."""
+    dice = np.random.default_rng(seed)
+    market = HESTON | {"vol_of_vol": dice.uniform(0.1, 1), "variance_reversion": dice.uniform(0.5, 5)}
+    market |= {"variance_correlation": dice.uniform(-0.9, 0.3)} | (JUMPS if seed % 2 else {})
+    case = case_of(market, {"term": 0.5, "frequency": 12, "crediting": {"years": 0.5, **DESIGNS[seed % 4]}})
+    model = resolve(case, discounted=False)
+    law, terms, worst = model.market.skew(AS_GIVEN), case.contract.crediting, 0.0
+
+    def options(left, ratio, variance):
+        discount, forward = math.exp(-0.04 * left), ratio * math.exp(0.025 * left)
+
+        def tails(strike):
+            return law.tails(0.5 - left, 0.5, 0.0, np.log([strike / forward]), 1e-10, variance)
+
+        def call(strike):
+            return discount * (forward * tails(strike)[1][0] - strike * tails(strike)[0][0])
+
+        return sum(plain.legs_from(terms, call, lambda strike: discount * tails(strike)[0][0], discount, forward))
+
+    budget, lefts = options(0.5, 1.0, 0.0), np.arange(5, 0, -1) / 12
+    for _ in range(6):
+        ratios = dice.choice([0.85, 0.9, 1.0], 5) * np.exp(dice.normal(0, dice.choice([0.003, 0.05, 0.5], 5)))
+        variances = dice.choice([0, 1e-3, 0.02, 0.2], 5) * dice.random(5)
+        growth = ratios / np.append(1.0, ratios[:-1]) / model.segments.carry[:5]
+        events = trace_table(case, model, None, _core.MarketPath(growth.tolist(), [], variances.tolist()))
+        expected = 1 - 2 * budget * lefts + list(map(options, lefts, ratios, variances))
+        worst = max(worst, np.abs(events.account[events.event == "growth"] / PREMIUM - expected).max())
+    assert worst < model.price_error / 2 < 5e-6
