@@ -53,6 +53,7 @@ COMMANDS = [
     "trace glwb-in-force.toml --returns=0.01,0.02",
     f"simulate gmwb.toml {QUICK} --set market.drift=0.08 --paths 256",
     f"simulate life-cycle.toml {QUICK} --set contract.term=2 --paths 256",
+    "calibrate option-quotes.csv",
     "inspect OUT/rates.csv",
     "synthetic 4 --out OUT/policies.csv",
     "portfolio OUT/policies.csv --basis portfolio-basis.toml --key-rates 5,10 --set numerics.paths=256 --out OUT/r.csv",
@@ -170,7 +171,8 @@ def interface():
 
 def test_the_interface_is_the_pinned_one():
     pinned, found = set(PINNED.read_text().splitlines()), interface()
-    assert not sorted(pinned - found), "this would break users' programs"
+    relaxed = {line.partition(", by default ")[0] for line in found}  # an argument that was needed may gain a default
+    assert not sorted(pinned - found - relaxed), "this would break users' programs"
     assert not sorted(found - pinned), "if these are meant to be public for good, run this file to pin them"
 
 
