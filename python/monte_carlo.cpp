@@ -94,7 +94,8 @@ void bind_monte_carlo(py::module_& module) {
   using Numbers = std::vector<double>;
   py::class_<MarketPath>(module, "MarketPath")
       .def(py::init<Numbers, Numbers, Numbers>(), "account"_a, "fund"_a = Numbers{}, "factor"_a = Numbers{})
-      .def_readonly("account", &MarketPath::account);
+      .def_readonly("account", &MarketPath::account)
+      .def_readonly("factor", &MarketPath::factor);
 
   module.def("sum_paths", &sums_of, "schedule"_a, "sampling"_a, "tilt"_a, "first"_a, "ends"_a, "periods"_a,
              "progress"_a, "accounts"_a = std::vector{1.0});
