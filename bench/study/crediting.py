@@ -1,6 +1,7 @@
 """Index-linked annuities, with and without a rider."""
 
 from study import contracts as draw
+from study import markets
 from study.contracts import Dice, Tables
 
 _RIDERS = (None, "gmdb", "gmdb", "glwb", "glwb", "gmab", "gmwb")
@@ -58,32 +59,12 @@ def _index_linked(dice: Dice, *, optimal: bool) -> Tables:
 
 def _skew(dice: Dice, tables: Tables) -> Tables:
     """Puts the contract in a market with a skew or a term structure, on the same curve."""
-    market, kind = tables["market"], dice.choice(["heston", "heston", "bates", "jumps", "regimes", "terms"])
-    if kind in ("jumps", "bates"):
-        market["jump_intensity"] = dice.between(0.1, 0.8)
-        market |= {"jump_mean": dice.between(-0.2, -0.03), "jump_volatility": dice.between(0.03, 0.15)}
-    if kind in ("heston", "bates"):
-        market |= {
-            "kind": "heston",
-            "long_run_volatility": dice.between(0.15, 0.25),
-            "variance_reversion": dice.between(0.7, 4),
-            "vol_of_vol": dice.between(0.2, 0.8),
-            "variance_correlation": dice.between(-0.85, -0.3),
-        }
-        # Two factors are only simulated, and random rates allow no dates within a later segment.
-        one_date = tables["contract"]["crediting"]["years"] * tables["contract"].get("frequency", 1) == 1
-        if one_date and tables["behavior"].get("kind") != "optimal" and dice.chance(0.5):
-            market |= {"mean_reversion": dice.between(0.03, 0.3), "rate_volatility": dice.between(0.004, 0.015)}
-    elif kind == "regimes":
-        calm = round(0.7 * market.pop("volatility"), 4)
-        market |= {"kind": "regime_switching", "volatilities": [calm, round(calm * dice.between(1.5, 2.5), 4)]}
-        market["switch_chances"] = [dice.between(0.02, 0.06), dice.between(0.1, 0.4)]
-        market["regime"] = dice.choice([1, 2, "stationary"])
-    elif kind == "terms":
-        short, long = market.pop("volatility"), dice.between(0.18, 0.26)
-        shares = {0.5: 1, 2: 0.6, 5: 0.3, 10: 0}
-        market["implied_volatility"] = [[term, round(long + (short - long) * x, 4)] for term, x in shares.items()]
-    return tables
+    fund = markets.any_model(dice)
+    # Two factors are only simulated, and random rates allow no dates within a later segment.
+    one_date = tables["contract"]["crediting"]["years"] * tables["contract"].get("frequency", 1) == 1
+    if fund.get("kind") == "heston" and one_date and tables["behavior"].get("kind") != "optimal" and dice.chance(0.5):
+        fund = markets.heston_with_rates(dice)
+    return markets.with_fund(tables, fund)
 
 
 def fixed_rules_under_a_skew(dice: Dice) -> Tables:

@@ -4,9 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from study import behaviors, crediting, volatility
+from study import behaviors, crediting, markets, volatility
 from study import contracts as draw
 from study.contracts import PREMIUM, Dice, Tables
+from study.markets import under
 from study.prospectus import as_sold
 
 RIDERS = ("gmwb", "gmwb", "glwb", "glwb", "gmdb", "gmab", "gmib")
@@ -112,6 +113,26 @@ def random_rates(dice: Dice) -> Tables:
     return _maybe_in_force(dice, tables)
 
 
+def one_base(dice: Dice) -> Tables:
+    """Small enough for a grid with a factor's axis too."""
+    tables = _any_holder(dice, terms=(5, 10), rises=dice.chance(0.3))
+    if tables["behavior"]["kind"] != "optimal":
+        draw.more_dates(dice, tables, 1, 1, 4, 12)
+    tables["contract"] |= dice.some(0.15, equity_share=dice.between(0.5, 0.9))
+    return _maybe_in_force(dice, tables)
+
+
+def two_factors(dice: Dice) -> Tables:
+    return simulated(dice) | {"numerics": {"accuracy": 5e-4, "seed": dice.randrange(1000)}}
+
+
+def simulated_skew(dice: Dice) -> Tables:
+    """The grid or a closed form judges the bias of sub-steps, which more paths would share."""
+    tables = markets.with_fund(simulated(dice), markets.any_skew(dice))
+    tables["numerics"]["accuracy"] = dice.choice([3e-4, 1e-3])
+    return tables
+
+
 def two_bases(dice: Dice) -> Tables:
     tables = _any_holder(dice, dice.choice(["gmwb", "glwb", "gmab", "gmib"]), terms=(6, 10), rises=False)
     tables["contract"]["gmdb"] = draw.gmdb(dice)
@@ -188,6 +209,10 @@ def everyday(dice: Dice) -> Tables:
     return dice.choice([fixed_rules, optimal_gmwb, optimal_glwb, optimal_lapse, days_from_a_date, near_a_base])(dice)
 
 
+def _under_any_rates(dice: Dice) -> Tables:
+    return dice.choice([everyday, everyday, random_rates])(dice)
+
+
 def at_issue(dice: Dice) -> Tables:
     tables = _any_holder(dice, dice.choice(["gmwb", "gmwb", "glwb", "gmdb", "gmab"]), rises=False)
     return tables | {"market": {"rate": dice.between(0.04, 0.06), "volatility": dice.between(0.1, 0.2)}}
@@ -231,6 +256,13 @@ FAMILIES = {
     "continuous": _family("Continuous withdrawals", 40, continuous),
     "shared_base": _family("A shared benefit base", 60, shared_base),
     "random_rates": _family("Random rates", 100, random_rates),
+    "term_structure": _family("A volatility term structure", 80, under(markets.term_structure, _under_any_rates)),
+    "jumps": _family("Jumps", 100, under(markets.jumps, everyday)),
+    "regimes": _family("Regimes", 100, under(markets.regimes, everyday)),
+    "heston": _family("Heston and Bates", 100, under(markets.heston, one_base)),
+    "heston_rates": _family("Heston with random rates", 40, under(markets.heston_with_rates, two_factors)),
+    "simulated_skew": _family("Simulated under a skew", 80, simulated_skew, "beside_grid"),
+    "skew_fee": _family("`fair-fee` under a skew", 40, under(markets.any_skew, at_issue), "fair_fee"),
     "two_bases": _family("Two benefit bases", 100, two_bases),
     "sold_fixed": _family("Prospectus terms, fixed rules", 120, partial(as_sold, optimal=False)),
     "sold_optimal": _family("Prospectus terms, optimal", 120, partial(as_sold, optimal=True)),

@@ -59,12 +59,14 @@ def any_skew(dice: Dice) -> Tables:
     return dice.choice([jumps, regimes, heston, heston])(dice)
 
 
+def any_model(dice: Dice) -> Tables:
+    return dice.choice([term_structure, jumps, regimes, heston, heston, heston])(dice)
+
+
+def with_fund(tables: Tables, fund: Tables) -> Tables:
+    """The same contract and rates, with another law for the fund."""
+    return tables | {"market": {key: value for key, value in tables["market"].items() if key != "volatility"} | fund}
+
+
 def under(fund: Draw, contract: Draw) -> Draw:
-    """A family's contracts and rates, with another law for the fund."""
-
-    def draw(dice: Dice) -> Tables:
-        tables = contract(dice)
-        del tables["market"]["volatility"]
-        return tables | {"market": tables["market"] | fund(dice)}
-
-    return draw
+    return lambda dice: with_fund(contract(dice), fund(dice))

@@ -17,6 +17,7 @@ from vacore.analysis.differences import Differences
 from vacore.case.case import build_case
 from vacore.case.mix import make_mix
 from vacore.case.support import unsupported
+from vacore.engines.analytic import why_no_closed_form
 from vacore.engines.grid import Grid
 from vacore.engines.job import Engine, Job
 from vacore.engines.running_out import running_out
@@ -119,6 +120,14 @@ def value(case: va.Case, limit: Progress) -> tuple[bool, dict[str, float]]:
     elif "deferral" in job.base_model.program.columns:  # a lower bound, which a fixed level does not give
         del misses["policyholder_value"]
     return estimate.converged, misses
+
+
+def beside_grid(case: va.Case, limit: Progress) -> tuple[bool, dict[str, float]]:
+    """A simulation, against the closed form or else the grid, at a fifth of its accuracy."""
+    found = va.value(case, progress=limit)
+    closed = why_no_closed_form(Job(case)) is None
+    other = {"numerics.engine": "analytic" if closed else "grid", "numerics.accuracy": case.numerics.accuracy / 5}
+    return found.converged, _misses(_figures(found), _figures(va.value(case.updated(other))))
 
 
 def greeks(case: va.Case, limit: Progress) -> tuple[bool, dict[str, float]]:
@@ -259,7 +268,8 @@ def portfolio(case: va.Case, _limit: Progress) -> tuple[bool, dict[str, float]]:
 
 
 QUESTIONS: dict[str, Callable[[va.Case, Progress], tuple[bool, dict[str, float]]]] = {
-    each.__name__: each for each in (value, greeks, vegas, fair_fee, solve, mixed_fee, runs_out, cash_flows, portfolio)
+    each.__name__: each
+    for each in (value, beside_grid, greeks, vegas, fair_fee, solve, mixed_fee, runs_out, cash_flows, portfolio)
 }
 
 

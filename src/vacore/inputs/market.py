@@ -67,7 +67,7 @@ class Market:
 
     @property
     def _notes(self) -> tuple[str, ...]:
-        """On how its file was read."""
+        """On how its file was read, and on keys that have no effect."""
         return ()
 
     @property

@@ -62,6 +62,11 @@ class Heston(Jumping, OnCurve, GaussianRates):
         super().__post_init__()
 
     @property
+    def _notes(self) -> tuple[str, ...]:
+        note = "market.mean_reversion is the short rate's, and has no effect without market.rate_volatility"
+        return super()._notes + (note,) * (self.mean_reversion is not None and not self.rate_volatility)
+
+    @property
     def _skewed(self) -> bool:
         return True
 

@@ -9,7 +9,9 @@ from vacore.inputs.wording import Wording
 
 @table("market")
 class KnownVolatility(Market):
-    _wording = Wording("", {"implied_volatility[]": "The fund's own volatility is {to_term}."})
+    _wording = Wording(
+        "", {"implied_volatility[]": "The fund's implied volatility, before any jumps or random rates, is {to_term}."}
+    )
 
     volatility: float | None = field(VOLATILITY, default=None)
     implied_volatility: Pairs | None = field(term_structure, default=None)

@@ -24,7 +24,7 @@ MOST_REGIMES = 8
 def _regime(key: str, value: Any) -> int | str:
     if isinstance(value, str) and value != STATIONARY:
         refuse(key, value, f"give a regime's number, counted from 1, or {STATIONARY!r}", "unknown")
-    return value if isinstance(value, str) else int(whole(1, MOST_REGIMES)(key, value))
+    return value if isinstance(value, str) else int(whole(-(10**9), 10**9)(key, value))
 
 
 @table("market")
@@ -42,7 +42,7 @@ class RegimeSwitching(OnCurve):
     _wording = Wording(
         "The fund's volatility switches among regimes at the end of a month, and interest rates are known today.",
         {
-            "volatilities[]": "Their volatilities are {p}.",
+            "volatilities[]": "The regimes' volatilities are {p}.",
             "switch_chances[]": "The chances of a switch are {n}.",
             "regime": "The first month is in regime {n}.",
             f"regime={STATIONARY}": "The first month's regime is drawn by its long-run share of the months.",
@@ -63,7 +63,7 @@ class RegimeSwitching(OnCurve):
         for key in ("switch_chances", "excess_drifts"):
             if (given := getattr(self, key)) is not None and len(given) != count:
                 refuse(f"market.{key}", given, f"give one entry for each of the {count} volatilities", "conflict")
-        if isinstance(self.regime, int) and self.regime > count:
+        if isinstance(self.regime, int) and not 1 <= self.regime <= count:
             refuse("market.regime", self.regime, f"give a number from 1 to {count}, or {STATIONARY!r}", "conflict")
         if self.excess_drifts is not None and self.drift is None:
             cure = "they are added to market.drift; give that, or leave these out"

@@ -23,7 +23,7 @@ class Jumping(Market):
     _wording = Wording(
         "",
         {
-            "jump_intensity": "The fund jumps {n} times a year on average.",
+            "jump_intensity": "On top of that, the fund jumps {n} times a year on average.",
             "jump_mean": "The log of a jump has a mean of {n}.",
             "jump_volatility": "The log of a jump has a standard deviation of {n}.",
         },
@@ -41,6 +41,11 @@ class Jumping(Market):
             problem = f"jumps of this size give the fund a volatility of {math.sqrt(self._jump_variance):.3g}"
             refuse("market.jump_intensity", self.jump_intensity, f"{problem}; lower it, or their size")
         super().__post_init__()
+
+    @property
+    def _notes(self) -> tuple[str, ...]:
+        idle = not self.jump_intensity and (self.jump_mean or self.jump_volatility)
+        return super()._notes + ("market.jump_intensity is 0, so the fund does not jump",) * bool(idle)
 
     @property
     def _jump_variance(self) -> float:
