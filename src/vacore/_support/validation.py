@@ -52,7 +52,7 @@ def number(low: float, high: float, *, ends: str = "[]", decimal: bool = False) 
         below_high = given <= high if ends[1] == "]" else given < high
         if not (above_low and below_high):
             cure = f"give a number in {ends[0]}{low:g}, {high:g}{ends[1]}"
-            if decimal and 1 <= abs(given) <= 10_000 and low <= given / 10_000:
+            if decimal and 1 <= abs(given) <= 10_000 and (low <= given / 10_000 or 0 < low <= given / 100):
                 cure += f". Rates are decimals: {given:g}% is {given / 100:g}, and {given:g} bp is {given / 10_000:g}"
             refuse(key, value, cure)
         return float(given)

@@ -129,18 +129,12 @@ def _check_engines(case: Terms) -> None:
         cure = "there is no closed form for a life_cycle holder; use 'auto'"
         refuse("numerics.engine", "analytic", cure, "unsupported")
     gains = case.tax.capital_gains if case.tax is not None and case._taxes_gains else None
-    # The key that calls for each method, its value, and the cure.
-    plain = (
-        "give the fund no jumps and no random volatility" if case.market._skewed else "set market.rate_volatility to 0"
-    )
+    lognormal = "use market.kind = 'black_scholes', with no jumps"
+    plain = lognormal if case.market._skewed else "set market.rate_volatility to 0"
     known = "set market.rate_volatility to 0, or use a fixed rule"
+    # The key that calls for each method, its value, and the cure.
     needs: list[tuple[Method, str, object, str]] = [
-        (
-            "life_cycle",
-            "behavior.kind",
-            holder._has_wealth and holder.kind,
-            "use market.kind = 'black_scholes', with no jumps",
-        ),
+        ("life_cycle", "behavior.kind", holder._has_wealth and holder.kind, lognormal),
         ("utility", "behavior.kind", holder._has_utility and holder.kind, plain),
         ("utility", "tax.capital_gains", gains, f"set it to 0, or {plain}"),
         ("grid", "behavior.kind", (holder._chooses or holder._adapts) and holder.kind, known),
@@ -153,7 +147,8 @@ def _check_engines(case: Terms) -> None:
             cure = (
                 cure if found[0].key.startswith(("market", "behavior")) else f"change it, or leave out {found[0].key}"
             )
-            refuse(key, value, f"it cannot go with {found[1]}; {cure}", "unsupported")
+            beside = " and a random variance together" * (method == "grid" and found[0].key == "market.rate_volatility")
+            refuse(key, value, f"it cannot go with {found[1]}{beside}; {cure}", "unsupported")
     if found := unsupported("simulation", case):
         with_rates = " under random rates" * case.market._random_rates
         refuse(found[0].key, found[0].value, f"no engine supports it{with_rates}; leave it out", "unsupported")
