@@ -31,7 +31,7 @@ void check_transition(const Skew& skew, double variance, double within) {
   const Market market{
       .growth = {{1.0}}, .at_risk = {{1.0}}, .stdev = {{0.15}}, .discount = {{1.0}}, .dynamics = dynamics};
   std::vector<double> edges{0.0};
-  for (int k = -12; k <= 12; ++k) edges.push_back(std::exp(0.15 * k));
+  for (int k = -24; k <= 24; ++k) edges.push_back(std::exp(0.075 * k));
   const Elements elements(edges, kCubic);
   const Mesh mesh{.level = 3};
   const std::optional<Factor> factor = dynamics->factor();
