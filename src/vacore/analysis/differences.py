@@ -152,7 +152,8 @@ class Differences:
         return np.column_stack(np.broadcast_arrays(*(found.get(greek, 0.0) for greek in range(len(wanted)))))
 
     def _vegas(self, at: Callable[[Trial], Floats], scale: float, wanted: Mask) -> dict[int, Floats]:
-        market, step, found = self._job.case.market, scale * self.bumps.volatility, {}
+        market, step = self._job.case.market, scale * self.bumps.volatility
+        found: dict[int, Floats] = {}
 
         def slope(moved: Callable[[float], Trial], up: float, down: float) -> Floats:
             return 0.01 * (at(moved(up)) - at(moved(-down))) / (up + down)
@@ -169,7 +170,7 @@ class Differences:
             level, own = vars(market)["long_run_volatility"], scale * self.bumps.long_run_volatility
             found[self._long_run] = slope(lambda move: Trial(long_run_volatility=level + move), own, own)
         if (by_tenor := self._by_tenor) is not None:  # as for key rates, the rises sum to the whole
-            up_to = cache(lambda keys: slope(partial(by_tenor.trial, keys), step, step) if keys else 0.0)
+            up_to = cache(lambda keys: slope(partial(by_tenor.trial, keys), step, step) if keys else np.zeros(1))
             for key in np.flatnonzero(wanted[self._first_tenor :][: by_tenor.count]).tolist():
                 found[self._first_tenor + key] = up_to(key + 1) - up_to(key)
         return found
@@ -257,7 +258,7 @@ class Differences:
         factors[: self._long_run] = [*by_account, vega, rho, *[2 * rho] * len(self._key_rates)]
         if bumps.long_run_volatility is not None:
             factors[self._long_run] = 0.01 / (scale * bumps.long_run_volatility)
-        return self._fourier_error * factors
+        return np.asarray(self._fourier_error * factors)
 
     def _add_levels(self) -> None:
         model, on_grid = self._job.base_model, self.engine.name == Grid.name
