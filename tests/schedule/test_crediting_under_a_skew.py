@@ -112,7 +112,7 @@ def test_closed_forms_agree_with_the_grid_and_with_paths(market, term):
 
 
 def test_segments_that_share_a_random_volatility_have_no_closed_form():
-    """A calm year is followed by another, so the product of the credits' means is wrong."""
+    """Calm follows calm, so the product of the credits' means is wrong, as is a gain measured from the budget."""
     slow = {"kind": "regime_switching", "volatilities": [0.05, 0.5], "switch_chances": [1e-9, 1e-9]}
     contract = {"term": 4, "crediting": CAP}
     case = case_of(slow, contract)
@@ -196,8 +196,8 @@ def test_random_rates_add_their_variance_to_each_interim_value():
 
 
 @pytest.mark.parametrize("market", ["jumps", "bates", "regimes"])
-def test_the_options_gain_has_a_mean_of_zero_across_renewals(market):
-    """The grid has no use for it as a control, so its own sum is a check. A fixed budget in its place would fail."""
+def test_the_grid_and_paths_agree_across_renewals(market):
+    """Only the paths take the options' gain as a control, so this also shows that its mean is 0."""
     contract = {"term": 3, "frequency": 2, "crediting": CAP, "gmdb": {"fee": 0.005}}
     case = case_of(market, contract, policyholder=LIFE, behavior={"lapse": 0.1})
     grid, paths = valued(case, engine="grid", accuracy=5e-4), valued(case, paths=2**15)
