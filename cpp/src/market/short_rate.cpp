@@ -47,7 +47,8 @@ class WithShortRate final : public Dynamics {
     return std::abs(rate_.correlation[period] - rate_.correlation[other]) <= 1e-12;
   }
 
-  [[nodiscard]] double row_work(const Market& market, int level, int /*factor_level*/, double band) const override {
+  [[nodiscard]] double row_work(const Market& market, int level, int /*factor_level*/, double band,
+                                double /*line*/) const override {
     return band + rate_moves(rate_.correlation.values.back(), level) * (market.at_risk[0] == 1.0 ? 20.0 : 16.0 + band);
   }
 

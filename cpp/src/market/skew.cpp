@@ -161,8 +161,9 @@ class WithSkew final : public Dynamics {
   }
 
   // Tails are long, and each line of the factor leads to most of the others.
-  [[nodiscard]] double row_work(const Market& /*market*/, int /*level*/, int factor_level, double band) const override {
-    return band * (1.0 + 0.6 * states(factor_level));
+  [[nodiscard]] double row_work(const Market& /*market*/, int /*level*/, int factor_level, double band,
+                                double line) const override {
+    return std::min(2.5 * band, line) * (1.0 + 0.6 * states(factor_level));
   }
 
   [[nodiscard]] double making_work(int period, int level, double rows, double cell) const override {

@@ -124,9 +124,9 @@ class Dynamics {
                                                                const Rows& rows) const;
   // Whether one transition serves both periods, if their `at_risk` and `stdev` are the same.
   [[nodiscard]] virtual bool same_shape(int /*period*/, int /*other*/) const { return true; }
-  // The multiplications in a row of the transition, where a lognormal one has `band`.
-  [[nodiscard]] virtual double row_work(const Market& /*market*/, int /*level*/, int /*factor_level*/,
-                                        double band) const {
+  // The multiplications in a row of the transition, where a lognormal one has `band` of the `line`'s nodes.
+  [[nodiscard]] virtual double row_work(const Market& /*market*/, int /*level*/, int /*factor_level*/, double band,
+                                        double /*line*/) const {
     return band;
   }
   // The same for making a period's transition, in rough nanoseconds, where that is dear. `cell` is a width in log.

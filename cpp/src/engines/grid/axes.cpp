@@ -266,7 +266,7 @@ GridSize GridPlan::size(const Schedule& schedule, const Resolution& resolution) 
   GridSize size{.work = 100.0 * line * band, .bytes = 8.0 * line * band};
   const Dynamics& dynamics = dynamics_of(schedule.market);
   const int step_level = resolution.along(layout_.slots.size()).level;
-  const double per_row = dynamics.row_work(schedule.market, level, step_level, band);
+  const double per_row = dynamics.row_work(schedule.market, level, step_level, band, line);
   const double finer = std::pow(kRefinement, -level);
   size.work += dynamics.making_work(0, step_level, 1.0,
                                     finer * (layout_.first_width > 0.0 ? layout_.first_width : layout_.account.width));
