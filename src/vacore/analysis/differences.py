@@ -219,10 +219,13 @@ class Differences:
         """Every bump runs on the same random numbers, so a replicate's difference is a replicate of the Greek."""
         paths, unsettled = self._job.case.numerics.paths, self._sizes > 0
         self.level = _EVERY_PATH if paths else 0
+        missed = float(isinstance(self.engine, MonteCarlo))  # it is sought again only while there is any
         while True:
             replicates = self.at_level(self.level, unsettled)
+            if missed and isinstance(self.engine, MonteCarlo):
+                missed = self.engine.missed(self.level)[self._job.names.index(self._figure)]
             unseen = rare_event_allowance(self._job.base_model.variance, paths or FIRST_PATHS << self.level)
-            errors = np.hypot(spread_error(replicates), (unseen + 1e-8) * self._sizes)
+            errors = np.hypot(spread_error(replicates), (unseen + missed + 1e-8) * self._sizes)
             bias, stuck = self._sub_step_bias(unsettled, paths or FIRST_PATHS << self.level)
             unsettled = self._record(unsettled, replicates.mean(axis=0), errors + bias, stuck)
             if paths or not self._worth_refining(unsettled, _PATHS_ORDER):

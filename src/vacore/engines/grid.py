@@ -136,7 +136,7 @@ class Grid(PlannedGrid):
         self._solved = {}
         self._keep_policy |= job.base_model.chooses and self._starts is None and self._ladder.is_sketch(0)
         # A cap or a buffer gives single values of a segment's base a chance of their own, which no market smooths.
-        self.lumpy = self._ladder.spans("segment_base")
+        self.lumpy = self._ladder.spans("segment_base") or job.base_model.steps.lumpy
         # So does an allowance for a base, and beside a fee barrier values turn too sharply for a few cubics to follow.
         self.lumpy |= self._ladder.thins and any(rider.fee_barrier for rider in job.case.contract.riders.values())
         self._wavers |= self.lumpy
@@ -426,9 +426,10 @@ class Grid(PlannedGrid):
         return replace(found, errors=np.maximum(errors, self._sketch_bias(trial, found)), costly=self.costly())
 
     def _sketch_bias(self, trial: Trial, found: Estimate) -> Floats | float:
-        """A sketch's levels can agree on figures that are far out, which a short replay of its policy shows."""
+        """A sketch's levels, or those under a fund that stalls, can agree far from the truth. A short replay shows it."""
         job = self._job
-        if not self.is_sketch(found.level) or self._replays or self._starts is not None:
+        doubtful = self.is_sketch(found.level) or job.base_model.steps.lumpy
+        if not doubtful or self._replays or self._starts is not None:
             return 0.0
         replay = Replicates(job, job.model(trial), found.policy, what="replay")
         replay.extend(FIRST_PATHS)

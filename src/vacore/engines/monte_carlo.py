@@ -12,7 +12,7 @@ from vacore.engines.grid import Grid
 from vacore.engines.job import Estimate, Job, shortfall
 from vacore.engines.path_plan import PathPlan, plan_paths
 from vacore.engines.replicates import FIRST_PATHS, Replicates, figure_weights_on_paths, needs_tilt, path_work
-from vacore.schedule.rates import Trial
+from vacore.schedule.rates import AS_GIVEN, Trial
 
 _KEPT_RUNS = 192  # enough for the Greeks' bumps, with many key rates
 _FEWER = 8  # a change is worth simulating only on this many times fewer paths than the value itself
@@ -69,6 +69,13 @@ class MonteCarlo:
         if self._grid is not None:  # a search needs a smooth function, which a replay is not
             return self._grid.replicates(trial, level, accounts, staggered=staggered)
         return np.array([runs.means(self._weights) for runs in self._run(trial, self._paths(level), accounts)])
+
+    def missed(self, level: int) -> Floats:
+        """For each figure, the most that the paths which are too rare for this level add."""
+        if self._job.base_model.steps.skewed is None:
+            return np.zeros(len(self._weights))
+        runs = self._run(AS_GIVEN, self._paths(level))[0]
+        return np.zeros(len(self._weights)) + runs.missed(self._weights)
 
     def _from_anchor(self, trial: Trial, tolerances: Floats) -> Estimate | None:
         """A search asks next about a trial close by. The change from the last one needs far fewer paths than either."""

@@ -24,6 +24,7 @@ _SUB_STEP_WORK = 5.0
 _TILT_FROM_VARIANCE = 2.0
 _PROBED = 8  # the bias of sub-steps is measured on so many times fewer paths
 _BIAS_ROOM = 0.4  # of a tolerance
+_PLAINLY_SHORT = 0.8  # of the replicates, which is so by chance 3 times in 10,000
 _MOSTLY_BIAS = 6.0  # more paths cannot mend an error that is this many times its noise
 
 
@@ -153,6 +154,30 @@ class Replicates:
         self.extend(paths)
         return True
 
+    def share_missed(self) -> float:
+        """Of the account's mean, where the paths plainly fall short of it. They must be discounted, and for pricing.
+
+        The tilt reaches only a lognormal part. Under a skew, paths too rare to be met can carry much of the mean, and
+        the spread of the others does not show it. But the market's gain should have a mean of 0.
+        """
+        model = self._model
+        if model.steps.skewed is None or model.segments is not None:
+            return 0.0
+        losses = -self.by_period(picking(model, ["gain"])[0])[:, -1]
+        if np.count_nonzero(losses > _DRAW_PRECISION * model.timeline.periods) < _PLAINLY_SHORT * REPLICATES:
+            return 0.0
+        usual = float(np.median(losses))  # one huge path can mend their mean, and yet not mend a figure's
+        return usual / max(model.program.opening_account, usual)
+
+    def missed(self, weights: Floats) -> Floats | float:
+        """The most that those paths add to figures that have the gain as a control, which makes up the account's own."""
+        if not weights[:, -1].any() or not (share := self.share_missed()):
+            return 0.0
+        held = np.abs(self.means(picking(self._model, list(self._model.program.columns))).mean(axis=0))
+        benefits = self._model.program.columns["benefits"]
+        held[benefits] = held.sum() - held[benefits]
+        return np.asarray(share * np.abs(weights[:, : len(held)]) @ held)
+
     def figures(self, weights: Floats, change: Floats | float = 0.0) -> tuple[Floats, Floats]:
         """The values and their errors, with any `change` added to each replicate's means."""
         model, means, possible = self._model, self.means(weights) + change, weights.any(axis=1)
@@ -163,7 +188,7 @@ class Replicates:
         )
         unseen = largest * rare_event_allowance(model.variance, self.paths)
         noise = np.hypot(spread_error(means), unseen * possible)
-        noise += model.price_error * possible
+        noise += model.price_error * possible + self.missed(weights)
         return means.mean(axis=0), noise + _DRAW_PRECISION * possible + self.bias(lambda runs: runs.means(weights))
 
     def refine(self, weights: Floats, tolerances: Callable[[Floats], Floats], most_paths: float = 1e10) -> None:

@@ -22,6 +22,7 @@ from vacore.schedule.timeline import Timeline
 
 _LEAST_SUB_STEPS = 16  # in all
 _LEAST_CALM_SHARE = 0.2
+_STALLING_FELLER = 0.01  # 2 kappa theta / xi^2
 
 
 @table("market")
@@ -111,6 +112,13 @@ class HestonRules(SkewRules):
         # A year's variance varies by this much, over the square of its mean.
         unsteadiness = market.vol_of_vol**2 / level * _core.reversion(2 * speed, years).duration[0] / (1 + speed / 2.5)
         return float(max(1 / (1 + unsteadiness * (1 + market.variance_correlation**2)), _LEAST_CALM_SHARE))
+
+    def stalls(self) -> bool:
+        market, years = self.market, float(self.timeline.times[-1]) - self.timeline.elapsed
+        noise = market.vol_of_vol**2 / 2
+        # With no reversion, the chance of reaching 0 is exp(-variance / (noise x years)).
+        reaches = market.volatility**2 < 3 * noise * years
+        return reaches and market.variance_reversion * market.long_run_volatility**2 < _STALLING_FELLER * noise
 
     def paces_for(self, times: Floats, variances: Floats) -> Floats:
         """A pace is that of the variance's own clock, so Newton's method finds the clock's reading at each time."""

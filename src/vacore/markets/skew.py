@@ -74,6 +74,10 @@ class SkewRules(MarketRules):
         """The share of that which sets the width of the law's peak, and so of a grid's cells."""
         return 1.0
 
+    def stalls(self) -> bool:
+        """Whether the variance is likely to reach 0 and stay there."""
+        return False
+
     def sub_steps(self, lengths: Floats) -> Floats | None:
         """How many a path takes over each length, unless one step is exact."""
         return None
@@ -108,5 +112,6 @@ class SkewRules(MarketRules):
             stdev=np.sqrt(np.maximum(plain.stdev**2 + usual, 1e-12)),
             dynamics=skewed.dynamics(),
             factor_variances=plain.variances + equity**2 * (random + jumps * times),
+            lumpy=self.stalls(),
             skewed=skewed,
         )

@@ -76,6 +76,7 @@ class Steps:
     dynamics: _core.Dynamics | None = None  # the law of the shock, unless it is lognormal
     factor_variances: Floats | None = None  # in place of `variances`, where a factor adds to them
     sharp: bool = False  # whether too little of the shock is the fund's own to smooth a kink
+    lumpy: bool = False  # whether the fund is likely to stop moving, so that single accounts have a chance of their own
     rate: _core.ShortRate | None = None
     skewed: Skewed | None = None
     work: float = 0.0  # of a whole path's steps between the dates, where it takes many
