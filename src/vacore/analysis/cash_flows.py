@@ -84,9 +84,9 @@ def cash_flows(case: Case, *, progress: Progress | None = None) -> CashFlows:
         units = np.append(np.full(len(names), case.contract.premium), 1.0)
         tables.append([(each.reshape(len(year_ends), -1) * units).T for each in (values, errors)])
 
-    missed = runs[0].share_missed()  # which the discounted paths show for both tables
+    missed = runs[0].share_missed()  # the discounted paths show it for both tables, and late years miss the most
     for flows, flow_errors in tables:
-        flow_errors[:-1] += missed / max(1 - missed, 0.01) * np.abs(flows[:-1])
+        flow_errors[:-1] += 2 * missed * np.abs(flows[:-1])
     excess = max(excess, missed / (10 * _LOOSER * job.accuracy))
     warnings = accuracy_warnings(job, solved) + shortfall_warnings(job, "the cash flows'", excess)
     warn(warnings)

@@ -13,6 +13,7 @@ from vacore.engines.job import Estimate, Job
 from vacore.schedule.rates import Trial
 
 _ROUNDING = 1e-12
+_BEST_OF_OTHERS = 1e-5  # about the least error that a grid or paths reach for such a law
 _PAYMENTS = 4.0  # a figure nets a few of them, which may each be larger than it is
 
 
@@ -27,6 +28,18 @@ def why_no_closed_form(job: Job) -> str | None:
         return "withdrawals from a fund that is at risk"
     found = unsupported("closed_form", job.case, model)
     return found and found[1]
+
+
+def inverts_well(job: Job) -> bool:
+    """Whether any Fourier integrals settle. For a law with a spike or a sharp edge, another engine does better."""
+    if (skewed := job.base_model.steps.skewed) is None or job.base_model.segments is not None:
+        return True
+    variances = np.cumsum(skewed.variance)
+    tolerance = max(job.accuracy, _BEST_OF_OTHERS) / _PAYMENTS
+    return all(
+        skewed.skew.tails(0.0, skewed.times[date + 1], variances[date], np.zeros(1), tolerance / 10, 0.0)[2] < tolerance
+        for date in {0, len(variances) - 1}
+    )
 
 
 class Analytic:

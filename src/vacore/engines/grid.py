@@ -426,7 +426,7 @@ class Grid(PlannedGrid):
         return replace(found, errors=np.maximum(errors, self._sketch_bias(trial, found)), costly=self.costly())
 
     def _sketch_bias(self, trial: Trial, found: Estimate) -> Floats | float:
-        """A sketch's levels, or those under a fund that stalls, can agree far from the truth. A short replay shows it."""
+        """A sketch's levels, or those under a fund that stalls, can agree far from the truth. A replay shows it."""
         job = self._job
         doubtful = self.is_sketch(found.level) or job.base_model.steps.lumpy
         if not doubtful or self._replays or self._starts is not None:

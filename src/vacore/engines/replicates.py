@@ -155,7 +155,7 @@ class Replicates:
         return True
 
     def share_missed(self) -> float:
-        """Of the account's mean, where the paths plainly fall short of it. They must be discounted, and for pricing.
+        """What discounted pricing paths plainly miss of the account's mean, as a share of the part that they find.
 
         The tilt reaches only a lognormal part. Under a skew, paths too rare to be met can carry much of the mean, and
         the spread of the others does not show it. But the market's gain should have a mean of 0.
@@ -167,10 +167,10 @@ class Replicates:
         if np.count_nonzero(losses > _DRAW_PRECISION * model.timeline.periods) < _PLAINLY_SHORT * REPLICATES:
             return 0.0
         usual = float(np.median(losses))  # one huge path can mend their mean, and yet not mend a figure's
-        return usual / max(model.program.opening_account, usual)
+        return usual / max(model.program.opening_account - usual, 0.01 * usual)
 
     def missed(self, weights: Floats) -> Floats | float:
-        """The most that those paths add to figures that have the gain as a control, which makes up the account's own."""
+        """The most that those paths add to figures with the gain as a control, which restores the account itself."""
         if not weights[:, -1].any() or not (share := self.share_missed()):
             return 0.0
         held = np.abs(self.means(picking(self._model, list(self._model.program.columns))).mean(axis=0))

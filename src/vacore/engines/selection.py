@@ -8,7 +8,7 @@ import numpy as np
 
 from vacore._support.units import Floats
 from vacore.case.support import unsupported
-from vacore.engines.analytic import Analytic, why_no_closed_form
+from vacore.engines.analytic import Analytic, inverts_well, why_no_closed_form
 from vacore.engines.blend import Blended
 from vacore.engines.budget import MOST_WORK
 from vacore.engines.conditional_mc import ConditionalMonteCarlo, suits
@@ -88,7 +88,7 @@ def _on_dates(job: Job, keep_policy: bool = False) -> Engine:
         or (numerics.engine == "auto" and job.base_model.needs_policy)
     ):
         return Grid(job, keep_policy=keep_policy and job.case.market.drift is not None)
-    if numerics.engine == "analytic" or why_no_closed_form(job) is None:
+    if numerics.engine == "analytic" or (why_no_closed_form(job) is None and inverts_well(job)):
         return Analytic(job)
     return Fastest(job) if job.base_model.has_density else MonteCarlo(job)
 
