@@ -16,7 +16,10 @@ from vacore.case.case import build_case
 from vacore.cli import main
 from vacore.engines.job import Job
 from vacore.engines.monte_carlo import MonteCarlo
+from vacore.markets.heston import HestonRules
+from vacore.reporting import numbers
 from vacore.schedule.horizon import resolve
+from vacore.schedule.rates import AS_GIVEN
 
 FLAT = {"rate": 0.03, "volatility": 0.2}
 JUMPS = {"jump_intensity": 0.4, "jump_mean": -0.15, "jump_volatility": 0.1}
@@ -146,7 +149,7 @@ def test_each_bump_moves_its_own_tenors_by_the_step_and_leaves_the_rest(seed):
         above = [steps.skewed.skew.tails(0, tenor, 0.0, logs, 1e-9)[0] for tenor in tenors]
         return np.sqrt(-2 * (logs[0] + 0.005 * (np.sum(above, axis=1) - 0.5)) / tenors)
 
-    assert roots(trial) - roots(type(trial)()) == pytest.approx(0.002 * (np.arange(4) < keys), abs=2e-6)
+    assert roots(trial) - roots(AS_GIVEN) == pytest.approx(0.002 * (np.arange(4) < keys), abs=2e-6)
 
 
 @pytest.mark.parametrize(
@@ -215,9 +218,10 @@ def test_vega_stays_parallel_where_a_fall_would_make_a_forward_variance_negative
     assert agree(found.vega, found.errors.vega, flat.vega, flat.errors.vega if engine == "analytic" else 1e-4)
 
 
-def test_a_simulated_greek_has_the_bias_of_sub_steps_in_its_error():
+def test_a_simulated_greek_has_the_bias_of_sub_steps_in_its_error(monkeypatch):
+    monkeypatch.setattr(HestonRules, "sub_steps", lambda _, lengths: np.ones_like(lengths))
     wild = HESTON | {"vol_of_vol": 1.5, "variance_correlation": -0.9}
-    case = case_of(wild, {"accuracy": 0.1, "paths": 2**18}, term=2)  # which takes one step a year
+    case = case_of(wild, {"paths": 2**18}, term=2)
     job, exact = Job(case), va.greeks(case_of(wild, term=2))
     found = Differences(job, MonteCarlo(job))
     found.refine()
@@ -241,6 +245,7 @@ def test_a_blend_weighs_them_and_every_view_shows_them(tmp_path, capsys):
     assert (found.long_run_vega, *found.vega_by_tenor) == pytest.approx(
         share * np.array([whole.long_run_vega, *whole.vega_by_tenor]), abs=1e-5
     )
+    assert "per point in the long run" in numbers.greeks(found, 100)
     assert pickle.loads(pickle.dumps(found)) == found
     assert found.to_frame(table="vega_tenors").vega.tolist() == list(found.vega_by_tenor)
     assert found.to_frame().loc["long_run_vega", "error"] == found.errors.long_run_vega
