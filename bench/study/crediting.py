@@ -1,6 +1,7 @@
 """Index-linked annuities, with and without a rider."""
 
 from study import contracts as draw
+from study import markets
 from study.contracts import Dice, Tables
 
 _RIDERS = (None, "gmdb", "gmdb", "glwb", "glwb", "gmab", "gmwb")
@@ -54,6 +55,25 @@ def _index_linked(dice: Dice, *, optimal: bool) -> Tables:
     contract["crediting"] = terms
     tables["market"]["dividend_yield"] = dice.between(0, 0.025)
     return tables
+
+
+def _skew(dice: Dice, tables: Tables) -> Tables:
+    """Puts the contract in a market with a skew or a term structure, on the same curve."""
+    fund = markets.any_model(dice)
+    # Two factors are only simulated, and random rates allow no dates within a later segment.
+    one_date = tables["contract"]["crediting"]["years"] * tables["contract"].get("frequency", 1) == 1
+    if fund.get("kind") == "heston" and one_date and tables["behavior"].get("kind") != "optimal" and dice.chance(0.5):
+        fund = markets.heston_with_rates(dice)
+    return markets.with_fund(tables, fund)
+
+
+def fixed_rules_under_a_skew(dice: Dice) -> Tables:
+    return _skew(dice, _index_linked(dice, optimal=False))
+
+
+def optimal_under_a_skew(dice: Dice) -> Tables:
+    """At the accuracy that the manual advises, since the grid has up to three axes."""
+    return _skew(dice, _index_linked(dice, optimal=True)) | {"numerics": {"accuracy": 1e-3}}
 
 
 def fixed_rules(dice: Dice) -> Tables:
