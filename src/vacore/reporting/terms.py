@@ -52,7 +52,7 @@ def _text(value: Any, percent: bool = False) -> str:
             return value.isoformat()
         case Makeham():
             return f"a force of {value.a:.12g} + {value.b:.12g} x {value.c:.12g}^age"
-        case tuple() if value and all(isinstance(each, tuple) for each in value):
+        case tuple() if value and _is_steps(value):  # rows of numbers
             return _listed([f"[{_text(row, percent)}]" for row in value])
         case tuple() if all(isinstance(each, int | float) for each in value):
             return _listed([_text(each, percent) for each in value])
