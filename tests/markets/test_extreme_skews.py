@@ -8,9 +8,9 @@ import vacore as va
 pytestmark = pytest.mark.filterwarnings("ignore::vacore.AccuracyWarning")
 
 
-def heston(volatility, long_run, reversion, vol_of_vol, correlation):
+def heston(volatility, long_run, reversion, vol_of_vol, correlation, rate=0.03):
     keys = {"variance_reversion": reversion, "vol_of_vol": vol_of_vol, "variance_correlation": correlation}
-    return va.Heston(rate=0.03, volatility=volatility, long_run_volatility=long_run, **keys)
+    return va.Heston(rate=rate, volatility=volatility, long_run_volatility=long_run, **keys)
 
 
 def gmab(market, term, **numerics):
@@ -49,10 +49,11 @@ def test_an_ordinary_skew_gets_no_such_allowance():
 
 
 @pytest.mark.parametrize(
-    ("market", "term"), [(heston(0.2, 0.15, 0.001, 3.3, -0.5), 3), (heston(0.2, 0.2, 0.001, 0.5, 0), 40)]
+    ("market", "term"),
+    [(heston(0.125, 0.183, 0.005, 0.679, -0.51), 15), (heston(0.345, 0.27, 0.039, 1.457, -0.55, 0.05), 3)],
 )
 def test_the_grids_errors_cover_a_variance_that_stays_at_0(market, term):
-    found = va.value(gmab(market, term, engine="grid", accuracy=1e-3, effort=0.01))
+    found = va.value(gmab(market, term, engine="grid", accuracy=1e-3, effort=0.02))
     assert_covers(found, va.value(gmab(market, term)))
 
 
