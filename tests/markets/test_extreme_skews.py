@@ -53,7 +53,7 @@ def test_an_ordinary_skew_gets_no_such_allowance():
     [(heston(0.125, 0.183, 0.005, 0.679, -0.51), 15), (heston(0.345, 0.27, 0.039, 1.457, -0.55, 0.05), 3)],
 )
 def test_the_grids_errors_cover_a_variance_that_stays_at_0(market, term):
-    found = va.value(gmab(market, term, engine="grid", accuracy=1e-3, effort=0.02))
+    found = va.value(gmab(market, term, engine="grid", accuracy=1e-3, effort=0.05))
     assert_covers(found, va.value(gmab(market, term)))
 
 

@@ -32,6 +32,7 @@ SKETCH_ERROR = 0.02  # its levels can share a bias, since a holder picks out the
 LEDGER_WIDTH = 4  # the core works on so many columns at once
 _MOST_SLACK = 30.0
 _CALM_CELL = 0.08
+_STALLED_ERROR = 9e-4  # where the fund can stop moving, coarse meshes scatter by up to this much
 _TALLIED_WORK = 6e7  # above this a replay gives statistics sooner
 _HERMITE_NODES = (32, 128, 512, 2048, 8192, 32768)
 
@@ -255,7 +256,9 @@ class Grid(PlannedGrid):
         """What a kink can cost in a market too calm to smooth it over a cell, where levels can agree by chance."""
         width = self._job.base_model.layout.cell_width / _core.REFINEMENT ** self._ladder[level][ACCOUNT]
         spread = math.sqrt(self._job.base_model.variance)
-        return 0.05 * width / (1 + (2.5 * spread / width) ** 4) * (self._job.base_model.program.opening_account > 0)
+        kink = 0.05 * width / (1 + (2.5 * spread / width) ** 4)
+        stalled = _STALLED_ERROR * self._job.base_model.steps.lumpy / 2 ** max(self._ladder[level][ACCOUNT] - 1, 0)
+        return max(kink, stalled) * (self._job.base_model.program.opening_account > 0)
 
     def _replayed(
         self, trial: Trial, policy: _core.Policy | None, on_grid: Floats, tolerances: Floats
