@@ -22,7 +22,7 @@ Tables with_nulls(const OptionalTables& given) {
   return tables;
 }
 
-void bind_skewed_prices(py::module_& module) {
+void bind_skewed_prices(const py::module_& module) {
   py::class_<SkewedPrices>(module, "SkewedPrices")
       .def(py::init<>())
       .def(py::init([](const std::vector<std::pair<double, double>>& means) {

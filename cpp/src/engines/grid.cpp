@@ -2,7 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
-#include <deque>
+#include <list>
 #include <optional>
 #include <stdexcept>
 #include <utility>
@@ -16,7 +16,6 @@ namespace {
 // Slices are sampled in groups, so that the few samples that each needs at its breaks fill a block together.
 constexpr std::size_t kGroup = 40;
 constexpr std::size_t kLeastShared = 400;  // nodes in a layer that is worth sharing among threads
-constexpr std::size_t kKeptSteps = 3;
 // Standard deviations within which the first market step ends, as nearly as matters.
 constexpr double kFirstReach = 5.5;
 
@@ -116,12 +115,13 @@ class Solver {
   // A factor's level, or without one the account's.
   [[nodiscard]] Mesh step_mesh() const { return options_.resolution.along(plan_.layout().slots.size()); }
 
-  // Merged periods take turns among a few steps, so those are kept.
   const Continuation& continuation(int period) {
-    for (Continuation& kept : continuations_) {
-      if (kept.move_to(period)) return kept;
+    for (auto kept = continuations_.begin(); kept != continuations_.end(); ++kept) {
+      if (!kept->move_to(period)) continue;
+      continuations_.splice(continuations_.end(), continuations_, kept);
+      return *kept;
     }
-    if (continuations_.size() == kKeptSteps) continuations_.pop_front();
+    if (std::ssize(continuations_) == kept_steps(schedule_.market)) continuations_.pop_front();
     std::vector<double> accounts = account_->elements.nodes();
     accounts.front() = kLeastScale;
     accounts.push_back(0.0);
@@ -253,8 +253,8 @@ class Solver {
   std::vector<std::unique_ptr<SheetSampler>> samplers_;
   std::vector<Aligned> scratch_;  // for each thread
   std::vector<double> objective_;
-  std::deque<Continuation> continuations_;
-  Aligned hedges_;  // of the period in hand
+  std::list<Continuation> continuations_;  // the last used is last
+  Aligned hedges_;                         // of the period in hand
 };
 
 }  // namespace

@@ -15,7 +15,7 @@ constexpr double kBumpRoom = 0.02;  // in the root
 constexpr double kMostRoot = 6.0;
 constexpr double kCell = 0.6;  // at level 0, in the inverse sinh of the root over its usual size
 
-constexpr int kPanels = 8;     // of each cell's integrals
+constexpr int kPanels = 8;  // of each cell's integrals
 // In the log of the weight, from the variance's level to the ends of the axis, and to today's variance.
 constexpr double kMostFall = 12.0;
 constexpr double kMostFallToday = 2.0;
@@ -114,13 +114,17 @@ class Generator {
   void add(const Heston& terms, const Weight& weight, int cell, double t, double v, double width, double share) {
     const double diffusion = 0.5 * terms.vol_of_vol * terms.vol_of_vol;
     const double drift = terms.reversion * (terms.level - v) - diffusion * (1.0 + weight.power - weight.decay * v);
+    // A positive correlation can carry the variance up without end, with the fund as numeraire. It fades in the last
+    // cell.
+    const bool last = std::cmp_equal((cell + 1) * kCubic + 1, size_);
+    const double correlation = terms.correlation - (last ? positive_part(terms.correlation) * t : 0.0);
     const Basis values = cubic_basis(t);
     const Basis slopes = cubic_slopes(t);
     for (int row = 0; row <= kCubic; ++row) {
       for (int column = 0; column <= kCubic; ++column) {
         const double slope = slopes[column] / width;
         const Quad parts{(drift * values[row] - diffusion * v * slopes[row] / width) * slope,
-                         terms.correlation * terms.vol_of_vol * v * values[row] * slope,
+                         correlation * terms.vol_of_vol * v * values[row] * slope,
                          0.5 * v * values[row] * values[column], values[row] * values[column]};
         double* own = entry(cell * kCubic + row, cell * kCubic + column).data();
         store_quad(own, load_quad(own) + share * parts);

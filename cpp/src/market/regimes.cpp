@@ -23,14 +23,14 @@ void by_month(Span span, Use use) {
   if ((span.to - from) * kMonths > kRounding) use(from, span.to, false);
 }
 
-// Adds `from` to the lanes' `next` for each regime beyond the first that their draws reach.
+// For the lanes in regime `from`, adds 1 to `next` for each regime beyond the first that their draws reach.
 VACORE_CLONES void switch_from(float from, const std::vector<double>& chances, const FloatLanes& regimes,
                                const FloatLanes& uniforms, int lanes, FloatLanes& next) {
   double beyond = 0.0;
   for (std::size_t to = chances.size() - 1; to > 0; --to) {
     beyond += chances[to];
     const float chance = beyond < 1.0 - 1e-12 ? static_cast<float>(beyond) : 2.0F;
-    FOR_EACH_BELOW(i, lanes) next[i] += (regimes[i] == from) & (uniforms[i] < chance) ? 1.0F : 0.0F;
+    FOR_EACH_BELOW(i, lanes) next[i] += (regimes[i] == from ? 1.0F : 0.0F) * (uniforms[i] < chance ? 1.0F : 0.0F);
   }
 }
 

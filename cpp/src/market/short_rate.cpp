@@ -9,6 +9,30 @@
 #include "vacore/numerics/elementary.hpp"
 
 namespace vacore {
+
+// Clang needs it before its use.
+VACORE_CLONES void move_rate(const Market& market, const ShortRate& rate, const Lanes& draws, const Lanes& before,
+                             Block& block) {
+  const int period = block.period;
+  double* score = block.slot(rate.slot);
+  double* account = block.account();
+  const double loading = rate.loading[period];
+  alignas(64) std::array<float, kLanes> extra;
+  FOR_EACH_LANE(i, block) extra[i] = exponential(static_cast<float>(loading * score[i]));
+  if (rate.moves_fund) {
+    FOR_EACH_LANE(i, block) account[i] *= extra[i];
+  } else {
+    const double safe = market.growth[period] * (1.0 - market.at_risk[period]);
+    FOR_EACH_LANE(i, block) account[i] += before[i] * safe * (extra[i] - 1.0);
+  }
+  if (rate.discounts) {
+    FOR_EACH_LANE(i, block) block.weight[i] /= extra[i];
+  }
+  const double decay = rate.decay[period];
+  const double noise = rate.noise[period];
+  FOR_EACH_LANE(i, block) score[i] = decay * score[i] + noise * draws[i];
+}
+
 namespace {
 
 VACORE_CLONES void correlate(double correlation, double stdev, double drift, const Draws& draws, int lanes,
@@ -57,28 +81,6 @@ class WithShortRate final : public Dynamics {
 };
 
 }  // namespace
-
-VACORE_CLONES void move_rate(const Market& market, const ShortRate& rate, const Lanes& draws, const Lanes& before,
-                             Block& block) {
-  const int period = block.period;
-  double* score = block.slot(rate.slot);
-  double* account = block.account();
-  const double loading = rate.loading[period];
-  alignas(64) std::array<float, kLanes> extra;
-  FOR_EACH_LANE(i, block) extra[i] = exponential(static_cast<float>(loading * score[i]));
-  if (rate.moves_fund) {
-    FOR_EACH_LANE(i, block) account[i] *= extra[i];
-  } else {
-    const double safe = market.growth[period] * (1.0 - market.at_risk[period]);
-    FOR_EACH_LANE(i, block) account[i] += before[i] * safe * (extra[i] - 1.0);
-  }
-  if (rate.discounts) {
-    FOR_EACH_LANE(i, block) block.weight[i] /= extra[i];
-  }
-  const double decay = rate.decay[period];
-  const double noise = rate.noise[period];
-  FOR_EACH_LANE(i, block) score[i] = decay * score[i] + noise * draws[i];
-}
 
 Factor factor_of(const ShortRate& rate) {
   return {.slot = rate.slot, .loading = rate.loading, .low = -4.0, .high = 4.0, .axis = rate_axis};

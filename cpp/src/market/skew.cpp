@@ -167,11 +167,10 @@ class WithSkew final : public Dynamics {
   }
 
   [[nodiscard]] double making_work(int period, int level, double rows, double cell) const override {
-    if (volatility_ == nullptr || !volatility_->factor().continuous) return 0.0;
     const StepLaw law = law_of(period, {.level = std::min(level, 0)}, 1.0, cell);
     const double size = states(level);
     const double splines = std::min(4.0 * (reach(law, 1.0) - reach(law, -1.0)) / cell, kMostSplines);
-    return splines * size * size * (3.0 * size + (period == 0 ? 0.0 : 15.0 + 0.4 * rows));
+    return splines * (20.0 * rows + size * size * (3.0 * size + (period == 0 ? 0.0 : 15.0 + 0.4 * rows)));
   }
 
  private:

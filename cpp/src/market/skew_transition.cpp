@@ -136,44 +136,54 @@ class GroupMaker {
   std::vector<SkewTransition::Stretch> kept_;
 };
 
+// One row's sums for a vector of columns. A lone sum would wait on its own additions, so a small group has one for each
+// node of a cell.
+template <std::size_t kTogether, typename Load>
+VACORE_INLINE auto sum_row(std::span<const SkewTransition::Stretch> stretches, const double*& weights,
+                           const double* lines, std::size_t width, Load load) {
+  constexpr std::size_t kSums = kTogether < 4 ? kCubic : 1;
+  std::array<decltype(load(lines)), kSums * kTogether> sums{};
+  for (const auto& [first, count] : stretches) {
+    const double* values = lines + first * width;
+    const auto add_node = [&](std::size_t sum) __attribute__((always_inline)) {
+#pragma GCC unroll 4
+      for (std::size_t k = 0; k < kTogether; ++k) sums[sum * kTogether + k] += weights[k] * load(values);
+      weights += kTogether;
+      values += width;
+    };
+    add_node(0);
+    for (std::size_t node = 1; node < count; node += kCubic) {
+      add_node(1 % kSums);
+      add_node(2 % kSums);
+      add_node(0);
+    }
+  }
+  if constexpr (kSums > 1) {
+#pragma GCC unroll 4
+    for (std::size_t k = 0; k < kTogether; ++k) sums[k] += sums[kTogether + k] + sums[2 * kTogether + k];
+  }
+  return sums;
+}
+
 // Writes the group's runs of rows, of which the first `live` exist.
 template <std::size_t kTogether>
 VACORE_INLINE void apply_with(const Group& group, const double* lines, std::size_t width, std::size_t live,
                               double* expected) {
-  // A lone sum would wait on its own additions, so a small group has one for each node of a cell.
-  constexpr std::size_t kSums = kTogether < 4 ? kCubic : 1;
   const std::size_t run_size = group.ends.size() * width;
   with_widest(width, [&](auto load, auto store, std::size_t step) __attribute__((always_inline)) {
-    const double* row_weights = group.weights.data();
+    const double* weights = group.weights.data();
     std::size_t begin = 0;
     for (const std::size_t end : group.ends) {
-      const double* weights = row_weights;
+      const double* row_weights = weights;
+      const auto stretches = std::span(group.stretches).subspan(begin, end - begin);
       for (std::size_t column = 0; column < width; column += step, expected += step) {
-        std::array<decltype(load(lines)), kSums * kTogether> sums{};
-        const double* values = nullptr;
-        const auto add_node = [&](std::size_t sum) __attribute__((always_inline)) {
-#pragma GCC unroll 4
-          for (std::size_t k = 0; k < kTogether; ++k) sums[sum * kTogether + k] += weights[k] * load(values);
-          weights += kTogether;
-          values += width;
-        };
         weights = row_weights;
-        for (std::size_t s = begin; s < end; ++s) {
-          values = lines + group.stretches[s].first * width + column;
-          add_node(0);
-          for (std::size_t node = 1; node < group.stretches[s].count; node += kCubic) {
-            add_node(1 % kSums);
-            add_node(2 % kSums);
-            add_node(0);
-          }
-        }
+        const auto sums = sum_row<kTogether>(stretches, weights, lines + column, width, load);
 #pragma GCC unroll 4
         for (std::size_t k = 0; k < kTogether; ++k) {
-          if constexpr (kSums > 1) sums[k] += sums[kTogether + k] + sums[2 * kTogether + k];
           if (k < live) store(expected + k * run_size, sums[k]);
         }
       }
-      row_weights = weights;
       begin = end;
     }
   });

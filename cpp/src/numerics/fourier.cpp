@@ -89,7 +89,7 @@ class Inversion {
 VACORE_CLONES void butterflies(std::size_t rows, std::size_t columns, const Complex* turns, double* real,
                                double* imaginary) {
   for (std::size_t half = 1; half < rows; half *= 2) {
-    for (std::size_t row = 0; row < rows; row += (row + 1) & half ? half + 1 : 1) {
+    for (std::size_t row = 0; row < rows; row += ((row + 1) & half) != 0 ? half + 1 : 1) {
       const Complex turn = turns[(row & (half - 1)) * (rows / 2 / half)];
       const double cosine = turn.real();
       const double sine = turn.imag();

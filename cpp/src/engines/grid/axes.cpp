@@ -162,7 +162,25 @@ double sample_work(const Schedule& schedule, const std::vector<SlotAxis>& axes, 
   return corners * (1.0 + 0.4 * ledger_width(schedule.columns)) + candidates * per_candidate + outcomes;
 }
 
+// About how many of the layers after the first need a market step that is not kept from a later one.
+double steps_made(const Market& market, const std::vector<int>& layers) {
+  const auto count = static_cast<int>(layers.size());
+  const int stride = (count / 64) | 1;
+  double made = 1.0;
+  for (int layer = count - 2; layer > 0; layer -= stride) {
+    const auto later = layers | std::views::drop(layer + 1) | std::views::take(2 * kept_steps(market));
+    if (std::ranges::none_of(later, [&](int period) { return same_step(market, layers[layer], period); }))
+      made += stride;
+  }
+  return made;
+}
+
 }  // namespace
+
+int kept_steps(const Market& market) {
+  const std::optional<Factor> factor = dynamics_of(market).factor();
+  return factor && !factor->continuous ? 8 : 3;
+}
 
 bool has_layer(const Schedule& schedule, int period) {
   return period == 0 || schedule.market.stdev[period] > 0.0 || schedule.chooses(period - 1) || schedule.outside_tax ||
@@ -276,7 +294,9 @@ GridSize GridPlan::size(const Schedule& schedule, const Resolution& resolution) 
     if (has_layer(schedule, period)) layers.push_back(period);
   }
   const auto count = static_cast<int>(layers.size());
-  if (count > 1) size.work += dynamics.making_work(layers.back(), step_level, line, finer * layout_.account.width);
+  const double making =
+      count > 1 ? dynamics.making_work(layers.back(), step_level, line, finer * layout_.account.width) : 0.0;
+  if (making > 0.0) size.work += making * steps_made(schedule.market, layers);
   const int stride = (1 + count / 32) | 1;
   const double run = static_cast<double>(schedule.periods) / count;
   for (int layer = count - 1; layer >= 0; layer -= stride) {

@@ -134,6 +134,9 @@ class GridPlan {
 // events follow straight on from those of the period before.
 [[nodiscard]] bool has_layer(const Schedule& schedule, int period);
 
+// Periods take turns among a few market steps, when they are merged or do not fit a regime's months. So many are kept.
+[[nodiscard]] int kept_steps(const Market& market);
+
 // Below this a scale counts as used up, and values are proportional to the account alone.
 inline constexpr double kLeastScale = 1e-30;
 
