@@ -84,8 +84,9 @@ class Replicates:
         self.tilted = tilt and needs_tilt(job.base_model)  # alike for every trial, or differences would be noisy
         self._share_run = (1 + self.tilted) * (1.0 if plan is None else plan.share_run)
         self._periods = periods or [model.timeline.periods - 1]
-        keys = {"what": "sub-steps", "tilt": tilt, "periods": periods, "plan": plan, "account": account}
-        self._twin = partial(Replicates, job, policy=policy, **keys)  # type: ignore[arg-type]
+        self._twin = partial(
+            Replicates, job, policy=policy, what="sub-steps", tilt=tilt, periods=periods, plan=plan, account=account
+        )
         self.restarted = False  # with finer sub-steps than the model's
         self._start(model)
 
