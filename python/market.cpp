@@ -87,9 +87,11 @@ void bind_skew(py::module_& module) {
           own.push_back({.from = start, .to = end});
           variances.push_back(variance);
         }
-        return tail_tables(skew, own, variances, {.put = put, .chance = chance});
+        Monitor monitor = python_monitor(Py_None);
+        const py::gil_scoped_release release;
+        return tail_tables(skew, own, variances, {.put = put, .chance = chance}, monitor);
       },
-      "skew"_a, "spans"_a, "put_tolerance"_a, "chance_tolerance"_a, py::call_guard<py::gil_scoped_release>());
+      "skew"_a, "spans"_a, "put_tolerance"_a, "chance_tolerance"_a);
 }
 
 }  // namespace

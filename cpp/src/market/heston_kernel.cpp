@@ -154,8 +154,11 @@ class Generator {
 }  // namespace
 
 // With the fund as numeraire, which is what weighs large accounts, a positive correlation slows the reversion.
+// High variances then matter more, so the axis is both longer and finer.
 VarianceRange::VarianceRange(const Heston& terms, double years)
-    : low(std::sqrt(std::min(terms.variance, terms.level))), high(std::sqrt(std::max(terms.variance, terms.level))) {
+    : low(std::sqrt(std::min(terms.variance, terms.level))),
+      high(std::sqrt(std::max(terms.variance, terms.level))),
+      cell(kCell / (1.0 + positive_part(terms.correlation))) {
   const double speed = terms.reversion - std::max(terms.correlation, 0.0) * terms.vol_of_vol;
   spread = 0.5 * terms.vol_of_vol * std::sqrt(reversion(std::max(speed, 0.25 * terms.reversion), years).duration);
 }
@@ -176,7 +179,7 @@ Elements VarianceRange::axis(Mesh mesh) const {
   const double first = std::asinh(lowest(reach) / usual);
   const double last = std::asinh(highest(reach) / usual);
   const double range = std::asinh(highest(kReach) / usual) - std::asinh(lowest(kReach) / usual);
-  const double coarsest = std::max(std::round(range / kCell), 2.0);
+  const double coarsest = std::max(std::round(range / cell), 2.0);
   const double more = mesh.level > 0 ? coarsest + mesh.level : 1.0;
   const int cells = static_cast<int>(std::max(std::round(coarsest * std::pow(1.4, mesh.level)), more)) +
                     static_cast<int>(mesh.staggered);

@@ -19,6 +19,7 @@ struct VarianceRange {
   double low;
   double high;
   double spread;
+  double cell;  // its width at level 0
 };
 
 // `from_today` makes every row that of today's variance.

@@ -30,7 +30,8 @@ StateLaw law_over(const Skew& skew, Span span, double variance) {
 }  // namespace
 
 std::vector<std::shared_ptr<TailTable>> tail_tables(const Skew& skew, const std::vector<Span>& spans,
-                                                    const std::vector<double>& variances, TailErrors tolerance) {
+                                                    const std::vector<double>& variances, TailErrors tolerance,
+                                                    Monitor& monitor) {
   const auto same = [&](std::size_t a, std::size_t b) {
     return std::abs((spans[a].to - spans[a].from) - (spans[b].to - spans[b].from)) < 1e-12 &&
            std::abs(variances.at(a) - variances.at(b)) < 1e-13 &&
@@ -41,9 +42,16 @@ std::vector<std::shared_ptr<TailTable>> tail_tables(const Skew& skew, const std:
   for (std::size_t k = 0; k < spans.size(); ++k) {
     std::size_t first = 0;
     while (first < k && !same(first, k)) ++first;
-    tables.push_back(first < k
-                         ? tables[first]
-                         : std::make_shared<TailTable>(law_over(skew, spans[k], variances.at(k)), tolerance, last));
+    if (first < k) {
+      tables.push_back(tables[first]);
+    } else {
+      StateLaw law = law_over(skew, spans[k], variances.at(k));
+      law.tails = [&monitor, plain = std::move(law.tails)](auto... given) {
+        monitor.poll(0.0);
+        return plain(given...);
+      };
+      tables.push_back(std::make_shared<TailTable>(law, tolerance, last));
+    }
     last = tables.back().get();
   }
   return tables;

@@ -12,9 +12,10 @@ from vacore import _core
 from vacore._support.units import Floats, Mask
 from vacore.analysis.volatility_bumps import TenorBumps, room_below
 from vacore.engines.analytic import Analytic
-from vacore.engines.grid import SKETCH_ERROR, Grid, slowness
+from vacore.engines.grid import SKETCH_ERROR, Grid
 from vacore.engines.grid_plan import LevelFailed
 from vacore.engines.job import Engine, Job, shortfall
+from vacore.engines.level_error import slowness
 from vacore.engines.monte_carlo import MonteCarlo
 from vacore.engines.replicates import FIRST_PATHS
 from vacore.engines.sampling_error import GREEK_SIZES, rare_event_allowance, spread_error

@@ -9,8 +9,8 @@ from vacore.analysis.rider_value import without_rider
 from vacore.analysis.value import check_question
 from vacore.behaviors.life_cycle import LifeCycle
 from vacore.case.case import Case
-from vacore.engines.grid import wavering_errors
 from vacore.engines.job import Job
+from vacore.engines.level_error import wavering_errors
 from vacore.engines.life_cycle import CHEAP_WORK, LifeCycleGrid
 from vacore.results import Figures, WealthEquivalent
 

@@ -13,6 +13,7 @@ from vacore.engines.budget import MOST_WORK, QUICK_WORK
 from vacore.engines.grid_plan import SMALLER, LevelFailed, PlannedGrid
 from vacore.engines.job import Estimate, Job, shortfall
 from vacore.engines.ladder import ACCOUNT, Ladder, Levels, periods_merged, resolution, states_of
+from vacore.engines.level_error import ROUNDING, level_errors
 from vacore.engines.replicates import FIRST_PATHS, Replicates, figure_weights_on_paths, picking
 from vacore.engines.utility import certain_wealth
 from vacore.inputs.settings import DEFAULT_ACCURACY
@@ -26,7 +27,6 @@ from vacore.schedule.tallies import FIRSTS, MONEY
 
 _GAIN_PER_LEVEL = 5.0  # a hopeful figure for how much a level cuts the error
 _TOO_FEW_LEVELS = {0: 4.0, 1: 2.0}  # the factor on the error where refinement has to stop at this level
-_ROUNDING = 1e-11
 _CHEAP_WORK = 5e8
 SKETCH_ERROR = 0.02  # its levels can share a bias, since a holder picks out the faults of so rough a grid
 LEDGER_WIDTH = 4  # the core works on so many columns at once
@@ -44,39 +44,6 @@ def rule_for_core(rule: Quadrature | None) -> tuple[list[float], list[float]]:
     nodes, weights = np.array(rule.nodes), np.array(rule.weights)
     counts = weights > 1e-30
     return nodes[counts].tolist(), (weights[counts] / weights.sum()).tolist()
-
-
-def slowness(change: Floats, earlier: Floats) -> float:
-    """The factor on an error, which rises from 1 to 2 as the changes from level to level are seen to shrink less."""
-    return float(np.interp(change.max() / max(earlier.max(), _ROUNDING), (0.4, 0.9), (1.0, 2.0)))
-
-
-def wavering_errors(history: list[Floats]) -> Floats:
-    """For figures with no second opinion, which go to and fro as they converge."""
-    changes = np.abs(np.diff(history[-3:], axis=0))
-    return np.asarray(1.5 * (2 * changes[0] if len(changes) == 1 else np.maximum(changes[1], 0.5 * changes[0])))
-
-
-def level_errors(
-    history: list[Floats], other: Floats | None, *, wavers: bool, floor: float | None = None, trust: float = 1.0
-) -> Floats:
-    """The error of the last of several levels' figures. `other` is from the staggered mesh of the level before it.
-
-    Each level is several times better than the one before, so their difference is a safe error unless it is small by
-    chance. The staggered mesh, the other figures' differences and the difference one level earlier guard against that.
-    Figures that `waver` as they converge need more of a guard, and so do those whose changes are seen to shrink slowly.
-    """
-    coarser = [*history[-2:-1], *([] if other is None else [other])]
-    change = np.abs(history[-1] - np.array(coarser)).max(axis=0)
-    errors = np.maximum(change, 0.3 * change.max())
-    if len(history) > 2:
-        earlier = np.abs(history[-2] - history[-3])
-        errors = np.maximum(errors, trust * (0.5 if wavers else 0.25) * earlier)
-        before_that = np.abs(history[-3] - history[max(len(history) - 4, 0)])  # as `earlier` can be small by chance
-        errors *= slowness(change, np.maximum(earlier, 0.25 * before_that))
-    # Meshes that agree more closely than an ordinary contract's error do so by chance.
-    errors = np.maximum(1.5 * errors, floor or _core.LEAST_ERROR / 4 ** (len(history) - 1))
-    return np.asarray(errors + _ROUNDING * max(1.0, np.abs(history[-1]).max()))
 
 
 @dataclass(frozen=True)
@@ -321,7 +288,7 @@ class Grid(PlannedGrid):
             # A replay's value is exact, so where an earlier level's policy did better, this one is not yet the best.
             figure, sign = aim_of(job.case._holder)
             aim = sign * (np.array(job.names) == figure)
-            for better in (each.values for each in levels if aim @ (each.values - last.values) > _ROUNDING):
+            for better in (each.values for each in levels if aim @ (each.values - last.values) > ROUNDING):
                 errors = np.maximum(errors, 1.5 * np.abs(better - last.values) * job.base_model.chooses)
         errors += ladder.left_behind(level) + job.base_model.price_error
         errors = np.maximum(errors, last.unresolved) * job.can_be_nonzero

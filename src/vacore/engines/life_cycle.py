@@ -10,9 +10,10 @@ import numpy as np
 from vacore import _core
 from vacore._support.units import Floats
 from vacore.engines.budget import MOST_WORK
-from vacore.engines.grid import Grid, rule_for_core, slowness, wavering_errors
+from vacore.engines.grid import Grid, rule_for_core
 from vacore.engines.grid_plan import LevelFailed, PlannedGrid
 from vacore.engines.job import Estimate, Job, shortfall
+from vacore.engines.level_error import slowness, wavering_errors
 from vacore.engines.replicates import FIRST_PATHS, Replicates, figure_weights_on_paths
 from vacore.engines.utility import crra
 from vacore.inputs.settings import GridAxes

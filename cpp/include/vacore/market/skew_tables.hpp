@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "vacore/market/skew.hpp"
+#include "vacore/numerics/parallel.hpp"
 #include "vacore/numerics/tail_table.hpp"
 
 namespace vacore {
@@ -12,6 +13,6 @@ namespace vacore {
 // One for each span, whose lognormal part has that variance. Spans with the same law share a table.
 [[nodiscard]] std::vector<std::shared_ptr<TailTable>> tail_tables(const Skew& skew, const std::vector<Span>& spans,
                                                                   const std::vector<double>& variances,
-                                                                  TailErrors tolerance);
+                                                                  TailErrors tolerance, Monitor& monitor);
 
 }  // namespace vacore
