@@ -72,8 +72,8 @@ void bind_skew(py::module_& module) {
                               View(log_strikes.size(), tails.means.data()), tails.error);
           },
           "start"_a, "end"_a, "variance"_a, "log_strikes"_a, "tolerance"_a, "state"_a = 0.0);
-  bind_record<SkewSteps, Skew, Numbers, Series, Series, Series, std::optional<ShortRate>>(
-      module, "SkewSteps", "skew", "times", "variance", "steps", "draws", "rate");
+  bind_record<SkewSteps, Skew, Numbers, Series, Series, Series, Series, std::optional<ShortRate>>(
+      module, "SkewSteps", "skew", "times", "variance", "steps", "draws", "mirror", "rate");
   module.def("with_skew", &with_skew, "steps"_a);
   py::class_<TailTable, std::shared_ptr<TailTable>>(module, "TailTable")
       .def_property_readonly(

@@ -29,14 +29,16 @@ def heston_paths() -> Iterator[Row]:
     terms = HESTON | {"term": 10, "frequency": 12, "fee": 0.01}
     numba, (cost, error) = best_time(lambda: numba_heston.static_gmwb(count, 0, withdrawal_rate=0.1, **terms))
     quantlib, (put, put_error) = best_time(lambda: quantlib_heston.put(fewer, 0, **terms))
-    exact = va.value(case.updated({"contract.gmwb": None, "contract.gmab": va.GMAB(fee=0.01), "behavior": None}))
-    assert abs(exact.guarantee_cost - put) <= 2 * put_error
-    peers = {"QE in numba with Generator": numba / count, "QuantLib's QE, on a put": quantlib / fewer}
+    as_put = case.updated({"contract.gmwb": None, "contract.gmab": va.GMAB(fee=0.01), "behavior": None})
+    peers = {
+        "QE in numba with Generator, on a GMWB": (case, numba / count, cost, error),
+        "QuantLib's QE, on a put": (as_put, quantlib / fewer, put, 2 * put_error),
+    }
     for sampler in ("philox", "sobol"):
-        simulated = case.updated({"numerics.paths": count, "numerics.sampler": sampler})
-        ours, result = best_time(lambda simulated=simulated: va.value(simulated))
-        assert abs(result.guarantee_cost - cost) <= error + result.errors.guarantee_cost
-        for beside, theirs in peers.items():
+        for beside, (same, theirs, their_cost, their_error) in peers.items():
+            simulated = same.updated({"numerics.paths": count, "numerics.sampler": sampler})
+            ours, result = best_time(lambda simulated=simulated: va.value(simulated))
+            assert abs(result.guarantee_cost - their_cost) <= their_error + result.errors.guarantee_cost
             yield f"Path and month under Heston, {sampler} (ns)", beside, theirs * 1e9 / 120, ours / count * 1e9 / 120
 
 

@@ -27,6 +27,7 @@ void check_transition(const Skew& skew, double variance, double within) {
                                    .variance = {{variance}},
                                    .steps = {{1.0}},
                                    .draws = {{1.0}},
+                                   .mirror = {{1.0}},
                                    .rate = {}});
   const Market market{
       .growth = {{1.0}}, .at_risk = {{1.0}}, .stdev = {{0.15}}, .discount = {{1.0}}, .dynamics = dynamics};

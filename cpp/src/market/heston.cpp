@@ -35,6 +35,7 @@ Complex transform_at(const Heston& terms, double variance, double years, Complex
 // The variance's integral is taken as its mean given both ends, for a process with this reversion, and the fund keeps
 // the rest of its correlated noise. So its variance is exact at any length of step, which the trapezoid rule's is not.
 struct QuadraticExponential {
+  QuadraticExponential() = default;
   QuadraticExponential(const Heston& terms, double years) {
     const double speed = terms.reversion;
     const double noise = std::max(terms.vol_of_vol, 1e-7);
@@ -63,61 +64,91 @@ struct QuadraticExponential {
   bool reaches_zero;
 };
 
-// The fund moves by the next variance's surprise, less the log of what that adds on average: the martingale correction.
+// A step's next variance less its mean, and the log of what that adds to the fund on average: the martingale
+// correction.
+struct Surprises {
+  FloatLanes means;
+  FloatLanes spreads;  // the next variance's own variance
+  FloatLanes sizes;
+  FloatLanes corrections;
+};
+
+// The next variance is (shift + scale x the draw)^2. In loops of their own, many lanes' divisions overlap.
+VACORE_INLINE void quadratic(float lean, const float* draws, int lanes, Surprises& found) {
+  FloatLanes shifts;  // squared, as are the scales
+  FloatLanes scales;
+  FOR_EACH_BELOW(i, lanes) {
+    const float mean = found.means[i];
+    const float most = kWidestQuadratic * mean * mean;
+    const float half = 0.5F * (found.spreads[i] < most ? found.spreads[i] : most);
+    shifts[i] = std::sqrt(mean * mean - half);
+    scales[i] = half / (mean + shifts[i]);
+  }
+  FOR_EACH_BELOW(i, lanes) {
+    const float product = shifts[i] * scales[i];
+    found.sizes[i] = 2.0F * std::sqrt(product) * draws[i] + scales[i] * (draws[i] * draws[i] - 1.0F);
+    found.corrections[i] = 2.0F * lean * lean * product / (1.0F - 2.0F * lean * scales[i]) - lean * scales[i];
+  }
+  FOR_EACH_BELOW(i, lanes) found.corrections[i] -= 0.5F * logarithm(1.0F - 2.0F * lean * scales[i]);
+}
+
+// Where its spread is too wide for that, it is 0 or else exponential.
+VACORE_INLINE void exponential_where_wide(float lean, const float* draws, int lanes, Surprises& found) {
+  FloatLanes tails;
+  upper_tails(draws, lanes, tails);
+  FloatLanes per_chance;  // of being above 0, or 1 for a lane that is not wide
+  FloatLanes factors;
+  FOR_EACH_BELOW(i, lanes) {
+    const float mean = found.means[i];
+    const float ratio = found.spreads[i] / (mean * mean);
+    per_chance[i] = ratio >= kWidestQuadratic ? 0.5F * (ratio + 1.0F) : 1.0F;
+    factors[i] = 1.0F + lean * mean / (1.0F - lean * mean * per_chance[i]);
+  }
+  FOR_EACH_BELOW(i, lanes) {
+    const float mean = found.means[i];
+    const float next = -mean * per_chance[i] * logarithm(tails[i] * per_chance[i]);
+    found.sizes[i] = per_chance[i] > 1.0F ? (next > 0.0F ? next : 0.0F) - mean : found.sizes[i];
+  }
+  FOR_EACH_BELOW(i, lanes) {
+    const float correction = logarithm(factors[i]) - lean * found.means[i];
+    found.corrections[i] = per_chance[i] > 1.0F ? correction : found.corrections[i];
+  }
+}
+
 VACORE_INLINE void take_step(const QuadraticExponential& step, const float* draws, int lanes, FloatLanes& variances,
                              Given& given) {
-  FloatLanes means;
-  FloatLanes ratios;
-  FloatLanes surprises;
-  FloatLanes corrections;
-  const float lean = step.lean;
+  Surprises found;
   FOR_EACH_BELOW(i, lanes) {
-    means[i] = step.mean[0] + step.mean[1] * variances[i] + 1e-18F;
-    ratios[i] = (step.variance[0] + step.variance[1] * variances[i]) / (means[i] * means[i]);
-    const float ratio = ratios[i] < kWidestQuadratic ? ratios[i] : kWidestQuadratic;
-    // The next variance is (shift + scale x the draw)^2.
-    const float central = std::sqrt(1.0F - 0.5F * ratio);
-    const float square = means[i] * 0.5F * ratio / (1.0F + central);
-    const float product = std::sqrt(square * means[i] * central);
-    surprises[i] = 2.0F * product * draws[i] + square * (draws[i] * draws[i] - 1.0F);
-    const float left = 1.0F - 2.0F * lean * square;
-    corrections[i] = 2.0F * (lean * product) * (lean * product) / left - 0.5F * logarithm(left) - lean * square;
+    found.means[i] = step.mean[0] + step.mean[1] * variances[i] + 1e-15F;
+    found.spreads[i] = step.variance[0] + step.variance[1] * variances[i];
   }
-  if (step.reaches_zero) {
-    FloatLanes tails;
-    upper_tails(draws, lanes, tails);
-    FOR_EACH_BELOW(i, lanes) {
-      const bool wide = ratios[i] >= kWidestQuadratic;
-      const float per_chance = wide ? 0.5F * (ratios[i] + 1.0F) : 1.0F;  // of being above 0
-      const float scale = means[i] * per_chance;
-      const float next = -scale * logarithm(tails[i] * per_chance);
-      const float correction = logarithm(1.0F + lean * means[i] / (1.0F - lean * scale)) - lean * means[i];
-      surprises[i] = wide ? (next > 0.0F ? next : 0.0F) - means[i] : surprises[i];
-      corrections[i] = wide ? correction : corrections[i];
-    }
-  }
+  quadratic(step.lean, draws, lanes, found);
+  if (step.reaches_zero) exponential_where_wide(step.lean, draws, lanes, found);
   FOR_EACH_BELOW(i, lanes) {
-    const float sum = means[i] + surprises[i];
+    const float sum = found.means[i] + found.sizes[i];
     const float next = sum > 0.0F ? sum : 0.0F;
-    given.log_mean[i] += lean * surprises[i] - corrections[i];
+    given.log_mean[i] += step.lean * found.sizes[i] - found.corrections[i];
     given.variance[i] += step.own[0] + step.own[1] * variances[i] + step.own_by_next * next;
     variances[i] = next;
   }
 }
 
-VACORE_CLONES void take_steps(const QuadraticExponential& step, Span span, const float* draws, int lanes, double* slot,
-                              Given& given) {
+VACORE_CLONES void take_steps(const QuadraticExponential step, const Span& span, const float* draws, int lanes,
+                              double* slot, Given& given) {
   FloatLanes variances;
   FOR_EACH_BELOW(i, lanes) variances[i] = static_cast<float>(slot[i]);
-  const float share = 1.0F / std::sqrt(static_cast<float>(span.draws));
+  const auto row = [&](int number) { return draws + std::ptrdiff_t{number ^ (span.mirror - 1)} * kLanes; };
   for (int k = 0; k < span.steps; ++k) {
     FloatLanes sums;
-    FOR_EACH_BELOW(i, lanes) sums[i] = share * draws[i];
-    draws += kLanes;
-    for (int row = 1; row < span.draws; ++row, draws += kLanes) {
-      FOR_EACH_BELOW(i, lanes) sums[i] += share * draws[i];
+    if (span.draws > 1) {
+      const float share = 1.0F / std::sqrt(static_cast<float>(span.draws));
+      sums.fill(0.0F);
+      for (int number = k * span.draws; number < (k + 1) * span.draws; ++number) {
+        const float* own = row(number);
+        FOR_EACH_BELOW(i, lanes) sums[i] += share * own[i];
+      }
     }
-    take_step(step, sums.data(), lanes, variances, given);
+    take_step(step, span.draws > 1 ? sums.data() : row(k), lanes, variances, given);
   }
   FOR_EACH_BELOW(i, lanes) slot[i] = variances[i];
 }
@@ -159,7 +190,17 @@ class HestonVolatility final : public Volatility {
 
   void step(Span span, const float* draws, Block& block, Given& given) const override {
     if (span.from == 0.0) block.fill(block.slot(slot_), terms_.variance);
-    take_steps({terms_, length(span) / span.steps}, span, draws, block.lanes, block.slot(slot_), given);
+    // Most periods have the same step, but for rounding.
+    const auto years = static_cast<float>(length(span) / span.steps);
+    thread_local Heston last_terms{};
+    thread_local float last_years = 0.0F;
+    thread_local QuadraticExponential last{};
+    if (years != last_years || terms_ != last_terms) {
+      last_terms = terms_;
+      last_years = years;
+      last = QuadraticExponential(terms_, years);
+    }
+    take_steps(last, span, draws, block.lanes, block.slot(slot_), given);
   }
 
  private:

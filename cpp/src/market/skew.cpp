@@ -59,24 +59,28 @@ VACORE_CLONES void grow_given(const Market& market, const Given& given, const fl
   FOR_EACH_LANE(i, block) {
     stdevs[i] = std::sqrt(std::abs(given.variance[i]));
     scores[i] = increments[i] * per_stdev + tilt * stdevs[i];
-    shocks[i] = exponential(bounded(given.log_mean[i] + stdevs[i] * (scores[i] - 0.5F * stdevs[i])));
+    shocks[i] = bounded(given.log_mean[i] + stdevs[i] * (scores[i] - 0.5F * stdevs[i]));
   }
+  FOR_EACH_LANE(i, block) shocks[i] = exponential(shocks[i]);
   const double risky = market.growth[block.period] * market.at_risk[block.period];
   const double safe = market.growth[block.period] - risky;
   const double discount = market.discount[block.period];
   double* account = block.account();
   FOR_EACH_LANE(i, block) {
-    paths.gain[i] -= block.weight[i] * account[i];
+    const double before = block.weight[i] * account[i];
     account[i] *= safe + risky * shocks[i];
     block.weight[i] *= discount;
+    paths.gain[i] += block.weight[i] * account[i] - before;
   }
-  if (paths.measure != Measure::kPlain) {
-    FloatLanes likelihoods;
-    FOR_EACH_LANE(i, block)
-    likelihoods[i] = exponential(bounded(at_risk * stdevs[i] * (scores[i] - 0.5F * at_risk * stdevs[i])));
-    FOR_EACH_LANE(i, block) block.weight[i] *= paths.reweigh(i, likelihoods[i]);
+  if (paths.measure == Measure::kPlain) return;
+  FloatLanes likelihoods;
+  FOR_EACH_LANE(i, block)
+  likelihoods[i] = exponential(bounded(at_risk * stdevs[i] * (scores[i] - 0.5F * at_risk * stdevs[i])));
+  FOR_EACH_LANE(i, block) {
+    const double factor = paths.reweigh(i, likelihoods[i]);
+    paths.gain[i] += (factor - 1.0) * block.weight[i] * account[i];
+    block.weight[i] *= factor;
   }
-  FOR_EACH_LANE(i, block) paths.gain[i] += block.weight[i] * account[i];
 }
 
 // The rate is correlated only with its own part of the fund's variance.
@@ -207,7 +211,8 @@ class WithSkew final : public Dynamics {
     return {.from = steps_.times.at(period),
             .to = steps_.times.at(period + 1),
             .steps = static_cast<int>(steps_.steps[period]),
-            .draws = static_cast<int>(steps_.draws[period])};
+            .draws = static_cast<int>(steps_.draws[period]),
+            .mirror = static_cast<int>(steps_.mirror[period])};
   }
 
   SkewSteps steps_;

@@ -236,13 +236,13 @@ class Differences:
             self.excess = 0.0
 
     def _sub_step_bias(self, greeks: Mask, paths: int) -> tuple[Floats, Floats]:
-        """The most that it can be, as `Replicates.bias` has it for a value, and the part of that which is no noise."""
-        if (skewed := self._job.base_model.steps.skewed) is None or (probe := skewed.bias_probe()) is None:
+        """The most that it can be, and the part of that which is no noise."""
+        if (skewed := self._job.base_model.steps.skewed) is None or not (probes := skewed.probes()):
             return 0 * self._sizes, 0 * self._sizes
         level = max((paths // FIRST_PATHS).bit_length() - 1 - _PROBE_LEVELS, 0)
-        gaps = self.at_level(level, greeks, probe=0) - self.at_level(level, greeks, probe=1)
+        gaps = skewed.biases([self.at_level(level, greeks, probe=k) for k in range(len(probes))])
         mean, noise = np.abs(gaps.mean(axis=0)), spread_error(gaps)
-        return probe[2] * np.hypot(mean, noise), probe[2] * np.maximum(mean - noise, 0.0)
+        return np.hypot(mean, noise), np.maximum(mean - noise, 0.0)
 
     @cached_property
     def _fourier_error(self) -> float:

@@ -14,15 +14,16 @@ from vacore.engines.path_plan import PathPlan, by_segment
 from vacore.engines.sampling_error import rare_event_allowance, spread_error
 from vacore.inputs.settings import REPLICATES
 from vacore.schedule.ledger import OPTIONS_GAIN, SPREAD
-from vacore.schedule.market_rules import Skewed
 from vacore.schedule.program import ACCOUNT
 from vacore.schedule.resolve import Model
+from vacore.schedule.skewed import Skewed
 
 FIRST_PATHS = 4096
 _DRAW_PRECISION = 2e-7
 _SUB_STEP_WORK = 5.0
 _TILT_FROM_VARIANCE = 2.0
-_PROBED = 8  # the bias of sub-steps is measured on so many times fewer paths
+_PROBED = 8  # the bias of sub-steps is measured on at least so many times fewer paths
+_PROBE_NOISE = 0.75  # of the figures' own
 _BIAS_ROOM = 0.4  # of a tolerance
 _PLAINLY_SHORT = 0.8  # of the replicates, which is so by chance 3 times in 10,000
 _MOSTLY_BIAS = 6.0  # more paths cannot mend an error that is this many times its noise
@@ -96,9 +97,8 @@ class Replicates:
         self._counts = np.zeros(REPLICATES)
         self.paths = 0
         self._twins: list[Replicates] = []  # with finer and coarser sub-steps, where those leave a bias
-        if model.steps.skewed is not None and (probe := model.steps.skewed.bias_probe()) is not None:
-            *laws, self._bias_share = probe
-            self._twins = [self._twin(_with_law(model, law, None)) for law in laws]
+        if model.steps.skewed is not None:
+            self._twins = [self._twin(_with_law(model, law, None)) for law in model.steps.skewed.probes()]
 
     def extend(self, paths: int, *others: "Replicates") -> None:
         """Goes on to this many paths in all. Only the last extension may leave a block of lanes part full.
@@ -131,22 +131,25 @@ class Replicates:
         """Each replicate's mean of one weighted sum of what is held, at the end of each of the `periods`."""
         return np.asarray((self._sums / self._counts[:, None]).reshape(REPLICATES, -1, len(weights)) @ weights)
 
-    def bias(self, measure: Callable[["Replicates"], Floats]) -> Floats | float:
-        """The most that sub-steps add to the mean of what `measure` gives for each replicate."""
-        if not self._twins:
-            return 0.0
-        for twin in self._twins:
-            twin.extend(max(FIRST_PATHS, 1 << (self.paths // _PROBED).bit_length() >> 1))
-        gaps = measure(self._twins[0]) - measure(self._twins[1])
-        return np.asarray(self._bias_share * np.hypot(gaps.mean(axis=0), spread_error(gaps)))
+    def _bias(self, weights: Floats) -> tuple[Floats, Floats]:
+        """The most that sub-steps add to each figure, and the noise in that, which is kept below the figures' own."""
+        if (skewed := self._model.steps.skewed) is None or not self._twins:
+            return np.zeros(len(weights)), np.zeros(len(weights))
+        paths, room = max(self._twins[0].paths, FIRST_PATHS), _PROBE_NOISE * spread_error(self.means(weights)).max()
+        while True:
+            for twin in self._twins:
+                twin.extend(paths)
+            biases = skewed.biases([twin.means(weights) for twin in self._twins])
+            noise, paths = spread_error(biases), 2 * paths
+            if noise.max() <= room or paths * _PROBED > self.paths:
+                return np.abs(biases.mean(axis=0)), noise
 
     def _cuts_bias(self, weights: Floats, tolerances: Floats) -> bool:
         """Starts again with finer sub-steps if theirs is plainly much of the tolerance, and says whether it did."""
         finer = self._model.steps.skewed.finer() if self._twins and self._model.steps.skewed else None
         if finer is None:
             return False
-        gaps = self._twins[0].means(weights) - self._twins[1].means(weights)
-        bias = self._bias_share * (np.abs(gaps.mean(axis=0)) - spread_error(gaps))
+        bias = np.subtract(*self._bias(weights))
         paths, work = self.paths, 2 * self.paths * self._work
         if shortfall(bias, tolerances) < _BIAS_ROOM or not self._job.worth_trying(work, work):
             return False
@@ -188,9 +191,10 @@ class Replicates:
             [1.0, *(slot.initial for slot in model.program.slots[ACCOUNT + 1 :] if slot.money and slot.state)]
         )
         unseen = largest * rare_event_allowance(model.variance, self.paths)
-        noise = np.hypot(spread_error(means), unseen * possible)
+        bias, its_noise = self._bias(weights)
+        noise = np.hypot(np.hypot(spread_error(means), its_noise), unseen * possible)
         noise += model.price_error * possible + self.missed(weights)
-        return means.mean(axis=0), noise + _DRAW_PRECISION * possible + self.bias(lambda runs: runs.means(weights))
+        return means.mean(axis=0), noise + _DRAW_PRECISION * possible + bias
 
     def refine(self, weights: Floats, tolerances: Callable[[Floats], Floats], most_paths: float = 1e10) -> None:
         """Adds paths until the figures meet their tolerances, which may depend on them, or the work is too great."""

@@ -15,9 +15,10 @@ from vacore.inputs.wording import Wording
 from vacore.markets.on_curve import OnCurve
 from vacore.markets.short_rate import RATE_VOLATILITY, REVERSION, GaussianRates, ShortRateRules
 from vacore.markets.skew import LEAST_VOLATILITY, Jumping, SkewRules, clock_of
-from vacore.schedule.market_rules import MOST_SUB_STEPS, MarketRules, market_rules
+from vacore.schedule.market_rules import MarketRules, market_rules
 from vacore.schedule.program import Program
 from vacore.schedule.rates import AS_GIVEN, Trial
+from vacore.schedule.skewed import MOST_SUB_STEPS
 from vacore.schedule.timeline import Timeline
 
 _LEAST_SUB_STEPS = 16  # in all

@@ -10,8 +10,9 @@ from vacore._support.units import Floats
 from vacore._support.validation import field, number, refuse, table
 from vacore.inputs.market import Market
 from vacore.inputs.wording import Wording
-from vacore.schedule.market_rules import MarketRules, Skewed, Steps
+from vacore.schedule.market_rules import MarketRules, Steps
 from vacore.schedule.rates import Trial
+from vacore.schedule.skewed import Skewed
 
 LEAST_VOLATILITY = 0.01  # with less, a law is too nearly a few points for Fourier's integrals
 MOST_JUMP_VARIANCE = 4.0  # a year

@@ -11,9 +11,10 @@ from vacore._support.units import Floats
 from vacore.inputs.terms import Terms
 from vacore.inputs.volatility import Volatilities
 from vacore.inputs.volatility_control import VolatilityControl
-from vacore.schedule.market_rules import MarketRules, Skewed, Steps, market_rules
+from vacore.schedule.market_rules import MarketRules, Steps, market_rules
 from vacore.schedule.program import NONE, Program
 from vacore.schedule.rates import AS_GIVEN, Trial
+from vacore.schedule.skewed import Skewed
 from vacore.schedule.timeline import Timeline
 
 TRADING_DAYS = 252
@@ -39,8 +40,10 @@ class _ControlledSkew(Skewed):
 
     control: Callable[[_core.Dynamics], _core.Dynamics]
 
-    def dynamics(self, steps: Floats | float | None = None, draws: Floats | float = 1.0) -> _core.Dynamics:
-        return self.control(super().dynamics(steps, draws))
+    def dynamics(
+        self, steps: Floats | None = None, draws: Floats | float = 1.0, mirror: Floats | float = 1.0
+    ) -> _core.Dynamics:
+        return self.control(super().dynamics(steps, draws, mirror))
 
 
 class ControlledRules(MarketRules):

@@ -13,56 +13,8 @@ from vacore.inputs.terms import Terms
 from vacore.inputs.volatility import Volatilities
 from vacore.schedule.program import NONE, Program
 from vacore.schedule.rates import AS_GIVEN, Trial, safe_growth
+from vacore.schedule.skewed import Skewed
 from vacore.schedule.timeline import Timeline
-
-MOST_SUB_STEPS = 384  # a year
-
-
-@dataclass(frozen=True, kw_only=True)
-class Skewed:
-    """The law of shocks that are not lognormal, as the core's `SkewSteps` has it."""
-
-    skew: _core.Skew
-    times: Floats
-    variance: Floats
-    rate: _core.ShortRate | None
-    sub_steps: Floats | None  # the least number in each period, unless a path's steps are exact
-
-    def dynamics(self, steps: Floats | float | None = None, draws: Floats | float = 1.0) -> _core.Dynamics:
-        steps = self.steps if steps is None else steps
-        keys = {"skew": self.skew, "times": self.times.tolist(), "variance": self.variance, "rate": self.rate}
-        return _core.with_skew(_core.SkewSteps(**keys, steps=steps, draws=draws))
-
-    @property
-    def steps(self) -> Floats:
-        """1, 2 or a multiple of 4, so that a coarser path can have the same draws."""
-        least = np.ones(1) if self.sub_steps is None else np.maximum(self.sub_steps, 1.0)
-        return np.where(least > 2, 4 * np.ceil(least / 4), least)
-
-    def bias_probe(self) -> tuple[_core.Dynamics, _core.Dynamics, float] | None:
-        """Finer and coarser steps on the same draws, and the most that a figure's bias is of its gap between them.
-
-        The bias falls about as the square of the step, and these allow for a power as low as 1.4.
-        """
-        if self.sub_steps is None:
-            return None
-        fine = np.maximum(self.steps, 2.0)
-        draws = np.minimum(fine, 4.0)
-        share = {1.0: 1.6, 2.0: 0.6}.get(float(self.steps.max()), 1 / 6)
-        return self.dynamics(fine), self.dynamics(fine / draws, draws), share
-
-    def finer(self) -> "Skewed | None":
-        """With twice the sub-steps, if it has any and may have more."""
-        if self.sub_steps is None or 2 * self.steps.sum() > MOST_SUB_STEPS * max(self.times[-1], 1.0):
-            return None
-        return replace(self, sub_steps=2 * self.steps)
-
-    def merged(self, takes_risk: Mask, run_ends: Mask) -> "Skewed":
-        """One period of each run takes the whole of its step."""
-        runs = np.cumsum(takes_risk)
-        totals = np.append(0.0, np.add.reduceat(self.variance, np.append(0, np.flatnonzero(run_ends)[:-1] + 1)))
-        times = self.times[np.append(True, run_ends)]
-        return replace(self, times=np.append(0.0, times[runs]), variance=totals[runs] * takes_risk)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -117,10 +69,8 @@ class Steps:
         return replace(self, at_risk=at_risk, stdev=stdev, dynamics=dynamics)
 
     def probed(self, which: int | None) -> "Steps":
-        """With the finer (0) or the coarser (1) sub-steps of the bias probe."""
-        if which is None or self.skewed is None or (probe := self.skewed.bias_probe()) is None:
-            return self
-        return replace(self, dynamics=probe[:2][which])
+        """With the sub-steps of one of the probes for their bias."""
+        return self if which is None or self.skewed is None else replace(self, dynamics=self.skewed.probes()[which])
 
     def for_core(self, *, discounted: bool = True) -> _core.Market:
         discount = self.discount if discounted else 1.0

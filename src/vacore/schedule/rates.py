@@ -23,7 +23,7 @@ class Trial:
     shift: tuple[tuple[float, float], ...] = ()
     index: float = 1.0  # a factor on today's level of the index that a contract is credited by
     averaged: bool = False  # whether that index keeps to its forward, and each account value is the mean of all
-    probe: int | None = None  # paths take the finer (0) or the coarser (1) sub-steps that show the bias of the usual
+    probe: int | None = None  # paths take the sub-steps of this one of `Skewed.probes`
 
 
 AS_GIVEN = Trial()

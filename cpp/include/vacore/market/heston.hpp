@@ -13,6 +13,8 @@ struct Heston {
   double reversion;
   double vol_of_vol;
   double correlation;  // of W with the fund
+
+  bool operator==(const Heston&) const = default;
 };
 
 // A grid's axis is made for where the `usual` variance goes within so many `years`, so that a bump moves no node.

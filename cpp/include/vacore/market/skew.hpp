@@ -36,6 +36,7 @@ struct SkewSteps {
   Series variance;            // of the lognormal part, which a short rate's `correlation` is with
   Series steps;               // as in a Span
   Series draws;
+  Series mirror;
   std::optional<ShortRate> rate;  // a second factor, and so only for paths
 };
 

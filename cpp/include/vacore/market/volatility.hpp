@@ -18,6 +18,7 @@ struct Span {
   // On paths, a volatility that moves all the time takes so many steps, and each step sums so many draws.
   int steps = 1;
   int draws = 1;
+  int mirror = 1;  // each run of so many draws is taken backward: 1, 2 or 4
 };
 
 // Variance accrues at a pace, which is how a term's volatility is bumped. It is 1 unless it is given.
