@@ -219,8 +219,8 @@ def test_vega_stays_parallel_where_a_fall_would_make_a_forward_variance_negative
 
 
 def test_a_simulated_greek_has_the_bias_of_sub_steps_in_its_error(monkeypatch):
-    monkeypatch.setattr(HestonRules, "sub_steps", lambda _, lengths: 2 * lengths)
-    wild = HESTON | {"vol_of_vol": 1.5, "variance_correlation": -0.9}
+    monkeypatch.setattr(HestonRules, "sub_steps", lambda _, lengths: np.ones_like(lengths))
+    wild = HESTON | {"vol_of_vol": 0.6, "variance_correlation": -0.9}
     case = case_of(wild, {"paths": 2**18}, term=2)
     job, exact = Job(case), va.greeks(case_of(wild, term=2))
     found = Differences(job, MonteCarlo(job))
