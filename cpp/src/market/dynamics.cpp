@@ -1,8 +1,8 @@
 #include "vacore/market/dynamics.hpp"
 
-#include <array>
 #include <cmath>
 
+#include "growth.hpp"
 #include "vacore/numerics/elementary.hpp"
 
 namespace vacore {
@@ -10,18 +10,9 @@ namespace {
 
 VACORE_CLONES void grow(const Market& market, const float* increments, PathState& paths, Block& block) {
   const auto half_variance = static_cast<float>(0.5 * market.stdev[block.period] * market.stdev[block.period]);
-  alignas(64) std::array<float, kLanes> shocks;
+  FloatLanes shocks;
   FOR_EACH_LANE(i, block) shocks[i] = exponential(increments[i] - half_variance);
-  const double risky = market.growth[block.period] * market.at_risk[block.period];
-  const double safe = market.growth[block.period] - risky;
-  const double discount = market.discount[block.period];
-  double* account = block.account();
-  FOR_EACH_LANE(i, block) {
-    const double before = block.weight[i] * account[i];
-    account[i] *= safe + risky * shocks[i];
-    block.weight[i] *= discount;
-    paths.gain[i] += block.weight[i] * account[i] - before;
-  }
+  grow_by(market, shocks, paths, block);
 }
 
 VACORE_CLONES void grow_paired(const Market& market, const float* increments, PathState& paths, Block& block) {

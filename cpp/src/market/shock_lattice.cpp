@@ -5,13 +5,13 @@
 #include <cmath>
 #include <numbers>
 
+#include "vacore/numerics/legendre.hpp"
+
 namespace vacore {
 namespace {
 
 constexpr double kFarthest = 40.0;  // log shock
 constexpr double kMargin = 12.0;    // steps, for what the filter spreads
-constexpr std::array kGaussNodes{0.1127016653792583, 0.5, 0.8872983346207417};
-constexpr std::array kGaussWeights{5.0 / 18, 8.0 / 18, 5.0 / 18};
 
 // The largest sum of sizes in a row, with unlikely rows counting for less.
 double largest(const ComplexMatrix& kernel, const std::vector<double>& likelihoods) {
@@ -69,8 +69,8 @@ ShockLattice::ShockLattice(const StepLaw& law, const Elements& elements)
   }
   shocks_.resize(splines_);
   for (std::size_t k = 0; k < splines_; ++k) {
-    for (std::size_t q = 0; q < kGaussNodes.size(); ++q)
-      shocks_[k][q] = std::exp(lowest_ + step_ * (static_cast<double>(k) + kGaussNodes[q]));
+    for (std::size_t q = 0; q < kPieceNodes.size(); ++q)
+      shocks_[k][q] = std::exp(lowest_ + step_ * (static_cast<double>(k) + kPieceNodes[q]));
   }
 }
 
@@ -101,13 +101,13 @@ VACORE_INLINE void ShockLattice::add_interval(double account, std::size_t interv
                                               Row& row) const {
   const Piece& piece = row.pieces.back();
   Basis* weights = &row.weights[row.weights.size() - piece.count + (interval - 1 - piece.first)];
-  for (std::size_t q = 0; q < kGaussNodes.size(); ++q) {
-    const double t = from + (to - from) * kGaussNodes[q];
+  for (std::size_t q = 0; q < kPieceNodes.size(); ++q) {
+    const double t = from + (to - from) * kPieceNodes[q];
     const double shock =
         to - from == 1.0 ? shocks_[interval][q] : exponential(lowest_ + step_ * (static_cast<double>(interval) + t));
     const Basis basis =
         elements_.basis(elements_.edges().fraction(piece.cell, account * (1.0 - at_risk_ + at_risk_ * shock)));
-    const Quad nodes = (to - from) * kGaussWeights[q] / 6.0 * Quad{basis[0], basis[1], basis[2], basis[3]};
+    const Quad nodes = (to - from) * kPieceWeights[q] / 6.0 * Quad{basis[0], basis[1], basis[2], basis[3]};
     const double s = 1.0 - t;
     const Basis splines{s * s * s, 4.0 - t * t * (6.0 - 3.0 * t), 4.0 - s * s * (6.0 - 3.0 * s), t * t * t};
     for (std::size_t k = 0; k < splines.size(); ++k)

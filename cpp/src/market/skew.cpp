@@ -5,6 +5,7 @@
 #include <stdexcept>
 #include <utility>
 
+#include "growth.hpp"
 #include "shock_lattice.hpp"
 
 namespace vacore {
@@ -62,17 +63,9 @@ VACORE_CLONES void grow_given(const Market& market, const Given& given, const fl
     shocks[i] = bounded(given.log_mean[i] + stdevs[i] * (scores[i] - 0.5F * stdevs[i]));
   }
   FOR_EACH_LANE(i, block) shocks[i] = exponential(shocks[i]);
-  const double risky = market.growth[block.period] * market.at_risk[block.period];
-  const double safe = market.growth[block.period] - risky;
-  const double discount = market.discount[block.period];
-  double* account = block.account();
-  FOR_EACH_LANE(i, block) {
-    const double before = block.weight[i] * account[i];
-    account[i] *= safe + risky * shocks[i];
-    block.weight[i] *= discount;
-    paths.gain[i] += block.weight[i] * account[i] - before;
-  }
+  grow_by(market, shocks, paths, block);
   if (paths.measure == Measure::kPlain) return;
+  const double* account = block.account();
   FloatLanes likelihoods;
   FOR_EACH_LANE(i, block)
   likelihoods[i] = exponential(bounded(at_risk * stdevs[i] * (scores[i] - 0.5F * at_risk * stdevs[i])));
@@ -239,16 +232,20 @@ Complex Jumps::transform(Complex u, double years) const {
   return std::exp(intensity * years * (std::exp(u * (mean + half * u)) - 1.0 - u * std::expm1(mean + half)));
 }
 
-Tails Skew::tails(Span span, double variance, std::span<const double> log_strikes, double tolerance,
-                  double state) const {
+Transform Skew::without_jumps(Span span, double variance, double state) const {
   Transform smooth = volatility ? volatility->transform(span, state) : [](Complex) { return Complex(1.0); };
   if (variance > 0.0)
     smooth = [variance, plain = std::move(smooth)](Complex u) {
       return plain(u) * std::exp(0.5 * variance * u * (u - 1.0));
     };
+  return smooth;
+}
+
+Tails Skew::tails(Span span, double variance, std::span<const double> log_strikes, double tolerance,
+                  double state) const {
   Transform rest;
   if (jumps.intensity > 0.0) rest = [&](Complex u) { return jumps.transform(u, span.to - span.from); };
-  return invert(smooth, rest, log_strikes, tolerance);
+  return invert(without_jumps(span, variance, state), rest, log_strikes, tolerance);
 }
 
 std::shared_ptr<Dynamics> with_skew(SkewSteps steps) { return std::make_shared<WithSkew>(std::move(steps)); }

@@ -14,11 +14,7 @@ StateLaw law_over(const Skew& skew, Span span, double variance) {
   law.tails = [&skew, span, variance](double state, std::span<const double> log_strikes, double tolerance) {
     return skew.tails(span, variance, log_strikes, tolerance, state);
   };
-  law.transform = [&skew, span, variance](double state) -> Transform {
-    return [variance, random = skew.volatility ? skew.volatility->transform(span, state) : nullptr](Complex u) {
-      return std::exp(0.5 * variance * u * (u - 1.0)) * (random ? random(u) : 1.0);
-    };
-  };
+  law.transform = [&skew, span, variance](double state) { return skew.without_jumps(span, variance, state); };
   if (skew.volatility) {
     const Factor factor = skew.volatility->factor();
     law.continuous = factor.continuous;

@@ -28,3 +28,9 @@ def by_age(key: str, given: float | StepList, ages: Floats, what: str) -> Floats
     if given[0][0] > ages[0] + ROUNDING:
         refuse(key, given, f"it gives no {what} at age {ages[0]:g}; start the first step by then, or at 0")
     return step_values(given, ages)
+
+
+def continuous(rates: ArrayLike, compounding: str | None) -> Floats:
+    """The same rates, compounded continuously. With no `compounding` they are so already."""
+    given, times = np.array(rates), TIMES_A_YEAR[compounding or "continuous"]
+    return given if times is None else np.asarray(times * np.log1p(given / times))

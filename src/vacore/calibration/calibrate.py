@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from vacore._support.progress import warn
-from vacore._support.units import TIMES_A_YEAR
+from vacore._support.units import TIMES_A_YEAR, continuous
 from vacore._support.validation import INTEREST, MONEY, Check, is_list, label, number, one_of, refuse, whole
 from vacore.calibration.case_text import table_lines
 from vacore.calibration.fitted_market import MODELS, REGIMES, kept_keys, market_of, rate_notes
@@ -17,7 +17,7 @@ from vacore.calibration.surface import Range, build_surface
 from vacore.case.case import Case
 from vacore.errors import InputError
 from vacore.inputs.market import DIVIDEND_YIELD
-from vacore.io.market_data.carry import Carry, continuous
+from vacore.io.market_data.carry import Carry
 from vacore.io.market_data.history import find_history, read_history
 from vacore.io.market_data.layouts import find_carry, find_quotes
 from vacore.io.market_data.options import add_carry, read_options

@@ -9,13 +9,8 @@ import numpy as np
 
 from vacore import _core
 from vacore._support.roots import narrow
-from vacore._support.units import TIMES_A_YEAR, Floats
+from vacore._support.units import TIMES_A_YEAR, Floats, continuous
 from vacore.errors import InputError
-
-
-def continuous(rates: Sequence[float], compounding: str) -> Floats:
-    times = TIMES_A_YEAR[compounding]
-    return np.array(rates) if times is None else times * np.log1p(np.array(rates) / times)
 
 
 @dataclass(frozen=True, eq=False)

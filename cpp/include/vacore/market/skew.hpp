@@ -24,6 +24,8 @@ struct Skew {
   Jumps jumps;
   std::shared_ptr<const Volatility> volatility;  // or null
 
+  // The transform of all of the shock but its jumps. The arguments are as for `tails`.
+  [[nodiscard]] Transform without_jumps(Span span, double variance, double state) const;
   // Of the shock over a span, whose lognormal part has this variance. `state` is as for the volatility's transform.
   [[nodiscard]] Tails tails(Span span, double variance, std::span<const double> log_strikes, double tolerance,
                             double state = 0.0) const;

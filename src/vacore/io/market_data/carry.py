@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from vacore._support.units import TIMES_A_YEAR, Floats
+from vacore._support.units import Floats, continuous
 from vacore.errors import InputError
 from vacore.io.market_data.columns import Cells
 from vacore.io.market_data.layouts import Columns
@@ -30,11 +30,6 @@ class Carry:
             raise InputError(f"both {self.origins[name]} and {origin} give the {name}", "keep one of them", "conflict")
         setattr(self, name, value)
         self.origins[name] = origin
-
-
-def continuous(rates: Floats, compounding: str | None) -> Floats:
-    times = TIMES_A_YEAR[compounding or "continuous"]
-    return rates if times is None else times * np.log1p(rates / times)
 
 
 def _by_term(cells: Cells, terms: Floats, values: Floats, slack: float) -> ByTerm:

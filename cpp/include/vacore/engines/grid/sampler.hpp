@@ -17,12 +17,9 @@
 #include "vacore/engines/grid/chooser.hpp"
 #include "vacore/engines/grid/windows.hpp"
 #include "vacore/numerics/aligned.hpp"
+#include "vacore/numerics/legendre.hpp"
 
 namespace vacore {
-
-// The three-point Gauss-Legendre rule on [0, 1], for the smooth pieces of a broken cell.
-inline constexpr std::array kPieceNodes{0.1127016653792583, 0.5, 0.8872983346207417};
-inline constexpr std::array kPieceWeights{5.0 / 18, 8.0 / 18, 5.0 / 18};
 
 // The state of a line: a slice's, with one slot moved off its node unless that is kNone.
 struct Site {
