@@ -6,61 +6,171 @@
 namespace vacore::python {
 namespace {
 
+// Each holds on to the arrays that the core reads.
+struct ScenarioArrays {
+  int paths;
+  Dense<float> prices;
+  Array discounts;
+  Dense<float> deflators;
+  Dense<float> factors;
+  int rate_factor;
+  int lead;
+
+  [[nodiscard]] Scenarios view() const {
+    return {.paths = paths,
+            .months = static_cast<int>(prices.shape(1)),
+            .funds = static_cast<int>(prices.shape(2)),
+            .prices = span_of(prices),
+            .discounts = span_of(discounts),
+            .deflators = span_of(deflators),
+            .factors = span_of(factors),
+            .rate_factor = rate_factor,
+            .lead = lead};
+  }
+};
+
+struct PolicyArrays {
+  std::vector<PolicyTerms> terms;
+  Array weights;
+  Array inputs;
+  Dense<std::int64_t> funds;
+  Array holdings;
+  Array fund_fees;
+  Array lives;
+
+  [[nodiscard]] Policies view() const {
+    return {.terms = terms,
+            .weights = span_of(weights),
+            .inputs = span_of(inputs),
+            .funds = span_of(funds),
+            .holdings = span_of(holdings),
+            .fund_fees = span_of(fund_fees),
+            .lives = span_of(lives)};
+  }
+};
+
 struct BlockSums {
   Array figures;
   Array liabilities;
-  Array by_month;
+  Array in_force;
+  Array by_year;
   Array by_scenario;
 };
+
+void bind_formulas(py::module_& module) {
+  // By the names of NumPy's functions.
+  py::enum_<Operation>(module, "Operation")
+      .value("constant", Operation::kConstant)
+      .value("input", Operation::kInput)
+      .value("table", Operation::kTable)
+      .value("add", Operation::kAdd)
+      .value("subtract", Operation::kSubtract)
+      .value("multiply", Operation::kMultiply)
+      .value("divide", Operation::kDivide)
+      .value("power", Operation::kPower)
+      .value("minimum", Operation::kLeast)
+      .value("maximum", Operation::kGreatest)
+      .value("less", Operation::kLess)
+      .value("less_equal", Operation::kLessEqual)
+      .value("equal", Operation::kEqual)
+      .value("where", Operation::kWhere)
+      .value("take", Operation::kTake)
+      .value("exp", Operation::kExp)
+      .value("floor", Operation::kFloor)
+      .value("cumsum", Operation::kRunningSum);
+  py::class_<Formula>(module, "Formula")
+      .def(py::init([](Operation operation, std::vector<int> arguments, int size, bool dated, const Array& constant) {
+             arguments.resize(3);
+             return Formula{.operation = operation,
+                            .arguments = {arguments[0], arguments[1], arguments[2]},
+                            .size = size,
+                            .dated = dated,
+                            .constant = listed(constant)};
+           }),
+           py::kw_only(), "operation"_a, "arguments"_a, "size"_a, "dated"_a, "constant"_a);
+}
+
+void bind_inputs(py::module_& module) {
+  bind_record<Product, Schedule, std::vector<Formula>, int, std::vector<double>, std::vector<Slot>, Slot, Slot>(
+      module, "Product", "schedule", "formulas", "deaths", "figures", "balances", "rate_score", "volatility");
+  bind_record<ScenarioArrays, int, Dense<float>, Array, Dense<float>, Dense<float>, int, int>(
+      module, "Scenarios", "paths", "prices", "discounts", "deflators", "factors", "rate_factor", "lead");
+  py::enum_<Blocks>(module, "Blocks").value("all", Blocks::kAll).value("even", Blocks::kEven).value("odd", Blocks::kOdd);
+  py::class_<Bump>(module, "Bump")
+      .def(py::init([](int scenarios, const Array& funds, const Array& interest, const std::vector<Array>& tables,
+                       Blocks blocks, bool slight) {
+             Bump bump{.scenarios = scenarios,
+                       .funds = listed(funds),
+                       .interest = listed(interest),
+                       .tables = {},
+                       .blocks = blocks,
+                       .slight = slight};
+             for (const Array& table : tables) bump.tables.push_back(listed(table));
+             return bump;
+           }),
+           py::kw_only(), "scenarios"_a, "funds"_a, "interest"_a, "tables"_a, "blocks"_a, "slight"_a);
+  using Whole = const Dense<std::int64_t>&;
+  py::class_<PolicyArrays>(module, "Policies")
+      .def(py::init([](Whole products, Whole elapsed, Whole months, Whole volatilities, const Array& weights,
+                       const Array& inputs, Whole funds, const Array& holdings, const Array& fund_fees,
+                       const Array& lives) {
+             PolicyArrays policies{.terms = {},
+                                   .weights = weights,
+                                   .inputs = inputs,
+                                   .funds = funds,
+                                   .holdings = holdings,
+                                   .fund_fees = fund_fees,
+                                   .lives = lives};
+             for (py::ssize_t k = 0; k < products.size(); ++k) {
+               policies.terms.push_back({.product = products.at(k),
+                                         .elapsed = elapsed.at(k),
+                                         .months = months.at(k),
+                                         .volatility = volatilities.at(k)});
+             }
+             return policies;
+           }),
+           py::kw_only(), "products"_a, "elapsed"_a, "months"_a, "volatilities"_a, "weights"_a, "inputs"_a, "funds"_a,
+           "holdings"_a, "fund_fees"_a, "lives"_a);
+}
 
 }  // namespace
 
 void bind_portfolio(py::module_& module) {
   module.attr("LANES") = kLanes;
   module.attr("GROUPS") = kGroups;
+  bind_formulas(module);
+  bind_inputs(module);
   py::class_<BlockSums>(module, "BlockSums")
       .def_readonly("figures", &BlockSums::figures)
       .def_readonly("liabilities", &BlockSums::liabilities)
-      .def_readonly("by_month", &BlockSums::by_month)
+      .def_readonly("in_force", &BlockSums::in_force)
+      .def_readonly("by_year", &BlockSums::by_year)
       .def_readonly("by_scenario", &BlockSums::by_scenario);
-  bind_record<Product, Schedule, std::vector<double>, std::vector<bool>>(module, "Product", "schedule", "figures",
-                                                                         "in_advance");
-  bind_record<Bump, std::vector<double>, std::vector<double>, std::vector<double>>(module, "Bump", "funds", "interest",
-                                                                                   "discounts");
   module.def(
       "value_portfolio",
-      [](const std::vector<const Product*>& products, const Dense<std::int64_t>& terms, const Array& weights,
-         const Array& states, const Dense<std::int64_t>& funds, const Array& holdings, const Array& fund_fees,
-         const Array& annuities, const Array& deaths, const Dense<float>& prices, int paths, const Array& discounts,
-         const std::vector<Bump>& bumps, bool by_scenario, int threads, const Progress& progress) {
-        const Policies policies{.terms = span_of(terms),
-                                .weights = span_of(weights),
-                                .states = span_of(states),
-                                .funds = span_of(funds),
-                                .holdings = span_of(holdings),
-                                .fund_fees = span_of(fund_fees),
-                                .annuities = span_of(annuities),
-                                .deaths = span_of(deaths)};
-        const Scenarios scenarios{.paths = paths,
-                                  .months = static_cast<int>(prices.shape(1)),
-                                  .funds = static_cast<int>(prices.shape(2)),
-                                  .prices = span_of(prices),
-                                  .discounts = span_of(discounts)};
+      [](const std::vector<const Product*>& products, const PolicyArrays& policies,
+         const std::vector<const ScenarioArrays*>& sets, const std::vector<Bump>& bumps, int scenario_figures,
+         bool derivatives, int threads, const Progress& progress) {
+        std::vector<Scenarios> scenarios;
+        scenarios.reserve(sets.size());
+        for (const ScenarioArrays* each : sets) scenarios.push_back(each->view());
+        const Policies viewed = policies.view();
         Monitor monitor = python_monitor(progress);
         PortfolioResult result;
         {
           const py::gil_scoped_release release;
-          result = value_portfolio(products, policies, scenarios, bumps, by_scenario, threads, monitor);
+          result = value_portfolio(
+              products, viewed, scenarios, bumps,
+              {.scenario_figures = scenario_figures, .derivatives = derivatives, .threads = threads}, monitor);
         }
         return BlockSums{.figures = as_table(result.figures, kGroups),
                          .liabilities = as_table(result.liabilities, kGroups),
-                         .by_month = as_table(result.by_month, kFigures),
-                         .by_scenario = as_table(result.by_scenario, paths)};
+                         .in_force = as_table(result.in_force, 1),
+                         .by_year = as_table(result.by_year, 1),
+                         .by_scenario = as_table(result.by_scenario, scenarios[0].paths)};
       },
-      py::arg("products"), py::kw_only(), py::arg("terms"), py::arg("weights"), py::arg("states"), py::arg("funds"),
-      py::arg("holdings"), py::arg("fund_fees"), py::arg("annuities"), py::arg("deaths"), py::arg("prices"),
-      py::arg("paths"), py::arg("discounts"), py::arg("bumps"), py::arg("by_scenario"), py::arg("threads"),
-      py::arg("progress"));
+      "products"_a, "policies"_a, "scenarios"_a, "bumps"_a, py::kw_only(), "scenario_figures"_a, "derivatives"_a,
+      "threads"_a, "progress"_a);
 }
 
 }  // namespace vacore::python

@@ -59,7 +59,7 @@ void bind_rules(py::module_& module) {
   });
   py::class_<FollowRule>(module, "FollowRule")
       .def(py::init([](py::object rule, std::vector<double> parameters, double unit, Series time, Series age,
-                       double years, std::vector<Slot> bases, Slot leaving, double multiplier, Slot started, Slot limit,
+                       double years, std::vector<Slot> bases, Slot leaving, Number multiplier, Slot started, Slot limit,
                        Series interest, Series loading, Slot score) {
              const int version = compiled_version(rule);
              Decide decide = version > 0 ? from_capsule(rule) : from_python(std::move(rule));
@@ -72,7 +72,7 @@ void bind_rules(py::module_& module) {
                                .bases = std::move(bases),
                                .leaving = leaving,
                                .version = version > 0 ? version : VACORE_RULE_VERSION,
-                               .multiplier = multiplier,
+                               .multiplier = multiplier.value,
                                .started = started,
                                .limit = limit,
                                .interest = std::move(interest),

@@ -6,51 +6,85 @@
 #include <vector>
 
 #include "vacore/market/scenarios.hpp"
-#include "vacore/model/schedule.hpp"
+#include "vacore/model/formulas.hpp"
 #include "vacore/numerics/parallel.hpp"
 
 namespace vacore {
 
-inline constexpr int kFigures = 3;  // the guarantees' cost, the riders' fees, and all fees
-inline constexpr int kIncomes = 2;  // guarantees that can pay an income at the term
-
-// A schedule by month from issue, long enough for any policy. Its market is not used.
+// A schedule by month from issue, whose ops and opening state hold places for `formulas`. Its market is not used.
 struct Product {
   Schedule schedule;
-  std::vector<double> figures;   // for each figure, a weight on each column
-  std::vector<bool> in_advance;  // for each column, whether its cash falls as a month opens
+  std::vector<Formula> formulas;
+  int deaths;                   // the formula for each month's, on past the term, if a lapse table needs it; or kNone
+  std::vector<double> figures;  // for each figure, a weight on each column. The first is the liability
+  std::vector<Slot> balances;   // the money that lasts through a market step, with the account first
+  // The slots that the scenarios' factors fill, or kNone.
+  Slot rate_score;
+  Slot volatility;
 };
 
-// A run with every fund's opening value changed, and interest shifted.
+// Funds' prices are stored by block of kLanes paths and month from 1, with the lanes last. All start at 1.
+struct Scenarios {
+  int paths = 0;
+  int months = 0;
+  int funds = 0;
+  std::span<const float> prices;
+  std::span<const double> discounts;  // from now to each month's end
+  std::span<const float> deflators;   // each path's own, in their place; empty for known rates
+  std::span<const float> factors;     // the market's states as each month ends
+  int rate_factor = kNone;            // which of those is the rate's score
+  // So many months come before the date of valuation. Their cash is in no figure, and has the first row of the years.
+  int lead = 0;
+};
+
+enum class Blocks : std::uint8_t { kAll, kEven, kOdd };
+
+// A run in a changed market. On the blocks of paths that it leaves out, it counts as changing nothing.
 struct Bump {
-  std::vector<double> funds;     // factors
-  std::vector<double> interest;  // factors on each month's growth; empty for none
-  // NOLINTNEXTLINE(readability-redundant-member-init): the braces let older initialisers leave it out
-  std::vector<double> discounts{};  // over each month from now, on the curve that values installments to heirs
+  int scenarios;                            // which set
+  std::vector<double> funds;                // factors on today's values
+  std::vector<double> interest;             // added to that from now to each month's end; empty for none
+  std::vector<std::vector<double>> tables;  // of the market, for the formulas; empty for those of the first bump
+  Blocks blocks;
+  bool slight;  // then derivatives may stand in for it, wherever no rule makes values jump
+};
+
+// A policy's whole numbers.
+struct PolicyTerms {
+  std::int64_t product;
+  std::int64_t elapsed;     // in months
+  std::int64_t months;      // that are left
+  std::int64_t volatility;  // the factor that fills its product's slot for one
 };
 
 // Arrays with a row for each policy.
 struct Policies {
-  std::span<const std::int64_t> terms;  // the product, the months gone, the months left, and the first of its `deaths`
+  std::span<const PolicyTerms> terms;
   std::span<const double> weights;
-  std::span<const double> states;  // its first slots; the account's is the sum of its holdings
+  std::span<const double> inputs;  // of its product's formulas
   std::span<const std::int64_t> funds;
-  std::span<const double> holdings;
+  std::span<const double> holdings;  // whose sum is the account
   std::span<const double> fund_fees;
-  std::span<const double> annuities;  // for each bump, what 1 a year from its term is worth under each income guarantee
-  std::span<const double> deaths;     // chances by month, shared by the policies
+  std::span<const double> lives;  // the formulas' first table, which the policies share
 };
 
 struct PortfolioResult {
   std::vector<double> figures;      // sums over paths, by policy, figure and group, under the first bump
   std::vector<double> liabilities;  // sums over paths, by policy, bump and group
-  std::vector<double> by_month;     // expected cash flows of all policies, undiscounted, by month and figure
-  std::vector<double> by_scenario;  // the present value of all policies' net outflow so far, by year and path, if asked
+  std::vector<double> in_force;     // each policy's weight once any lead is over
+  std::vector<double> by_year;      // expected cash of all policies, undiscounted, by year and figure
+  std::vector<double> by_scenario;  // their present value and then their cash, by year, figure and path
+};
+
+struct PortfolioOptions {
+  int scenario_figures = 0;  // so many of the first figures are kept by scenario
+  bool derivatives = true;   // or else every bump is run
+  int threads = 0;
 };
 
 // The first bump should change nothing. No figure of a policy depends on the others or on the threads.
 [[nodiscard]] PortfolioResult value_portfolio(std::span<const Product* const> products, const Policies& policies,
-                                              const Scenarios& scenarios, std::span<const Bump> bumps, bool by_scenario,
-                                              int threads, Monitor& monitor);
+                                              std::span<const Scenarios> scenarios, std::span<const Bump> bumps,
+                                              const PortfolioOptions& options, Monitor& monitor);
 
 }  // namespace vacore

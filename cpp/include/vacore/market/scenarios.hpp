@@ -12,14 +12,6 @@ namespace vacore {
 // Scenario s belongs to group s modulo this. The groups are independent, so their spread gives an error.
 inline constexpr int kGroups = 32;
 
-struct Scenarios {
-  int paths = 0;
-  int months = 0;
-  int funds = 0;
-  std::span<const float> prices;      // by block of kLanes paths, month from 1, fund and lane; all start at 1
-  std::span<const double> discounts;  // from now to each month's end
-};
-
 // Writes each index's growth factors by period and path. `loadings` has a row for each, which makes its draw from as
 // many independent standard normals as there are indices. Any draws of the dynamics' own are shared by all.
 void index_paths(std::span<const Market> indices, std::span<const float> loadings, Sampler sampler, std::uint64_t seed,

@@ -17,6 +17,7 @@ VACORE_CLONES void value_at_own_rate(const Guarantee& guarantee, const Block& bl
   block.fill(value.data(), 0.0);
   for (int k = 1; k < std::ssize(worth) && !(capped && guarantee.paid[k - 1] >= most); ++k) {
     const double own = worth[k] - worth[k - 1];
+    if (own == 0.0) continue;
     const double loading = guarantee.loadings[k - 1];
     const double before = capped ? guarantee.paid[k - 1] : 0.0;
     const double per_amount = capped ? 1.0 / greater(guarantee.paid[k] - before, 1e-200) : 1.0;
