@@ -6,39 +6,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from vacore._support.units import Floats
-from vacore._support.validation import check_names, each, field, is_list, missing, number, one_of, refuse, table, whole
-from vacore.case.parsing import FORMAT, check_format, made, made_market, read_tables, with_changes
+from vacore._support.validation import check_names, field, one_of, refuse, table, whole
+from vacore.case.parsing import FORMAT, check_format, made, read_tables, with_changes
 from vacore.errors import InputError
+from vacore.inputs.market import Market
 from vacore.inputs.settings import Numerics
-from vacore.io.tables.frames import is_frame
-from vacore.markets.black_scholes import BlackScholes
-from vacore.portfolios.cells import squeezed
+from vacore.portfolios.basis_market import ScenarioFiles, read_market
 from vacore.portfolios.date_cells import EPOCHS
+from vacore.portfolios.key_checks import one_name as _name
+from vacore.portfolios.key_checks import some_names as _names
 
 _TABLES = ("format", "portfolio", "mortality", "market", "scenarios", "columns", "products", "numerics")
-_MOST_INDICES = 16
-
-
-def _name(key: str, value: Any) -> str:
-    if not isinstance(value, str | os.PathLike) or not str(value).strip():
-        refuse(key, value, "give a name in quotes")
-    return os.fsdecode(value)
-
-
-def _names(key: str, value: Any) -> tuple[str, ...]:
-    return each(_name, key, value) if is_list(value) else (_name(key, value),)
-
-
-def _tables(key: str, value: Any) -> tuple[Any, ...]:
-    """Names of files, arrays or DataFrames."""
-
-    def one(key: str, given: Any) -> Any:
-        return given if isinstance(given, np.ndarray) or is_frame(given) else _name(key, given)
-
-    return each(one, key, value) if is_list(value) and getattr(value, "ndim", 1) == 1 else (one(key, value),)
 
 
 def _epoch(key: str, value: Any) -> int:
@@ -56,12 +35,6 @@ class Settings:
     decimal: str | None = field(one_of("point", "comma"), default=None)
     sheet: str | None = field(_name, default=None)
     epoch: int | None = field(_epoch, default=None)
-
-
-@table("scenarios")
-class ScenarioFiles:
-    files: tuple[Any, ...] = field(_tables)
-    kind: str = field(one_of("cumulative", "growth", "returns"))
 
 
 @table("columns")
@@ -98,71 +71,16 @@ class Columns:
 class Basis:
     settings: Settings
     mortality: Mapping[str, Mapping[str, Any]]  # by sex: the keys of a life, without its age
-    market: BlackScholes  # for its curve
+    market: Market  # for its curve and notes
+    markets: tuple[Market, ...]  # each index as a single case has it; with scenario files, of no volatility
     indices: tuple[str, ...]
-    covariance: Floats | None  # of the indices' yearly log returns; None with scenario files
+    correlation: Floats | None  # of the indices' returns between jumps; None with scenario files
     scenarios: ScenarioFiles | None
     columns: Columns | None
     products: Mapping[str, Any]
     numerics: Numerics
     folder: Path
     files: tuple[Path, ...]  # its own, and all that it names
-
-
-def _covariance(given: dict[str, Any], count: int, listed: bool) -> Floats:
-    volatility, correlation = given.get("volatility"), given.pop("correlation", None)
-    if volatility is None:
-        missing("market.volatility", "give it, or scenario files in [scenarios]")
-    if is_list(volatility) != listed or (listed and len(volatility) != count):
-        refuse("market.volatility", volatility, "give one number, or with market.indices a list of one for each")
-    stdevs = np.array(each(number(0, 2, decimal=True), "market.volatility", volatility if listed else [volatility]))
-    if correlation is None and count > 1:
-        missing("market.correlation", "give a row of correlations for each of the indices")
-    rows = [[1.0]] if correlation is None else correlation
-    if not is_list(rows) or len(rows) != count or not all(is_list(row) and len(row) == count for row in rows):
-        cure = f"give {count} rows of {count} numbers, in the order of market.indices"
-        refuse("market.correlation", correlation, cure)
-    matrix = np.array([each(number(-1, 1), f"market.correlation[{k}]", row) for k, row in enumerate(rows)])
-    if (odd := np.argwhere((np.abs(matrix - matrix.T) > 1e-9) | ((matrix != 1) & np.eye(count, dtype=bool)))).size:
-        row, column = odd[0]
-        cure = "it must be 1" if row == column else f"it must equal its mirror image, {matrix[column, row]:g}"
-        refuse(f"market.correlation[{row}][{column}]", matrix[row, column], cure)
-    if (least := np.linalg.eigvalsh(matrix)[0]) < -1e-9:
-        problem = f"market.correlation cannot be: it has an eigenvalue of {least:.3g}"
-        raise InputError(problem, "check its entries", key="market.correlation")
-    return np.asarray(matrix * np.outer(stdevs, stdevs))
-
-
-def _market(given: Any, folder: Path, *, generated: bool) -> tuple[BlackScholes, tuple[str, ...], Floats | None]:
-    if not isinstance(given, Mapping):
-        missing("market", "a basis needs a [market] table with a rate or a curve")
-    keys = dict(given)
-    listed = keys.pop("indices", None)
-    indices = ("fund",) if listed is None else _names("market.indices", listed)
-    if len(set(map(squeezed, indices))) < len(indices) or len(indices) > _MOST_INDICES:
-        cure = f"give at most {_MOST_INDICES} names, each once, that differ by a letter or a digit"
-        refuse("market.indices", indices, cure)
-    if keys.get("kind", BlackScholes.kind) != BlackScholes.kind:
-        cure = "a portfolio has lognormal indices and known rates; use 'black_scholes'"
-        refuse("market.kind", keys["kind"], cure, "unsupported")
-    for key in ("implied_volatility", "jump_intensity"):
-        if keys.get(key):
-            refuse(
-                f"market.{key}",
-                keys[key],
-                "a portfolio's indices each have one volatility; leave it out",
-                "unsupported",
-            )
-    if keys.get("dividend_yield"):
-        refuse(
-            "market.dividend_yield", keys["dividend_yield"], "funds reinvest their dividends; leave it out", "unused"
-        )
-    for key in ("drift",) if generated else ("drift", "volatility", "correlation"):
-        if key in keys:
-            what = "generated scenarios are risk-neutral" if generated else "scenario files are used as given"
-            refuse(f"market.{key}", keys[key], f"{what}; leave it out", "unused")
-    covariance = _covariance(keys, len(indices), listed is not None) if generated else None
-    return made_market(keys | {"volatility": 0.0}, folder), indices, covariance
 
 
 def _mortality(given: Any) -> dict[str, Mapping[str, Any]]:
@@ -215,14 +133,15 @@ def load_basis(given: object, changes: Iterable[tuple[str, Any]] = ()) -> Basis:
     check_names("numerics.", numerics, ("paths", "seed", "sampler", "threads"))
     for key in sorted(numerics.keys() - {"threads"}) if scenarios else ():
         refuse(f"numerics.{key}", numerics[key], "scenario files are used as given; leave it out", "unused")
-    market, indices, covariance = _market(tables.get("market"), folder, generated=scenarios is None)
+    indices, markets, correlation = read_market(tables.get("market"), folder, generated=scenarios is None)
     files += _named_files([tables.get(name) for name in ("portfolio", "mortality", "market", "scenarios")], folder)
     return Basis(
         settings=made(Settings, "portfolio", tables.get("portfolio") or {}),
         mortality=_mortality(tables.get("mortality")),
-        market=market,
+        market=markets[0],
+        markets=markets,
         indices=indices,
-        covariance=covariance,
+        correlation=correlation,
         scenarios=scenarios,
         columns=made(Columns, "columns", tables.get("columns")),
         products=tables.get("products") or {},

@@ -12,7 +12,8 @@ from vacore._support.validation import refuse
 from vacore.errors import InputError
 from vacore.io.tables.rows import OPENING_ROWS, Row
 from vacore.io.tables.sources import open_source
-from vacore.portfolios.basis import Basis, ScenarioFiles
+from vacore.portfolios.basis import Basis
+from vacore.portfolios.basis_market import ScenarioFiles
 from vacore.portfolios.cells import number_table, squeezed
 from vacore.portfolios.pairing import index_places
 

@@ -12,8 +12,11 @@ from vacore._support.memory import fits, usable_memory
 from vacore._support.units import Floats
 from vacore._support.validation import refuse
 from vacore.engines.sampling_error import ERROR_FACTOR
+from vacore.inputs.volatility_control import VolatilityControl
 from vacore.portfolios.basis import Basis
+from vacore.portfolios.bonds import Bonds
 from vacore.portfolios.fund_map import read_fund_map
+from vacore.portfolios.index_risk import with_volatility_shift
 from vacore.portfolios.scenario_files import read_scenarios
 
 DEFAULT_PATHS = 1024
@@ -33,6 +36,14 @@ class Scenarios:
     volatilities: Floats  # of each fund, roughly
     funds: tuple[str, ...]  # their names
     notes: tuple[str, ...]  # on how their files were read
+    covariance: Floats  # of the indices' yearly log returns, without a random rate's part
+    deflators: Singles | None  # by block, month and lane: each path's own discount factor, unless rates are known
+    factors: Singles  # by block, month, factor and lane: the market's states as each month ends
+    rate_factor: int  # the row of the rate's score, or -1
+    index_factors: tuple[int, ...]  # the row of each index's variance or regime, or -1
+    bonds: Bonds
+    controlled: dict[VolatilityControl, NDArray[np.int64]]  # each plain fund's row under a control, or -1
+    rho_note: str | None  # for a run with Greeks
 
     @property
     def months(self) -> int:
@@ -74,7 +85,9 @@ def _aligned_ones(*shape: int) -> Singles:
     return spare[-spare.ctypes.data % 64 // 4 :][:size].reshape(shape)
 
 
-def make_scenarios(basis: Basis) -> Scenarios:
+def make_scenarios(
+    basis: Basis, *, controls: tuple[VolatilityControl, ...] = (), volatility_shift: float = 0.0
+) -> Scenarios:
     """They depend on the basis alone, so that no policy's result depends on the others in its file."""
     notes: list[str] = []
     (labels, funds, fund_map), horizon = read_fund_map(basis, notes), basis.settings.horizon
@@ -95,8 +108,12 @@ def make_scenarios(basis: Basis) -> Scenarios:
         refuse("numerics.paths", paths, cure)
     discounts = basis.market.discount(np.arange(1, months + 1) / 12)
     if growth is None:
-        assert basis.covariance is not None
-        growth = _generate(basis, basis.covariance, discounts, paths)
+        assert basis.correlation is not None
+        stdevs = [with_volatility_shift(each, volatility_shift)._volatility or 0.0 for each in basis.markets]
+        covariance = basis.correlation * np.outer(stdevs, stdevs)
+        growth = _generate(basis, covariance, discounts, paths)
+    else:
+        covariance = 12 * np.atleast_2d(np.cov(np.log(growth[:, :120]).reshape(len(growth), -1)))
     prices = _aligned_ones(math.ceil(paths / _core.LANES), months, len(fund_map), _core.LANES)
     for block, first in enumerate(range(0, paths, _core.LANES)):
         own = growth[:, :months, first : first + _core.LANES].astype(float)
@@ -106,7 +123,25 @@ def make_scenarios(basis: Basis) -> Scenarios:
     year = min(months, 12)
     volatilities = np.log(prices[0, year - 1, :, :paths], dtype=float).std(axis=1) * math.sqrt(12 / year)
     test = _martingale(basis, growth, discounts)
-    return Scenarios(paths, prices, discounts, labels, fund_map, test, volatilities, tuple(funds), tuple(notes))
+    return Scenarios(
+        paths,
+        prices,
+        discounts,
+        labels,
+        fund_map,
+        test,
+        volatilities,
+        tuple(funds),
+        tuple(notes),
+        covariance,
+        None,
+        _aligned_ones(len(prices), months, 0, _core.LANES),
+        -1,
+        (-1,) * len(growth),
+        Bonds.known(months),
+        {control: np.full(len(fund_map), -1) for control in controls},
+        None,
+    )
 
 
 def student(freedom: int) -> float:

@@ -1,0 +1,63 @@
+"""An index's market with more or less of its own risk, on the same interest."""
+
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from vacore.inputs.market import Market
+from vacore.markets.black_scholes import BlackScholes
+from vacore.markets.short_rate import HullWhite, Vasicek
+from vacore.markets.skew import LEAST_VOLATILITY
+
+_LEVELS = ("volatility", "implied_volatility", "volatilities")  # what vega moves
+_SIZES = (*_LEVELS, "long_run_volatility", "vol_of_vol", "jump_mean", "jump_volatility")
+
+
+def _with(market: Any, kind: Any = None, **keys: Any) -> Market:
+    """With other keys, or as another kind. Any curve's file is not read again."""
+    kind = kind or type(market)
+    made: Market = kind.__new__(kind)
+    vars(made).update({key: vars(market)[key] for key in ("_rates",) if key in vars(market)})
+    kept = {each.name: vars(market)[each.name] for each in fields(kind) if each.name in vars(market)}
+    kind.__init__(made, **kept | keys)
+    return made
+
+
+def _moved(market: Market, names: tuple[str, ...], factor: float, amount: float) -> dict[str, Any]:
+    given = {key: np.array(value) for key in names if (value := vars(market).get(key)) is not None}
+    moved = {key: factor * value + amount for key, value in given.items()}
+    if "implied_volatility" in moved:
+        moved["implied_volatility"][:, 0] = given["implied_volatility"][:, 0]
+    return {key: value.tolist() for key, value in moved.items()}
+
+
+def lognormal(market: Market, volatility: float) -> Market:
+    """A plain fund on the same interest."""
+    kind = Vasicek if isinstance(market, Vasicek) else HullWhite if market._random_rates else BlackScholes
+    calm = dict.fromkeys(("jump_intensity", "jump_mean", "jump_volatility") * (kind is BlackScholes), 0.0)
+    return _with(market, kind, volatility=volatility, implied_volatility=None, **calm)
+
+
+def on_known_rates(market: Market) -> Market:
+    return _with(market, rate_volatility=0.0) if market._random_rates else market
+
+
+def scaled(market: Market, factor: float) -> Market:
+    """With all of the fund's own risk times `factor`. One that is then too calm for a skew is lognormal."""
+    least = float(vars(market).get("long_run_volatility", market._volatility))
+    if market._skewed and factor * least < LEAST_VOLATILITY:
+        return lognormal(market, factor * least)
+    return _with(market, **_moved(market, _SIZES, factor, 0.0))
+
+
+def with_volatility_shift(market: Market, amount: float) -> Market:
+    """As for a single case's vega. A fall stops at the least volatility that the market can have."""
+    floor = LEAST_VOLATILITY * (market._skewed and "long_run_volatility" not in vars(market))
+    amount = max(amount, (floor and floor + 1e-12) - (market._volatility or 0.0))
+    moved = _moved(market, _LEVELS, 1.0, amount)
+    if "implied_volatility" in moved:  # as in a single case, a forward variance stops at 0
+        terms, levels = np.transpose(moved["implied_volatility"])
+        totals = np.cumsum(np.maximum(np.diff(terms * levels**2, prepend=0.0), 0.0))
+        moved["implied_volatility"] = np.transpose([terms, np.sqrt(totals / terms)]).tolist()
+    return _with(market, **moved) if amount else market
