@@ -3,37 +3,10 @@
 from typing import Any
 
 from vacore._support.progress import Progress
+from vacore.cli.block_text import portfolio_text
 from vacore.cli.options import Answer, Options, add_command, add_json, add_key_rates, add_repeated, add_set, settings
-from vacore.cli.tables import aligned
 from vacore.errors import InputError
-from vacore.results import Portfolio, Written
-
-_SHOWN_BAD_ROWS = 20
-
-
-def _summary(result: Portfolio, out: str | None) -> str:
-    names = [name for name in result.by_product if name != "product" and not name.endswith("_error")]
-    names.insert(names.index("liability") + 1, "liability_error")
-    rows = [
-        [product, *(f"{result.by_product[name][k]:z,.0f}" for name in names)]
-        for k, product in enumerate(result.by_product.product)
-    ]
-    parts = [aligned([["product", *names], *rows, ["Total", *(f"{result.total[name]:z,.0f}" for name in names)]])]
-    if len(result.cte.level):
-        tails = zip(result.cte.level, result.cte.amount, result.cte.error, strict=True)
-        parts.append("\n".join(f"CTE {100 * at:g}: {amount:,.0f}, error {error:,.0f}" for at, amount, error in tails))
-    bad = list(zip(*result.bad_rows.values(), strict=True))
-    if bad:
-        shown = [
-            f"  line {line}{f', column {column}' if column else ''}: {reason}"
-            for line, _, column, reason in bad[:_SHOWN_BAD_ROWS]
-        ]
-        more = f"  All {len(bad):,} are in {out}.bad-rows.csv." if out else f"  --out or --json lists all {len(bad):,}."
-        parts.append("\n".join(["Not valued:", *shown, more]))
-    counts = f"{result.row_count:,} rows: {result.valued:,} valued on {result.paths:,} paths, and {len(bad):,} not."
-    resumed = [f"{result.resumed:,} were kept from a run that had stopped."] if result.resumed else []
-    written = [f"Wrote {out} and {out}.summary.json."] if out else []
-    return "\n\n".join([*parts, "\n".join([counts, *resumed, *(f"Note: {note}." for note in result.notes), *written])])
+from vacore.results import Written
 
 
 def _portfolio(options: Options, progress: Progress) -> Answer:
@@ -42,7 +15,7 @@ def _portfolio(options: Options, progress: Progress) -> Answer:
     names = ("basis", "out", "greeks", "key_rates", "cte", "mrb", "scheduler", "chunk_size")
     passed_on = {name: getattr(options, name) for name in names}
     result = portfolio(options.file, changes=dict(settings(options)), progress=progress, **passed_on)
-    return result, lambda: _summary(result, options.out)
+    return result, lambda: portfolio_text(result, options.out)
 
 
 def _synthetic(options: Options, _progress: Progress) -> Answer:

@@ -1,6 +1,5 @@
 """A portfolio's result, read back from the summary that its run wrote."""
 
-import dataclasses
 import json
 from pathlib import Path
 from typing import Any
@@ -55,7 +54,7 @@ def _portfolio(given: dict[str, Any]) -> Portfolio:
     for name in {"liability", "guarantee_cost", "rider_fees", *total} - {"count"}:
         figure = name.removesuffix("_error")
         total |= {figure: total[figure], f"{figure}_error": total[f"{figure}_error"]}
-    fields: dict[str, Any] = {each.name: given.get(each.name) for each in dataclasses.fields(Portfolio)}
+    fields: dict[str, Any] = {name: given.get(name) for name in ("seed", "resumed", "version")}
     fields |= {name: _table(given[name], *needs) for name, needs in _TABLES.items()}
     fields |= {name: _checked(given[name], int) for name in ("row_count", "valued", "paths", "converged")}
     fields |= {name: tuple(_checked(each, str) for each in given[name]) for name in ("notes", "warnings")}

@@ -1,7 +1,8 @@
 """The answers to questions. Each carries its errors, and `to_dict()` gives it as plain JSON types."""
 
 from vacore.results.base import Figures, Result, as_csv
-from vacore.results.tables import CashFlows, Comparison, Decisions, Portfolio, Simulation, Table, Trace
+from vacore.results.blocks import Explanation, Portfolio
+from vacore.results.tables import CashFlows, Comparison, Decisions, Simulation, Table, Trace
 from vacore.results.values import (
     Bounds,
     FairFee,

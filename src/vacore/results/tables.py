@@ -1,4 +1,4 @@
-"""Answers that are mainly tables: by year, by event, by state, by policy or by case."""
+"""Answers that are mainly tables: by year, by event, by state or by case."""
 
 import dataclasses
 from typing import Any
@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vacore._support.version import __version__
-from vacore.results import tabular
 from vacore.results.base import Figures, Result, as_csv, plain
 from vacore.results.tabular import Columns
 from vacore.results.values import FairFee, FeeBreakdown, Valuation
@@ -92,38 +91,6 @@ class Decisions(Result):
 
     def _tables(self) -> dict[str, Columns]:
         return {"decisions": {name: each.ravel() for name, each in vars(self).items() if isinstance(each, np.ndarray)}}
-
-
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class Portfolio(Result):
-    """A block's results. `policies` has a row for each one valued, and `bad_rows` for each of the others."""
-
-    policies: Figures
-    by_product: Figures
-    total: Figures
-    cash_flows: Figures
-    cte: Figures
-    martingale: Figures
-    row_count: int
-    valued: int
-    bad_rows: Figures
-    inputs: tuple[Figures, ...]
-    changes: Figures
-    paths: int
-    seed: int | None
-    resumed: int
-    notes: tuple[str, ...]
-    version: str = __version__
-    converged: bool
-    warnings: tuple[str, ...]
-
-    def to_dict(self) -> dict[str, Any]:
-        """The summary: all but `policies`."""
-        return {each.name: plain(getattr(self, each.name)) for each in dataclasses.fields(self)[1:]}
-
-    def _tables(self) -> dict[str, Columns]:
-        tables = {name: table for name, table in super()._tables().items() if name != tabular.FIGURES}
-        return tables | {"total": {name: [amount] for name, amount in self.total.items()}}
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -1,0 +1,109 @@
+"""Answers about a block of policies: its valuation, and why that moved between two dates."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from vacore._support.version import __version__
+from vacore.results import tabular
+from vacore.results.base import Figures, Result, plain
+from vacore.results.tabular import Columns
+
+AMOUNTS = ("account_value", "benefit_base", "net_amount_at_risk")
+
+
+def _no_rows(*names: str) -> Figures:
+    return Figures({name: np.empty(0) for name in names})
+
+
+def _with_errors(*names: str) -> list[str]:
+    return [each for name in names for each in (name, f"{name}_error")]
+
+
+# What a result has in place of tables that its run did not make, or that are newer than its pickle.
+_ABSENT = {
+    "exposure": _no_rows("product", "count", "policies", *AMOUNTS),
+    "controls": Figures({}),
+    "by_rider": _no_rows("rider", *_with_errors("guarantee_cost", "rider_fees", "liability")),
+    "shocks": _no_rows("equity", "rates", *_with_errors("liability", "change")),
+}
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Portfolio(Result):
+    """A block's results. `policies` has a row for each one valued, and `bad_rows` for each of the others.
+
+    `exposure`, by product, and `controls`, in all, are exact sums that tie to the in-force file. `shocks` has a row for
+    each point of a grid of moves in the market. `strategies`, where holders choose, says how far a strategy that is
+    shared by a cell of policies falls short of a policy's own.
+    """
+
+    policies: Figures
+    valuation_date: str | None = None  # the latest, if the file has several
+    controls: Figures = dataclasses.field(default_factory=lambda: _ABSENT["controls"])
+    by_product: Figures
+    total: Figures
+    exposure: Figures = dataclasses.field(default_factory=lambda: _ABSENT["exposure"])
+    by_rider: Figures = dataclasses.field(default_factory=lambda: _ABSENT["by_rider"])
+    shocks: Figures = dataclasses.field(default_factory=lambda: _ABSENT["shocks"])
+    strategies: Figures | None = None
+    cash_flows: Figures
+    cte: Figures
+    martingale: Figures
+    row_count: int
+    valued: int
+    bad_rows: Figures
+    inputs: tuple[Figures, ...]
+    changes: Figures
+    paths: int
+    seed: int | None
+    resumed: int
+    notes: tuple[str, ...]
+    version: str = __version__
+    converged: bool
+    warnings: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The summary: all but `policies`."""
+        return {each.name: plain(getattr(self, each.name)) for each in dataclasses.fields(self)[1:]}
+
+    def _tables(self) -> dict[str, Columns]:
+        tables = {name: table for name, table in super()._tables().items() if name != tabular.FIGURES}
+        return tables | _one_row_each(total=self.total, controls=self.controls, strategies=self.strategies)
+
+
+for _name, _absent in _ABSENT.items():  # a dataclass takes no mapping as a default, and an old pickle needs one
+    setattr(Portfolio, _name, _absent)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Explanation(Result):
+    """Why a block's liability moved from `opening` to `closing`.
+
+    `steps` has a row for each cause, in the order in which they were taken, with the `liability` after it. Their
+    changes sum to `change`. `time_parts` splits the step of time, and `by_product` has a column for each step.
+    """
+
+    steps: Figures
+    change: float
+    change_error: float
+    time_parts: Figures
+    by_product: Figures
+    opening: Portfolio
+    closing: Portfolio
+    notes: tuple[str, ...]
+    version: str = __version__
+    converged: bool
+    warnings: tuple[str, ...]
+
+    def _tables(self) -> dict[str, Columns]:
+        total = {"change": self.change, "change_error": self.change_error}
+        ends = {"opening": self.opening.total, "closing": self.closing.total}
+        tables = {"steps": dict(self.steps), "by_product": dict(self.by_product)}
+        return tables | _one_row_each(total=total, time_parts=self.time_parts, **ends)
+
+
+def _one_row_each(**figures: Any) -> dict[str, Columns]:
+    rows = {table: row for table, row in figures.items() if row is not None}
+    return {table: {name: [amount] for name, amount in row.items()} for table, row in rows.items()}
