@@ -11,6 +11,7 @@ import pytest
 import vacore as va
 from vacore.engines.grid_plan import LevelFailed
 from vacore.errors import Code
+from vacore.portfolios.basis import load_basis
 from vacore.portfolios.products import Product
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
@@ -21,7 +22,7 @@ def changed(changes):
 
 
 def product(**keys):
-    return lambda: Product("P", keys, "base", {})
+    return lambda: Product("P", keys, {}, load_basis({"market": {"rate": 0.03, "volatility": 0.2}}))
 
 
 def caught(act):

@@ -17,8 +17,10 @@ TIMES_A_YEAR = {"continuous": None, "annual": 1, "semiannual": 2, "quarterly": 4
 
 def step_values(steps: StepList, points: ArrayLike) -> Floats:
     """At each point, the value of the last [start, value] that has started, or 0 before the first."""
-    starts, values = np.array([(-1.0, 0.0), *steps]).T
-    return np.asarray(values[np.searchsorted(starts, np.add(points, ROUNDING), side="right") - 1])
+    reached, found = np.add(points, ROUNDING), np.zeros(())
+    for start, value in steps:
+        found = np.where(reached >= start, value, found)
+    return found
 
 
 def by_age(key: str, given: float | StepList, ages: Floats, what: str) -> Floats:

@@ -11,6 +11,7 @@ from typing import Any, NoReturn, TypeVar, dataclass_transform
 
 import numpy as np
 
+from vacore._support.formulas import Formula, as_float
 from vacore.errors import Code, InputError
 
 T = TypeVar("T")
@@ -55,7 +56,7 @@ def number(low: float, high: float, *, ends: str = "[]", decimal: bool = False) 
             if decimal and 1 <= abs(given) <= 10_000 and (low <= given / 10_000 or 0 < low <= given / 100):
                 cure += f". Rates are decimals: {given:g}% is {given / 100:g}, and {given:g} bp is {given / 10_000:g}"
             refuse(key, value, cure)
-        return float(given)
+        return as_float(given)
 
     return check
 
@@ -67,7 +68,7 @@ def whole(low: int, high: int) -> Check:
         in_range(key, value)
         if value != math.floor(value):
             refuse(key, value, "give a whole number")
-        return int(value)
+        return value if isinstance(value, Formula) else int(value)  # type: ignore[return-value]
 
     return check
 

@@ -1,13 +1,13 @@
 """Lapse rates by a guarantee's moneyness and by the surrender period, as in Table 6.3 of VM-21."""
 
 import itertools
-import math
 from typing import Any
 
 import numpy as np
 
 from vacore import _core
-from vacore._support.units import LONGEST, Floats
+from vacore._support.formulas import Formula
+from vacore._support.units import DAY, LONGEST, ROUNDING, Floats
 from vacore._support.validation import INTEREST, SHARE, field, list_of, number, one_or_list, refuse, table, whole
 from vacore.inputs.wording import Wording
 from vacore.schedule.bases import Bases
@@ -15,6 +15,7 @@ from vacore.schedule.draft import Draft
 from vacore.schedule.program import NONE
 from vacore.schedule.rider_rules import AllowanceRules, RiderRules
 from vacore.schedule.rises import Rises
+from vacore.schedule.timeline import Timeline
 
 _COLUMNS = ("during_charge", "first_year_after", "later")
 _FACTOR = number(0, 10, decimal=True)
@@ -71,8 +72,9 @@ class LapseTable:
                 refuse(f"behavior.lapse_table.{key}", rates, cure)
 
     def _rates(self, multiplier: float) -> list[list[float]]:
-        bands = np.full(len(self.moneyness) + 1, multiplier)
-        return [(bands * getattr(self, key)).tolist() for key in _COLUMNS]
+        columns = (getattr(self, key) for key in _COLUMNS)
+        by_band = (each if isinstance(each, tuple) else (each,) * (len(self.moneyness) + 1) for each in columns)
+        return [[multiplier * rate for rate in rates] for rates in by_band]
 
 
 def _columns(table: LapseTable, draft: Draft) -> Floats:
@@ -80,18 +82,18 @@ def _columns(table: LapseTable, draft: Draft) -> Floats:
     charge, bought = draft.contract.surrender_charge, draft.opening.given("last_reentry")
     since = draft.timeline.times - (bought if isinstance(bought, float) else 0.0)
     years = np.ceil(since - 0.5 / draft.timeline.frequency)  # an anniversary is the last date of its year
-    charged = np.flatnonzero(charge[:LONGEST] if isinstance(charge, tuple) else np.full(LONGEST, charge))
+    charged = np.flatnonzero(charge[:LONGEST] if isinstance(charge, tuple) else np.full(LONGEST, bool(charge)))
     if not charged.size:
         return np.where(years <= table.years_without_charge, 0.0, 2.0)
     return np.asarray(np.clip(years - (charged[-1] + 1), 0.0, 2.0))
 
 
-def _next_rates(rates: Floats) -> Floats:
+def _next_rates(rules: AllowanceRules, line: Timeline) -> Floats:
     """Each date's rate or, while that is 0, the next that is not."""
-    paying = np.flatnonzero(rates)
-    if not paying.size or not rates[-1]:
-        return rates
-    return np.asarray(rates[paying[np.searchsorted(paying, np.arange(len(rates)))]])
+    points, rates = line.ages if rules.owed == NONE else line.times + DAY, rules.rates
+    for start, rate in rules.rider._rate_steps:
+        rates = np.where((rates == 0) & (points < start) & (line.at_term(points) >= start - ROUNDING), rate, rates)
+    return np.where(line.at_term(rules.rates) > 0, rates, rules.rates)
 
 
 def _rise(rules: RiderRules, draft: Draft, bases: Bases) -> Floats | float:
@@ -106,7 +108,7 @@ def _allowances(rules: AllowanceRules, draft: Draft, discount_rate: float) -> di
     """Taken in full, from the first date that has one."""
     line = draft.timeline
     keys = {"due": line.every(line.withdrawal_step) & (rules.rates > 0), "step": line.withdrawal_step}
-    rates, share = _next_rates(rules.rates), 1 / rules.dates_a_year
+    rates, share = _next_rates(rules, line), 1 / rules.dates_a_year
     if rules.owed == NONE:
         keys |= {"paid": _core.Paid.for_life, "base": rules.level, "factor": share}
         return keys | {"rate": rates, "fixed_rate": rules.fixed_rate}
@@ -127,7 +129,7 @@ def _payments(rules: RiderRules, draft: Draft, discount_rate: float) -> dict[str
     income = {"paid": _core.Paid.for_life, "step": round(line.frequency)}
     if (factor := vars(rider)["annuity_factor"]) is not None:
         return income | {"rate": 1 / factor}
-    return income | {"price": math.exp(-vars(rider)["annuity_rate"] / line.frequency)}
+    return income | {"price": np.exp(-vars(rider)["annuity_rate"] / line.frequency)}
 
 
 def _claim(table: LapseTable, rules: RiderRules, draft: Draft, bases: Bases) -> _core.Claim:
@@ -137,8 +139,10 @@ def _claim(table: LapseTable, rules: RiderRules, draft: Draft, bases: Bases) -> 
     keys |= {"rise": _rise(rules, draft, bases), "discount": 0.0, "price": 0.0, "worth": 1.0}
     if table.discount_rate is None:
         return _core.Claim(**keys)
-    keys |= _payments(rules, draft, table.discount_rate) | {"discount": math.exp(-table.discount_rate / line.frequency)}
+    keys |= _payments(rules, draft, table.discount_rate) | {"discount": np.exp(-table.discount_rate / line.frequency)}
     deaths = line.deaths
+    if isinstance(deaths, Formula):  # the core values it for each policy
+        return _core.Claim(**keys)
     if keys["paid"] == _core.Paid.for_life and line.matures:
         alive = np.append(draft.survival_after_term(line.frequency, rules.name)[1], 0.0)
         deaths = np.append(deaths, 1 - alive[1:] / np.maximum(alive[:-1], 1e-300))

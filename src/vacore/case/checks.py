@@ -16,11 +16,16 @@ _GIVE_A_LIFE = "so give an age and a mortality table"
 _NO_RESTART = "its years cannot restart on reentry; leave it out, or drop 'reenter' from behavior.actions"
 
 
+def check_holder(case: Terms) -> None:
+    """Against the contract."""
+    _check_behavior(case)
+    _check_actions(case)
+
+
 def check_case(case: Terms) -> None:
     if case.policyholder is None:
         _check_needs_no_life(case)
-    _check_behavior(case)
-    _check_actions(case)
+    check_holder(case)
     if case.tax is not None:
         _check_tax(case, case.tax)
     line = timeline_of(case)  # refuses dates that do not fit
@@ -28,7 +33,7 @@ def check_case(case: Terms) -> None:
     check_crediting(case, line)
     for part in (case.market, case._holder):
         check_in_case(part, case, line)
-    _check_engines(case)
+    check_engines(case)
     pays_income = any(rider._pays_income for rider in case.contract.riders.values())
     if (
         case.inforce
@@ -114,7 +119,7 @@ def _check_volatility_control(case: Terms) -> None:
         refuse("market.kind", case.market.kind, f"it has no daily returns; use 'black_scholes', {other}", "unsupported")
 
 
-def _check_engines(case: Terms) -> None:
+def check_engines(case: Terms) -> None:
     """Whether the engines that this case needs, or names, support it."""
     holder, numerics = case._holder, case.numerics
     follows_grid = holder._chooses or holder._adapts or case._taxes_gains

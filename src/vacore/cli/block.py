@@ -4,15 +4,27 @@ from typing import Any
 
 from vacore._support.progress import Progress
 from vacore.cli.block_text import portfolio_text
-from vacore.cli.options import Answer, Options, add_command, add_json, add_key_rates, add_repeated, add_set, settings
+from vacore.cli.options import (
+    Answer,
+    Options,
+    add_command,
+    add_json,
+    add_key_rates,
+    add_repeated,
+    add_set,
+    numbers,
+    settings,
+)
 from vacore.errors import InputError
 from vacore.results import Written
+
+_FIGURES = ("greeks", "key_rates", "shocks", "equity_shocks", "rate_shocks", "cte", "mrb", "profit")
 
 
 def _portfolio(options: Options, progress: Progress) -> Answer:
     from vacore.portfolios.portfolio import portfolio  # a plain case starts sooner without it
 
-    names = ("basis", "out", "greeks", "key_rates", "cte", "mrb", "scheduler", "chunk_size")
+    names = ("basis", "out", "scheduler", "chunk_size", *_FIGURES)
     passed_on = {name: getattr(options, name) for name in names}
     result = portfolio(options.file, changes=dict(settings(options)), progress=progress, **passed_on)
     return result, lambda: portfolio_text(result, options.out)
@@ -31,6 +43,18 @@ def _synthetic(options: Options, _progress: Progress) -> Answer:
     return result, lambda: f"Wrote {options.count:,} made-up policies to {file}."
 
 
+def _add_figures(made: Any) -> None:
+    made.add_argument("--greeks", action="store_true", help="also a delta for each index, gamma, vega and rho")
+    add_key_rates(made)
+    made.add_argument("--shocks", action="store_true", help="also a grid of equity and interest rate shocks")
+    for kind, example in (("equity", "-0.2,0.1"), ("rate", "-0.01,0.01")):
+        told = f"your own for that grid, as in --{kind}-shocks={example}"
+        made.add_argument(f"--{kind}-shocks", type=numbers, default=(), metavar="MOVES", help=told)
+    add_repeated(made, "--cte", "LEVEL", "such as 0.7, on the basis's scenario files", float)
+    made.add_argument("--mrb", action="store_true", help="also the market risk benefit")
+    made.add_argument("--profit", action="store_true", help="also the insurer's NPV and the holder's value")
+
+
 def add_portfolio(commands: Any) -> None:
     epilog = "exit status: 0 done, 2 bad input, 4 the scenarios failed their test, 5 some rows were not valued"
     made = add_command(commands, "portfolio", _portfolio, "value each policy of an in-force file", epilog=epilog)
@@ -38,10 +62,7 @@ def add_portfolio(commands: Any) -> None:
     made.add_argument("--basis", required=True, metavar="BASIS", help="a TOML file of assumptions")
     made.add_argument("--out", metavar="RESULTS", help="a .csv, .xlsx or .parquet file; with it, a killed run resumes")
     add_set(made, "change the basis")
-    made.add_argument("--greeks", action="store_true", help="also a delta for each index, and rho")
-    add_key_rates(made)
-    add_repeated(made, "--cte", "LEVEL", "such as 0.7, on the basis's scenario files", float)
-    made.add_argument("--mrb", action="store_true", help="also the market risk benefit")
+    _add_figures(made)
     made.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler to run on")
     made.add_argument("--chunk-size", type=int, metavar="N", help="policies in each piece of work")
     add_json(made, "the summary")

@@ -2,6 +2,7 @@
 
 from typing import ClassVar
 
+from vacore._support.formulas import as_float
 from vacore._support.validation import table
 from vacore.inputs.contract import ContractTerms
 from vacore.inputs.wording import Wording
@@ -66,11 +67,11 @@ class Behavior:
     @property
     def _utilization(self) -> float:
         """The share of an allowance that it takes, when it takes one by rule."""
-        return float(vars(self).get("utilization", 1.0))
+        return as_float(vars(self).get("utilization", 1.0))
 
     @property
     def _search_cost(self) -> float:
-        return float(vars(self).get("search_cost", 0.0))
+        return as_float(vars(self).get("search_cost", 0.0))
 
     @property
     def _start_key(self) -> str | None:

@@ -155,7 +155,7 @@ class ContractTerms:
         for k, (time, amount) in enumerate(self.later_premiums):
             if time <= DAY:
                 refuse(f"contract.later_premiums[{k}][0]", time, "give a time after issue, or add it to premium")
-            if self.term is not None and time >= self.term - DAY:
+            if isinstance(self.term, float) and time >= self.term - DAY:  # in a block, some policies end sooner
                 refuse(f"contract.later_premiums[{k}][0]", time, f"give a time before the term of {self.term:g} years")
             if amount > 1e3 * self.premium:
                 cure = f"it is over 1,000 times the premium of {self.premium:g}; use the same units"

@@ -35,6 +35,7 @@ class Settings:
     decimal: str | None = field(one_of("point", "comma"), default=None)
     sheet: str | None = field(_name, default=None)
     epoch: int | None = field(_epoch, default=None)
+    equity_indices: tuple[str, ...] | None = field(_names, default=None)
 
 
 @table("columns")
@@ -56,9 +57,23 @@ class Columns:
     fund_fees: tuple[str, ...] | None = field(_names, default=None)
     base: str | None = field(_name, default=None)
     fee_ratio: str | None = field(_name, default=None)
+    spouse_birth_date: str | None = field(_name, default=None)
+    spouse_issue_age: str | None = field(_name, default=None)
+    spouse_sex: str | None = field(_name, default=None)
+    survivor: str | None = field(_name, default=None)
+
+    @property
+    def spouse(self) -> str | None:
+        """The heading that is filled for joint lives."""
+        return self.spouse_birth_date or self.spouse_issue_age
 
     def __post_init__(self) -> None:
-        for one, other in (("birth_date", "issue_age"), ("maturity_date", "term")):
+        for key in ("spouse_sex", "survivor"):
+            if getattr(self, key) and not self.spouse:
+                cure = "give columns.spouse_birth_date or spouse_issue_age too, or leave this out"
+                refuse(f"columns.{key}", getattr(self, key), cure, "unused")
+        pairs = (("birth_date", "issue_age"), ("maturity_date", "term"), ("spouse_birth_date", "spouse_issue_age"))
+        for one, other in pairs:
             if getattr(self, one) and getattr(self, other):
                 cure = f"columns.{one} is given too; keep one of them"
                 refuse(f"columns.{other}", getattr(self, other), cure, "conflict")
@@ -82,6 +97,10 @@ class Basis:
     folder: Path
     files: tuple[Path, ...]  # its own, and all that it names
 
+    @property
+    def random_rates(self) -> bool:
+        return self.market._random_rates or getattr(self.scenarios, "rates", None) is not None
+
 
 def _mortality(given: Any) -> dict[str, Mapping[str, Any]]:
     if given is None:
@@ -98,7 +117,7 @@ def _mortality(given: Any) -> dict[str, Mapping[str, Any]]:
     for sex, life in lives.items():
         for key in ("age", "issue_year", "spouse"):
             if key in life:
-                cure = "a portfolio has single lives, with ages and years from its file; leave it out"
+                cure = "ages, years and any spouse come from the in-force file, by [columns]; leave it out"
                 refuse(f"mortality.{sex}.{key}", life[key], cure, "unsupported")
         if isinstance(rates := life.get("mortality"), list | tuple):
             refuse(f"mortality.{sex}", rates, "a list has no ages; give a built-in table's name or a file")

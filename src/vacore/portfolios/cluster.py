@@ -13,7 +13,8 @@ from vacore._support.validation import refuse
 from vacore._support.version import __version__
 from vacore.errors import InputError
 from vacore.portfolios.running import Ahead, Start
-from vacore.portfolios.work import Answer, Shared, Work
+from vacore.portfolios.shared import Shared
+from vacore.portfolios.work import Answer, Work
 
 _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 30

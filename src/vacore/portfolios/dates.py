@@ -3,20 +3,31 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
-from vacore._support.units import LONGEST, Floats
+from vacore._support.units import LONGEST, Floats, Mask
+from vacore._support.validation import missing
 from vacore.portfolios.date_cells import month_number
 from vacore.portfolios.layout import Layout
 from vacore.portfolios.sheet import Rows, Sheet
 
 
 @dataclass(frozen=True, eq=False)
+class Ages:
+    """At issue."""
+
+    months: Rows
+    exact: Floats  # in years
+
+
+@dataclass(frozen=True, eq=False)
 class Dates:
     elapsed: Rows
     term: Rows  # 0 for life
-    issue_age: Rows
     issue_year: Rows
-    exact_age: Floats  # at issue, in years
+    holder: Ages
+    spouse: Ages
+    today: NDArray[np.datetime64]
 
 
 def _at_month_end(months: Floats | float) -> Floats:
@@ -27,6 +38,27 @@ def _at_month_end(months: Floats | float) -> Floats:
     return np.where(np.round(31 * (months - whole)) + 1 >= days, whole + 30 / 31, months)
 
 
+def _ages(sheet: Sheet, issue: Floats, birth_date: str | None, issue_age: str | None, where: Mask | bool) -> Ages:
+    if (heading := birth_date or issue_age) is None:
+        return Ages(np.zeros(len(issue), dtype=np.int64), np.zeros_like(issue))
+    if birth_date:
+        born = sheet.months(heading, where)
+        months, exact = np.round(issue - born), (_at_month_end(issue) - born) / 12
+    else:
+        exact = sheet.amounts(heading, where, high=120)
+        months = np.round(12 * exact)
+    sheet.refuse_cells(
+        ((months < 0) | (months > 12 * 120)) & where, heading, "it makes the age at issue less than 0 or over 120"
+    )
+    return Ages(months.astype(np.int64), exact)
+
+
+def _days(months: Floats) -> NDArray[np.datetime64]:
+    whole = np.floor(months + 1e-9)
+    first = ((whole - 12 * 1970).astype("timedelta64[M]") + np.datetime64("1970-01")).astype("datetime64[D]")
+    return np.asarray(first + np.round(31 * (months - whole)).astype("timedelta64[D]"))
+
+
 def read_dates(sheet: Sheet, layout: Layout) -> Dates:
     columns, zeros = layout.columns, np.zeros(len(sheet.lines))
     issue = sheet.months(columns.issue_date)
@@ -35,13 +67,11 @@ def read_dates(sheet: Sheet, layout: Layout) -> Dates:
         if columns.valuation_date
         else month_number(str(layout.settings.valuation_date))
     )
-    elapsed, age, term, exact_age = np.round(now - issue), zeros, zeros, zeros
+    elapsed, term = np.round(now - issue), zeros
     sheet.refuse_cells(now < issue, columns.issue_date, "it is after the valuation date")
-    if heading := columns.birth_date or columns.issue_age:
-        born = sheet.months(heading) if columns.birth_date else issue - 12 * sheet.amounts(heading, high=120)
-        age = np.round(issue - born if columns.birth_date else 12 * sheet.amounts(heading, high=120))
-        exact_age = ((_at_month_end(issue) if columns.birth_date else issue) - born) / 12
-        sheet.refuse_cells((age < 0) | (age > 12 * 120), heading, "it makes the age at issue less than 0 or over 120")
+    holder = _ages(sheet, issue, columns.birth_date, columns.issue_age, True)
+    married = columns.spouse is not None and sheet.filled(columns.spouse)
+    spouse = _ages(sheet, issue, columns.spouse_birth_date, columns.spouse_issue_age, married)
     if heading := columns.maturity_date or columns.term:
         ends = sheet.filled(heading)
         term = np.round(
@@ -51,8 +81,8 @@ def read_dates(sheet: Sheet, layout: Layout) -> Dates:
         sheet.refuse_cells(ends & (term < 1), heading, "the contract ends before it starts")
     # The file's balances are from before an anniversary or a term that is still to come, however near it is.
     elapsed -= (elapsed > _at_month_end(now) - issue + 1e-6) & ((elapsed % 12 == 0) | (elapsed == term))
-    whole = [each.astype(np.int64) for each in (elapsed, term, age, issue // 12)]
-    return Dates(whole[0], whole[1], whole[2], whole[3], exact_age)
+    whole = [each.astype(np.int64) for each in (elapsed, term, issue // 12)]
+    return Dates(whole[0], whole[1], whole[2], holder, spouse, _days(now + zeros))
 
 
 def months_left(sheet: Sheet, layout: Layout, products: Rows, dates: Dates, *, anyone_dies: bool) -> Rows:
@@ -61,9 +91,11 @@ def months_left(sheet: Sheet, layout: Layout, products: Rows, dates: Dates, *, a
     heading = columns.maturity_date or columns.term or columns.product[0]
     needs_term = np.array(layout.matures)[products] | (not anyone_dies)
     each_term = np.array([product.renews_each_term for product in layout.products])[products]
+    if not (columns.maturity_date or columns.term) and (lacking := products[needs_term & sheet.good]).size:
+        missing("columns.maturity_date", f"product {layout.names[lacking[0]]} needs a term, so give it or columns.term")
     sheet.refuse((dates.term == 0) & needs_term, heading, "this product needs a term; give one")
-    cure = "this product renews without end; give the basis a portfolio.horizon"
-    sheet.refuse(each_term & (layout.settings.horizon is None), heading, cure)
+    if layout.settings.horizon is None and (endless := products[each_term & sheet.good]).size:
+        missing("portfolio.horizon", f"product {layout.names[endless[0]]} renews without end, so give the years to run")
     cure = "the contract has already ended" + sheet.epoch_cure(columns.issue_date)
     sheet.refuse_cells((dates.term > 0) & (dates.term <= dates.elapsed) & ~each_term, heading, cure)
     return np.where((dates.term == 0) | each_term, 24 * LONGEST, dates.term - dates.elapsed)

@@ -2,9 +2,8 @@
 
 import datetime
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -24,18 +23,6 @@ from vacore.portfolios.scenarios import Scenarios
 from vacore.portfolios.sheet import Form, Sheet
 
 _SURVEY_ROWS = 4096
-
-
-def _by_built_in_name(products: Mapping[str, Any], built_in: Mapping[str, Any]) -> dict[str, Any]:
-    """Rows name their product in any letter case, so a basis may too."""
-    named: dict[str, Any] = {}
-    for name, keys in products.items():
-        own = str(name).upper() if str(name).upper() in built_in else str(name)
-        if own in named:
-            problem = f"products.{name} is there twice, in different letter case"
-            raise InputError(problem, "keep one", "conflict", key=f"products.{name}")
-        named[own] = keys
-    return named
 
 
 def _funds_of(columns: Columns, scenarios: Scenarios, notes: list[str]) -> list[int]:
@@ -70,7 +57,9 @@ def _cell_count(header: list[str], lengths: Counter[int]) -> int:
 
 
 class Layout:
-    def __init__(self, given: object, basis: Basis, lives: Lives, scenarios: Scenarios) -> None:
+    def __init__(
+        self, given: object, basis: Basis, products: Sequence[Product], lives: Lives, scenarios: Scenarios
+    ) -> None:
         self.settings = basis.settings
         self.columns = columns = basis.columns or gan_valdez.COLUMNS
         unknown = "it is not in the Gan-Valdez layout, so give the basis [columns] and [products]"
@@ -78,18 +67,10 @@ class Layout:
         self.records = records = Records(given, columns.id, basis.settings.sheet, cure)
         if basis.columns is None and "feeratio" in map(squeezed, records.header):
             self.columns = columns = replace(columns, fee_ratio="feeRatio")
-        built_in = {} if basis.columns else gan_valdez.PRODUCTS
-        given_products = _by_built_in_name(basis.products, built_in)
-        self.names = list(built_in | given_products)
-        if not self.names:
-            missing("products", "with [columns], define each product in a table such as [products.GMDB]")
-        self.defined = list(given_products)  # by the basis itself
-        self.products = [
-            Product(name, given_products.get(name, {}), columns.base, built_in.get(name, {})) for name in self.names
-        ]
+        self.products, self.names = products, [product.name for product in products]
         # Every Gan-Valdez product matures, so a blank there is not a contract for life.
         self.matures = [
-            each.needs_term or name in built_in for name, each in zip(self.names, self.products, strict=True)
+            each.needs_term or (each.name in gan_valdez.PRODUCTS and not basis.columns) for each in products
         ]
         self.notes = list(records.notes)
         self.funds = _funds_of(columns, scenarios, self.notes)
@@ -117,16 +98,26 @@ class Layout:
             missing("columns.birth_date", "the basis goes by age, so give it or columns.issue_age")
         if lives.by_sex and columns.sex is None:
             missing("columns.sex", "give it, or one table in mortality.unisex")
+        if columns.spouse and not lives.tables:
+            missing("mortality", "joint lives need it; give it, or leave the spouse out of [columns]")
+        if columns.spouse and lives.by_sex and columns.spouse_sex is None:
+            missing("columns.spouse_sex", "give it, or one table in mortality.unisex")
         if not lives.tables and any(RIDERS[name]._needs_life for product in self.products for name in product.riders):
             missing("mortality", "a gmdb, gmib or glwb depends on a life, so give the basis [mortality]")
 
     def _survey(self, indices: dict[str, int]) -> None:
         """A first pass, for what only the whole file shows: repeated ids, and the `Form` of its rows."""
         columns, records = self.columns, self.records
-        dated = list(
-            filter(None, (columns.issue_date, columns.valuation_date, columns.birth_date, columns.maturity_date))
-        )
-        numeric = indices.keys() - {*dated, columns.id, columns.sex, *columns.product, *(columns.funds or ())}
+        dated = [heading for key, heading in vars(columns).items() if key.endswith("_date") and heading]
+        words = {
+            columns.id,
+            columns.sex,
+            columns.spouse_sex,
+            columns.survivor,
+            *columns.product,
+            *(columns.funds or ()),
+        }
+        numeric = indices.keys() - {*dated, *words}
         records.needed = {records.header[index] for index in indices.values()}
         epoch = records.epoch if self.settings.epoch is None else EPOCHS[self.settings.epoch]
         form = Form(indices, len(records.header), epoch=epoch)

@@ -3,25 +3,27 @@
 import json
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from vacore._support.progress import Progress, check_progress, warn
-from vacore._support.validation import each, flag, is_list, number, refuse, whole
-from vacore.analysis.greeks import checked_tenors
+from vacore._support.validation import refuse, whole
 from vacore.errors import BadRowsWarning, InputError
 from vacore.io.tables.writing import check_writable, replacing
+from vacore.portfolios import tally as tables
 from vacore.portfolios.basis import Basis, load_basis
-from vacore.portfolios.bumps import Bumps
 from vacore.portfolios.cluster import on_cluster
 from vacore.portfolios.layout import Layout
 from vacore.portfolios.output import check_table_path, write_table
 from vacore.portfolios.reader import Reader
 from vacore.portfolios.records import file_hash
+from vacore.portfolios.request import Request, equity_indices, prepare
 from vacore.portfolios.running import Checkpoints, answers, on_threads
-from vacore.portfolios.scenarios import Scenarios, make_scenarios
-from vacore.portfolios.tally import Tally, bad_row_table, cash_flows, policy_table, tails, totals
-from vacore.portfolios.work import Shared
+from vacore.portfolios.shared import Shared
+from vacore.portfolios.tally import Tally
 from vacore.results import Figures, Portfolio
 
 FORMAT = 1  # of the summary
@@ -30,24 +32,45 @@ _FEW_IN_A_TAIL = 30
 _PATHS_IN_A_CHUNK = 4_000_000
 
 
-def _notes(basis: Basis, scenarios: Scenarios, reader: Reader, tally: Tally, levels: Sequence[float]) -> Iterable[str]:
-    layout = reader.layout
+@dataclass(frozen=True, kw_only=True)
+class Running:
+    """The arguments of `portfolio` that say how it runs."""
+
+    out: str | os.PathLike[str] | None = None
+    scheduler: Any = None
+    chunk_size: int | None = None
+    progress: Progress | None = None
+
+    def __post_init__(self) -> None:
+        check_progress(self.progress)
+        if self.chunk_size is not None:
+            vars(self)["chunk_size"] = whole(1, 10**6)("chunk_size", self.chunk_size)
+
+
+def _product_notes(basis: Basis, shared: Shared, tally: Tally) -> Iterable[str]:
+    used = [shared.products[k] for k in np.unique(tally.column("product"))]
+    yield from (f"in product {product.name}, {note}" for product in used for note in product.notes)
+    defined = {str(name).casefold() for name in basis.products}
+    if unused := [each.name for each in shared.products if each not in used and each.name.casefold() in defined]:
+        yield f"the basis defines products that no valued row has: {', '.join(unused)}"
+    if bare := [each.name for each in used if not each.riders]:
+        yield f"these products have no rider, so their liability is 0: {', '.join(bare)}"
+
+
+def _notes(basis: Basis, shared: Shared, reader: Reader, tally: Tally, request: Request) -> Iterable[str]:
+    layout, scenarios = reader.layout, shared.scenarios
     yield from dict.fromkeys([*layout.notes, *basis.market._notes, *scenarios.notes, *reader.lives.notes()])
     if waiting := sorted(reader.taken_to_wait):
         yield (
             f"holders of {', '.join(waiting)} are taken to wait for their start; if some already draw an income, give "
             "the product's inforce.started"
         )
-    used = set(tally.products)
-    for name, product in zip(layout.names, layout.products, strict=True):
-        yield from (f"in product {name}, {note}" for note in product.notes if name in used)
-    if unused := [name for name in layout.defined if name not in used]:
-        yield f"the basis defines products that no valued row has: {', '.join(unused)}"
-    if bare := [
-        name for name, each in zip(layout.names, layout.products, strict=True) if name in used and not each.riders
-    ]:
-        yield f"these products have no rider, so their liability is 0: {', '.join(bare)}"
-    for level in levels:
+    yield from _product_notes(basis, shared, tally)
+    if (request.wants_greeks or request.wants_shocks) and not basis.settings.equity_indices:
+        moved = [name for name, own in zip(basis.indices, equity_indices(basis, scenarios), strict=True) if own]
+        if len(basis.indices) > 1:
+            yield f"gamma and equity shocks move {', '.join(moved)}; portfolio.equity_indices can name others"
+    for level in request.cte:
         if (tail := (1 - level) * scenarios.paths) < _FEW_IN_A_TAIL:
             yield f"CTE {100 * level:g} rests on {tail:.3g} scenarios, so it and its error are rough"
     if tally.without_base:
@@ -73,6 +96,77 @@ def _bad_rows_warning(layout: Layout, tally: Tally) -> tuple[str, ...]:
     return (f"{count} were not valued, and are in no total; the first is {where}: {reason}",)
 
 
+def _gather(reader: Reader, shared: Shared, checkpoints: Checkpoints, threads: int, running: Running) -> Tally:
+    size = min(max(_PATHS_IN_A_CHUNK // shared.scenarios.paths // (1 + len(shared.bumps.moves) // 8), 64), 4096)
+    tally, scheduler = Tally(), running.scheduler
+    with on_threads(shared, threads) if scheduler is None else on_cluster(shared, threads, scheduler) as (start, ahead):
+        for chunk, answer in answers(reader.chunks(running.chunk_size or size), start, ahead, checkpoints):
+            tally.add(chunk, answer)
+            if running.progress is not None:
+                running.progress("policies", (len(tally.ids) + len(tally.faults)) / reader.layout.count)
+    return tally
+
+
+def value_block(
+    policies: Any, basis: Basis, request: Request, running: Running, changes: Mapping[str, Any] | None = None
+) -> Portfolio:
+    """It writes any results, and leaves the warnings to its caller. The basis already has the `changes`."""
+    shared = prepare(basis, request)
+    reader, scenarios = Reader(policies, basis, shared, mrb=request.mrb), shared.scenarios
+    layout, rules = reader.layout, [rule for product in shared.products for rule in product.own_rules]
+    if running.scheduler is not None and not all(map(callable, rules)):
+        cure = "a compiled rule cannot be sent to a cluster; leave the scheduler out"
+        refuse("scheduler", running.scheduler, cure, "unsupported")
+    inputs = [*filter(None, [layout.records.path]), *basis.files]
+    file = None if running.out is None else check_table_path(running.out, "results file", inputs, layout.count)
+    for beside in () if file is None else _beside(file):
+        check_writable(beside, "results file", inputs=inputs)
+    hashes = [{"file": os.fspath(path), "sha256": file_hash(path)} for path in inputs]
+    # No hash shows that a user's own rule is unchanged, so nothing is kept for it.
+    checkpoints = Checkpoints(None if file is None or rules else file.with_name(f"{file.name}.resume"), shared)
+    tally = _gather(reader, shared, checkpoints, basis.numerics.threads or 0, running)
+    if len(tally.ids) + len(tally.faults) != layout.count or any(
+        file_hash(Path(each["file"])) != each["sha256"] for each in hashes
+    ):
+        raise InputError(f"{layout.records.name} or the basis changed during the run", "run it again", "conflict")
+    dropped = _bad_rows_warning(layout, tally)
+    inaccurate = (_BIASED,) if basis.scenarios is None and not scenarios.martingale["passed"].all() else ()
+    if not tally.ids:
+        raise InputError(f"{layout.records.name}: {dropped[0]}", code="malformed")
+
+    table = tables.policy_table(tally, shared, request.mrb)
+    (by_product, total), (exposure, controls) = tables.totals(table, tally, shared), tables.controls(tally, shared)
+    deficiencies = np.cumsum(tally.sums["by_scenario"][:, 0].sum(axis=1), axis=0)
+    result = Portfolio(
+        policies=Figures._flat(table),
+        by_product=Figures._flat(by_product),
+        total=Figures._flat(total),
+        cash_flows=Figures(tables.cash_flows(tally, shared)),
+        cte=Figures(tables.tails(deficiencies, request.cte, tally.sums["unseen_by_product"][:, 0].sum())),
+        martingale=Figures(scenarios.martingale),
+        row_count=layout.count,
+        valued=len(tally.ids),
+        bad_rows=Figures(tables.bad_row_table(tally)),
+        inputs=tuple(map(Figures, hashes)),
+        changes=Figures._flat(changes or {}),
+        paths=scenarios.paths,
+        seed=basis.numerics.seed if basis.scenarios is None else None,
+        resumed=checkpoints.reused,
+        notes=tuple(_notes(basis, shared, reader, tally, request)),
+        converged=not inaccurate,
+        warnings=dropped + inaccurate,
+        valuation_date=str(tally.column("today").max()),
+        exposure=Figures(exposure),
+        controls=Figures(controls),
+        by_rider=Figures(tables.by_rider(tally, shared)),
+        shocks=Figures(tables.shock_table(tally, shared)),
+    )
+    if file is not None:
+        _write(file, result)
+        checkpoints.clear()
+    return result
+
+
 def portfolio(
     policies: Any,
     *,
@@ -81,87 +175,38 @@ def portfolio(
     out: str | os.PathLike[str] | None = None,
     greeks: bool = False,
     key_rates: Sequence[float] = (),
+    shocks: bool = False,
+    equity_shocks: Sequence[float] = (),
+    rate_shocks: Sequence[float] = (),
     cte: Sequence[float] = (),
     mrb: bool = False,
+    profit: bool = False,
     scheduler: Any = None,
     chunk_size: int | None = None,
     progress: Progress | None = None,
 ) -> Portfolio:
-    """Values each policy of an in-force file, DataFrame or dict of columns. `docs/portfolio.md` describes it all.
+    """Values each of the `policies` of an in-force file, DataFrame or dict of columns: see `docs/portfolio.md`.
 
-    `changes` are made to the basis, at dotted keys. With `out`, the results are written there and a killed run goes on
-    from where it stopped. `scheduler` is a Dask scheduler's address, or a client.
+    `basis` is a file of assumptions, or its tables as a dict, and `changes` are made to it at dotted keys. With `out`,
+    the results are written there and a killed run goes on from where it stopped.
+
+    `greeks` adds a delta for each index, gamma, vega and rho, and `key_rates` splits rho by tenors in years. `shocks`
+    revalues the block on a grid of moves in equities and interest rates; `equity_shocks` and `rate_shocks` give your
+    own. `cte` lists levels for the conditional tail expectation. `mrb` adds the market risk benefit, and `profit` the
+    insurer's NPV, the holder's value and their parts.
+
+    `scheduler` is a Dask scheduler's address, or a client. `chunk_size` is the number of policies in each piece of
+    work, and `progress` is called with a stage's name and the share of it that is done.
     """
-    check_progress(progress)
-    if not is_list(cte):
-        refuse("cte", cte, "give a list of levels, such as [0.7, 0.98]")
+    running = Running(out=out, scheduler=scheduler, chunk_size=chunk_size, progress=progress)
+    moves = {"shocks": shocks, "equity_shocks": equity_shocks, "rate_shocks": rate_shocks}
+    request = Request(greeks=greeks, key_rates=key_rates, cte=cte, mrb=mrb, profit=profit, **moves)  # type: ignore[arg-type]
     if not isinstance(changes, Mapping | None):
         refuse("changes", changes, "give a dict of dotted keys and values, as in {'numerics.paths': 2048}")
-    levels = each(number(0, 1, ends="[)", decimal=True), "cte", cte) if len(cte) else ()
-    loaded = load_basis(basis, (changes or {}).items())
-    if levels and loaded.scenarios is None:
-        refuse("cte", levels, "it is taken over real-world scenarios; give them in the basis's [scenarios]", "conflict")
-    scenarios = make_scenarios(loaded)
-    tenors = checked_tenors(key_rates)
-    bumps = Bumps(tuple(loaded.indices), tenors) if flag("greeks", greeks) or tenors else Bumps()
-    shared = Shared(scenarios, bumps, by_scenario=bool(levels))
-    reader = Reader(policies, loaded, shared, mrb=flag("mrb", mrb))
-    layout = reader.layout
-    rules = [product.own_rule for product in layout.products if product.own_rule is not None]
-    if scheduler is not None and not all(map(callable, rules)):
-        cure = "a compiled rule cannot be sent to a cluster; leave the scheduler out"
-        refuse("scheduler", scheduler, cure, "unsupported")
-    inputs = [*filter(None, [layout.records.path]), *loaded.files]
-    file = None if out is None else check_table_path(out, "results file", inputs, layout.count)
-    for beside in () if file is None else _beside(file):
-        check_writable(beside, "results file", inputs=inputs)
-    hashes = [{"file": os.fspath(path), "sha256": file_hash(path)} for path in inputs]
-    size = min(max(_PATHS_IN_A_CHUNK // scenarios.paths // (1 + len(bumps.names) // 2), 64), 4096)
-    size = size if chunk_size is None else whole(1, 10**6)("chunk_size", chunk_size)
-    # No hash shows that a user's own rule is unchanged, so nothing is kept for it.
-    folder = None if file is None or rules else file.with_name(f"{file.name}.resume")
-    checkpoints, tally = Checkpoints(folder, shared), Tally()
-    threads = loaded.numerics.threads or 0
-    with on_threads(shared, threads) if scheduler is None else on_cluster(shared, threads, scheduler) as (start, ahead):
-        for chunk, answer in answers(reader.chunks(size), start, ahead, checkpoints):
-            tally.add(chunk, answer)
-            if progress is not None:
-                progress("policies", (len(tally.ids) + len(tally.faults)) / layout.count)
-    if len(tally.ids) + len(tally.faults) != layout.count or any(
-        file_hash(Path(each["file"])) != each["sha256"] for each in hashes
-    ):
-        raise InputError(f"{layout.records.name} or the basis changed during the run", "run it again", "conflict")
-    dropped = _bad_rows_warning(layout, tally)
-    inaccurate = (_BIASED,) if loaded.scenarios is None and not scenarios.martingale["passed"].all() else ()
-    if not tally.ids:
-        raise InputError(f"{layout.records.name}: {dropped[0]}", code="malformed")
-
-    table = policy_table(tally, shared, mrb)
-    by_product, total = totals(table, layout.names, tally, shared)
-    result = Portfolio(
-        policies=Figures._flat(table),
-        by_product=Figures._flat(by_product),
-        total=Figures._flat(total),
-        cash_flows=Figures(cash_flows(tally.sums["by_month"])),
-        cte=Figures(tails(tally.sums["by_scenario"], levels, tally.sums["unseen_by_product"][:, 0].sum())),
-        martingale=Figures(scenarios.martingale),
-        row_count=layout.count,
-        valued=len(tally.ids),
-        bad_rows=Figures(bad_row_table(tally)),
-        inputs=tuple(map(Figures, hashes)),
-        changes=Figures._flat(changes or {}),
-        paths=scenarios.paths,
-        seed=loaded.numerics.seed if loaded.scenarios is None else None,
-        resumed=checkpoints.reused,
-        notes=tuple(_notes(loaded, scenarios, reader, tally, levels)),
-        converged=not inaccurate,
-        warnings=dropped + inaccurate,
-    )
-    if file is not None:
-        _write(file, result)
-        checkpoints.clear()
-    warn(dropped, BadRowsWarning)
-    warn(inaccurate)
+    result = value_block(policies, load_basis(basis, (changes or {}).items()), request, running, changes)
+    dropped = int(result.valued < result.row_count)
+    warn(result.warnings[:dropped], BadRowsWarning)
+    warn(result.warnings[dropped:])
     return result
 
 

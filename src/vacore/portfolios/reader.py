@@ -3,34 +3,35 @@
 import difflib
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vacore._support.units import LONGEST, Floats, Mask
-from vacore.case.case import Case
+from vacore._support.validation import missing
 from vacore.errors import InputError
+from vacore.inputs.rider import RIDERS
 from vacore.io.tables.cells import UNCALCULATED
 from vacore.portfolios.basis import Basis
 from vacore.portfolios.cells import label, numbers
 from vacore.portfolios.dates import Dates, months_left, read_dates
 from vacore.portfolios.layout import Layout
 from vacore.portfolios.lives import Lives
-from vacore.portfolios.products import UNIT, Product, State, amount_rates, model_of
+from vacore.portfolios.products import Product
+from vacore.portfolios.shared import Shared
 from vacore.portfolios.sheet import MOST_MONEY, Fault, Rows, Sheet
 from vacore.portfolios.survival import Survival
-from vacore.portfolios.work import Shared, Work
-from vacore.schedule.program import NONE
-
-_MOST_SLOTS = 32
+from vacore.portfolios.work import Work
+from vacore.schedule.shared import MONTHS
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Chunk:
     ids: list[str]
-    products: list[str]
+    today: NDArray[np.datetime64]
     work: Work | None
     faults: list[Fault]
+    unvalued_account: float  # of the bad rows, as far as it can be read
     at_horizon: int  # how many are still running when the scenarios end
     without_base: int  # how many are new, with a base of 0
 
@@ -38,7 +39,7 @@ class Chunk:
 def _started(sheet: Sheet, product: Product, own: Mask) -> Mask:
     """Who has begun to withdraw: as the file says, or else as a fixed rate or a withdrawal this year shows."""
     none = np.zeros(len(own), dtype=bool)
-    if not product.defers and product.own_rule is None:
+    if not product.defers and not product.own_rules:
         return none
     signs = {
         key: none | ((sheet.numbers(sign, 0, MOST_MONEY, own) if isinstance(sign, str) else sign) > 0)
@@ -55,50 +56,14 @@ def _started(sheet: Sheet, product: Product, own: Mask) -> Mask:
     return started
 
 
-def _opening(sheet: Sheet, state: State, case: Case, elapsed: Rows, where: Mask) -> Floats:
-    """A slot's opening values in the rows `where`, in the schedule's own units."""
-    is_rate = state.name == "glwb.locked_rate"
-    if not isinstance(state.source, str):
-        given = np.full(len(where), state.source)
-    elif set(state.only) == {0, 1}:
-        given = sheet.flags(state.source, where).astype(float)
-    elif state.only or is_rate:
-        given = sheet.numbers(state.source, 0, max([1.0, *state.only]), where)
-        sheet.refuse_cells(~state.allows(given) & where, state.source, state.cure)
-    else:
-        given = sheet.amounts(state.source, where)
-    heading, riders = state.source if isinstance(state.source, str) else "", case.contract.riders
-    if (rider := riders.get(state.name.removesuffix(".base"))) and (
-        cap := riders[rider.shares_base or rider.name].base_cap
-    ):
-        sheet.refuse((given > cap * (1 + 1e-9)) & where, heading, f"it is above the base_cap of {cap:g}; check both")
-    if state.name == "gmwb.amount":
-        rates = amount_rates(case)[np.minimum(elapsed, 12 * LONGEST - 1)]
-        sheet.refuse((given > 0) & (rates == 0) & where, heading, "it has a yearly amount, so give a gmwb.rate above 0")
-        given = given / np.maximum(rates, 1e-9)
-    return np.asarray(given[where] / (1.0 if state.only or is_rate else UNIT))
-
-
-def _income_bases(case: Case, states: Floats) -> Floats:
-    """From a glwb's yearly amounts. Until the first withdrawal has fixed one, the rate applies to the base."""
-    program = model_of(case).program
-    (level, rates), fixed = program.balances["glwb.amount"], program.fixed_rates["glwb.amount"]
-    rate = np.max(rates) if fixed == NONE else states[:, fixed]
-    from_amount = states[:, level] / np.maximum(rate, 1e-300)
-    return np.where(states[:, level] * rate > 0, from_amount, states[:, program.balances["glwb.base"][0]])
-
-
 class Reader:
     def __init__(self, given: object, basis: Basis, shared: Shared, *, mrb: bool) -> None:
-        self._scenarios, self._mrb, lives = shared.scenarios, mrb, Lives(basis)
-        self.lives = lives
+        self._scenarios, self._mrb, self.lives = shared.scenarios, mrb, Lives(basis)
         self.taken_to_wait: set[str] = set()  # products whose holders in force cannot show that they have started
-        self.layout = layout = Layout(given, basis, lives, self._scenarios)
+        self.layout = layout = Layout(given, basis, shared.products, self.lives, self._scenarios)
         self._columns, self._names, self._products = layout.columns, layout.names, layout.products
-        self._anyone_dies = bool(lives.tables)
-        self._survival = Survival(basis, layout.columns, lives, self._scenarios.months, shared.bumps)
 
-    def _holdings(self, sheet: Sheet) -> tuple[Rows, Floats, Floats]:
+    def _holdings(self, sheet: Sheet, products: Rows) -> tuple[Rows, Floats, Floats]:
         columns, labels = self._columns, self._scenarios.labels
         values = np.array([sheet.amounts(heading) for heading in columns.fund_values]).T
         held = (values > 0) | (np.arange(values.shape[1]) == 0) & ~values.any(axis=1, keepdims=True)
@@ -108,7 +73,15 @@ class Reader:
             funds[:, k] = sheet.codes(heading, lambda cell: labels.get(label(cell), -1), cure, held[:, k])
         for k, heading in enumerate(columns.fund_fees or ()):
             fees[:, k] = sheet.numbers(heading, 0, 0.1, held[:, k])
-        return funds, values / UNIT, fees
+        for index, product in enumerate(self._products):
+            if product.control is not None:
+                own = (products == index) & sheet.good
+                controlled = self._scenarios.controlled[product.control][funds[own]]
+                if ((controlled < 0) & held[own]).any():
+                    cure = "it needs generated scenarios and funds of one index; give the controlled fund's own returns"
+                    raise InputError("", f"{cure} as an index", "unsupported", key=f"{product.key}.volatility_control")
+                funds[own] = np.maximum(controlled, 0)
+        return funds, values, fees
 
     def _which_products(self, sheet: Sheet) -> Rows:
         names = [
@@ -126,86 +99,109 @@ class Reader:
         sheet.refuse(found < 0, self._columns.product[0], reason)
         return found
 
-    def _schedules(self, sheet: Sheet, products: Rows, dates: Dates, left: Rows) -> tuple[list[Case], Rows, Floats]:
-        """The distinct sets of terms, which one each row has, and its opening state."""
-        cases: list[Case] = []
-        which, states = np.zeros(len(products), dtype=np.int64), np.zeros((len(products), _MOST_SLOTS))
-        last_ages = (dates.issue_age + dates.elapsed + np.minimum(left, self._scenarios.months)) / 12
-        for index in np.unique(products[sheet.good]).tolist():
-            product, own = self._products[index], products == index
-            values = [sheet.numbers(heading, -1e15, 1e15, own) for heading in product.columns.values()]
-            reached = np.searchsorted(product.band_ages, last_ages + 1e-9, side="right")
-            ages = dates.issue_age * (product.goes_by_age or product.own_rule is not None)
-            started = _started(sheet, product, own)
-            waiting = own & sheet.good & ~started & (dates.elapsed > 0)
-            if product.defers and not product.knows_starts and waiting.any():
-                self.taken_to_wait.add(self._names[index])
-            keys = [dates.term * product.renews_each_term, ages, reached, started, *values]
-            for (term, age, bands, draws, *terms), rows in sheet.groups(keys, own):
-                try:
-                    case = product.case(tuple(terms), term / 12, age / 12, int(bands), bool(draws))
-                    needed = product.states(case)
-                except InputError as error:
-                    key, ends = product.own_key(error), self._columns.maturity_date or self._columns.term
-                    usual = ends if ends and key == "gmab.renewal" else self._columns.product[0]
-                    sheet.refuse(rows, product.columns.get(key, usual), str(error))
-                    continue
-                slots, where = model_of(case).program.slots, np.isin(np.arange(len(own)), rows)
-                which[rows], states[rows, : len(slots)] = len(cases), [slot.initial for slot in slots]
-                if product.own_rule is not None:
-                    states[rows, model_of(case).program.started] = draws
-                for state in needed:
-                    states[where, state.slot] = _opening(sheet, state, case, dates.elapsed, where)
-                for state in (each for each in needed if each.name == "glwb.amount"):
-                    states[where, state.slot] = _income_bases(case, states[where])
-                cases.append(case)
-        return cases, which, states[:, : max((len(model_of(case).program.slots) for case in cases), default=1)]
+    def _add_terms(self, sheet: Sheet, product: Product, own: Mask, inputs: dict[str, Floats]) -> None:
+        """A product's own inputs, in its rows: terms from columns, and then the states that those call for."""
 
-    def _chunk(self, sheet: Sheet) -> Chunk:
+        def put(name: str, values: Floats | Mask, where: Mask) -> None:
+            inputs[name] = np.where(where, values, inputs.get(name, 0.0))
+
+        for key, heading in product.columns.items():
+            put(key, sheet.numbers(heading, -1e15, 1e15, own), own)
+        put("started", started := _started(sheet, product, own), own)
+        if (
+            product.defers
+            and not product.knows_starts
+            and (own & sheet.good & ~started & (inputs["elapsed"] > 0)).any()
+        ):
+            self.taken_to_wait.add(product.name)
+        for compiled, rows in product.variants.sort_out(inputs, np.flatnonzero(own & sheet.good)):
+            if isinstance(compiled, InputError):
+                key, ends = product.own_key(compiled), self._columns.maturity_date or self._columns.term
+                usual = ends if ends and key == "gmab.renewal" else self._columns.product[0]
+                sheet.refuse(
+                    rows, product.columns.get(key.partition("[0]")[0], product.columns.get(key, usual)), str(compiled)
+                )
+                continue
+            where = np.zeros_like(own)
+            where[rows] = True
+            for state in compiled.states:
+                put(state.input, state.read(sheet, inputs, where), where)
+
+    def _lives_and_term(self, sheet: Sheet, products: Rows, dates: Dates) -> tuple[Survival, Rows]:
+        """Also the months that each policy has left, whatever the horizon."""
         columns, months = self._columns, self._scenarios.months
-        ids = [cell.strip() for cell in sheet.cells(columns.id)]
-        sheet.refuse(~sheet.filled(columns.id), columns.id, "it is blank: give each policy an id")
-        sheet.refuse_cells(np.array(ids) == UNCALCULATED, columns.id, "")
+        left = months_left(sheet, self.layout, products, dates, anyone_dies=bool(self.lives.tables))
+        pays_income = np.array([any(RIDERS[name]._pays_income for name in each.riders) for each in self._products])
+        survival = Survival(
+            sheet, columns, self.lives, dates, np.where(pays_income[products], 2 * MONTHS, np.minimum(left, months))
+        )
+        left = np.minimum(left, survival.months_left)
+        if self.layout.settings.horizon is None:
+            problem, cure = f"outlasts the {months} months of scenarios", "set portfolio.horizon to end it early"
+            # Only a row with a term of its own can be at fault.
+            if (for_life := np.flatnonzero((left > months) & (dates.term == 0) & sheet.good)).size:
+                raise InputError(
+                    f"the policy on line {sheet.lines[for_life[0]]} {problem}", cure, "missing", key="portfolio.horizon"
+                )
+            sheet.refuse(left > months, "", f"it {problem}; {cure}")
+        cure = f"the contract would run for over {LONGEST} years; check its dates"
+        sheet.refuse(dates.elapsed + np.minimum(left, months) >= MONTHS, columns.issue_date, cure)
+        return survival, left
+
+    def _fee_ratios(self, sheet: Sheet, dates: Dates) -> Floats:
+        if self._mrb and (heading := self._columns.fee_ratio):
+            given = sheet.filled(heading) | (dates.elapsed > 0)
+            return np.where(given, sheet.numbers(heading, 0, 1, given), np.nan)
+        if self._mrb and (sheet.good & (dates.elapsed > 0)).any():
+            cure = "give it in a column, named in columns.fee_ratio or headed feeRatio"
+            missing("columns.fee_ratio", f"a policy's attributed fee ratio was fixed at issue; {cure}")
+        return np.full(len(dates.elapsed), np.nan)
+
+    def _ids(self, sheet: Sheet) -> list[str]:
+        heading = self._columns.id
+        ids = [cell.strip() for cell in sheet.cells(heading)]
+        sheet.refuse(~sheet.filled(heading), heading, "it is blank: give each policy an id")
+        sheet.refuse_cells(np.array(ids) == UNCALCULATED, heading, "")
 
         def twice(row: int) -> str:
             lines = ", ".join(map(str, self.layout.repeated[ids[row]][:10]))
             return f"{ids[row][:60]!r} is on lines {lines}; give each policy an id of its own"
 
-        sheet.refuse([name in self.layout.repeated for name in ids], columns.id, twice)
+        sheet.refuse([name in self.layout.repeated for name in ids], heading, twice)
+        return ids
+
+    def _chunk(self, sheet: Sheet) -> Chunk:
+        columns, months, ids = self._columns, self._scenarios.months, self._ids(sheet)
         products, dates = self._which_products(sheet), read_dates(sheet, self.layout)
         weights = sheet.amounts(columns.weight) if columns.weight else np.ones(len(ids))
-        funds, holdings, fund_fees = self._holdings(sheet)
+        funds, holdings, fund_fees = self._holdings(sheet, products)
         cure = "the policy is new and its account is empty; give the premium as its fund value"
         sheet.refuse((dates.elapsed == 0) & ~holdings.any(axis=1), columns.fund_values[0], cure)
-        left = months_left(sheet, self.layout, products, dates, anyone_dies=self._anyone_dies)
-        cases, which, states = self._schedules(sheet, products, dates, left)
-        deaths, starts, annuities = self._survival.of_rows(sheet, dates, left, cases, which)
-        if self.layout.settings.horizon is None:
-            cure = f"it outlasts the {months} months of scenarios; set portfolio.horizon to end it early"
-            sheet.refuse(left > months, "", cure)
-        cure = f"the contract would run for over {LONGEST} years; check its dates"
-        sheet.refuse(dates.elapsed + np.minimum(left, months) >= 12 * LONGEST, columns.issue_date, cure)
-        ratios = np.full(len(ids), np.nan)
-        if self._mrb and columns.fee_ratio:
-            given = sheet.filled(columns.fee_ratio) | (dates.elapsed > 0)
-            ratios = np.where(given, sheet.numbers(columns.fee_ratio, 0, 1, given), np.nan)
-        elif self._mrb:
-            cure = "give it in a column, named in columns.fee_ratio or headed feeRatio"
-            sheet.refuse(dates.elapsed > 0, "", f"its attributed fee ratio was fixed at issue; {cure}")
-
+        survival, left = self._lives_and_term(sheet, products, dates)
+        times = {"elapsed": dates.elapsed, "term": dates.term, "final": dates.elapsed + np.minimum(left, months)}
+        inputs = survival.inputs | {name: each.astype(float) for name, each in times.items()}
+        for index in np.unique(products[sheet.good]).tolist():
+            self._add_terms(sheet, self._products[index], products == index, inputs)
+        bases = [inputs[name] for rider in RIDERS if (name := f"inforce.{rider}.base") in inputs]
+        work = Work(
+            products=products,
+            inputs=inputs,
+            weights=weights,
+            funds=funds,
+            holdings=holdings,
+            fund_fees=fund_fees,
+            bases=np.max([np.zeros(len(ids)), *bases], axis=0),
+            fee_ratios=self._fee_ratios(sheet, dates),
+            lives=survival.table,
+        )
         good = np.flatnonzero(sheet.good)
         no_base = numbers(sheet.cells(columns.base), self.layout.form.decimal) == 0 if columns.base else False
-        terms = np.stack([which, dates.elapsed, np.minimum(left, months), starts], axis=1)
-        arrays: dict[str, Any] = {"terms": terms, "weights": weights, "states": states}
-        arrays |= {"funds": funds, "holdings": holdings, "fund_fees": fund_fees}
-        kept = {name: each[good] for name, each in arrays.items()} | {"deaths": deaths}
-        discounts = self._survival.discounts(cases)
-        work = Work(tuple(cases), kept, annuities[good], products[good], len(self._names), ratios[good], discounts)
         return Chunk(
             ids=[ids[row] for row in good.tolist()],
-            products=[self._names[k] for k in products[good].tolist()],
-            work=work if good.size else None,
+            today=dates.today[good],
+            work=work.some(good) if good.size else None,
             faults=[(sheet.lines[row], ids[row], *sheet.faults[row]) for row in sorted(sheet.faults)],
+            unvalued_account=float((weights * holdings.sum(axis=1))[~sheet.good].sum()),
             at_horizon=int(np.count_nonzero(left[good] > months)),
             without_base=int(np.count_nonzero(sheet.good & (dates.elapsed == 0) & no_base)),
         )

@@ -2,122 +2,190 @@
 
 import hashlib
 import pickle
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from vacore import _core
-from vacore._support.units import Floats
-from vacore._support.version import __version__
-from vacore.case.case import Case
+from vacore._support.formulas import for_policies
+from vacore._support.units import ROUNDING, Floats
 from vacore.engines.sampling_error import GREEK_SIZES, rare_event_allowance
+from vacore.errors import InputError
 from vacore.portfolios.bumps import Bumps
-from vacore.portfolios.products import FIGURES, UNIT, for_core, model_of
-from vacore.portfolios.scenarios import Scenarios, group_means, stated_error
+from vacore.portfolios.compiled import Compiled, Part, some_rows
+from vacore.portfolios.scenarios import group_means, stated_error
+from vacore.portfolios.shared import Shared
+from vacore.portfolios.sheet import Rows
+from vacore.portfolios.states import UNIT
 
 Answer = dict[str, Floats]
+Progress = Callable[[float], object] | None
 _FEE_SIZE = 0.1  # what a rare path does to fees, beside what it does to claims
-SUMS = ("by_product", "unseen_by_product", "by_month", "by_scenario")  # an answer has these, and "policies"
+_FEES = ("fees", "surrender_charges", "expenses")
+SUMS = ("by_product", "unseen_by_product", "by_year", "by_scenario")  # an answer has these, and "policies"
 
 
-@dataclass(frozen=True, eq=False)
-class Shared:
-    """What every chunk of a run needs."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Work:
+    """All but `lives` have a row for each policy."""
 
-    scenarios: Scenarios
-    bumps: Bumps
-    by_scenario: bool
+    products: Rows
+    inputs: dict[str, Floats]  # of the products' formulas, by name
+    weights: Floats
+    funds: Rows
+    holdings: Floats
+    fund_fees: Floats
+    bases: Floats  # the greatest benefit base
+    fee_ratios: Floats  # NaN for a policy at issue that has none
+    lives: Floats
+
+    def some(self, rows: Rows) -> "Work":
+        own = {name: each[rows] for name, each in vars(self).items() if name not in ("inputs", "lives")}
+        return Work(**own, inputs=some_rows(self.inputs, rows), lives=self.lives)
 
     @property
-    def figures(self) -> list[str]:
-        return ["liability", *FIGURES, "market_risk_benefit", *self.bumps.names]
-
-    def digest(self) -> bytes:
-        scenarios = self.scenarios
-        found = hashlib.sha256(repr((__version__, self.bumps, self.by_scenario, scenarios.paths)).encode())
-        for array in (scenarios.prices, scenarios.discounts, scenarios.fund_map, scenarios.volatilities):
-            found.update(np.ascontiguousarray(array).data)
-        return found.digest()
-
-
-@dataclass(frozen=True, eq=False)
-class Work:
-    cases: tuple[Case, ...]
-    arrays: dict[str, Any]  # as the core names them
-    annuities: Floats  # by policy, shift of interest and income guarantee
-    products: NDArray[np.int64]
-    product_count: int
-    fee_ratios: Floats  # NaN for a policy at issue that has none
-    discounts: Floats  # by shift of interest and month, for installments to heirs
+    def months(self) -> Rows:
+        return (self.inputs["final"] - self.inputs["elapsed"]).astype(np.int64)
 
     def digest(self, shared: bytes) -> str:
         """Of all that its answer depends on."""
-        found = hashlib.sha256(shared + repr((self.cases, self.product_count)).encode())
-        for array in (*self.arrays.values(), self.annuities, self.products, self.fee_ratios, self.discounts):
-            found.update(repr(array.shape).encode() + array.tobytes())
+        found = hashlib.sha256(shared)
+        for name, array in (vars(self) | self.inputs).items():
+            found.update(b"" if name == "inputs" else repr((name, array.shape)).encode() + array.tobytes())
         return found.hexdigest()
 
 
-def _unseen(work: Work, shared: Shared) -> Floats:
-    """For each policy and each of `shared.figures`, the allowance for claims too rare for any path to have met."""
-    arrays, scenarios = work.arrays, shared.scenarios
-    (which, _, months, _), holdings = arrays["terms"].T, arrays["holdings"]
-    volatility = (holdings * scenarios.volatilities[arrays["funds"]]).sum(axis=1) / np.maximum(
-        holdings.sum(axis=1), 1e-200
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Policies that run one schedule. Under a blend, each is in a batch for every part."""
+
+    compiled: Compiled
+    number: int  # of the part
+    rows: Rows
+    work: Work
+
+    @property
+    def part(self) -> Part:
+        return self.compiled.parts[self.number]
+
+
+def batches_of(work: Work, shared: Shared) -> Iterator[Batch]:
+    for index in np.unique(work.products).tolist():
+        for compiled, rows in shared.products[index].variants.sort_out(
+            work.inputs, np.flatnonzero(work.products == index)
+        ):
+            if isinstance(compiled, InputError):  # the reader has left out such rows
+                raise compiled
+            own = work.some(rows)
+            for number, part in enumerate(compiled.parts):
+                weights = own.weights * for_policies(part.weight, own.inputs)
+                yield Batch(compiled, number, rows, replace(own, weights=weights))
+
+
+def run(batches: Sequence[Batch], shared: Shared, threads: int, progress: Progress = None) -> _core.BlockSums:
+    works = [batch.work for batch in batches]
+    inputs = [batch.compiled.core_inputs(batch.work.inputs) for batch in batches]
+    width = max(each.shape[1] for each in inputs)
+    funds, holdings = (np.concatenate([getattr(work, name) for work in works]) for name in ("funds", "holdings"))
+    main_funds = funds[np.arange(len(funds)), holdings.argmax(axis=1)]
+    policies = _core.Policies(
+        products=np.repeat(np.arange(len(works)), list(map(len, inputs))),
+        elapsed=np.concatenate([work.inputs["elapsed"] for work in works]),
+        months=np.concatenate([work.months for work in works]),
+        volatilities=np.take(shared.scenarios.index_factors, shared.scenarios.fund_map.argmax(axis=1)[main_funds]),
+        weights=np.concatenate([work.weights for work in works]),
+        inputs=np.concatenate([np.pad(each, ((0, 0), (0, width - each.shape[1]))) for each in inputs]),
+        funds=funds,
+        holdings=holdings / UNIT,
+        fund_fees=np.concatenate([work.fund_fees for work in works]),
+        lives=works[0].lives,
     )
-    is_base, sizes = np.zeros((len(work.cases), arrays["states"].shape[1])), []
-    for k, case in enumerate(work.cases):
-        program = model_of(case).program
-        is_base[k, [slot for name, (slot, _) in program.balances.items() if name.endswith(".base")]] = 1
-        fees = any(name.endswith(".fees") for name in program.columns)
-        cost = any(name.endswith(".cost") for name in program.columns)
-        charged = "charge" in program.columns
-        greeks = [(cost or fees) * GREEK_SIZES[name.partition("_")[0]] for name in shared.bumps.names]
-        sizes.append([cost or fees, cost, _FEE_SIZE * fees, _FEE_SIZE * (fees or charged), cost, *greeks])
-    base = UNIT * arrays["weights"] * (arrays["states"] * is_base[which]).max(axis=1)
-    allowance = base * rare_event_allowance(volatility**2 * months / 12, scenarios.paths)
-    return np.asarray(allowance[:, None] * np.array(sizes)[which])
-
-
-def value_work(work: Work, shared: Shared, threads: int, progress: Callable[[float], object] | None = None) -> Answer:
-    """Each policy's error, fee ratio and `shared.figures`; and sums by product, month and scenario."""
-    scenarios = shared.scenarios
-    bumps = shared.bumps.for_core(scenarios.fund_map, scenarios.months, work.discounts)
-    found = _core.value_portfolio(
-        [for_core(case) for case in work.cases],
-        **work.arrays,
-        annuities=work.annuities[:, shared.bumps.shifts],
-        prices=scenarios.prices,
-        paths=scenarios.paths,
-        discounts=scenarios.discounts,
-        bumps=bumps,
-        by_scenario=shared.by_scenario,
+    return _core.value_portfolio(
+        [batch.compiled.for_core(shared.sums)[batch.number] for batch in batches],
+        policies,
+        *shared.for_core(),
+        scenario_figures=len(shared.by_scenario),
+        derivatives=True,
         threads=threads,
         progress=progress,
     )
-    count = len(work.products)
-    sums, figures = (UNIT * each.reshape(count, -1, _core.GROUPS) for each in (found.liabilities, found.figures))
-    sums[:, 1:] = (sums[:, 1:] - sums[:, :1]) / shared.bumps.steps[:, None]
-    cost, _, fees = figures.transpose(1, 0, 2)
+
+
+def _with_worst_start(batch: Batch, shared: Shared, threads: int, progress: Progress) -> Batch:
+    """Each policy tries every start that is left to it, on the block's own paths."""
+    if batch.part.latest_start is None:
+        return batch
+    work, step = batch.work, batch.part.draft.timeline.withdrawal_step
+    plain = replace(shared, sets=shared.sets[:1], bumps=Bumps(), profit=True, by_scenario=())
+    latest = np.minimum(12 * for_policies(batch.part.latest_start, work.inputs), work.inputs["final"])
+    date = (work.inputs["elapsed"] // step + 1) * step
+    starts, least = date / 12, np.full(len(date), np.inf)
+    while (rows := np.flatnonzero(date <= latest + ROUNDING)).size:
+        tried = replace(work, inputs=work.inputs | {"start": date / 12}).some(rows)
+        found = run([replace(batch, work=tried)], plain, threads, progress).figures
+        values = found.reshape(len(rows), -1, _core.GROUPS)[:, plain.sums.index("insurer_npv")].sum(axis=1)
+        worse = values < least[rows]
+        starts[rows[worse]], least[rows[worse]] = date[rows[worse]] / 12, values[worse]
+        date = date + step
+    return replace(batch, work=replace(work, inputs=work.inputs | {"start": starts}))
+
+
+def _sizes(batch: Batch, shared: Shared) -> list[float]:
+    """What a rare path does to each figure, beside what it does to claims."""
+    columns = batch.part.program.columns
+    cost, fees = (any(name.endswith(end) for name in columns) for end in (".cost", ".fees"))
+    sizes = {"guarantee_cost": cost, "market_risk_benefit": cost, "rider_fees": _FEE_SIZE * fees}
+    sizes |= {
+        name: _FEE_SIZE * (name in columns or (name == "fees" and (fees or "charge" in columns))) for name in _FEES
+    }
+    sizes |= {
+        x: (x in columns) * (_FEE_SIZE if x.endswith("fees") else 1) for x in shared.sums if x.startswith("riders")
+    }
+    return [sizes.get(name, (cost or fees) * GREEK_SIZES.get(name.partition("_")[0], 1.0)) for name in shared.figures]
+
+
+def _unseen(batch: Batch, shared: Shared) -> Floats:
+    """For each policy and each of `shared.figures`, the allowance for claims too rare for any path to have met."""
+    work, scenarios = batch.work, shared.scenarios
+    risk = (work.holdings * scenarios.volatilities[work.funds]).sum(axis=1)
+    volatility = risk / np.maximum(work.holdings.sum(axis=1), 1e-200)
+    allowance = work.weights * work.bases * rare_event_allowance(volatility**2 * work.months / 12, scenarios.paths)
+    return np.outer(allowance, _sizes(batch, shared))
+
+
+def value_work(work: Work, shared: Shared, threads: int, progress: Progress = None) -> Answer:
+    """Each policy's error, fee ratio and `shared.figures` but the shocks; and sums by product, year and scenario."""
+    batches = [_with_worst_start(batch, shared, threads, progress) for batch in batches_of(work, shared)]
+    found, first = run(batches, shared, threads, progress), 0
+    count, paths, names = len(work.products), shared.scenarios.paths, shared.figures
+    by_group, unseen = np.zeros((count, len(names), _core.GROUPS)), np.zeros((count, len(names)))
+    sums, moved = (each.reshape(len(found.in_force), -1, _core.GROUPS) for each in (found.figures, found.liabilities))
+    benefit = names.index("market_risk_benefit")
+    for batch in batches:
+        own, first = slice(first, first + len(batch.rows)), first + len(batch.rows)
+        by_group[batch.rows, :benefit] += UNIT * sums[own]
+        for k, weights in enumerate([*shared.bumps.greeks.values(), *shared.bumps.shocks.values()], benefit + 1):
+            by_group[batch.rows, k] += UNIT * sum(x * (moved[own, move] - moved[own, 0]) for move, x in weights.items())
+        unseen[batch.rows] += _unseen(batch, shared)
+    cost, fees = (by_group[:, names.index(name)] for name in ("guarantee_cost", "fees"))
     at_issue = np.clip(cost.sum(axis=1) / np.maximum(fees.sum(axis=1), 1e-200), 0.0, 1.0)
     ratios = np.where(np.isnan(work.fee_ratios), at_issue, work.fee_ratios)
-    benefit = cost - ratios[:, None] * fees
-    by_group = np.concatenate([sums[:, :1], figures, benefit[:, None], sums[:, 1:]], axis=1)
-    by_product = np.zeros((work.product_count, *by_group.shape[1:]))
-    np.add.at(by_product, work.products, by_group)
-    means, errors = group_means(by_group, scenarios.paths)
-    unseen, unseen_by_product = _unseen(work, shared), np.zeros(by_product.shape[:2])
-    np.add.at(unseen_by_product, work.products, unseen)
+    by_group[:, benefit] = cost - ratios[:, None] * fees
+    by_product, unseen_by_product = (np.zeros((len(shared.products), *each.shape[1:])) for each in (by_group, unseen))
+    for index in np.unique(work.products):
+        by_product[index], unseen_by_product[index] = (
+            x[work.products == index].sum(axis=0) for x in (by_group, unseen)
+        )
+    means = by_group[:, : len(names) - len(shared.bumps.shocks)].sum(axis=-1) / paths
+    by_year = UNIT * found.by_year.reshape(-1, len(shared.sums))
     return {
-        "policies": np.column_stack([stated_error(errors[:, 0], unseen[:, 0]), ratios, means]),
+        "policies": np.column_stack([stated_error(group_means(by_group[:, 0], paths)[1], unseen[:, 0]), ratios, means]),
         "unseen_by_product": unseen_by_product,
         "by_product": by_product,
-        "by_month": UNIT * found.by_month,
-        "by_scenario": UNIT * found.by_scenario,
+        "by_year": by_year,
+        "by_scenario": UNIT * found.by_scenario.reshape(len(by_year), 2, len(shared.by_scenario), paths),
     }
 
 

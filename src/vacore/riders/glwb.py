@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from vacore import _core
+from vacore._support.formulas import as_float
 from vacore._support.units import Mask, step_values
 from vacore._support.validation import CHARGE, SHARE, YEARS, field, flag, one_of, refuse, steps, table, whole
 from vacore.inputs.rider import Rider, WithdrawalRider
@@ -95,9 +96,10 @@ class GlwbRules(AllowanceRules):
         self.level_rules = self.rules
         self.rates = step_values(rider._rate_steps, draft.timeline.ages)
         fixed, now = self._opening_rates()
+        shared = draft.timeline.shared
         if fixed and not draft.case._reenters:
             self.rates = np.full(draft.timeline.periods, fixed)
-        elif len({fixed, *self.rates.tolist()} - {0.0}) > 1:
+        elif isinstance(rider.rate, tuple) if shared else len({fixed, *self.rates.tolist()} - {0.0}) > 1:
             self.fixed_rate = draft.program.slot(fixed, money=False, anew=0.0, name="glwb.rate")
         if rider.allowance_lowers_base:
             self.level_rules = Base(
@@ -147,7 +149,7 @@ class GlwbRules(AllowanceRules):
         matters = isinstance(self.rider.rate, tuple) or self.rider.allowance_lowers_base
         first = opening.first_withdrawal("it fixes the glwb's rate" if matters else None)
         fixed = 0.0 if first is None else float(step_values(bands, line.age_at_issue + first))
-        return fixed, fixed or float(step_values(bands, line.age_at_issue + line.elapsed))
+        return fixed, fixed or as_float(step_values(bands, line.age_at_issue + line.elapsed))
 
     def _opening_level(self, fixed: float) -> float:
         if not fixed:
@@ -185,4 +187,5 @@ class GlwbRules(AllowanceRules):
         return super().around_ratchet(phase, when) if self._bonus is None else self._bonus.restarting(phase, when)
 
     def at_term(self) -> _core.Guarantee:
-        return self.life_income(self.dates_a_year, float(self.rates[-1]), base=self.level, fixed_rate=self.fixed_rate)
+        rate = self._draft.timeline.at_term(self.rates)
+        return self.life_income(self.dates_a_year, rate, base=self.level, fixed_rate=self.fixed_rate)

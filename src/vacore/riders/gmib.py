@@ -50,5 +50,5 @@ class GmibRules(RiderRules):
 
     def at_term(self) -> _core.Guarantee:
         years, alive = self._draft.survival_after_term(1, self.name)
-        factor = self.rider.annuity_factor or float(alive @ np.exp(-(self.rider.annuity_rate or 0.0) * years))
-        return self.life_income(1, 1 / factor)
+        factor = self.rider.annuity_factor or np.sum(alive * np.exp(-(self.rider.annuity_rate or 0.0) * years))
+        return self.life_income(1, 1 / np.maximum(factor, 1.0))

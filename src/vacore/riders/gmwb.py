@@ -104,7 +104,7 @@ def _yearly_rates(gmwb: GMWB, timeline: Timeline, start: float = 0.0) -> Floats:
         if timeline.continuous:
             share = timeline.share_after(max(time, start)) / np.maximum(timeline.share_after(start), 1e-300)
         else:
-            share = timeline.on_or_after(time).astype(float)
+            share = 1.0 * timeline.on_or_after(time)
         rates = rates * (1.0 - share) + rate * share
     return rates
 
@@ -188,9 +188,9 @@ class GmwbRules(AllowanceRules):
             whole_base = self.rider.withdrawal_limit == "base"
             return self.offer(_core.Payout.charged_base if whole_base else _core.Payout.allowance)
         line = self._draft.timeline
-        later = replace(line, dates=line.dates[-1] + np.arange(0, int(LONGEST * line.frequency), line.withdrawal_step))
-        amounts = _yearly_rates(self.rider, later) / self.dates_a_year
-        worth, loadings = self._draft.after_term(later.times - later.times[0], amounts)
+        after = np.arange(0, int(LONGEST * line.frequency), line.withdrawal_step)
+        amounts = _yearly_rates(self.rider, replace(line, dates=line.at_term(line.dates) + after)) / self.dates_a_year
+        worth, loadings = self._draft.after_term(after / line.frequency, amounts)
         interest = {"worth": worth, "score": self._draft.market.rate_score, "loadings": loadings}
         paid = np.append(0.0, np.cumsum(amounts))
         return self.offer(_core.Payout.installments, level=self.level, paid=paid, **interest)

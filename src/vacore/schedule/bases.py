@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from vacore import _core
+from vacore._support.formulas import as_float, ever
 from vacore._support.units import DAY, Mask
 from vacore._support.validation import refuse
 from vacore.inputs.rider import Rider
@@ -102,7 +103,7 @@ class Bases:
 
     def unit(self, when: Mask | bool = True) -> int:
         """For fixed amounts on these dates."""
-        self._unit_read |= when
+        self._unit_read |= ever(when)
         self._draft.program.matters_until(self.slot(UNIT), self._unit_read)
         return self.slots[UNIT]
 
@@ -128,7 +129,7 @@ class Bases:
     def _own(self, rider: Rider) -> Base:
         contract, opening, key = self._draft.contract, self._draft.opening, f"{rider.name}.base"
         ceiling = rider.base_cap and rider.base_cap / contract.premium
-        at_issue = min((rider.initial_base or contract.premium) / contract.premium, ceiling or np.inf)
+        at_issue = as_float(np.minimum((rider.initial_base or contract.premium) / contract.premium, ceiling or np.inf))
         initial = opening.money(key, at_issue, f"the contract has a {rider.name}")
         if ceiling and initial > ceiling * (1 + 1e-9):
             refuse(f"inforce.{key}", opening.given(key), f"it is above the base_cap of {rider.base_cap:g}; check both")
@@ -138,7 +139,7 @@ class Bases:
         else:  # within the allowance, every rule but pro rata is the dollar rule
             plain = Base(initial, "dollar" if self.withdraws and rider._allowance_lowers_base else None)
         users = (each for each in contract.riders.values() if rider.name == (each.shares_base or each.name))
-        if ceiling or any(each._moves_base for each in users):
+        if ceiling or self._draft.timeline.shared or any(each._moves_base for each in users):
             plain = replace(plain, apart=rider.name, ceiling=ceiling)
         return self.rising(plain, rider) if rider._base_rises else plain
 

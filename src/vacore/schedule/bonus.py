@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from vacore import _core
+from vacore._support.formulas import ever
 from vacore._support.units import LONGEST, Mask
 from vacore._support.validation import refuse
 from vacore.schedule.bases import Base, Bases
@@ -35,7 +36,7 @@ class Bonus:
             key = f"{rider}.bonus_years_left"
             left = self._years_left(key)
             self._clock = program.slot(float(left), money=False, anew=self._years, name=key)
-            starts = line.policy_years[self._restarts | draft.case._reenters]
+            starts = line.policy_years[ever(self._restarts) | draft.case._reenters]
             last = max(line.policy_years[0] - 1 + left, starts.max(initial=-LONGEST) + self._years)
             # A block's policies share this schedule, each with a clock of its own.
             self._dates = line.anniversaries()

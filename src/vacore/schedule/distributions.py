@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vacore import _core
+from vacore._support.formulas import entries
 from vacore._support.units import ROUNDING, Floats, Mask
 from vacore.schedule.bases import Base, Bases
 from vacore.schedule.draft import Draft
@@ -42,8 +43,8 @@ class Distributions:
         """By the owner's age on the last day that counts in each policy year."""
         case, line = self._draft.case, self._draft.timeline
         assert case.policyholder is not None
-        ages = np.floor(case.policyholder.age + years + (-ROUNDING if line.anniversary_first else ROUNDING)).astype(int)
-        divisors = _DIVISORS[np.clip(ages - _FIRST_AGE, 0, len(_DIVISORS) - 1)]
+        ages = np.floor(case.policyholder.age + years + (-ROUNDING if line.anniversary_first else ROUNDING))
+        divisors = entries(_DIVISORS, ages - _FIRST_AGE)
         return np.where(ages >= (case.contract.rmd_age or 0), 1 / divisors, 0.0)
 
     def allow(self, when: Mask, share: float, drawn: int) -> None:

@@ -1,9 +1,11 @@
 """What every part of the schedule is written from, and into."""
 
 from functools import singledispatch
+from typing import Any
 
 import numpy as np
 
+from vacore._support.formulas import Formula
 from vacore._support.units import Floats, Mask
 from vacore.errors import InputError
 from vacore.inputs.terms import Terms
@@ -33,10 +35,13 @@ class Draft:
     def up_to_age(self, age: float | None) -> Mask | bool:
         return True if age is None else self.timeline.ages <= age + 1e-9
 
+    @property
+    def _years_to_term(self) -> Any:
+        return self.timeline.at_term(self.timeline.times) - self.timeline.elapsed
+
     def after_term(self, years: Floats, amounts: Floats) -> tuple[Floats, Floats | float]:
         """The value at the term of the first 0, 1, 2, ... amounts paid so many years later, and their loadings."""
-        term = float(self.timeline.times[-1]) - self.timeline.elapsed
-        interest = interest_to(self.case, self.trial, term + np.append(years, 0.0))
+        interest = interest_to(self.case, self.trial, self._years_to_term + np.append(years, 0.0))
         extra, loadings = self.market.after_term(years)
         return np.append(0.0, np.cumsum(amounts * np.exp(interest[-1] - interest[:-1] - extra))), loadings
 
@@ -48,7 +53,7 @@ class Draft:
             raise InputError(
                 hint=f"a {what} pays for life, so give rates that go on until one is 1", key="policyholder.mortality"
             )
-        term = float(self.timeline.times[-1]) - elapsed
-        years = np.arange((left - term) * dates_a_year) / dates_a_year
+        term = self._years_to_term
+        years = np.arange((left if isinstance(term, Formula) else left - term) * dates_a_year) / dates_a_year
         alive = person._survival(elapsed, term + years)
-        return years, alive / alive[0]
+        return years, alive / np.maximum(alive[0], 1e-300)

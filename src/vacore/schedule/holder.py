@@ -12,7 +12,7 @@ from vacore.schedule.bases import Bases
 from vacore.schedule.draft import Draft
 from vacore.schedule.ledger import aim_weights
 from vacore.schedule.proceeds import Proceeds
-from vacore.schedule.program import NO_CAP, NONE
+from vacore.schedule.program import NO_CAP, NONE, until_last
 from vacore.schedule.rider_rules import AllowanceRules, RiderRules
 from vacore.schedule.step_ups import Waiver, step_up
 from vacore.schedule.surrender import SurrenderCharges
@@ -48,12 +48,12 @@ class Holder:
 
         self._charges = SurrenderCharges(draft, bases, restarts="reenter" in actions)
         can_be_charged = leaves or draft.case._can_exceed or "reenter" in actions
-        self._charged = can_be_charged and bool(self._charges.possible[self.dates].any())
+        self._charged = can_be_charged and bool((self._charges.possible & self.dates).any())
         self.drawn = NONE
 
     def charged_when_ending(self) -> bool:
-        possible = self._charges.possible
-        return bool(possible[-1] if self._draft.timeline.matures else possible.any())
+        line = self._draft.timeline
+        return bool((self._charges.possible & (line.last | (not line.matures))).any())
 
     def set_terms(self, charged_at_end: bool) -> None:
         """Fixes the allowance and the surrender charge for each date on which they can matter."""
@@ -180,8 +180,7 @@ class Holder:
         most = None if rider is None or self._free_share or self._bases.limits else rider.most_in_a_year
         if rider is None or most is None:
             # Once no surrender charge is left, only an allowance or a limit by the year still needs the total.
-            charge_left = np.cumsum(self._charges.possible[::-1])[::-1] > 0
-            when = self.withdraws & (charge_left | self._limited)
+            when = self.withdraws & (until_last(self._charges.possible) | self._limited)
             phase.add(_core.AddWithdrawal(total=self.drawn, level=NONE, cap=NO_CAP), when)
         else:
             phase.add(_core.AddWithdrawal(total=self.drawn, level=rider.level, cap=most), self.withdraws)

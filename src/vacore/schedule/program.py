@@ -8,11 +8,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vacore import _core
+from vacore._support.formulas import ever
 from vacore._support.units import Floats, Mask
 
 ACCOUNT = 0
 NONE = -1
 NO_CAP = 1e200
+
+
+def until_last(dates: Mask) -> Mask:
+    """Up to the last of these dates that any policy has."""
+    return np.cumsum(np.atleast_1d(ever(dates))[::-1])[::-1] > 0
 
 
 class Op(Protocol):
@@ -93,7 +99,7 @@ class Program:
 
     def matters_until(self, slot: int, read: Mask) -> None:
         """No rule reads it after the last of these dates, which saves a grid its axis."""
-        self.slots[slot].matters = np.cumsum(read[::-1])[::-1] > 0
+        self.slots[slot].matters = until_last(read)
 
     def signal(self) -> int:
         """A slot that one op sets and a later one reads, with no market step in between."""

@@ -1,4 +1,4 @@
-"""The one place where terms become ops and arrays. `resolve_on` is the order of events."""
+"""The one place where terms become ops and arrays. `write_events` is the order of events."""
 
 from collections.abc import Collection
 from contextlib import ExitStack
@@ -13,7 +13,7 @@ from vacore.schedule.bases import Bases
 from vacore.schedule.crediting import Segments
 from vacore.schedule.draft import Draft
 from vacore.schedule.fees import Fees
-from vacore.schedule.holder import holder_for
+from vacore.schedule.holder import Holder, holder_for
 from vacore.schedule.index_layout import IndexLayout
 from vacore.schedule.layout import GridLayout
 from vacore.schedule.market_rules import MarketRules, Steps
@@ -105,27 +105,22 @@ def _bonus_and_ratchet(draft: Draft, rises: Rises, riders: list[RiderRules]) -> 
     rises.guarantee_deferral()
 
 
-def resolve_on(
-    timeline: Timeline,
-    terms: Terms,
-    trial: Trial,
-    *,
-    real_world: bool = False,
-    tallied: bool = False,
-    discounted: bool = True,
-    account: float = 1.0,
-    riskless: bool = False,
-    merged: int = 1,
-    only: Collection[str] = (),
-) -> Model:
-    """A `real_world` schedule grows at the drift, and it or a `tallied` one counts what the holder does.
+@dataclass(frozen=True)
+class Events:
+    """What wrote a draft's ops."""
 
-    `account` scales the opening account. A `riskless` schedule is only for running on given returns. Up to
-    `merged` periods share a market step. The ledger keeps `only` the columns named, if any are.
-    """
-    draft = Draft(terms, trial, timeline, riskless=riskless)
-    program = draft.program
-    program.only = only
+    bases: Bases
+    rises: Rises
+    fees: Fees
+    holder: Holder
+    proceeds: Proceeds
+    segments: Segments | None  # whose own ops are still to be added
+    acted: int  # the step that follows the withdrawal
+
+
+def write_events(draft: Draft, account: float = 1.0) -> Events:
+    """The order of events. `account` scales the opening account."""
+    terms, timeline, program = draft.case, draft.timeline, draft.program
     segments = None if draft.contract.crediting is None else Segments(draft, draft.contract.crediting)
     bases = Bases(draft, withdraws=terms._can_withdraw, exceeds=terms._can_exceed)
     riders = [rules_for(rider, draft, bases) for rider in draft.contract.riders.values()]
@@ -143,7 +138,6 @@ def resolve_on(
     fees.take_from_account()
     if account != 1:
         program.opening.add(_core.BumpAccount(factor=account), timeline.dates == timeline.dates[0])
-    steps = draft.market.steps(trial, real_world=real_world, discounted=discounted).probed(trial.probe)
     fees.pay_policy_expense()
     rises.roll_up(each_date=True)
     if timeline.anniversary_first:
@@ -182,9 +176,36 @@ def resolve_on(
         rises.start_year()
     proceeds.add_deferral()
     holder.offer_choice()
+    return Events(bases, rises, fees, holder, proceeds, segments, acted)
+
+
+def resolve_on(
+    timeline: Timeline,
+    terms: Terms,
+    trial: Trial,
+    *,
+    real_world: bool = False,
+    tallied: bool = False,
+    discounted: bool = True,
+    account: float = 1.0,
+    riskless: bool = False,
+    merged: int = 1,
+    only: Collection[str] = (),
+) -> Model:
+    """A `real_world` schedule grows at the drift, and it or a `tallied` one counts what the holder does.
+
+    `account` scales the opening account. A `riskless` schedule is only for running on given returns. Up to
+    `merged` periods share a market step. The ledger keeps `only` the columns named, if any are.
+    """
+    draft = Draft(terms, trial, timeline, riskless=riskless)
+    program = draft.program
+    program.only = only
+    events = write_events(draft, account)
+    bases, fees, holder, proceeds, segments = events.bases, events.fees, events.holder, events.proceeds, events.segments
+    steps = draft.market.steps(trial, real_world=real_world, discounted=discounted).probed(trial.probe)
     outside_tax = proceeds.outside_tax() if discounted and not real_world else None
     if tallies.RUNNING_OUT.keys() & set(only):  # which is counted alone, and only on paths
-        tallies.count_running_out(draft, holder.withdraws, acted)
+        tallies.count_running_out(draft, holder.withdraws, events.acted)
     elif real_world or tallied:  # last, so that the schedule is otherwise the one that a policy was solved for
         tallies.count_actions(draft, holder.dates, holder.acts_from)
         main_base = next((bases.of(name) for name in draft.contract.riders), NONE)
@@ -200,7 +221,7 @@ def resolve_on(
     if household is not None:  # the fund moves outside wealth too, and that moves the holder
         variance = float(steps.stdev @ steps.stdev)
     step_ends = (
-        program.choice_dates | timeline.anniversaries() | rises.all_ratchet_dates | (premiums_due(draft) > 0)
+        program.choice_dates | timeline.anniversaries() | events.rises.all_ratchet_dates | (premiums_due(draft) > 0)
         if timeline.frequency >= 1
         else timeline.dates > 0
     )

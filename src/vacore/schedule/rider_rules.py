@@ -5,6 +5,7 @@ from functools import singledispatch
 from typing import Any
 
 from vacore import _core
+from vacore._support.formulas import Formula
 from vacore._support.units import Floats, Mask
 from vacore.inputs.rider import Rider, WithdrawalRider
 from vacore.schedule.bases import Base, Bases
@@ -63,6 +64,7 @@ class RiderRules:
 class AllowanceRules(RiderRules):
     """Of a withdrawal rider. Its yearly amount is a rate times a level."""
 
+    rider: WithdrawalRider
     level_rules: Base
     rates: Floats  # a year, on each date
     fixed_rate = NONE
@@ -110,7 +112,8 @@ class AllowanceRules(RiderRules):
     def most_in_a_year(self) -> float | None:
         """The most that a year's allowances can come to, as a share of the level before its roll-up, if known."""
         parts, contract = self.rules.parts + self.level_rules.parts, self._draft.contract
-        if contract.rmd_age or contract.later_premiums or any(part.each_date or 0 < part.ratchet < 1 for part in parts):
+        within_year = any(part.each_date or 0 < part.ratchet < 1 for part in parts)
+        if within_year or contract.rmd_age or contract.later_premiums or isinstance(self._draft.timeline.last, Formula):
             return None
         rise, simple = max(part.roll_up for part in parts), any(part.simple for part in parts)
         fixed = 0.0 if self.fixed_rate == NONE else self._draft.program.slots[self.fixed_rate].initial

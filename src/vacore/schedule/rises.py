@@ -5,6 +5,7 @@ from functools import reduce
 import numpy as np
 
 from vacore import _core
+from vacore._support.formulas import as_float
 from vacore._support.units import Floats, Mask
 from vacore.schedule.bases import Base, Bases
 from vacore.schedule.draft import Draft
@@ -29,11 +30,11 @@ class Rises:
         track, frequency = base.rolled_up or base, self._line.frequency
         if not track.each_date:
             return track.roll_up
-        return track.roll_up / frequency if track.simple else float((1 + track.roll_up) ** (1 / frequency) - 1)
+        return track.roll_up / frequency if track.simple else as_float((1 + track.roll_up) ** (1 / frequency) - 1)
 
     def factors(self, base: Base) -> Floats:
         """About what the roll-up multiplies the base by on each date."""
-        return np.asarray(1 + self.roll_up_rate(base) * self.roll_up_dates(base))
+        return 1 + self.roll_up_rate(base) * self.roll_up_dates(base)
 
     def ratchet_dates(self, base: Base) -> Mask:
         on_dates = self._line.anniversaries(base.ratchet or 1) & self.open

@@ -16,7 +16,7 @@ from vacore.schedule.timeline import date_number
 class SurrenderCharges:
     def __init__(self, draft: Draft, bases: Bases, *, restarts: bool) -> None:
         self._draft, self._bases, line, charge = draft, bases, draft.timeline, draft.contract.surrender_charge
-        self._by_year = by_year = np.array([*charge, 0.0] if isinstance(charge, tuple) else [charge])
+        self._by_year = by_year = np.array([*charge, 0.0]) if isinstance(charge, tuple) else np.atleast_1d(charge)
         restarts = restarts and len(by_year) > 1 and bool(by_year.any())
         periods = line.dates - self._bought_on(needed=restarts)
         self.clock = self._premium = NONE
@@ -36,7 +36,7 @@ class SurrenderCharges:
 
     def _rates_after(self, periods: NDArray[np.int64]) -> Floats:
         years = (periods / self._draft.timeline.frequency + ROUNDING).astype(int)
-        return np.asarray(self._by_year[np.clip(years, 0, len(self._by_year) - 1)])
+        return self._by_year[np.clip(years, 0, len(self._by_year) - 1)]
 
     def _add_layers(self) -> None:
         """A premium is paid last on its date, so it can first be charged on the next."""

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +25,7 @@ class Timeline:
     fee_step: int
     age_at_issue: float
     anniversary_first: bool = False  # then what the holder does on an anniversary belongs to the new policy year
+    shared: bool = False  # by many policies, so it keeps apart all the balances that one of them could need
 
     @property
     def periods(self) -> int:
@@ -59,6 +61,9 @@ class Timeline:
     def last(self) -> Mask:
         return np.asarray(self.dates == self.dates[-1])
 
+    def at_term(self, by_period: Any) -> Any:
+        return by_period[-1].item()
+
     @cached_property
     def before_term(self) -> Mask:
         return ~(self.last & self.matures)
@@ -76,7 +81,7 @@ class Timeline:
 
     def anniversaries(self, years: float = 1) -> Mask:
         """Every so many years from issue, which may be a part of one."""
-        return self.every(max(round(round(self.frequency) * years), 1))
+        return self.every(max(int(round(round(self.frequency) * years)), 1))  # noqa: RUF046
 
     @cached_property
     def withdrawal_years(self) -> NDArray[np.int64]:
