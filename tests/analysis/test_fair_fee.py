@@ -8,6 +8,8 @@ from scipy.optimize import brentq
 from scipy.special import ndtr
 
 import vacore as va
+from vacore.engines.grid import Grid
+from vacore.engines.ladder import GUESS, ROUGH
 
 GMAB = va.Case(
     contract=va.Contract(premium=100, term=10, gmab=va.GMAB()), market=va.BlackScholes(rate=0.03, volatility=0.2)
@@ -39,6 +41,42 @@ def test_a_rough_grid_does_not_report_its_own_root_as_another():
     npvs = va.npv_curve(case, fees=[found.fee - found.error, found.fee + found.error]).columns.insurer_npv
     assert npvs[0] < 0 < npvs[1]
     assert not [root for root in found.other_roots if root < 1.5 * found.fee]
+
+
+def searched(monkeypatch, case, guess=lambda figures: figures):
+    """The fair fee and the level of each solve on the way. `guess` changes what the coarsest mesh gives."""
+    levels, solve = [], Grid._solve
+
+    def spy(self, trial, level, *args, **options):
+        levels.append(level)
+        figures, policy = solve(self, trial, level, *args, **options)
+        return guess(figures) if level == GUESS else figures, policy
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Grid, "_solve", spy)
+        return va.fair_fee(case), levels
+
+
+@pytest.mark.parametrize(
+    "guess", [lambda figures: figures + 0.004, lambda figures: figures - 1, lambda figures: -figures]
+)
+def test_a_guess_spares_rough_solves_and_a_bad_one_does_not_move_the_fee(monkeypatch, guess):
+    case = GMWB.updated(OPTIMAL | {"contract.frequency": 6})
+    found, levels = searched(monkeypatch, case)
+    assert GUESS in levels
+    assert levels.count(ROUGH) == 2
+    misled, _ = searched(monkeypatch, case, guess)
+    assert misled.converged
+    assert misled.fee == pytest.approx(found.fee, abs=found.error + misled.error)
+
+
+def test_a_loose_search_over_many_dates_stays_on_stable_meshes(monkeypatch):
+    # One level coarser along the account, this guarantee appears to cost twenty premiums.
+    classic = {"contract.gmwb.reduction": "dollar", "contract.gmwb.withdrawal_limit": "base"}
+    case = GMWB.updated(OPTIMAL | classic | {"contract.frequency": 24, "numerics.accuracy": 1e-3})
+    found, levels = searched(monkeypatch, case)
+    assert max(levels) == 1
+    assert found.fee == pytest.approx(0.013801, abs=found.error)  # as found at the default accuracy
 
 
 def gmab_root(target="insurer_npv", charge=0.0, volatility=0.2):

@@ -1,7 +1,7 @@
 """The search for the smallest fee that is enough.
 
 It is found on an engine's roughest setting and then corrected by one accurate valuation. Where that does not settle,
-as at a jump, the search itself is repeated on finer settings.
+as at a jump, the search itself is repeated on finer settings. On a large grid a still coarser mesh says where to start.
 """
 
 import itertools
@@ -15,7 +15,9 @@ from vacore._support.roots import Crossing, bracket_first, bracket_rising, narro
 from vacore._support.units import Floats
 from vacore.behaviors.optimal import WorstCase
 from vacore.engines.grid import Grid
+from vacore.engines.grid_plan import LevelFailed
 from vacore.engines.job import Estimate, Job, sample, shortfall
+from vacore.engines.ladder import GUESS, ROUGH
 from vacore.engines.mixed import Mixed
 from vacore.engines.selection import choose_engine, is_one_grid
 from vacore.schedule.ledger import CASH_FLOWS
@@ -28,6 +30,8 @@ _FINE_SCAN_RATIO = 1.1  # under a fee barrier
 _SLOPE_ERROR = 0.05  # of a slope taken on the roughest setting, as a share of it
 _LARGEST_CORRECTION = 1e-4
 _QUICK_SCAN = 1e8  # the work of a valuation that can be repeated a hundred times
+_WORTH_A_GUESS = 2e7  # the least work of a rough valuation, of which a guess's may be a third
+_CLOSENESS = {GUESS: 30.0, ROUGH: 6.0}  # to a level's own root, in multiples of the fee's accuracy
 _OTHER_ROOTS_WITHIN = 12  # times the first
 _STEEPEST = 200.0  # a rise of more premiums than this for each unit of fee is a jump
 _ROUNDING = 1e-12
@@ -80,6 +84,7 @@ class FeeSearch:
         # Under a fee barrier the gap can swing several times, and narrow windows of lapses move it.
         self._swings = not self._rises and any(r.fee_barrier for each in cases for r in each.contract.riders.values())
         self._rough_root = 0.0
+        self._foreseen: Floats | None = None  # the change from the rough level to the first, as the guess's mesh has it
         self._on_grid = subject.on_grids if isinstance(subject, Mixed) else is_one_grid(self._engine)
         self._rough = 1 if self._swings and self._engine.work(1) < _QUICK_SCAN else -(self._on_grid and self._rises)
 
@@ -160,10 +165,10 @@ class FeeSearch:
             figure = "fees" if self._rider == "charge" else f"riders.{self._rider}.fees"
             return max(float(self._sample(fee, level)[self._job.names.index(figure)]), _ROUNDING) / fee
 
-        width = self.accuracy / (16 if near else 4)
+        width = self.accuracy * (_CLOSENESS[GUESS] if level == GUESS else 1 / 16 if near else 1 / 4)
         # A closed form is so quick and so smooth that its root is found outright.
         closeness = self.accuracy * (
-            1e-5 if self._engine.name == "analytic" else 0.3 if near else 6 if level < 0 else 2
+            1e-5 if self._engine.name == "analytic" else 0.3 if near else _CLOSENESS.get(level, 2.0)
         )
         if self._rises:
             start = min(near or FIRST_FEE, self._max_fee)
@@ -186,6 +191,35 @@ class FeeSearch:
         crossing = narrow(gap, *bracket, width=min(width, closeness), height=slope * closeness)
         rise = gap(crossing.at) - gap(crossing.at - crossing.width) if crossing.width else 0.0
         return crossing if rise > max(_STEEPEST * crossing.width, self.accuracy) else Crossing(crossing.at, 0.0)
+
+    def _from_guess(self) -> Crossing | None:
+        """The rough level's root in about two valuations, where a much cheaper mesh leads straight to it."""
+        work = self._engine.work(ROUGH) if self._rough == ROUGH else 0.0
+        if work < _WORTH_A_GUESS or self._engine.work(GUESS) > work / 3:
+            return None
+        try:
+            if (guess := self._crossing(GUESS)) is None or guess.at == 0:
+                return None
+            figures = self._sample(guess.at, GUESS)
+            finer = self._engine.finer_guess(self._trial(guess.at)) if isinstance(self._engine, Grid) else None
+        except LevelFailed:
+            return None
+        tried = (fee for fee, at in self._samples if at == GUESS and fee != guess.at)
+        other = min(tried, key=lambda fee: abs(fee - guess.at))
+        if not (slope := self._sum(self._sample(other, GUESS) - figures) / (other - guess.at)) > 0:
+            return None
+        # Starting a little above the guess leaves two fees far enough apart to give the rough level's own slopes.
+        start = min(1.02 * (guess.at - self._gap(figures) / slope), self._max_fee)
+        close = _CLOSENESS[ROUGH] * self.accuracy
+        root = (
+            secant(lambda fee: self._gap(self._sample(fee, ROUGH)) / slope, start, self._max_fee, close)
+            if start > 0
+            else None
+        )
+        if root is None:
+            return None
+        self._foreseen = None if finer is None else finer - figures
+        return Crossing(root, 0.0)
 
     def _slopes(self, fee: float, level: int) -> Floats:
         """Of every figure, from fees already tried if they lie far enough off for noise not to matter."""
@@ -227,6 +261,28 @@ class FeeSearch:
             fee, slopes = fee - gap / slope, own
         return fee, slopes
 
+    def _moves_up(self, change: Floats, tolerances: Floats) -> bool:
+        moved = isinstance(self._engine, Grid) and self._engine.expect(change, tolerances)
+        if moved:
+            self._samples = {key: figures for key, figures in self._samples.items() if key[1] < 0}
+        return moved
+
+    def _opened(self, fee: float, slope: float, doubt: Floats) -> float:
+        """A grid's estimate starts from its first level's figures at this fee, unless either is too far off."""
+        tolerances, rough, change = self._tolerances(slope), self._sample(fee, self._rough), self._foreseen
+
+        def stepped(step: float) -> float:
+            return fee + step if 0 < fee + step < self._max_fee else fee
+
+        early = False
+        # Only the gap's change is trusted, since near-ties move its parts about on the guess's mesh.
+        if change is not None and (early := self._moves_up(change * (self._weights != 0), tolerances)):
+            fee = stepped(-self._gap(rough + change) / slope)
+        first = self._sample(fee, max(self._rough, 0))
+        moved = not early and self._moves_up(first - rough, tolerances)
+        step = -self._gap(first) / slope
+        return stepped(step) if moved or shortfall(doubt * abs(step), tolerances) > 0.2 else fee
+
     def _corrected(self, fee: float) -> Found | None:
         """Newton steps on accurate values with the rough slope, or None if they do not settle."""
         slopes = self._slopes(fee, self._rough)
@@ -236,17 +292,8 @@ class FeeSearch:
         tolerances, doubt = self._tolerances(slope), self._doubt(fee, slopes)
         rough_fee, rough, rough_slopes = fee, self._sample(fee, self._rough), slopes
         flows = np.isin(self._job.names, CASH_FLOWS)
-        if self._on_grid:  # whose estimate then starts from this level's figures, unless the fee is too far off
-            first = self._sample(fee, max(self._rough, 0))
-            step = -self._gap(first) / slope
-            moved = isinstance(self._engine, Grid) and self._engine.expect(
-                first - self._sample(fee, self._rough), tolerances
-            )
-            if moved:
-                self._samples = {key: figures for key, figures in self._samples.items() if key[1] < 0}
-            far = shortfall(doubt * abs(step), tolerances) > 0.2
-            fee += step * ((moved or far) and 0 < fee + step < self._max_fee)
-            fee, slopes = self._climbed(fee, slopes)
+        if self._on_grid:
+            fee, slopes = self._climbed(self._opened(fee, slope, doubt), slopes)
             tolerances = self._tolerances(slope := self._sum(slopes))
         for attempt in range(self._on_grid, 4):
             # The first estimate is the quickest there is. It often serves, and else brings the fee close.
@@ -310,7 +357,7 @@ class FeeSearch:
         return NotFound(best, gaps[best])
 
     def run(self) -> Found | NotFound:
-        crossing = self._crossing(self._rough)
+        crossing = self._from_guess() or self._crossing(self._rough)
         if crossing is None:
             best = self._best_tried()
             # A near miss may be the rough setting's own error.

@@ -12,7 +12,7 @@ from vacore._support.units import Floats
 from vacore.engines.budget import MOST_WORK, QUICK_WORK
 from vacore.engines.grid_plan import SMALLER, LevelFailed, PlannedGrid
 from vacore.engines.job import Estimate, Job, shortfall
-from vacore.engines.ladder import ACCOUNT, Ladder, Levels, periods_merged, resolution, states_of
+from vacore.engines.ladder import ACCOUNT, GUESS, Ladder, Levels, periods_merged, resolution, states_of
 from vacore.engines.level_error import ROUNDING, level_errors
 from vacore.engines.replicates import FIRST_PATHS, Replicates, figure_weights_on_paths, picking
 from vacore.engines.utility import certain_wealth
@@ -132,6 +132,10 @@ class Grid(PlannedGrid):
         self._ladder.start_finer()
         return True
 
+    def finer_guess(self, trial: Trial) -> Floats:
+        """The figures on the mesh for a guess, but with the first level's nodes along the account."""
+        return self._exact(trial, GUESS, levels=(self._ladder[0][ACCOUNT], *self._ladder[GUESS][1:]))[0]
+
     def is_sketch(self, level: int) -> bool:
         return self._ladder.is_sketch(level)
 
@@ -179,7 +183,7 @@ class Grid(PlannedGrid):
                 weights=weights,
                 accounts=accounts,
                 starts=self._starts,
-                progress=job.reporter(f"grid, level {level + 1}"),
+                progress=job.reporter(f"grid, level {max(level + 1, 0)}"),
             ),
         )
         if not np.isfinite(solved.ledger).all() and level > 0:

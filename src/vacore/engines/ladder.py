@@ -12,11 +12,13 @@ from vacore.schedule.program import NONE
 
 Levels = tuple[int, ...]  # of the account, of time, and then of each of the plan's axes
 ACCOUNT, TIME = 0, 1
+ROUGH, GUESS = -1, -2  # the rungs below the first, for a search and for the point that it starts from
 _EXACT_TIME = 1  # the level at which every period has a market step of its own
 _SMALL_WORK = 1e7  # a grid whose usual second level is this cheap gains nothing from a coarser start
 _LARGE_WORK = 6e8
 _COARSE = -3  # the level of an axis whose kinks are thinned
 _COARSEST = -7  # at which an axis is one cubic
+_LEAST_STABLE = -1  # on a coarser account axis, a choice of amounts can compound the mesh's faults without bound
 _MANY_KINKS = 30
 _FEW_STATES = 4
 _LEFT_BEHIND = 0.25  # the least share of the accuracy that the axes which stop rising may use between them
@@ -143,10 +145,15 @@ class Ladder:
         return tuple(level + (axis in axes) for axis, level in enumerate(levels))
 
     def __getitem__(self, rung: int) -> Levels:
-        """Above the rungs that have been steered, every axis rises. Rung -1 is for a rough search."""
-        if rung < 0:
+        """Above the rungs that have been steered, every axis rises."""
+        if rung == GUESS:
+            account, time, *others = self[ROUGH]
+            pairs = zip(self._axes, others, strict=True)
+            return account, time, *(_COARSEST if axis.kinked else level for axis, level in pairs)
+        if rung == ROUGH:
             account, time, *others = self._usual_first or self._rungs[0]
-            return account - self.coarse, time, *(level - (_COARSE < level < 0) for level in others)
+            drops = self.coarse and (account > _LEAST_STABLE or not self._job.base_model.program.searches_amounts)
+            return account - drops, time, *(level - (_COARSE < level < 0) for level in others)
         levels = self._rungs[min(rung, len(self._rungs) - 1)]
         for _ in range(len(self._rungs), rung + 1):
             levels = self._raised(levels, [axis for axis in self._rising(levels) if not self._waits(levels, axis)])
