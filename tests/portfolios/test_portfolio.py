@@ -170,7 +170,7 @@ def test_a_rate_in_percent_and_an_empty_new_policy_are_bad_rows():
         ({"columns.base": "basis"}, "no column 'basis'"),
         ({"products.P.term": 5}, "comes from the file"),
         ({"products.P.gmab.fees": 0.01}, "products.P.gmab"),
-        ({"products.P.behavior.kind": "optimal"}, "products.P.behavior"),
+        ({"products.P.behavior.kind": "utility"}, "products.P.behavior"),
         ({"products.P.gmwb.rate": 0.05}, "inforce.gmwb.amount is missing"),
         (
             {"products.P.gmdb.shares_base": "gmab", "products.P.inforce": {"gmab": {"base": 1}, "gmdb": {"base": 2}}},

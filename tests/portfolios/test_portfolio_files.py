@@ -130,7 +130,9 @@ def test_dates_that_read_both_ways(expected):
         assert order in result.notes[0]
     with pytest.raises(va.InputError, match="date_order"):
         run(written("02/%m/%Y"))
-    assert_same(run(written("02/%m/%Y"), {"portfolio.date_order": "day_first"}), expected)
+    on_seconds = run(written("02/%m/%Y"), {"portfolio.date_order": "day_first"})
+    assert on_seconds.valuation_date == "2025-01-02"
+    assert on_seconds.policies.liability.tolist() == expected.policies.liability.tolist()
 
 
 def test_several_valuation_dates_are_noted():

@@ -15,7 +15,7 @@ from vacore.errors import InputError, shown
 from vacore.inputs.wording import Wording
 from vacore.schedule.holder import holder_for
 from vacore.schedule.program import ACCOUNT, NONE
-from vacore.schedule.rates import safe_growth
+from vacore.schedule.rates import period_interest
 
 # In the order that the core gives and takes them.
 _SEEN = ("time", "age", "surrender_charge", "account", "guarantee", "allowance", "started", "interest")
@@ -131,7 +131,7 @@ class CustomHolder(AnyRuleHolder):
     def _interest(self) -> dict[str, Any]:
         """Each date's rate is that of the period which follows it."""
         draft, line = self._draft, self._draft.timeline
-        known = np.log(safe_growth(draft.case, draft.trial, line)) + draft.market.extra_interest()
+        known = period_interest(draft.case, draft.trial, line) + draft.market.extra_interest()
         following = np.minimum(np.arange(1, line.periods + 1), line.periods - 1)
         rates = {"interest": known, "loading": draft.market.interest_loadings()}
         return {key: (each / line.lengths)[following] for key, each in rates.items()} | {

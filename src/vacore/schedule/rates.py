@@ -38,8 +38,12 @@ def interest_to(case: Terms, trial: Trial, times: Floats) -> Floats:
     return interest
 
 
+def period_interest(case: Terms, trial: Trial, timeline: Timeline) -> Floats:
+    return np.diff(interest_to(case, trial, np.append(0.0, timeline.times - timeline.elapsed)))
+
+
 def safe_growth(case: Terms, trial: Trial, timeline: Timeline) -> Floats:
-    return np.exp(np.diff(interest_to(case, trial, np.append(0.0, timeline.times - timeline.elapsed))))
+    return np.exp(period_interest(case, trial, timeline))
 
 
 def tax_rates(case: Terms, timeline: Timeline, key: str) -> Floats:
