@@ -16,18 +16,27 @@ constexpr FloatLanes kFloatOnes = [] {
 // `ahead` leads from these prices to the next that are needed, which are fetched meanwhile.
 VACORE_CLONES void add_up(std::span<const float> shares, const float* const* prices, std::ptrdiff_t ahead,
                           FloatLanes& sum) {
-  constexpr int kLine = 16;
-  for (int first = 0; first < kLanes; first += 4 * kLine) {
-    std::array<float, 4 * kLine> part{};  // few enough to stay in registers
-    for (std::size_t k = 0; k < shares.size(); ++k) {
-      const float share = shares[k];
-      const float* own = prices[k] + first;
-#pragma GCC unroll 64
-      for (int i = 0; i < 4 * kLine; ++i) part[i] += share * own[i];
-#pragma GCC unroll 4
-      for (int i = 0; i < 4 * kLine; i += kLine) __builtin_prefetch(own + ahead + i);
+  // Two funds to a pass, since passes are what the time goes on.
+  std::size_t k = shares.size() % 2;
+  if (k == 1) {
+    const float share = shares[0];
+    const float* own = prices[0];
+    FOR_EACH_BELOW(i, kLanes) sum[i] = share * own[i];
+  }
+  for (; k < shares.size(); k += 2) {
+    const float share = shares[k];
+    const float other_share = shares[k + 1];
+    const float* own = prices[k];
+    const float* other = prices[k + 1];
+    if (k == 0) {
+      FOR_EACH_BELOW(i, kLanes) sum[i] = share * own[i] + other_share * other[i];
+    } else {
+      FOR_EACH_BELOW(i, kLanes) sum[i] += share * own[i] + other_share * other[i];
     }
-    std::ranges::copy(part, sum.begin() + first);
+  }
+  for (k = 0; k < shares.size(); ++k) {
+#pragma GCC unroll 8
+    for (int i = 0; i < kLanes; i += 16) __builtin_prefetch(prices[k] + ahead + i);
   }
 }
 
@@ -104,13 +113,9 @@ VACORE_CLONES void pay_with_cash(const Paid& paid, const Block& block, const Lan
 VACORE_CLONES void grow(const FloatLanes& now, FloatLanes& last, double kept, double staying, const float* discounts,
                         Block& block) {
   double* account = block.account();
-  FloatLanes growth;
   FOR_EACH_BELOW(i, kLanes) {
-    growth[i] = now[i] / last[i];
+    account[i] *= kept * (now[i] / last[i]);
     last[i] = now[i];
-  }
-  FOR_EACH_BELOW(i, kLanes) {
-    account[i] *= kept * growth[i];
     block.weight[i] *= staying;
   }
   if (discounts != nullptr) FOR_EACH_BELOW(i, kLanes) block.weight[i] *= discounts[i];
@@ -166,7 +171,7 @@ void Walker::start(const Course& course, const Outlook& outlook, int path, bool 
   shares_.resize(opening_shares_.size());
   rows_.resize(opening_shares_.size());
   last_ = kFloatOnes;
-  per_discount_ = kOnes;
+  if (every_column) per_discounts_[reached_] = kOnes;
 }
 
 float Walker::share(std::size_t holding, int month) const {
@@ -177,8 +182,9 @@ float Walker::share(std::size_t holding, int month) const {
 const float* Walker::prices(std::size_t holding, int month) const {
   const Scenarios& scenarios = outlook_->scenarios;
   if (month == 0) return kFloatOnes.data();
-  return &scenarios.prices[((paths_ * scenarios.months + month - 1) * scenarios.funds + course_->holdings[holding].fund) *
-                           kLanes];
+  return &scenarios
+              .prices[((paths_ * scenarios.months + month - 1) * scenarios.funds + course_->holdings[holding].fund) *
+                      kLanes];
 }
 
 double Walker::discount(const Stride& stride, int month) const {
@@ -228,13 +234,14 @@ void Walker::sum_flows(const Stride& stride, FloatLanes& now) {
     sums.later = true;
   }
   if (stride.to == stride.from) now = last_;
-  if (reached != stride.to) add_funds(stride.to, stride.to + (reached > stride.from ? 1 : stride.to - stride.from), now);
+  if (reached != stride.to)
+    add_funds(stride.to, stride.to + (reached > stride.from ? 1 : stride.to - stride.from), now);
 }
 
 void Walker::glide(const Stride& stride) {
   FloatLanes now;
   sum_flows(stride, now);
-  Lanes per_discount;
+  Lanes& per_discount = per_discounts_[1 - reached_];
   if (every_column_) set_inverses(outlook_->discounts[stride.to], deflators(stride.to), per_discount);
   for (std::size_t k = 0; k < (every_column_ ? sums_.size() : fitted.of_liability); ++k) {
     const Sums& sums = sums_[k];
@@ -244,18 +251,18 @@ void Walker::glide(const Stride& stride) {
                     .funds = last_.data()};
     double* column = block.column(fitted.counted[k].column);
     if (every_column_) {
-      pay_with_cash(paid, block, per_discount_, per_discount, column, cash_[k]);
+      pay_with_cash(paid, block, per_discounts_[reached_], per_discount, column, cash_[k]);
     } else if (sums.later || sums.at_once != 0.0) {
       pay(paid, block, column);
     }
   }
-  if (every_column_) per_discount_ = per_discount;
+  reached_ = 1 - reached_;
   FloatLanes discounts;
   const bool random = deflators(0) != nullptr;
   if (random) multiply_and_divide(kFloatOnes.data(), deflators(stride.to), deflators(stride.from), discounts);
   grow(now, last_, stride.account, stride.weight * discount(stride, stride.to), random ? discounts.data() : nullptr,
        block);
-  if (stride.to > stride.from) set_factors(stride.to);
+  if (stride.to > stride.from && !outlook_->scenarios.factors.empty()) set_factors(stride.to);
 }
 
 void Walker::set_factors(int month) {
@@ -280,7 +287,7 @@ void Walker::act(const Stride& stride, Block& on) {
 }
 
 void Walker::collect(std::size_t counted, Lanes& present_value, Lanes& cash) {
-  move_out(block.column(fitted.counted[counted].column), per_discount_, cash_[counted], present_value, cash);
+  move_out(block.column(fitted.counted[counted].column), per_discounts_[reached_], cash_[counted], present_value, cash);
 }
 
 void Walker::liabilities(const Block& of, Lanes& sums) const {

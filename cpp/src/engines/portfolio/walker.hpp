@@ -65,9 +65,11 @@ class Walker {
   std::vector<float> shares_;
   std::vector<const float*> rows_;
   FloatLanes last_{};
-  Lanes per_discount_{};  // turns a present value into cash, on the date that has been reached
+  // Each turns a present value into cash: on the date that has been reached, and on the next.
+  std::array<Lanes, 2> per_discounts_{};
+  std::size_t reached_ = 0;
   std::vector<Sums> sums_;
-  std::vector<Lanes> cash_;  // what a column's cash exceeds its present value x `per_discount_` by
+  std::vector<Lanes> cash_;  // what a column's cash exceeds its present value x the first of those by
 };
 
 }  // namespace vacore::portfolio

@@ -60,6 +60,23 @@ VACORE_INLINE void take_same_fees_from_all(const TakeAccountFees& op, Block& blo
   }
 }
 
+// One pass, and no division.
+template <bool kWatched>
+VACORE_INLINE void take_one_base_fee(const Fee& fee, Block& block) {
+  const double rate = fee.rate[block.period];
+  const double* due = block.slot_or(fee.due, kOnes);
+  const double* base = block.slot(fee.base);
+  double* account = block.account();
+  double* fees = block.column(fee.fees);
+  FOR_EACH_LANE(i, block) {
+    const double owed = rate * due[i] * base[i];
+    const double held = account[i];
+    const double paid = block.mark<kWatched>(i, owed > held) ? held : owed;
+    account[i] = held - paid;
+    fees[i] += block.weight[i] * paid;
+  }
+}
+
 }  // namespace
 
 VACORE_CLONES void apply(const PayExpense& op, Block& block) {
@@ -132,6 +149,10 @@ void apply(const BumpAccount& op, Block& block) {
 }
 
 VACORE_CLONES void apply(const TakeBaseFees& op, Block& block) {
+  if (op.fees.size() == 1) {
+    block.watched ? take_one_base_fee<true>(op.fees[0], block) : take_one_base_fee<false>(op.fees[0], block);
+    return;
+  }
   Lanes owed;
   Lanes share_paid;
   block.fill(owed.data(), 0.0);
