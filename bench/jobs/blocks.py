@@ -9,13 +9,13 @@ from cases import EXAMPLES
 from timing import Row, best_time, in_process
 
 import vacore as va
+from vacore.analysis.greeks import KEY_RATES
 from vacore.portfolios.basis import load_basis
-from vacore.portfolios.bumps import Bumps
 from vacore.portfolios.lives import Lives
 from vacore.portfolios.output import write_table
 from vacore.portfolios.reader import Reader
-from vacore.portfolios.scenarios import make_scenarios
-from vacore.portfolios.work import Shared, value_work
+from vacore.portfolios.request import Request, prepare
+from vacore.portfolios.work import value_work
 
 BASIS = EXAMPLES / "portfolio-basis.toml"
 ONE_THREAD = {"numerics.threads": 1}
@@ -26,7 +26,8 @@ def _beside_numba() -> Iterator[Row]:
     from peers import numba_portfolio
 
     policies, basis = va.synthetic_policies(COUNT), load_basis(BASIS)
-    scenarios, lives = make_scenarios(basis), Lives(basis)
+    shared, lives = prepare(basis, Request()), Lives(basis)
+    scenarios = shared.scenarios
     prices = np.concatenate(scenarios.prices, axis=-1).transpose(2, 0, 1)[: scenarios.paths].astype(float)
     growth = np.ascontiguousarray(prices / np.concatenate([np.ones_like(prices[:, :1]), prices[:, :-1]], axis=1))
     rate = -12 * float(np.log(scenarios.discounts[0]))
@@ -36,7 +37,6 @@ def _beside_numba() -> Iterator[Row]:
     steps = scenarios.paths * sum(len(arrays[-1]) for arrays, _, _ in arguments)
 
     theirs, expected = best_time(lambda: numba_portfolio.liabilities(arguments), seconds=30)
-    shared = Shared(scenarios, Bumps(), by_scenario=False)
     (chunk,) = Reader(policies, basis, shared, mrb=False).chunks(COUNT)
     prepared = best_time(lambda: value_work(chunk.work, shared, 1), seconds=10)[0]
     ours, result = best_time(lambda: va.portfolio(policies, basis=BASIS, changes=ONE_THREAD), seconds=10)
@@ -47,7 +47,9 @@ def _beside_numba() -> Iterator[Row]:
     ):
         yield job, "a numba loop", 1e9 * theirs / steps, 1e9 * seconds / steps
     with_greeks = best_time(lambda: va.portfolio(policies, basis=BASIS, changes=ONE_THREAD, greeks=True))[0]
-    yield "The same block with five deltas and rho (s)", "the value alone", ours, with_greeks
+    yield "The same block with five deltas, rho, gamma and vega (s)", "the value alone", ours, with_greeks
+    by_key = best_time(lambda: va.portfolio(policies, basis=BASIS, changes=ONE_THREAD, key_rates=KEY_RATES))[0]
+    yield "The same with eight key rates too (s)", "those Greeks alone", with_greeks, by_key
 
 
 def _beside_lifelib() -> Iterator[Row]:
