@@ -1,4 +1,5 @@
 // Markets. A new law of the shocks needs only a function here that makes it.
+#include <algorithm>
 #include <array>
 #include <memory>
 #include <tuple>
@@ -35,11 +36,15 @@ Reversions reversions(double speed, const Array& times) {
   return {.duration = part_of(table, 1, 0), .integral = part_of(table, 1, 1), .square_integral = part_of(table, 1, 2)};
 }
 
-Dense<float> index_growth(const std::vector<Market>& indices, const Dense<float>& loadings, Sampler sampler,
-                          std::uint64_t seed, int periods, int paths) {
-  Dense<float> growth({static_cast<int>(indices.size()), periods, paths});
-  index_paths(indices, span_of(loadings), sampler, seed, periods, paths, growth.mutable_data());
-  return growth;
+std::pair<Dense<float>, Dense<float>> index_growth(const std::vector<SharedFund>& funds, const Dense<float>& loadings,
+                                                   int normals, Sampler sampler, std::uint64_t seed, int periods,
+                                                   int paths) {
+  const auto reported = std::ranges::count_if(funds, [](const SharedFund& fund) { return fund.factor != kNone; });
+  Dense<float> growth({static_cast<int>(funds.size()), periods, paths});
+  Dense<float> factors({static_cast<int>(reported), periods, paths});
+  index_paths(funds, span_of(loadings), normals, sampler, seed, periods, paths, growth.mutable_data(),
+              factors.mutable_data());
+  return {growth, factors};
 }
 
 void bind_skew(py::module_& module) {
@@ -103,7 +108,10 @@ void bind_market(py::module_& module) {
   py::class_<Dynamics, std::shared_ptr<Dynamics>>(module, "Dynamics").def("outcomes", &Dynamics::outcomes, "period"_a);
   module.def("binomial", &binomial, py::kw_only(), "up"_a, "down"_a);
   bind_record<ShortRate, Slot, Series, Series, Series, Series, bool, bool>(
-      module, "ShortRate", "slot", "loading", "decay", "noise", "correlation", "moves_fund", "discounts");
+      module, "ShortRate", "slot", "loading", "decay", "noise", "correlation", "moves_fund", "discounts")
+      .def_property(
+          "correlation", [](const ShortRate& rate) { return rate.correlation.values; },
+          [](ShortRate& rate, std::vector<double> values) { rate.correlation.values = std::move(values); });
   module.def("with_short_rate", &with_short_rate, "rate"_a);
   bind_skew(module);
   py::class_<Market>(module, "Market")
@@ -135,7 +143,10 @@ void bind_market(py::module_& module) {
       .value("sobol", Sampler::kSobol)
       .value("philox", Sampler::kPhilox)
       .value("every_path", Sampler::kEveryPath);
-  module.def("index_paths", &index_growth, "indices"_a, "loadings"_a, "sampler"_a, "seed"_a, "periods"_a, "paths"_a);
+  bind_record<SharedFund, Market, std::vector<double>, Slot, std::vector<int>>(module, "SharedFund", "market", "slots",
+                                                                               "factor", "streams");
+  module.def("index_paths", &index_growth, "funds"_a, "loadings"_a, "normals"_a, "sampler"_a, "seed"_a, "periods"_a,
+             "paths"_a);
 }
 
 }  // namespace vacore::python

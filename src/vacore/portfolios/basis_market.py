@@ -1,96 +1,179 @@
 """The `[market]` and `[scenarios]` tables of a basis. `docs/scenarios.md` describes each key."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from vacore._support.units import Floats
+from vacore._support.units import TIMES_A_YEAR, Floats
 from vacore._support.validation import each, field, is_list, missing, number, one_of, refuse, table
 from vacore.case.parsing import made_market
-from vacore.errors import InputError
-from vacore.inputs.market import Market
+from vacore.errors import renaming
+from vacore.inputs.market import MARKETS, Market
+from vacore.inputs.volatility import VOLATILITY
 from vacore.io.tables.frames import is_frame
+from vacore.markets.binomial import Binomial
 from vacore.markets.black_scholes import BlackScholes
+from vacore.markets.heston import Heston
 from vacore.portfolios.cells import squeezed
-from vacore.portfolios.index_risk import lognormal
+from vacore.portfolios.correlation import checked_correlation
+from vacore.portfolios.index_risk import lognormal, with_keys
 from vacore.portfolios.key_checks import one_name, some_names
 
 _MOST_INDICES = 16
+# The keys of a fund's own law, each with the levels of lists that it has in a single case.
+_OWN_KEYS = {"implied_volatility": 2, "volatilities": 1} | dict.fromkeys(
+    (
+        *("volatility", "dividend_yield", "rate_correlation", "jump_intensity", "jump_mean", "jump_volatility"),
+        *("long_run_volatility", "variance_reversion", "vol_of_vol", "variance_correlation"),
+    ),
+    0,
+)
+
+
+def _table(key: str, value: Any) -> Any:
+    return value if isinstance(value, np.ndarray) or is_frame(value) else one_name(key, value)
 
 
 def _tables(key: str, value: Any) -> tuple[Any, ...]:
     """Names of files, arrays or DataFrames."""
-
-    def one(key: str, given: Any) -> Any:
-        return given if isinstance(given, np.ndarray) or is_frame(given) else one_name(key, given)
-
-    return each(one, key, value) if is_list(value) and getattr(value, "ndim", 1) == 1 else (one(key, value),)
+    return each(_table, key, value) if is_list(value) and getattr(value, "ndim", 1) == 1 else (_table(key, value),)
 
 
 @table("scenarios")
 class ScenarioFiles:
     files: tuple[Any, ...] = field(_tables)
     kind: str = field(one_of("cumulative", "growth", "returns"))
+    rates: Any = field(_table, default=None)
+    long_yields: Any = field(_table, default=None)
+    long_tenor: float | None = field(number(1, 50), default=None)
+    compounding: str | None = field(one_of(*TIMES_A_YEAR), default=None)
+    rate_units: str | None = field(one_of("percent", "decimal"), default=None)
+    rates_at: str | None = field(one_of("start", "end"), default=None)
+
+    def __post_init__(self) -> None:
+        for key in ("long_yields", "long_tenor", "compounding", "rate_units", "rates_at"):
+            if self.rates is None and (given := getattr(self, key)) is not None:
+                refuse(f"scenarios.{key}", given, "it goes with scenarios.rates; give those, or leave it out", "unused")
+        if self.rates is not None and self.compounding is None:
+            missing("scenarios.compounding", f"say how the yearly rates are quoted: {', '.join(TIMES_A_YEAR)}")
+        if self.long_yields is not None and self.long_tenor is None:
+            missing("scenarios.long_tenor", "give the term of scenarios.long_yields, in years")
+        if self.long_yields is None and self.long_tenor is not None:
+            cure = "it is the term of scenarios.long_yields; give those, or leave it out"
+            refuse("scenarios.long_tenor", self.long_tenor, cure, "unused")
 
 
-def _covariance(given: dict[str, Any], count: int, listed: bool) -> tuple[Floats, Floats]:
-    volatility, correlation = given.get("volatility"), given.pop("correlation", None)
-    if volatility is None:
+def _depth(value: Any) -> int:
+    return 1 + max(map(_depth, value), default=0) if is_list(value) else 0
+
+
+def _by_index(keys: Mapping[str, Any], count: int | None) -> dict[str, Any]:
+    """The keys that have an entry for each of so many indices, which is one more level of lists than a case's."""
+    lists = {key: keys[key] for key, depth in _OWN_KEYS.items() if _depth(keys.get(key)) > depth}
+    for key, given in lists.items():
+        if len(given) != count:
+            one = "number" if _OWN_KEYS[key] == 0 else "list"
+            refuse(f"market.{key}", given, f"give one {one}, or with market.indices a list of one for each")
+    return lists
+
+
+def _steady_volatility(keys: Mapping[str, Any]) -> float | None:
+    """That of an index whose keys leave a random volatility no way to move."""
+    if is_list(levels := keys.get("volatilities")) and len(levels) and _depth(levels) == 1:
+        first = VOLATILITY("market.volatilities[0]", levels[0])
+        return first if all(level == first for level in levels) else None
+    jumps_beside_rates = keys.get("jump_intensity") and keys.get("rate_volatility")
+    if (
+        keys.get("vol_of_vol") == 0
+        and keys.get("long_run_volatility") == keys.get("volatility", "")
+        and not jumps_beside_rates
+    ):
+        return float(VOLATILITY("market.volatility", keys["volatility"]))
+    return None
+
+
+def _index_market(keys: dict[str, Any], make: Callable[[dict[str, Any]], Market]) -> Market:
+    """One of several. A steady one is plain lognormal, so it may be as calm as cash, and move with a random rate."""
+    correlation = keys.pop("rate_correlation", 0) if keys.get("kind") == Heston.kind else 0
+    if (steady := _steady_volatility(keys)) is None:
+        market = make(keys)
+    else:  # the kind checks the other keys, with a volatility that it allows
+        allowed = {
+            key: np.ones_like(keys[key], float).tolist()
+            for key in ("long_run_volatility", "volatilities")
+            if key in keys
+        }
+        market = lognormal(make(keys | allowed), steady, jumps=True)
+    if correlation == 0:
+        return market
+    if steady is None or not market._random_rates:
+        cure = "under 'heston' only a plain lognormal index can move with a random rate; give 0"
+        refuse("market.rate_correlation", correlation, cure, "unsupported")
+    return with_keys(market, rate_correlation=correlation)
+
+
+def _markets(keys: dict[str, Any], count: int | None, folder: Path) -> tuple[Market, ...]:
+    lists, made = _by_index(keys, count), list[Market]()
+
+    def make(own: dict[str, Any]) -> Market:
+        """Only the first reads any curve's file."""
+        if made:
+            return with_keys(made[0], **{key: own[key] for key in _OWN_KEYS if key in own})
+        made.append(made_market(own, folder))
+        return made[0]
+
+    markets = []
+    for place in range(count or 1):
+        own = keys | {key: given[place] for key, given in lists.items()}
+        with ExitStack() as names:
+            for key in lists:
+                names.enter_context(renaming(f"market.{key}", f"market.{key}[{place}]"))
+            markets.append(_index_market(own, make) if (count or 1) > 1 else make(own))
+        drifts = own.get("vol_of_vol") == 0 and own["long_run_volatility"] != own["volatility"]
+        if drifts and "vol_of_vol" in lists and "long_run_volatility" not in lists:
+            cure = f"index {place + 1} has no vol_of_vol, but would drift to it; give a list of one for each index"
+            refuse("market.long_run_volatility", own["long_run_volatility"], cure, "conflict")
+    return tuple(markets)
+
+
+def _refuse_unused(keys: Mapping[str, Any], *, generated: bool) -> None:
+    what = "generated scenarios are risk-neutral" if generated else "scenario files are used as given"
+    unused = ["drift", "excess_drifts"]
+    if not generated:
+        unused += ["volatility", "correlation", "implied_volatility"]
+        unused += [key for key in ("jump_intensity", "jump_mean", "jump_volatility") if np.any(keys.get(key))]
+    for key in unused:
+        if key in keys:
+            refuse(f"market.{key}", keys[key], f"{what}; leave it out", "unused")
+    kind = one_of(*MARKETS)("market.kind", keys.get("kind", BlackScholes.kind))
+    if not generated and kind != BlackScholes.kind:
+        refuse("market.kind", kind, f"{what}; leave it out, and give any random rates as scenarios.rates", "unused")
+    if kind == Binomial.kind:
+        refuse(
+            "market.kind", kind, "a tree has no monthly paths of several indices; use 'black_scholes'", "unsupported"
+        )
+    if generated and kind == BlackScholes.kind and not {"volatility", "implied_volatility"} & keys.keys():
         missing("market.volatility", "give it, or scenario files in [scenarios]")
-    if is_list(volatility) != listed or (listed and len(volatility) != count):
-        refuse("market.volatility", volatility, "give one number, or with market.indices a list of one for each")
-    stdevs = np.array(each(number(0, 2, decimal=True), "market.volatility", volatility if listed else [volatility]))
-    if correlation is None and count > 1:
-        missing("market.correlation", "give a row of correlations for each of the indices")
-    rows = [[1.0]] if correlation is None else correlation
-    if not is_list(rows) or len(rows) != count or not all(is_list(row) and len(row) == count for row in rows):
-        cure = f"give {count} rows of {count} numbers, in the order of market.indices"
-        refuse("market.correlation", correlation, cure)
-    matrix = np.array([each(number(-1, 1), f"market.correlation[{k}]", row) for k, row in enumerate(rows)])
-    if (odd := np.argwhere((np.abs(matrix - matrix.T) > 1e-9) | ((matrix != 1) & np.eye(count, dtype=bool)))).size:
-        row, column = odd[0]
-        cure = "it must be 1" if row == column else f"it must equal its mirror image, {matrix[column, row]:g}"
-        refuse(f"market.correlation[{row}][{column}]", matrix[row, column], cure)
-    if (least := np.linalg.eigvalsh(matrix)[0]) < -1e-9:
-        problem = f"market.correlation cannot be: it has an eigenvalue of {least:.3g}"
-        raise InputError(problem, "check its entries", key="market.correlation")
-    return stdevs, matrix
 
 
 def read_market(
     given: Any, folder: Path, *, generated: bool
 ) -> tuple[tuple[str, ...], tuple[Market, ...], Floats | None]:
+    """The indices' names, their markets, and for generated scenarios their correlations."""
     if not isinstance(given, Mapping):
         missing("market", "a basis needs a [market] table with a rate or a curve")
-    keys = dict(given)
+    keys = {key: value for key, value in given.items() if value is not None}
     listed = keys.pop("indices", None)
     indices = ("fund",) if listed is None else some_names("market.indices", listed)
     if len(set(map(squeezed, indices))) < len(indices) or len(indices) > _MOST_INDICES:
         cure = f"give at most {_MOST_INDICES} names, each once, that differ by a letter or a digit"
         refuse("market.indices", indices, cure)
-    if keys.get("kind", BlackScholes.kind) != BlackScholes.kind:
-        cure = "a portfolio has lognormal indices and known rates; use 'black_scholes'"
-        refuse("market.kind", keys["kind"], cure, "unsupported")
-    for key in ("implied_volatility", "jump_intensity"):
-        if keys.get(key):
-            refuse(
-                f"market.{key}",
-                keys[key],
-                "a portfolio's indices each have one volatility; leave it out",
-                "unsupported",
-            )
-    if keys.get("dividend_yield"):
-        refuse(
-            "market.dividend_yield", keys["dividend_yield"], "funds reinvest their dividends; leave it out", "unused"
-        )
-    for key in ("drift",) if generated else ("drift", "volatility", "correlation"):
-        if key in keys:
-            what = "generated scenarios are risk-neutral" if generated else "scenario files are used as given"
-            refuse(f"market.{key}", keys[key], f"{what}; leave it out", "unused")
-    stdevs, correlation = (
-        _covariance(keys, len(indices), listed is not None) if generated else (np.zeros(len(indices)), None)
+    _refuse_unused(keys, generated=generated)
+    rows = keys.pop("correlation", None)
+    markets = _markets(
+        keys if generated else keys | {"volatility": 0.0}, None if listed is None else len(indices), folder
     )
-    market = made_market(keys | {"volatility": 0.0}, folder)
-    return indices, tuple(lognormal(market, each) for each in stdevs), correlation
+    return indices, markets, checked_correlation(rows, markets) if generated else None

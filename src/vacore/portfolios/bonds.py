@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vacore import _core
 from vacore._support.units import LONGEST, Floats
+from vacore.markets.short_rate import ShortRateRules
 
 BOND_YEARS = np.arange(12 * LONGEST + 1) / 12
 
@@ -20,6 +22,13 @@ class Bonds:
     variance: Floats
     stdev: Floats
     duration: Floats  # at each of BOND_YEARS
+
+    @classmethod
+    def of(cls, rules: ShortRateRules) -> "Bonds":
+        """From rules on a monthly timeline."""
+        return cls(
+            rules._mean, rules._variance, rules._stdev, _core.reversion(rules.market._speed, BOND_YEARS).duration.copy()
+        )
 
     @classmethod
     def known(cls, months: int) -> "Bonds":

@@ -14,7 +14,7 @@ _LEVELS = ("volatility", "implied_volatility", "volatilities")  # what vega move
 _SIZES = (*_LEVELS, "long_run_volatility", "vol_of_vol", "jump_mean", "jump_volatility")
 
 
-def _with(market: Any, kind: Any = None, **keys: Any) -> Market:
+def with_keys(market: Any, kind: Any = None, **keys: Any) -> Market:
     """With other keys, or as another kind. Any curve's file is not read again."""
     kind = kind or type(market)
     made: Market = kind.__new__(kind)
@@ -32,15 +32,17 @@ def _moved(market: Market, names: tuple[str, ...], factor: float, amount: float)
     return {key: value.tolist() for key, value in moved.items()}
 
 
-def lognormal(market: Market, volatility: float) -> Market:
-    """A plain fund on the same interest."""
+def lognormal(market: Market, volatility: float, *, jumps: bool = False) -> Market:
+    """A fund of one volatility on the same interest. It can keep its `jumps` only if rates are known."""
     kind = Vasicek if isinstance(market, Vasicek) else HullWhite if market._random_rates else BlackScholes
-    calm = dict.fromkeys(("jump_intensity", "jump_mean", "jump_volatility") * (kind is BlackScholes), 0.0)
-    return _with(market, kind, volatility=volatility, implied_volatility=None, **calm)
+    calm = (
+        {"jump_intensity": 0.0, "jump_mean": 0.0, "jump_volatility": 0.0} if kind is BlackScholes and not jumps else {}
+    )
+    return with_keys(market, kind, volatility=volatility, implied_volatility=None, **calm)
 
 
 def on_known_rates(market: Market) -> Market:
-    return _with(market, rate_volatility=0.0) if market._random_rates else market
+    return with_keys(market, rate_volatility=0.0) if market._random_rates else market
 
 
 def scaled(market: Market, factor: float) -> Market:
@@ -48,16 +50,27 @@ def scaled(market: Market, factor: float) -> Market:
     least = float(vars(market).get("long_run_volatility", market._volatility))
     if market._skewed and factor * least < LEAST_VOLATILITY:
         return lognormal(market, factor * least)
-    return _with(market, **_moved(market, _SIZES, factor, 0.0))
+    return with_keys(market, **_moved(market, _SIZES, factor, 0.0))
+
+
+def shifted_level(market: Market, amount: float) -> float:
+    """The volatility that vega moves, after a move. A fall stops at the least that the market can have."""
+    floor = LEAST_VOLATILITY if market._skewed and "long_run_volatility" not in vars(market) else 0.0
+    return max((market._volatility or 0.0) + amount, floor)
 
 
 def with_volatility_shift(market: Market, amount: float) -> Market:
-    """As for a single case's vega. A fall stops at the least volatility that the market can have."""
-    floor = LEAST_VOLATILITY * (market._skewed and "long_run_volatility" not in vars(market))
-    amount = max(amount, (floor and floor + 1e-12) - (market._volatility or 0.0))
-    moved = _moved(market, _LEVELS, 1.0, amount)
-    if "implied_volatility" in moved:  # as in a single case, a forward variance stops at 0
-        terms, levels = np.transpose(moved["implied_volatility"])
-        totals = np.cumsum(np.maximum(np.diff(terms * levels**2, prepend=0.0), 0.0))
+    """As for a single case's vega, which leaves jumps and a long-run volatility alone."""
+    if not amount:
+        return market
+    level = shifted_level(market, amount)
+    moved = _moved(market, _LEVELS, 1.0, level - (market._volatility or 0.0))
+    if "implied_volatility" in moved:  # a forward variance stops at 0
+        terms = np.array(moved["implied_volatility"])[:, 0]
+        totals = market._known_volatility(level).variance(0.0, terms)
         moved["implied_volatility"] = np.transpose([terms, np.sqrt(totals / terms)]).tolist()
-    return _with(market, **moved) if amount else market
+    elif "volatility" in moved:
+        moved["volatility"] = level
+    else:  # rounding must not take the least below its floor
+        moved["volatilities"] = np.maximum(moved["volatilities"], level).tolist()
+    return with_keys(market, **moved)

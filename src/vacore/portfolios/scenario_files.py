@@ -2,10 +2,13 @@
 
 import os
 import re
+from collections.abc import Iterable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vacore._support.units import Floats, Mask
 from vacore._support.validation import refuse
@@ -52,27 +55,58 @@ def _series(header: Row, keys: list[int], indices: tuple[str, ...]) -> dict[int,
     )
 
 
+@dataclass(frozen=True)
+class _LongFile:
+    """A row for each scenario and month."""
+
+    header: Row
+    keys: list[int]
+    rows: list[Row]
+
+    def table(self, used: list[int], name: str, *, may_skip_opening: bool = True) -> tuple[Floats, Floats]:
+        """The keys and these columns, in order; and the months, without a month 0 that is blank."""
+        keys, rows = self.keys, self.rows
+        if may_skip_opening:
+            rows = [row for row in rows if row.cell(keys[1]) != "0" or any(map(row.cell, used))]
+        if not rows:
+            raise InputError(
+                f"{name} has no rows below its header", "give one for each scenario and month", "malformed"
+            )
+        table = number_table(rows, name, [*keys, *used], self.header.width)
+        table = table[np.lexsort((table[:, 1], table[:, 0]))]
+        months = min(table[:, 1].min(), 1) + np.arange(len(np.unique(table[:, 1])))
+        for own in np.split(table[:, :2], np.flatnonzero(np.diff(table[:, 0])) + 1):
+            if months[0] not in (0, 1) or not np.array_equal(own[:, 1], months):
+                problem = (
+                    f"{name}: scenario {own[0, 0]:g} has {len(own)} rows, for months {own[0, 1]:g} to {own[-1, 1]:g}"
+                )
+                raise InputError(problem, "give every scenario the same months, each once, from 0 or 1 on", "malformed")
+        return table, months
+
+    def column(self, place: int, name: str) -> Floats:
+        """By scenario and month."""
+        table, months = self.table([place], name)
+        return table[:, 2].reshape(-1, len(months))
+
+    def places(self, headings: Iterable[Any]) -> dict[str, int]:
+        """Of those that it has."""
+        own = list(map(squeezed, self.header.cells))
+        names = [each for each in headings if isinstance(each, str) and squeezed(each)]
+        return {each: own.index(squeezed(each)) for each in names if own.count(squeezed(each)) == 1}
+
+
 def _long_table(
-    header: Row, keys: list[int], rows: list[Row], name: str, basis: Basis, kind: str, notes: list[str]
+    file: _LongFile, others: Iterable[int], name: str, basis: Basis, kind: str, notes: list[str]
 ) -> tuple[Floats, bool]:
-    """A row for each scenario and month. Also whether the first only opens, as month 0 does if nothing moves."""
-    series = list(_series(header, keys, basis.indices).values())
+    """The indices, which are in none of the `others` columns. Also whether the first month only opens."""
+    header, keys = file.header, file.keys
+    series = list(_series(header, [*keys, *others], basis.indices).values())
     chosen = [series[place][1] for place in index_places([each for each, _ in series], basis.indices, name, notes)]
     if kind != "returns" and max(map(len, chosen)) > 1:
         problem = f"{name} has columns of price and of income, which add up only as returns"
         raise InputError(problem, "use scenarios.kind = 'returns', or give one column for each index", "conflict")
     used = [k for columns in chosen for k in columns]
-    if kind != "cumulative":
-        rows = [row for row in rows if row.cell(keys[1]) != "0" or any(map(row.cell, used))]
-    if not rows:
-        raise InputError(f"{name} has no rows below its header", "give one for each scenario and month", "malformed")
-    table = number_table(rows, name, [*keys, *used], header.width)
-    table = table[np.lexsort((table[:, 1], table[:, 0]))]
-    months = min(table[:, 1].min(), 1) + np.arange(len(np.unique(table[:, 1])))
-    for own in np.split(table[:, :2], np.flatnonzero(np.diff(table[:, 0])) + 1):
-        if months[0] not in (0, 1) or not np.array_equal(own[:, 1], months):
-            problem = f"{name}: scenario {own[0, 0]:g} has {len(own)} rows, for months {own[0, 1]:g} to {own[-1, 1]:g}"
-            raise InputError(problem, "give every scenario the same months, each once, from 0 or 1 on", "malformed")
+    table, months = file.table(used, name, may_skip_opening=kind != "cumulative")
     if not squeezed(header.cells[keys[1]]).startswith("month"):
         notes.append(f"the column {header.cells[keys[1]]!r} of {name} was read as months")
     for price, income in (columns for columns in chosen if len(columns) > 1):
@@ -113,9 +147,8 @@ def _array(given: Any, name: str, count: int) -> Floats:
     return table.astype(float)
 
 
-def _as_written(given: Any, place: int, basis: Basis, kind: str, notes: list[str]) -> tuple[Floats, bool | None, str]:
-    """By index, scenario and month; whether its first month is only the opening one, if it says; and its name."""
-    name, count = f"scenarios.files[{place}]", len(basis.indices)
+def _opened(given: Any, name: str, basis: Basis, notes: list[str]) -> tuple[NDArray[Any] | _LongFile, str]:
+    """An array as it was given, or a file's rows; and its name."""
     if isinstance(given, str) and given.lower().endswith(".npy") and os.path.isfile(path := basis.folder / given):
         name = f"scenario file {path}"
         try:
@@ -123,10 +156,7 @@ def _as_written(given: Any, place: int, basis: Basis, kind: str, notes: list[str
         except (OSError, ValueError, EOFError):
             raise InputError(f"{name} is damaged, or holds objects", "save an array of numbers", "malformed") from None
     if isinstance(given, np.ndarray):
-        table = _array(given, name, count)
-        if len(table) > 1:
-            index_places([""] * count, basis.indices, name, notes)
-        return table, None, name
+        return given, name
     is_path = isinstance(given, str)
     source = open_source(
         basis.folder / given if is_path else given, "scenario file" if is_path else name, max_bytes=_LARGEST_FILE
@@ -139,8 +169,22 @@ def _as_written(given: Any, place: int, basis: Basis, kind: str, notes: list[str
         if row.filled[0][-1].isdigit() and row.filled[-1][0].isdigit():
             continue
         if keys := _key_columns(row):
-            return *_long_table(row, keys, rows[k + 1 :], name, basis, kind, notes), name
-    return number_table(rows, name, range(rows[0].width), rows[0].width)[None], None, name
+            return _LongFile(row, keys, rows[k + 1 :]), name
+    return number_table(rows, name, range(rows[0].width), rows[0].width), name
+
+
+def read_series(given: Any, name: str, basis: Basis, notes: list[str]) -> Floats:
+    """One number for each scenario and month, as it is written."""
+    found, name = _opened(given, name, basis, notes)
+    if not isinstance(found, _LongFile):
+        if found.ndim != 2:
+            raise InputError(f"{name} has the shape {found.shape}", "give numbers by scenario and month", "malformed")
+        return np.asarray(_array(found, name, 1)[0])
+    others = [k for k, heading in enumerate(found.header.cells) if heading and k not in found.keys]
+    if len(others) != 1:
+        problem = f"{name} has {len(others)} columns beside the scenario and the month"
+        raise InputError(problem, "give it just one, or name a column of scenarios.files", "malformed")
+    return found.column(others[0], name)
 
 
 def _spreading(table: Floats) -> float:
@@ -186,11 +230,19 @@ def _growth(table: Floats, opens: bool | None, name: str, kind: str, notes: list
     return np.asarray(growth)
 
 
-def read_scenarios(basis: Basis, given: ScenarioFiles, notes: list[str]) -> Floats:
-    """Growth factors by index, scenario and month. It adds to the `notes`."""
+def read_scenarios(basis: Basis, given: ScenarioFiles, notes: list[str]) -> tuple[Floats, dict[str, Floats]]:
+    """Growth factors by index, scenario and month; and any columns of rates that are named. It adds to the `notes`."""
     tables: list[Floats] = []
+    columns: dict[str, Floats] = {}
     for place, file in enumerate(given.files):
-        table, opens, name = _as_written(file, place, basis, given.kind, notes)
+        written, name = _opened(file, f"scenarios.files[{place}]", basis, notes)
+        opens: bool | None = None
+        if isinstance(written, _LongFile):
+            rates = written.places([given.rates, given.long_yields])
+            table, opens = _long_table(written, rates.values(), name, basis, given.kind, notes)
+            columns |= {heading: written.column(k, name) for heading, k in rates.items()}
+        elif len(table := _array(written, name, len(basis.indices))) > 1:
+            index_places([""] * len(table), basis.indices, name, notes)
         found = _growth(table, opens, name, given.kind, notes)
         if found.shape[1] < 2 or (tables and found.shape[1:] != tables[0].shape):
             problem = f"{name} has {found.shape[1]} scenarios of {found.shape[2]} months"
@@ -201,4 +253,4 @@ def read_scenarios(basis: Basis, given: ScenarioFiles, notes: list[str]) -> Floa
     if len(given.files) > 1:
         stems = [Path(file).stem if isinstance(file, str) else "" for file in given.files]
         tables = [tables[k] for k in index_places(stems, basis.indices, "scenarios.files", notes)]
-    return np.array(tables)
+    return np.array(tables), columns

@@ -1,6 +1,7 @@
 """The funds' prices along each scenario, generated or from the user's files, and the errors of means over them."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,20 +10,28 @@ from numpy.typing import NDArray
 
 from vacore import _core
 from vacore._support.memory import fits, usable_memory
-from vacore._support.units import Floats
+from vacore._support.units import Floats, Mask
 from vacore._support.validation import refuse
 from vacore.engines.sampling_error import ERROR_FACTOR
+from vacore.errors import InputError
 from vacore.inputs.volatility_control import VolatilityControl
 from vacore.portfolios.basis import Basis
+from vacore.portfolios.basis_market import ScenarioFiles
 from vacore.portfolios.bonds import Bonds
 from vacore.portfolios.fund_map import read_fund_map
-from vacore.portfolios.index_risk import with_volatility_shift
+from vacore.portfolios.generator import generate
+from vacore.portfolios.index_paths import STEADY_YEARS, IndexPaths, Singles
 from vacore.portfolios.scenario_files import read_scenarios
+from vacore.portfolios.scenario_rates import read_rates
 
 DEFAULT_PATHS = 1024
 _DEFAULT_YEARS = 100
 _TEST_YEARS = (1, 5, 10, 20, 30)
-Singles = NDArray[np.float32]
+_BOND = "zero-coupon bond"
+_RHO_NOTE = (
+    "with scenario files, rho moves the indices' growth along with interest, as market.shift does; a change of "
+    "market.rate or of the curve leaves the files as they are, and so does not agree with it"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,10 +40,10 @@ class Scenarios:
     prices: Singles  # by block of paths, month, fund and lane
     discounts: Floats  # to each month's end
     labels: dict[str, int]  # each fund's row of the map
-    fund_map: Floats
+    fund_map: Floats  # each fund's shares of the indices; the controlled ones come last
     martingale: dict[str, Any]
     volatilities: Floats  # of each fund, roughly
-    funds: tuple[str, ...]  # their names
+    funds: tuple[str, ...]  # the plain ones' names
     notes: tuple[str, ...]  # on how their files were read
     covariance: Floats  # of the indices' yearly log returns, without a random rate's part
     deflators: Singles | None  # by block, month and lane: each path's own discount factor, unless rates are known
@@ -50,32 +59,42 @@ class Scenarios:
         return int(self.prices.shape[1])
 
 
-def _generate(basis: Basis, covariance: Floats, discounts: Floats, paths: int) -> Singles:
-    # Principal components, so that the best Sobol dimensions carry the most, and a correlation of 1 is no trouble.
-    variances, vectors = np.linalg.eigh(covariance / 12)
-    vectors = vectors * np.sign(vectors[np.abs(vectors).argmax(axis=0), np.arange(len(vectors))])
-    loadings = (vectors * np.sqrt(np.maximum(variances, 0)))[:, ::-1].astype(np.float32)
-    growth = np.append(1.0, discounts[:-1]) / discounts
-    indices = [
-        _core.Market(growth=growth, at_risk=1.0, stdev=np.sqrt(each / 12), discount=1.0) for each in np.diag(covariance)
-    ]
-    sampler = getattr(_core.Sampler, basis.numerics.sampler)
-    return _core.index_paths(indices, loadings, sampler, basis.numerics.seed, len(discounts), paths)
+def _mean_of(values: Floats) -> tuple[Floats, Floats]:
+    """Over the paths, which are the last axis, with its 95% half-width."""
+    sums = np.stack([values[..., group :: _core.GROUPS].sum(axis=-1) for group in range(_core.GROUPS)], axis=-1)
+    return group_means(sums, values.shape[-1])
 
 
-def _martingale(basis: Basis, growth: Singles, discounts: Floats) -> dict[str, Any]:
-    """Each index's mean discounted price, which is 1 in risk-neutral scenarios."""
-    months = [12 * year for year in _TEST_YEARS if 12 * year <= len(discounts)] or [len(discounts)]
-    prices = np.array([growth[:, :month].prod(axis=1, dtype=float) * discounts[month - 1] for month in months])
-    sums = np.stack([prices[..., group :: _core.GROUPS].sum(axis=-1) for group in range(_core.GROUPS)], axis=-1)
-    mean, error = (each.ravel() for each in group_means(sums, growth.shape[2]))
+def _martingale(basis: Basis, found: IndexPaths, discounts: Floats, notes: list[str]) -> dict[str, Any]:
+    """Each index's mean discounted price, which is 1 in risk-neutral scenarios, as a bond's is under random rates."""
+    months = np.array([12 * year for year in _TEST_YEARS if 12 * year <= len(discounts)] or [len(discounts)])
+    names, curve = list(basis.indices), discounts[months - 1, None, None]
+    prices = np.array([found.growth[: len(names), :month].prod(axis=1, dtype=float) for month in months])
+    if found.deflators is None:
+        prices *= curve
+    else:
+        deflators = found.deflators[months - 1, None].astype(float)
+        prices *= deflators
+        if basis.scenarios is None:
+            names, prices = [*names, _BOND], np.concatenate([prices, deflators / curve], axis=1)
+        elif not _is_one(*(bonds := _mean_of(deflators / curve))).all():
+            worst = np.abs(bonds[0] - 1).argmax()
+            notes.append(
+                f"scenarios.rates price a bond of {months[worst] / 12:g} years at {bonds[0][worst, 0]:.1%} of its "
+                "price on the basis's curve; cash is discounted at the scenarios' own rates"
+            )
+    mean, error = (each.ravel() for each in _mean_of(prices))
     return {
-        "year": np.repeat(months, len(growth)) / 12,
-        "index": np.tile(basis.indices, len(months)),
+        "year": np.repeat(months, len(names)) / 12,
+        "index": np.tile(names, len(months)),
         "mean": mean,
         "error": error,
-        "passed": np.abs(mean - 1) <= 2.5 * error + 1e-4,
+        "passed": _is_one(mean, error),
     }
+
+
+def _is_one(mean: Floats, error: Floats) -> Mask:
+    return np.abs(mean - 1) <= 2.5 * error + 1e-4
 
 
 def _aligned_ones(*shape: int) -> Singles:
@@ -85,63 +104,129 @@ def _aligned_ones(*shape: int) -> Singles:
     return spare[-spare.ctypes.data % 64 // 4 :][:size].reshape(shape)
 
 
-def make_scenarios(
-    basis: Basis, *, controls: tuple[VolatilityControl, ...] = (), volatility_shift: float = 0.0
-) -> Scenarios:
-    """They depend on the basis alone, so that no policy's result depends on the others in its file."""
-    notes: list[str] = []
-    (labels, funds, fund_map), horizon = read_fund_map(basis, notes), basis.settings.horizon
-    growth = None
-    if basis.scenarios is not None:  # as for rho, a shift of the curve moves the indices' growth with it
-        shifted = read_scenarios(basis, basis.scenarios, notes) * math.exp(basis.market.shift / 12)
-        growth = shifted.swapaxes(1, 2).astype(np.float32)
-    if growth is not None and 12 * (horizon or 0) > growth.shape[1]:
-        refuse("portfolio.horizon", horizon, f"the scenario files have only {growth.shape[1]} months; give less")
-    months = 12 * (horizon or _DEFAULT_YEARS)
-    months = months if growth is None else min(months, growth.shape[1])
-    paths = (basis.numerics.paths or DEFAULT_PATHS) if growth is None else growth.shape[2]
-    if not fits(size := 4.0 * months * paths * (len(fund_map) + len(basis.indices) + 2)):
+def _in_blocks(rows: Singles) -> Singles:
+    """From row, month and path, to block, month, row and lane. Spare lanes hold 1."""
+    count, months, paths = rows.shape
+    blocks = _aligned_ones(math.ceil(paths / _core.LANES), months, count, _core.LANES)
+    for block, first in enumerate(range(0, paths, _core.LANES)):
+        own = rows[..., first : first + _core.LANES]
+        blocks[block, ..., : own.shape[2]] = own.swapaxes(0, 1)
+    return blocks
+
+
+def _fund_prices(growth: Singles, shares_by_fund: Floats) -> Singles:
+    _, months, paths = growth.shape
+    prices = _aligned_ones(math.ceil(paths / _core.LANES), months, len(shares_by_fund), _core.LANES)
+    for block, first in enumerate(range(0, paths, _core.LANES)):
+        own = growth[..., first : first + _core.LANES].astype(float)
+        for fund, shares in enumerate(shares_by_fund):
+            mixed = sum(shares[index] * own[index] for index in np.flatnonzero(shares))
+            prices[block, :, fund, : own.shape[2]] = np.clip(np.cumprod(mixed, axis=0), 1e-25, 1e30)
+    return prices
+
+
+def _check_memory(basis: Basis, months: int, paths: int, tables: int) -> None:
+    """`tables` are those of the funds, and any beyond one for each index."""
+    factors = sum(each._skewed for each in basis.markets) + 3 * basis.market._random_rates
+    if not fits(size := 4.0 * months * paths * (tables + len(basis.indices) + 2 * factors + 2)):
         cure = (
             f"their prices need {size / 1e9:,.1f} GB of memory; give at most {paths * usable_memory() / size:,.0f}, "
             "or a shorter portfolio.horizon"
         )
         refuse("numerics.paths", paths, cure)
-    discounts = basis.market.discount(np.arange(1, months + 1) / 12)
-    if growth is None:
-        assert basis.correlation is not None
-        stdevs = [with_volatility_shift(each, volatility_shift)._volatility or 0.0 for each in basis.markets]
-        covariance = basis.correlation * np.outer(stdevs, stdevs)
-        growth = _generate(basis, covariance, discounts, paths)
-    else:
-        covariance = 12 * np.atleast_2d(np.cov(np.log(growth[:, :120]).reshape(len(growth), -1)))
-    prices = _aligned_ones(math.ceil(paths / _core.LANES), months, len(fund_map), _core.LANES)
-    for block, first in enumerate(range(0, paths, _core.LANES)):
-        own = growth[:, :months, first : first + _core.LANES].astype(float)
-        for fund, shares in enumerate(fund_map):
-            mixed = sum(shares[index] * own[index] for index in np.flatnonzero(shares))
-            prices[block, :, fund, : own.shape[2]] = np.clip(np.cumprod(mixed, axis=0), 1e-25, 1e30)
-    year = min(months, 12)
-    volatilities = np.log(prices[0, year - 1, :, :paths], dtype=float).std(axis=1) * math.sqrt(12 / year)
-    test = _martingale(basis, growth, discounts)
-    return Scenarios(
-        paths,
-        prices,
-        discounts,
-        labels,
-        fund_map,
-        test,
-        volatilities,
-        tuple(funds),
-        tuple(notes),
-        covariance,
-        None,
-        _aligned_ones(len(prices), months, 0, _core.LANES),
-        -1,
-        (-1,) * len(growth),
-        Bonds.known(months),
-        {control: np.full(len(fund_map), -1) for control in controls},
-        None,
+
+
+def _from_files(basis: Basis, given: ScenarioFiles, funds: int, notes: list[str]) -> IndexPaths:
+    written, columns = read_scenarios(basis, given, notes)
+    count, paths, months = written.shape
+    if 12 * ((horizon := basis.settings.horizon) or 0) > months:
+        refuse("portfolio.horizon", horizon, f"the scenario files have only {months} months; give less")
+    months = min(months, 12 * (horizon or _DEFAULT_YEARS))
+    _check_memory(basis, months, paths, funds + 8 * (given.rates is not None))
+    # As for rho, a shift of the curve moves the indices' growth with it.
+    growth = (written[..., :months] * math.exp(basis.market.shift / 12)).swapaxes(1, 2).astype(np.float32)
+    returns, deflators = np.log(growth[:, : 12 * STEADY_YEARS], dtype=float), None
+    factors, bonds = np.empty((0, months, paths), np.float32), Bonds.known(months)
+    if given.rates is not None:
+        interest, scores, bonds = read_rates(basis, written.shape[1:], months, columns, notes)
+        total = np.cumsum(interest, axis=0) + basis.market._interest_to(np.arange(1, months + 1) / 12)[:, None]
+        deflators, factors = np.exp(-np.clip(total, -60.0, 60.0)).astype(np.float32), scores[None].astype(np.float32)
+        returns -= interest[: returns.shape[1]]
+    returns = (returns - returns.mean(axis=2, keepdims=True)).reshape(count, -1)
+    return IndexPaths(
+        growth=growth,
+        covariance=12 * returns @ returns.T / returns.shape[1] * paths / (paths - 1),
+        bonds=bonds,
+        deflators=deflators,
+        factors=factors,
+        index_factors=(-1,) * count,
     )
+
+
+def make_scenarios(
+    basis: Basis,
+    *,
+    controls: Sequence[VolatilityControl] = (),
+    volatility_shift: float = 0.0,
+    like: Basis | None = None,
+) -> Scenarios:
+    """They depend on the basis alone, so that no policy's result depends on the others in its file.
+
+    Each of the `controls` adds a controlled version of each fund that holds a single index, and changes no other price.
+    `volatility_shift` raises every index's volatility as vega does, on the same draws. With `like`, the indices share
+    out their draws as nearly as they can as that basis's do, so that the difference of two runs has little noise.
+    """
+    notes: list[str] = []
+    labels, funds, fund_map = read_fund_map(basis, notes)
+    count, controls = len(basis.indices), tuple(dict.fromkeys(controls))
+    whole = np.where(np.count_nonzero(fund_map, axis=1) == 1, np.abs(fund_map).argmax(axis=1), -1)
+    held = np.unique(whole[whole >= 0]).tolist() if basis.scenarios is None else []
+    pairs = [(control, index) for control in controls for index in held]
+    if basis.scenarios is None:
+        months, paths = 12 * (basis.settings.horizon or _DEFAULT_YEARS), basis.numerics.paths or DEFAULT_PATHS
+        _check_memory(basis, months, paths, len(fund_map) + 2 * len(pairs))
+        found = generate(basis, months, paths, controlled=pairs, volatility_shift=volatility_shift, like=like)
+    elif volatility_shift:
+        raise InputError("scenario files have no volatility to move", "use generated scenarios", "unsupported")
+    else:
+        found = _from_files(basis, basis.scenarios, len(fund_map), notes)
+    _, months, paths = found.growth.shape
+    shares = np.vstack([np.pad(fund_map, ((0, 0), (0, len(pairs)))), np.eye(count + len(pairs))[count:]])
+    prices, discounts = _fund_prices(found.growth, shares), basis.market.discount(np.arange(1, months + 1) / 12)
+    if basis.scenarios is None:
+        volatilities = np.sqrt(np.maximum(((fund_map @ found.covariance) * fund_map).sum(axis=1), 0.0))
+    else:
+        year = min(months, 12)
+        volatilities = np.log(prices[0, year - 1, :, :paths], dtype=float).std(axis=1) * math.sqrt(12 / year)
+    calmed = [_controlled_volatility(control, math.sqrt(found.covariance[k, k])) for control, k in pairs]
+    rows = {pair: len(fund_map) + place for place, pair in enumerate(pairs)}
+    martingale = _martingale(basis, found, discounts, notes)
+    return Scenarios(
+        paths=paths,
+        prices=prices,
+        discounts=discounts,
+        labels=labels,
+        fund_map=np.vstack([fund_map, np.eye(count)[[k for _, k in pairs]]]),
+        martingale=martingale,
+        volatilities=np.append(volatilities, calmed),
+        funds=tuple(funds),
+        notes=tuple(notes),
+        covariance=found.covariance,
+        deflators=None if found.deflators is None else _in_blocks(found.deflators[None])[:, :, 0],
+        factors=_in_blocks(found.factors),
+        rate_factor=-1 if found.deflators is None else 0,
+        index_factors=found.index_factors,
+        bonds=found.bonds,
+        controlled={each: np.array([rows.get((each, k), -1) for k in whole.tolist()]) for each in controls},
+        rho_note=None if basis.scenarios is None else _RHO_NOTE,
+    )
+
+
+def _controlled_volatility(control: VolatilityControl, volatility: float) -> float:
+    """Roughly. An estimate that never changes sets the weight for good."""
+    fixed = min(control._decays) == 1 and control.estimate is not None
+    estimate = float(np.max(control.estimate or 0.0)) if fixed else volatility
+    return volatility * min(control.cap, control.target / max(estimate, 1e-12))
 
 
 def student(freedom: int) -> float:

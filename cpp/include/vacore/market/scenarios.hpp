@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <span>
+#include <vector>
 
 #include "vacore/model/schedule.hpp"
 #include "vacore/numerics/shocks.hpp"
@@ -20,9 +21,22 @@ struct Scenarios {
   std::span<const double> discounts;  // from now to each month's end
 };
 
-// Writes each index's growth factors by period and path. `loadings` has a row for each, which makes its draw from as
-// many independent standard normals as there are indices. Any draws of the dynamics' own are shared by all.
-void index_paths(std::span<const Market> indices, std::span<const float> loadings, Sampler sampler, std::uint64_t seed,
-                 int periods, int paths, float* growth);
+// One of several funds that are driven by the same draws.
+struct SharedFund {
+  Market market;
+  std::vector<double> slots;  // as they start
+  Slot factor;                // the one that is reported, if any
+  // The stream of each of the dynamics' own sources, but for an `independent` one. The first fund that uses a stream
+  // sets its rows, and a later one with more gets a finer division of the same draws.
+  std::vector<int> streams;
+};
+
+// Streams are sources of noise that all funds share. The first has one row a period, and may be in any fund's draw.
+inline constexpr int kStreams = 4;
+
+// Writes each fund's growth factors, and each reported factor, by period and path. By fund and period, `loadings` make
+// the fund's draw from so many independent standard normals, then the first stream's, and then a 1.
+void index_paths(std::span<const SharedFund> funds, std::span<const float> loadings, int normals, Sampler sampler,
+                 std::uint64_t seed, int periods, int paths, float* growth, float* factors);
 
 }  // namespace vacore
