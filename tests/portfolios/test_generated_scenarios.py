@@ -80,10 +80,11 @@ def assert_mean(values, expected, error=0.0):
 
 def assert_puts(scenarios, row, market, terms=(1, 5), strikes=(0.9, 1.2), **contract):
     prices, deflators = prices_of(scenarios), deflators_of(scenarios)
+    simulated = contract or (market._skewed and market._random_rates)
     for years in terms:
         for strike in strikes:
             terms_of = va.Contract(premium=1, term=years, gmab=va.GMAB(initial_base=strike), **contract)
-            numerics = va.Numerics(threads=1, **({"paths": 2**14} if contract else {}))
+            numerics = va.Numerics(threads=1, **({"paths": 2**14} if simulated else {}))
             single = va.value(va.Case(contract=terms_of, market=market, numerics=numerics))
             payoffs = deflators[12 * years - 1] * np.maximum(strike - prices[12 * years - 1, row], 0)
             assert_mean(payoffs, single.liability, single.errors.liability)
@@ -91,13 +92,13 @@ def assert_puts(scenarios, row, market, terms=(1, 5), strikes=(0.9, 1.2), **cont
 
 @pytest.mark.parametrize("name", MARKETS)
 def test_an_index_has_the_law_of_a_single_case(name, tmp_path):
-    scenarios = make_scenarios(basis_of(MARKETS[name]))
+    scenarios = make_scenarios(basis_of(MARKETS[name], paths=2**15))
     assert scenarios.martingale["passed"].all()
     assert_puts(scenarios, 0, made_market(MARKETS[name], tmp_path))
 
 
 def test_each_of_several_indices_has_its_own_law():
-    basis = basis_of(MIXED)
+    basis = basis_of(MIXED, paths=2**15)
     scenarios = make_scenarios(basis)
     assert basis.markets[2] == va.HullWhite(**CURVE, **RATES, volatility=0.05, rate_correlation=-0.8)
     assert (scenarios.rate_factor, scenarios.index_factors) == (0, (1, 2, -1))

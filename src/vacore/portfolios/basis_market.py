@@ -82,7 +82,7 @@ def _by_index(keys: Mapping[str, Any], count: int | None) -> dict[str, Any]:
 
 def _steady_volatility(keys: Mapping[str, Any]) -> float | None:
     """That of an index whose keys leave a random volatility no way to move."""
-    if is_list(levels := keys.get("volatilities")) and len(levels) and _depth(levels) == 1:
+    if _depth(levels := keys.get("volatilities", ())) == 1 and len(levels):
         first = VOLATILITY("market.volatilities[0]", levels[0])
         return first if all(level == first for level in levels) else None
     jumps_beside_rates = keys.get("jump_intensity") and keys.get("rate_volatility")

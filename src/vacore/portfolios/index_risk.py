@@ -47,7 +47,7 @@ def on_known_rates(market: Market) -> Market:
 
 def scaled(market: Market, factor: float) -> Market:
     """With all of the fund's own risk times `factor`. One that is then too calm for a skew is lognormal."""
-    least = float(vars(market).get("long_run_volatility", market._volatility))
+    least = vars(market).get("long_run_volatility") or market._volatility or 0.0
     if market._skewed and factor * least < LEAST_VOLATILITY:
         return lognormal(market, factor * least)
     return with_keys(market, **_moved(market, _SIZES, factor, 0.0))

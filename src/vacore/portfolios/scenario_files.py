@@ -74,7 +74,7 @@ class _LongFile:
             )
         table = number_table(rows, name, [*keys, *used], self.header.width)
         table = table[np.lexsort((table[:, 1], table[:, 0]))]
-        months = min(table[:, 1].min(), 1) + np.arange(len(np.unique(table[:, 1])))
+        months = min(table[:, 1].min(), 1) + np.arange(len(np.unique(table[:, 1])), dtype=float)
         for own in np.split(table[:, :2], np.flatnonzero(np.diff(table[:, 0])) + 1):
             if months[0] not in (0, 1) or not np.array_equal(own[:, 1], months):
                 problem = (

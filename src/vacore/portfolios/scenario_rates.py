@@ -27,7 +27,7 @@ def _continuous(table: Floats, key: str, given: ScenarioFiles) -> Floats:
         cure = "check scenarios.rate_units, and remove any header or column of scenario numbers"
         raise InputError(problem, cure, "malformed", key=key)
     times = TIMES_A_YEAR[given.compounding or ""]
-    return rates if given.compounding == "continuous" else np.asarray(times * np.log1p(rates / times))
+    return rates if times is None else np.asarray(times * np.log1p(rates / times))
 
 
 def _over_forwards(
