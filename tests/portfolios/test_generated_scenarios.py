@@ -155,7 +155,7 @@ def test_indices_share_regimes_and_jumps():
 
 
 def test_kinds_share_their_draws():
-    """Nor do other indices or a horizon change an index's draws, with independent samples."""
+    """With independent samples, so do horizons."""
     plain = log_returns(make_scenarios(basis_of(CURVE | {"volatility": 0.15}, paths=256)))
     rates = make_scenarios(
         basis_of(MARKETS["hull_white"] | {"rate_volatility": 1e-6, "rate_correlation": 0}, paths=256)
@@ -234,6 +234,7 @@ def test_controls_follow_their_indices_and_change_no_other_price():
         ({"correlation": [[1, 0.8, 0.4], [0.8, 1, -0.1], [0.4, -0.1, 1]]}, "cannot hold beside"),
         ({"vol_of_vol": [0.6, 30, 0]}, r"market.vol_of_vol\[1\] = 30"),
         ({"vol_of_vol": [0.6, 0.3]}, "one for each"),
+        ({"vol_of_vol": np.zeros((3, 2))}, "one for each"),
         ({"rate_correlation": 0.2}, "only a plain lognormal index"),
         ({"long_run_volatility": 0.2, "rate_correlation": 0}, "would drift"),
         ({"rate_volatility": [0.01, 0.01, 0.02]}, "market.rate_volatility.*one number"),

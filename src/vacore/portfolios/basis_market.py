@@ -74,7 +74,7 @@ def _by_index(keys: Mapping[str, Any], count: int | None) -> dict[str, Any]:
     """The keys that have an entry for each of so many indices, which is one more level of lists than a case's."""
     lists = {key: keys[key] for key, depth in _OWN_KEYS.items() if _depth(keys.get(key)) > depth}
     for key, given in lists.items():
-        if len(given) != count:
+        if len(given) != count or _depth(given) > _OWN_KEYS[key] + 1:
             one = "number" if _OWN_KEYS[key] == 0 else "list"
             refuse(f"market.{key}", given, f"give one {one}, or with market.indices a list of one for each")
     return lists

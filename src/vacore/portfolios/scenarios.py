@@ -180,7 +180,7 @@ def make_scenarios(
     labels, funds, fund_map = read_fund_map(basis, notes)
     count, controls = len(basis.indices), tuple(dict.fromkeys(controls))
     whole = np.where(np.count_nonzero(fund_map, axis=1) == 1, np.abs(fund_map).argmax(axis=1), -1)
-    held = np.unique(whole[whole >= 0]).tolist() if basis.scenarios is None else []
+    held = sorted(set(whole.tolist()) - {-1}) if basis.scenarios is None else []
     pairs = [(control, index) for control in controls for index in held]
     if basis.scenarios is None:
         months, paths = 12 * (basis.settings.horizon or _DEFAULT_YEARS), basis.numerics.paths or DEFAULT_PATHS
