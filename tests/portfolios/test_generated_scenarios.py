@@ -102,13 +102,15 @@ def test_each_of_several_indices_has_its_own_law():
     scenarios = make_scenarios(basis)
     assert basis.markets[2] == va.HullWhite(**CURVE, **RATES, volatility=0.05, rate_correlation=-0.8)
     assert (scenarios.rate_factor, scenarios.index_factors) == (0, (1, 2, -1))
-    assert scenarios.martingale["passed"].all() and "zero-coupon bond" in scenarios.martingale["index"]
+    assert scenarios.martingale["passed"].all()
+    assert "zero-coupon bond" in scenarios.martingale["index"]
     for row, market in enumerate(basis.markets):
         assert_puts(scenarios, row, market, strikes=(1.05,))
     variances = by_path(scenarios.factors, scenarios.paths)[11, 1]
     assert_mean(variances, 0.18**2 + (0.25**2 - 0.18**2) * np.exp(-1.5))
     for array in (scenarios.deflators, scenarios.factors):
-        assert array.flags.c_contiguous and array.ctypes.data % 64 == 0
+        assert array.flags.c_contiguous
+        assert array.ctypes.data % 64 == 0
 
 
 def test_correlations_are_the_total_ones():
@@ -144,7 +146,8 @@ def test_indices_share_regimes_and_jumps():
         basis_of(CURVE | REGIMES | two | {"volatilities": [[0.1, 0.3], [0.2, 0.25], [0, 0]]}, paths=256)
     )
     states = by_path(regimes.factors, 256)
-    assert regimes.index_factors == (0, 1, -1) and set(states.ravel()) == {1, 2}
+    assert regimes.index_factors == (0, 1, -1)
+    assert set(states.ravel()) == {1, 2}
     assert (states[:, 0] == states[:, 1]).all()
     assert prices_of(regimes)[-1, 2] == pytest.approx(1 / regimes.discounts[-1], rel=1e-5)
     jumps = {"volatility": 0.02, "jump_intensity": [1, 1, 0], "jump_mean": [-0.3, -0.2, 0]}
@@ -220,7 +223,8 @@ def test_controls_follow_their_indices_and_change_no_other_price():
     idle = va.VolatilityControl(target=2)  # always wholly invested
     scenarios = make_scenarios(basis, controls=[idle])
     assert scenarios.controlled[idle].tolist() == [3, -1, 4]
-    assert (scenarios.fund_map[3:] == scenarios.fund_map[[0, 2]]).all() and len(scenarios.volatilities) == 5
+    assert (scenarios.fund_map[3:] == scenarios.fund_map[[0, 2]]).all()
+    assert len(scenarios.volatilities) == 5
     assert (scenarios.prices[:, :, :3] == make_scenarios(basis).prices).all()
     returns = log_returns(scenarios)
     assert returns[:, 4] == pytest.approx(returns[:, 2], abs=1e-5)

@@ -77,9 +77,8 @@ def test_a_bond_of_the_long_tenor_has_the_long_yield():
 
 def test_rates_that_miss_the_curve_get_notes():
     notes = " ".join(made({"rate": 0.05}).notes)
-    assert (
-        "starts at 3.00% a year, but the basis's curve has 5.00%" in notes and "price a bond of 1 years at 102" in notes
-    )
+    assert "starts at 3.00% a year, but the basis's curve has 5.00%" in notes
+    assert "price a bond of 1 years at 102" in notes
 
 
 @pytest.mark.parametrize(

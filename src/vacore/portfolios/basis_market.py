@@ -144,7 +144,9 @@ def _refuse_unused(keys: Mapping[str, Any], *, generated: bool) -> None:
     unused = ["drift", "excess_drifts"]
     if not generated:
         unused += ["volatility", "correlation", "implied_volatility"]
-        unused += [key for key in ("jump_intensity", "jump_mean", "jump_volatility") if np.any(keys.get(key))]
+        unused += [
+            key for key in ("jump_intensity", "jump_mean", "jump_volatility") if is_list(keys.get(key)) or keys.get(key)
+        ]
     for key in unused:
         if key in keys:
             refuse(f"market.{key}", keys[key], f"{what}; leave it out", "unused")
