@@ -38,12 +38,17 @@ void bind_grid(py::module_& module) {
       .def_readonly("work", &GridSize::work)
       .def_readonly("bytes", &GridSize::bytes)
       .def_readonly("policy_bytes", &GridSize::policy_bytes);
+  bind_record<Entry, Slot, std::vector<Series>, bool>(module, "Entry", "slot", "values", "ranges");
+  bind_record<Entries, int, std::vector<Entry>>(module, "Entries", "periods", "slots");
   py::class_<GridPlan>(module, "GridPlan")
-      .def(py::init([](const Schedule& schedule, const Layout& layout, double most_work) {
-        Monitor monitor = python_monitor(Py_None);
-        const py::gil_scoped_release release;
-        return GridPlan(schedule, layout, most_work, monitor);
-      }))
+      .def(py::init([](const Schedule& schedule, const Layout& layout, double most_work,
+                       const std::optional<Entries>& entries, const Progress& progress) {
+             Monitor monitor = python_monitor(progress);
+             const py::gil_scoped_release release;
+             return GridPlan(schedule, layout, most_work, monitor, entries.value_or(Entries{}));
+           }),
+           py::arg("schedule"), py::arg("layout"), py::arg("most_work"), py::arg("entries") = py::none(),
+           py::arg("progress") = py::none())
       .def_property_readonly("complete", &GridPlan::complete)
       .def("slot_axes",
            [](const GridPlan& plan, int period, const Resolution& resolution) {

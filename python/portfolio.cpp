@@ -2,6 +2,7 @@
 
 #include "bindings.hpp"
 #include "series.hpp"
+#include "vacore/engines/strategy.hpp"
 
 namespace vacore::python {
 namespace {
@@ -37,6 +38,8 @@ struct PolicyArrays {
   Array holdings;
   Array fund_fees;
   Array lives;
+  std::vector<std::vector<const Strategy*>> strategies;
+  Array units;
 
   [[nodiscard]] Policies view() const {
     return {.terms = terms,
@@ -45,7 +48,9 @@ struct PolicyArrays {
             .funds = span_of(funds),
             .holdings = span_of(holdings),
             .fund_fees = span_of(fund_fees),
-            .lives = span_of(lives)};
+            .lives = span_of(lives),
+            .strategies = strategies,
+            .units = span_of(units)};
   }
 };
 
@@ -91,11 +96,17 @@ void bind_formulas(py::module_& module) {
 }
 
 void bind_inputs(py::module_& module) {
+  bind_record<Link, Slot, Slot, bool, Series>(module, "Link", "own", "cell", "money", "factor");
+  bind_record<Strategy, std::shared_ptr<Policy>, int, std::vector<Link>, std::vector<Slot>, Slot, Series, double>(
+      module, "Strategy", "policy", "start", "links", "switches", "rate_score", "rate_stdev", "least_scale");
   bind_record<Product, Schedule, std::vector<Formula>, int, std::vector<double>, std::vector<Slot>, Slot, Slot>(
       module, "Product", "schedule", "formulas", "deaths", "figures", "balances", "rate_score", "volatility");
   bind_record<ScenarioArrays, int, Dense<float>, Array, Dense<float>, Dense<float>, int, int>(
       module, "Scenarios", "paths", "prices", "discounts", "deflators", "factors", "rate_factor", "lead");
-  py::enum_<Blocks>(module, "Blocks").value("all", Blocks::kAll).value("even", Blocks::kEven).value("odd", Blocks::kOdd);
+  py::enum_<Blocks>(module, "Blocks")
+      .value("all", Blocks::kAll)
+      .value("even", Blocks::kEven)
+      .value("odd", Blocks::kOdd);
   py::class_<Bump>(module, "Bump")
       .def(py::init([](int scenarios, const Array& funds, const Array& interest, const std::vector<Array>& tables,
                        Blocks blocks, bool slight) {
@@ -113,24 +124,31 @@ void bind_inputs(py::module_& module) {
   py::class_<PolicyArrays>(module, "Policies")
       .def(py::init([](Whole products, Whole elapsed, Whole months, Whole volatilities, const Array& weights,
                        const Array& inputs, Whole funds, const Array& holdings, const Array& fund_fees,
-                       const Array& lives) {
+                       const Array& lives, const std::vector<std::vector<std::optional<const Strategy*>>>& strategies,
+                       const Array& units) {
              PolicyArrays policies{.terms = {},
                                    .weights = weights,
                                    .inputs = inputs,
                                    .funds = funds,
                                    .holdings = holdings,
                                    .fund_fees = fund_fees,
-                                   .lives = lives};
+                                   .lives = lives,
+                                   .strategies = {},
+                                   .units = units};
              for (py::ssize_t k = 0; k < products.size(); ++k) {
                policies.terms.push_back({.product = products.at(k),
                                          .elapsed = elapsed.at(k),
                                          .months = months.at(k),
                                          .volatility = volatilities.at(k)});
              }
+             for (const auto& by_bump : strategies) {
+               policies.strategies.emplace_back();
+               for (const auto& each : by_bump) policies.strategies.back().push_back(each.value_or(nullptr));
+             }
              return policies;
            }),
            py::kw_only(), "products"_a, "elapsed"_a, "months"_a, "volatilities"_a, "weights"_a, "inputs"_a, "funds"_a,
-           "holdings"_a, "fund_fees"_a, "lives"_a);
+           "holdings"_a, "fund_fees"_a, "lives"_a, "strategies"_a, "units"_a);
 }
 
 }  // namespace

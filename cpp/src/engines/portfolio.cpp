@@ -2,10 +2,12 @@
 
 #include <algorithm>
 #include <array>
+#include <map>
 #include <memory>
 #include <stdexcept>
 
 #include "portfolio/adjoint.hpp"
+#include "vacore/engines/strategy.hpp"
 
 namespace vacore {
 namespace {
@@ -57,6 +59,7 @@ struct Tools {
   std::unique_ptr<portfolio::Adjoint> adjoint;
   std::vector<Lanes> totals;  // of each counted column
   bool smooth;
+  std::map<const Strategy*, Follower> followers;
 };
 
 class Runner {
@@ -82,6 +85,16 @@ class Runner {
     return *tools_[product];
   }
 
+  void follow(Tools& own, std::size_t policy, std::size_t bump) const {
+    if (!own.fitted.schedule.choice) return;
+    const PolicyTerms& terms = run_.policies.terms[policy];
+    const Strategy* strategy = run_.policies.strategies[terms.product][bump];
+    own.walker.follower = nullptr;
+    if (strategy == nullptr) return;
+    own.walker.follower = &own.followers.try_emplace(strategy, *strategy, 1.0, 0).first->second;
+    own.walker.follower->follow(run_.policies.units[policy], static_cast<int>(terms.elapsed));
+  }
+
   [[nodiscard]] static bool touches(const Bump& bump, const Course& course, int path) {
     if (bump.blocks != Blocks::kAll && (bump.blocks == Blocks::kOdd) != (path / kLanes % 2 == 1)) return false;
     const auto moves = [&](const portfolio::Holding& holding) { return bump.funds[holding.fund] != 1.0; };
@@ -93,6 +106,7 @@ class Runner {
     Tools& own = tools_for(policy);
     own.fitted.load(course);
     own.fitted.load_market(course, 0);
+    follow(own, policy, 0);
     const Lanes unbumped = value(own, policy, course, path);
     const auto by_derivatives = [&](const Bump& bump) { return bump.slight && own.smooth && run_.options.derivatives; };
     if (std::ranges::any_of(run_.bumps, by_derivatives)) {
@@ -106,6 +120,7 @@ class Runner {
       const bool differs = number > 0 && touches(bump, course, path);
       if (differs) own.fitted.load_market(course, number);
       if (differs && !by_derivatives(bump)) {
+        follow(own, policy, number);
         add_by_group(bumped(own.walker, course, run_.outlooks[number], path), 1.0, sums);
         continue;
       }
@@ -145,7 +160,8 @@ class Runner {
       const std::vector<double>& weights = own.fitted.counted[k].weights;
       add_lanes(own.totals[k], weights[0], kLanes, liabilities.data());
       for (std::size_t f = 0; f < run_.figures; ++f) {
-        if (weights[f] != 0.0) add_by_group(own.totals[k], weights[f], &result_.figures[(policy * run_.figures + f) * kGroups]);
+        if (weights[f] != 0.0)
+          add_by_group(own.totals[k], weights[f], &result_.figures[(policy * run_.figures + f) * kGroups]);
       }
     }
     return liabilities;
@@ -216,6 +232,12 @@ void check(std::span<const Product* const> products, const Policies& policies, s
       std::ranges::all_of(policies.terms, terms_fit) &&
       std::ranges::all_of(policies.funds, [&](std::int64_t fund) { return fund >= 0 && fund < first.funds; });
   if (!fits) throw std::invalid_argument("the policies do not fit their products and scenarios");
+  for (std::size_t k = 0; k < products.size(); ++k) {
+    if (!products[k]->schedule.choice) continue;
+    if (k >= policies.strategies.size() || policies.strategies[k].size() != bumps.size() ||
+        policies.units.size() != count)
+      throw std::invalid_argument("a holder who chooses needs a strategy");
+  }
 }
 
 }  // namespace

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from vacore._support.units import Floats
-from vacore._support.validation import check_names, field, one_of, refuse, table, whole
+from vacore._support.validation import check_names, field, number, one_of, refuse, table, whole
 from vacore.case.parsing import FORMAT, check_format, made, read_tables, with_changes
 from vacore.errors import InputError
 from vacore.inputs.market import Market
@@ -17,7 +17,7 @@ from vacore.portfolios.date_cells import EPOCHS
 from vacore.portfolios.key_checks import one_name as _name
 from vacore.portfolios.key_checks import some_names as _names
 
-_TABLES = ("format", "portfolio", "mortality", "market", "scenarios", "columns", "products", "numerics")
+_TABLES = ("format", "portfolio", "mortality", "market", "scenarios", "columns", "products", "numerics", "cells")
 
 
 def _epoch(key: str, value: Any) -> int:
@@ -36,6 +36,17 @@ class Settings:
     sheet: str | None = field(_name, default=None)
     epoch: int | None = field(_epoch, default=None)
     equity_indices: tuple[str, ...] | None = field(_names, default=None)
+
+
+@table("cells")
+class CellWidths:
+    """How alike the policies are that share a strategy, and how many are solved alone to check it."""
+
+    age: float = field(number(0, 1, ends="(]"), default=1.0)
+    years: float = field(number(0, 150, ends="(]"), default=20.0)
+    risk: float = field(number(0.001, 1, decimal=True), default=0.15)
+    fee: float = field(number(1e-6, 0.01, decimal=True), default=0.002)
+    sample: int = field(whole(0, 10_000), default=8)
 
 
 @table("columns")
@@ -94,6 +105,7 @@ class Basis:
     columns: Columns | None
     products: Mapping[str, Any]
     numerics: Numerics
+    cells: CellWidths
     folder: Path
     files: tuple[Path, ...]  # its own, and all that it names
 
@@ -165,6 +177,7 @@ def load_basis(given: object, changes: Iterable[tuple[str, Any]] = ()) -> Basis:
         columns=made(Columns, "columns", tables.get("columns")),
         products=tables.get("products") or {},
         numerics=made(Numerics, "numerics", numerics),
+        cells=made(CellWidths, "cells", tables.get("cells") or {}),
         folder=folder,
         files=tuple(dict.fromkeys(files)),
     )

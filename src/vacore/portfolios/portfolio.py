@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from vacore._support.progress import Progress, check_progress, warn
+from vacore._support.threads import thread_count
 from vacore._support.validation import refuse, whole
 from vacore.errors import BadRowsWarning, InputError
 from vacore.io.tables.writing import check_writable, replacing
@@ -23,6 +24,7 @@ from vacore.portfolios.records import file_hash
 from vacore.portfolios.request import Request, equity_indices, prepare
 from vacore.portfolios.running import Checkpoints, answers, on_threads
 from vacore.portfolios.shared import Shared
+from vacore.portfolios.shortfall import Sample, strategy_notes, strategy_warnings
 from vacore.portfolios.tally import Tally
 from vacore.results import Figures, Portfolio
 
@@ -98,12 +100,15 @@ def _bad_rows_warning(layout: Layout, tally: Tally) -> tuple[str, ...]:
     return (f"{count} were not valued, and are in no total; the first is {where}: {reason}",)
 
 
-def _gather(reader: Reader, shared: Shared, checkpoints: Checkpoints, threads: int, running: Running) -> Tally:
+def _gather(
+    reader: Reader, shared: Shared, checkpoints: Checkpoints, threads: int, running: Running, sample: Sample
+) -> Tally:
     size = min(max(_PATHS_IN_A_CHUNK // shared.scenarios.paths // (1 + len(shared.bumps.moves) // 8), 64), 4096)
     tally, scheduler = Tally(), running.scheduler
     with on_threads(shared, threads) if scheduler is None else on_cluster(shared, threads, scheduler) as (start, ahead):
         for chunk, answer in answers(reader.chunks(running.chunk_size or size), start, ahead, checkpoints):
             tally.add(chunk, answer)
+            sample.add(chunk)
             if running.progress is not None:
                 running.progress("policies", (len(tally.ids) + len(tally.faults)) / reader.layout.count)
     return tally
@@ -126,15 +131,19 @@ def value_block(
     hashes = [{"file": os.fspath(path), "sha256": file_hash(path)} for path in inputs]
     # No hash shows that a user's own rule is unchanged, so nothing is kept for it.
     checkpoints = Checkpoints(None if file is None or rules else file.with_name(f"{file.name}.resume"), shared)
-    tally = _gather(reader, shared, checkpoints, basis.numerics.threads or 0, running)
+    tally = _gather(reader, shared, checkpoints, basis.numerics.threads or 0, running, sample := Sample(shared))
     if len(tally.ids) + len(tally.faults) != layout.count or any(
         file_hash(Path(each["file"])) != each["sha256"] for each in hashes
     ):
         raise InputError(f"{layout.records.name} or the basis changed during the run", "run it again", "conflict")
     dropped = _bad_rows_warning(layout, tally)
-    inaccurate = (_BIASED,) if basis.scenarios is None and not scenarios.martingale["passed"].all() else ()
+    inaccurate: tuple[str, ...] = (
+        (_BIASED,) if basis.scenarios is None and not scenarios.martingale["passed"].all() else ()
+    )
     if not tally.ids:
         raise InputError(f"{layout.records.name}: {dropped[0]}", code="malformed")
+    strategies = sample.figures(thread_count(basis.numerics.threads))
+    inaccurate += strategy_warnings(strategies)
 
     table = tables.policy_table(tally, shared, request.mrb)
     (by_product, total), (exposure, controls) = tables.totals(table, tally, shared), tables.controls(tally, shared)
@@ -154,7 +163,7 @@ def value_block(
         paths=scenarios.paths,
         seed=basis.numerics.seed if basis.scenarios is None else None,
         resumed=checkpoints.reused,
-        notes=tuple(_notes(basis, shared, reader, tally, request)),
+        notes=(*_notes(basis, shared, reader, tally, request), *strategy_notes(strategies)),
         converged=not inaccurate,
         warnings=dropped + inaccurate,
         valuation_date=str(tally.column("today").max()),
@@ -162,6 +171,7 @@ def value_block(
         controls=Figures(controls),
         by_rider=Figures(tables.by_rider(tally, shared)),
         shocks=Figures(tables.shock_table(tally, shared)),
+        strategies=None if strategies is None else Figures(strategies),
     )
     if file is not None:
         _write(file, result)

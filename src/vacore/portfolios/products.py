@@ -59,7 +59,7 @@ class Product:
     def __init__(self, name: str, given: Any, built_in: Mapping[str, Any], basis: Basis) -> None:
         """What is `given` changes the keys of a `built_in` product, if that has any."""
         self.name, self.key = name, f"products.{name}"
-        self._base_column, self._markets = (basis.columns or gan_valdez.COLUMNS).base, basis.markets
+        self._base_column, self.markets = (basis.columns or gan_valdez.COLUMNS).base, basis.markets
         self._random_rates = basis.random_rates
         if not isinstance(given, Mapping):
             refuse(self.key, given, "give a table of a contract's keys")
@@ -85,6 +85,10 @@ class Product:
         self.goes_by_age = any(
             key.endswith("_age") or (key == "glwb.rate" and is_list(v)) for key, v in self._keys.items()
         )
+        bands = self._keys.get("glwb.rate")
+        ages = [age for key, age in self._keys.items() if key.endswith("_age")]
+        ages += [band[0] for band in bands if is_list(band) and len(band)] if is_list(bands) else []
+        self.ages = [float(age) for age in ages if isinstance(age, Real)]  # at which some rule changes
         self.riders = [name for name in RIDERS if tables.get(name) is not None]
         self.needs_term = any(RIDERS[name]._needs_term or not RIDERS[name]._needs_life for name in self.riders)
         self.variants = Variants(self._compile)
@@ -140,7 +144,7 @@ class Product:
 
     def __repr__(self) -> str:
         """All that its values depend on."""
-        return repr((self._keys, self._states, self._markets))
+        return repr((self._keys, self._states, self.markets))
 
     def own_key(self, error: InputError) -> str:
         """The key at fault, as this product's table has it."""
@@ -184,7 +188,7 @@ class Product:
         holder, control = terms._holder, terms.contract.volatility_control
         if holder._has_utility or holder._has_wealth:
             refuse("behavior.kind", holder.kind, _NO_UTILITY, "unsupported")
-        for market in self._markets:
+        for market in self.markets:
             check_engines(replace(terms, market=market, policyholder=None))
         for key, value in vars(control).items() if control else ():
             if isinstance(value, Formula):

@@ -132,9 +132,8 @@ class Reader:
         columns, months = self._columns, self._scenarios.months
         left = months_left(sheet, self.layout, products, dates, anyone_dies=bool(self.lives.tables))
         pays_income = np.array([any(RIDERS[name]._pays_income for name in each.riders) for each in self._products])
-        survival = Survival(
-            sheet, columns, self.lives, dates, np.where(pays_income[products], 2 * MONTHS, np.minimum(left, months))
-        )
+        needed = np.where(pays_income[products], 2 * MONTHS, np.minimum(left, months))
+        survival = Survival(sheet, columns, self.lives, dates, needed, any(each.chooses for each in self._products))
         left = np.minimum(left, survival.months_left)
         if self.layout.settings.horizon is None:
             problem, cure = f"outlasts the {months} months of scenarios", "set portfolio.horizon to end it early"

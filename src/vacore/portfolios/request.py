@@ -8,7 +8,8 @@ import numpy as np
 from vacore._support.units import Floats
 from vacore._support.validation import each, flag, is_list, nearest, number, refuse
 from vacore.analysis.greeks import checked_tenors
-from vacore.portfolios.basis import Basis
+from vacore.errors import InputError
+from vacore.portfolios.basis import Basis, CellWidths
 from vacore.portfolios.bumps import VEGA_STEP, Bumps
 from vacore.portfolios.products import read_products
 from vacore.portfolios.scenarios import Scenarios, make_scenarios
@@ -81,6 +82,8 @@ def prepare(basis: Basis, request: Request) -> Shared:
     dividends = [each._dividend_yield for each in basis.markets]
     if any(dividends) and not any(product.credits for product in products):
         refuse("market.dividend_yield", max(dividends), "funds reinvest their dividends; leave it out", "unused")
+    if basis.cells != CellWidths() and not any(product.chooses for product in products):
+        raise InputError("no product's holders choose, so there are no cells", "leave it out", "unused", key="cells")
     controls = tuple(dict.fromkeys(product.control for product in products if product.control is not None))
     sets, bumps = [make_scenarios(basis, controls=controls)], Bumps()
     equity = equity_indices(basis, sets[0])
@@ -96,6 +99,7 @@ def prepare(basis: Basis, request: Request) -> Shared:
         sets=tuple(sets),
         interest=basis.market._interest_to(CURVE_TIMES),
         bumps=bumps,
+        cells=basis.cells,
         profit=request.profit or any(product.shows_profit for product in products),
         by_scenario=("liability",) if request.cte else (),
     )

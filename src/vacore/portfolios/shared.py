@@ -1,7 +1,7 @@
 """What every chunk of a run needs: the products, the scenarios, and what is asked of them."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +11,7 @@ from vacore import _core
 from vacore._support.units import Floats
 from vacore._support.version import __version__
 from vacore.inputs.rider import RIDERS
+from vacore.portfolios.basis import CellWidths
 from vacore.portfolios.bumps import Bumps, Move
 from vacore.portfolios.products import Product
 from vacore.portfolios.scenarios import Scenarios
@@ -31,10 +32,18 @@ class Shared:
     profit: bool = False
     by_scenario: tuple[str, ...] = ()  # the figures that are kept by year and scenario, of which the liability is first
     lead: int = 0  # so many of the scenarios' months come before the date of valuation
+    cells: CellWidths = field(default_factory=CellWidths)
 
     @property
     def scenarios(self) -> Scenarios:
         return self.sets[0]
+
+    @cached_property
+    def has_term_structure(self) -> bool:
+        """Whether the market, or any move of it, depends on the time from today. A holder's strategy then does too."""
+        bent = np.ptp(np.diff(self.interest[self.lead :])) > 1e-10 or any(len(x.shift) > 1 for x in self.bumps.moves)
+        implied = any(vars(each).get("implied_volatility") is not None for each in self.products[0].markets)
+        return bool(bent or implied or self.scenarios.rate_factor >= 0)
 
     @cached_property
     def riders(self) -> list[str]:
@@ -87,7 +96,7 @@ class Shared:
 
     def digest(self) -> bytes:
         asked = (__version__, self.products, self.bumps, self.sums, self.by_scenario, self.lead, self.scenarios.paths)
-        found = hashlib.sha256(repr(asked).encode() + self.interest.tobytes())
+        found = hashlib.sha256(repr((asked, self.cells)).encode() + self.interest.tobytes())
         for each in self.sets:
             arrays: list[Any] = [each.prices, each.discounts, each.fund_map, each.volatilities, each.factors]
             for array in (*arrays, *vars(each.bonds).values(), *([] if each.deflators is None else [each.deflators])):

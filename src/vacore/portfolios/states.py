@@ -72,7 +72,7 @@ def state_slots(program: Program) -> dict[str, int]:
     return {name: slot for name, slot in named.items() if name not in _NOT_FROM_FILE}
 
 
-def _values_of(name: str, contract: ContractTerms, program: Program, slot: int) -> tuple[float, ...]:
+def values_of(name: str, contract: ContractTerms, program: Program, slot: int) -> tuple[float, ...]:
     if program.slots[slot].money or name == "glwb.locked_rate":
         return ()
     if name == "glwb.rate":
@@ -126,7 +126,7 @@ def declare_states(
         rider = contract.riders.get(name.removesuffix(".base"))
         cap = None if rider is None else contract.riders[rider.shares_base or rider.name].base_cap
         rate = _gmwb_rate(contract, program, inputs.elapsed) if name == "gmwb.amount" else 1.0
-        return State(name, source, _values_of(name, contract, program, named[name]), cap, rate)
+        return State(name, source, values_of(name, contract, program, named[name]), cap, rate)
 
     for name, source in ((name, source) for name, source in sources.items() if name in named):
         check = SHARE if name == "glwb.locked_rate" else number(-1 if name == "step_up_wait" else 0, MOST_MONEY)

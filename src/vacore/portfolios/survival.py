@@ -13,6 +13,7 @@ from vacore.portfolios.lives import Lives
 from vacore.portfolios.sheet import Rows, Sheet
 
 _BOTH, _HOLDER, _SPOUSE = range(3)
+_OLDER_AGES = 3  # so many ages of the older of two lives share a cell
 _SURVIVORS = {"": _BOTH, ".": _BOTH, "both": _BOTH, "holder": _HOLDER, "spouse": _SPOUSE}
 
 
@@ -20,12 +21,16 @@ _SURVIVORS = {"": _BOTH, ".": _BOTH, "both": _BOTH, "holder": _HOLDER, "spouse":
 class _Life:
     first: Rows  # its entry in the table at issue
     last: Rows
+    tables: Rows
+    entry: Rows  # its age in months as it enters its mortality table
 
 
 class Survival:
     """Of one chunk."""
 
-    def __init__(self, sheet: Sheet, columns: Columns, lives: Lives, dates: Dates, needed: Rows) -> None:
+    def __init__(
+        self, sheet: Sheet, columns: Columns, lives: Lives, dates: Dates, needed: Rows, in_cells: bool
+    ) -> None:
         """Each row's table must go on for the months `needed`, or else until nobody is left."""
         self._sheet, self._lives, self._dates, self._needed = sheet, lives, dates, needed
         self._curves: dict[tuple[float, ...], tuple[int, Floats]] = {}
@@ -50,6 +55,11 @@ class Survival:
             "spouse.first": spouse.first,
             "spouse.last": spouse.last,
         }
+        if in_cells:
+            older = dates.spouse.months > dates.holder.months
+            of_holder, of_spouse = self._typical(holder, joint & ~older), self._typical(spouse, joint & older)
+            for name, each in of_spouse.items():
+                found |= {f"life.{name}": np.where(widowed, each, of_holder[name]), f"spouse.{name}": each}
         self.inputs = {name: each.astype(float) for name, each in found.items()}
         self.table = np.concatenate([[1.0], *(alive for _, alive in self._curves.values())])
         longest = np.maximum(holder.last - holder.first, spouse.last - spouse.first)
@@ -59,7 +69,7 @@ class Survival:
         sheet, lives, dates = self._sheet, self._lives, self._dates
         tables, first, last = (np.zeros_like(self._needed) for _ in range(3))
         if not lives.tables or heading is None:
-            return _Life(first, last)
+            return _Life(first, last, tables, tables)
         if lives.by_sex and sex:
             cure = f"give M or F, for a table among {' and '.join(lives.tables)}"
             tables = sheet.codes(sex, lives.table_of, cure, where)
@@ -77,8 +87,25 @@ class Survival:
                 problem = f"the mortality table stops at age {age + end / 12:g}, and the policy on line {line} goes on"
                 cure = f"give rates that go on until one is 1, or {CLOSE} in [{name}]"
                 raise InputError(problem, cure, "conflict", key=name)
-            if key not in self._curves:
-                self._curves[key] = (self._size, alive[: end + 1])
-                self._size += int(end) + 1
-            first[rows], last[rows] = self._curves[key][0] + entry[rows] % 12, self._curves[key][0] + end
-        return _Life(first, last)
+            place = self._place(key, alive[: end + 1])
+            first[rows], last[rows] = place + entry[rows] % 12, place + end
+        return _Life(first, last, tables, entry)
+
+    def _typical(self, life: _Life, older: Mask) -> dict[str, Rows]:
+        """The life that stands for it in a cell of policies: from a birthday, in the middle of a decade of issue."""
+        month, age = life.entry % 12, life.entry // 12
+        first, last = life.first - month * (life.last > 0), life.last.copy()
+        ages = np.where(older, age // _OLDER_AGES * _OLDER_AGES + _OLDER_AGES // 2, age)
+        years = (self._dates.issue_year // 10 * 10 + 5) * self._lives.by_year
+        for key, rows in self._sheet.groups([life.tables, ages, years], life.last > 0):
+            if not isinstance(alive := self._lives.alive(*map(int, key)), InputError):
+                end = np.count_nonzero(alive) - (alive[-1] > 0)
+                first[rows] = self._place(key, alive[: end + 1])
+                last[rows] = first[rows] + end
+        return {"typical": first, "typical_last": last, "typical_month": np.where(older, 6, month)}
+
+    def _place(self, key: tuple[float, ...], alive: Floats) -> int:
+        if key not in self._curves:
+            self._curves[key] = (self._size, alive)
+            self._size += len(alive)
+        return self._curves[key][0]

@@ -13,18 +13,10 @@ from vacore.portfolios.reader import Chunk
 from vacore.portfolios.scenarios import group_means, stated_error, student
 from vacore.portfolios.shared import FIGURES, Shared
 from vacore.portfolios.sheet import Fault
-from vacore.portfolios.work import SUMS, Answer
+from vacore.portfolios.work import SUMS, Answer, plus_by_year
 from vacore.schedule.ledger import CASH_FLOWS
 
 EXPOSURE = ("account_value", "benefit_base", "net_amount_at_risk")
-
-
-def _plus(total: Floats | None, more: Floats) -> Floats:
-    """Chunks run for different numbers of years."""
-    longer, shorter = sorted((more[:0] if total is None else total, more), key=len, reverse=True)
-    summed = longer.copy()
-    summed[: len(shorter)] += shorter
-    return summed
 
 
 class Tally:
@@ -56,7 +48,7 @@ class Tally:
         self.at_horizon += chunk.at_horizon
         self.without_base += chunk.without_base
         for name in SUMS:
-            self.sums[name] = _plus(self.sums.get(name), answer[name])
+            self.sums[name] = plus_by_year(self.sums.get(name), answer[name])
 
     def column(self, name: str) -> Any:
         """With an entry for each policy that has been valued."""

@@ -15,15 +15,18 @@ from vacore.engines.sampling_error import GREEK_SIZES, rare_event_allowance
 from vacore.errors import InputError
 from vacore.portfolios.bumps import Bumps
 from vacore.portfolios.compiled import Compiled, Part, some_rows
+from vacore.portfolios.fund_risk import fund_risk
 from vacore.portfolios.scenarios import group_means, stated_error
 from vacore.portfolios.shared import Shared
 from vacore.portfolios.sheet import Rows
 from vacore.portfolios.states import UNIT
+from vacore.portfolios.strategies import with_strategies
 
 Answer = dict[str, Floats]
 Progress = Callable[[float], object] | None
 _FEE_SIZE = 0.1  # what a rare path does to fees, beside what it does to claims
 _FEES = ("fees", "surrender_charges", "expenses")
+_BYTES_IN_A_RUN = 5e7  # of strategies
 SUMS = ("by_product", "unseen_by_product", "by_year", "by_scenario")  # an answer has these, and "policies"
 
 
@@ -65,6 +68,10 @@ class Batch:
     number: int  # of the part
     rows: Rows
     work: Work
+    # Where holders choose: their cell's strategy under each move, and each policy's money that counts as 1 in it.
+    strategies: tuple[_core.Strategy | None, ...] = ()
+    strategy_bytes: float = 0.0
+    units: Floats | None = None
 
     @property
     def part(self) -> Part:
@@ -89,18 +96,19 @@ def run(batches: Sequence[Batch], shared: Shared, threads: int, progress: Progre
     inputs = [batch.compiled.core_inputs(batch.work.inputs) for batch in batches]
     width = max(each.shape[1] for each in inputs)
     funds, holdings = (np.concatenate([getattr(work, name) for work in works]) for name in ("funds", "holdings"))
-    main_funds = funds[np.arange(len(funds)), holdings.argmax(axis=1)]
     policies = _core.Policies(
         products=np.repeat(np.arange(len(works)), list(map(len, inputs))),
         elapsed=np.concatenate([work.inputs["elapsed"] for work in works]),
         months=np.concatenate([work.months for work in works]),
-        volatilities=np.take(shared.scenarios.index_factors, shared.scenarios.fund_map.argmax(axis=1)[main_funds]),
+        volatilities=np.take(shared.scenarios.index_factors, fund_risk(funds, holdings, shared.scenarios)[0]),
         weights=np.concatenate([work.weights for work in works]),
         inputs=np.concatenate([np.pad(each, ((0, 0), (0, width - each.shape[1]))) for each in inputs]),
         funds=funds,
         holdings=holdings / UNIT,
         fund_fees=np.concatenate([work.fund_fees for work in works]),
         lives=works[0].lives,
+        strategies=[batch.strategies for batch in batches],
+        units=np.concatenate([np.ones(len(each.rows)) if each.units is None else each.units for each in batches]),
     )
     return _core.value_portfolio(
         [batch.compiled.for_core(shared.sums)[batch.number] for batch in batches],
@@ -155,20 +163,45 @@ def _unseen(batch: Batch, shared: Shared) -> Floats:
     return np.outer(allowance, _sizes(batch, shared))
 
 
+def _runs(work: Work, shared: Shared, threads: int, progress: Progress) -> Iterator[list[Batch]]:
+    """The batches, ready to run, in groups whose strategies fit in memory together."""
+    group, size = list[Batch](), 0.0
+    for batch in batches_of(work, shared):
+        for part in with_strategies(_with_worst_start(batch, shared, threads, progress), shared, threads, progress):
+            group.append(part)
+            if (size := size + part.strategy_bytes) > _BYTES_IN_A_RUN:
+                yield group
+                group, size = [], 0.0
+    if group:
+        yield group
+
+
+def plus_by_year(total: Floats | None, more: Floats) -> Floats:
+    """Policies run for different numbers of years."""
+    longer, shorter = sorted((more[:0] if total is None else total, more), key=len, reverse=True)
+    summed = longer.copy()
+    summed[: len(shorter)] += shorter
+    return summed
+
+
 def value_work(work: Work, shared: Shared, threads: int, progress: Progress = None) -> Answer:
     """Each policy's error, fee ratio and `shared.figures` but the shocks; and sums by product, year and scenario."""
-    batches = [_with_worst_start(batch, shared, threads, progress) for batch in batches_of(work, shared)]
-    found, first = run(batches, shared, threads, progress), 0
     count, paths, names = len(work.products), shared.scenarios.paths, shared.figures
     by_group, unseen = np.zeros((count, len(names), _core.GROUPS)), np.zeros((count, len(names)))
-    sums, moved = (each.reshape(len(found.in_force), -1, _core.GROUPS) for each in (found.figures, found.liabilities))
+    by_year, by_scenario = np.zeros((0, len(shared.sums))), np.zeros((0, 2, len(shared.by_scenario), paths))
     benefit = names.index("market_risk_benefit")
-    for batch in batches:
-        own, first = slice(first, first + len(batch.rows)), first + len(batch.rows)
-        by_group[batch.rows, :benefit] += UNIT * sums[own]
-        for k, weights in enumerate([*shared.bumps.greeks.values(), *shared.bumps.shocks.values()], benefit + 1):
-            by_group[batch.rows, k] += UNIT * sum(x * (moved[own, move] - moved[own, 0]) for move, x in weights.items())
-        unseen[batch.rows] += _unseen(batch, shared)
+    for batches in _runs(work, shared, threads, progress):
+        found, first = run(batches, shared, threads, progress), 0
+        sums, moved = (x.reshape(len(found.in_force), -1, _core.GROUPS) for x in (found.figures, found.liabilities))
+        for batch in batches:
+            own, first = slice(first, first + len(batch.rows)), first + len(batch.rows)
+            by_group[batch.rows, :benefit] += UNIT * sums[own]
+            changes = moved[own] - moved[own, :1]
+            for k, weights in enumerate([*shared.bumps.greeks.values(), *shared.bumps.shocks.values()], benefit + 1):
+                by_group[batch.rows, k] += UNIT * sum(x * changes[:, move] for move, x in weights.items())
+            unseen[batch.rows] += _unseen(batch, shared)
+        by_year = plus_by_year(by_year, years := UNIT * found.by_year.reshape(-1, len(shared.sums)))
+        by_scenario = plus_by_year(by_scenario, UNIT * found.by_scenario.reshape(len(years), *by_scenario.shape[1:]))
     cost, fees = (by_group[:, names.index(name)] for name in ("guarantee_cost", "fees"))
     at_issue = np.clip(cost.sum(axis=1) / np.maximum(fees.sum(axis=1), 1e-200), 0.0, 1.0)
     ratios = np.where(np.isnan(work.fee_ratios), at_issue, work.fee_ratios)
@@ -179,13 +212,12 @@ def value_work(work: Work, shared: Shared, threads: int, progress: Progress = No
             x[work.products == index].sum(axis=0) for x in (by_group, unseen)
         )
     means = by_group[:, : len(names) - len(shared.bumps.shocks)].sum(axis=-1) / paths
-    by_year = UNIT * found.by_year.reshape(-1, len(shared.sums))
     return {
         "policies": np.column_stack([stated_error(group_means(by_group[:, 0], paths)[1], unseen[:, 0]), ratios, means]),
         "unseen_by_product": unseen_by_product,
         "by_product": by_product,
         "by_year": by_year,
-        "by_scenario": UNIT * found.by_scenario.reshape(len(by_year), 2, len(shared.by_scenario), paths),
+        "by_scenario": by_scenario,
     }
 
 

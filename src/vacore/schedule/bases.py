@@ -72,7 +72,7 @@ class Bases:
         self._draft, self.withdraws, self._exceeds = draft, withdraws, exceeds
         self.slots: dict[Base, int] = {}
         self.by_rider: dict[str, Base] = {}
-        self.limits: dict[str, int] = {}  # the slots of riders' own dollar limits
+        self.limits = draft.program.limits
         self.yearly_copies: list[tuple[int, int, Mask]] = []  # a slot, what it copies as a policy year starts, and when
         self._unit_read = np.zeros(draft.timeline.periods, dtype=bool)
         riders = draft.contract.riders

@@ -32,7 +32,7 @@ class Fees:
         if rider.fee_barrier is not None:
             tests = self._timeline.every(step, offset=1) & self._timeline.opens
             why = "the barrier was tested when the current fee period started"
-            first = tests[0] or self._draft.opening.needed(f"{rider.name}.fee_due", why)
+            first = tests[0] or self._draft.opening.at_issue or self._draft.opening.needed(f"{rider.name}.fee_due", why)
             due = self._program.slot(
                 float(first),
                 money=False,

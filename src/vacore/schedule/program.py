@@ -65,6 +65,7 @@ class Program:
     after_choice: Phase = field(default_factory=Phase)
     choice: _core.Choice | None = None
     switches: dict[str, int] = field(default_factory=dict)  # each action's slot
+    limits: dict[str, int] = field(default_factory=dict)  # the slots of riders' own dollar limits
     leaving: int = NONE  # the slot for the share that surrenders
     started: int = NONE  # the slot that is 1 once a holder who picks a start, or a user's rule, has made one
     searches_amounts: bool = False

@@ -136,6 +136,8 @@ class ScenarioRules(MarketRules):
         super().__init__(market, terms, timeline, program)
         if market.random_rates:
             self.rate_score = program.slot(0.0, money=False, state=False, name="rate_score")
+        if terms._holder._chooses or terms._holder._adapts:  # a strategy may go by any random volatility
+            self.factor = program.slot(0.0, money=False, state=False)
 
     def _bonds(self, times: Any, years: Any) -> tuple[Any, Any]:
         """Their interest beyond today's forward rates at a score of 0, and for each unit of the score."""

@@ -11,6 +11,8 @@
 
 namespace vacore {
 
+struct Strategy;
+
 // A schedule by month from issue, whose ops and opening state hold places for `formulas`. Its market is not used.
 struct Product {
   Schedule schedule;
@@ -66,6 +68,9 @@ struct Policies {
   std::span<const double> holdings;  // whose sum is the account
   std::span<const double> fund_fees;
   std::span<const double> lives;  // the formulas' first table, which the policies share
+  // For each product, its holders' strategy under each bump, or null if they have no choice left.
+  std::span<const std::vector<const Strategy*>> strategies;
+  std::span<const double> units;  // the money that counts as 1 in a policy's strategy
 };
 
 struct PortfolioResult {

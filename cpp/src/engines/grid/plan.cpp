@@ -42,21 +42,23 @@ std::vector<Probe> probes_of(const Reach& reach) {
 
 class Explorer {
  public:
-  Explorer(const Schedule& schedule, const Layout& layout)
+  Explorer(const Schedule& schedule, const Layout& layout, const Entries& entries)
       : schedule_(schedule),
         layout_(layout),
+        entries_(entries),
         block_(schedule.block()),
         trial_(schedule.block()),
         idle_(schedule.block()),
         peaks_(layout.slots.size()) {}
 
-  std::vector<Reach> at_start() {
+  std::vector<Reach> at_start(bool with_entries) {
     clear();
     schedule_.start(trial_, 2);
     run(schedule_.opening, trial_);
     collect(false);
     schedule_.start(idle_, 1);
     run(schedule_.opening, idle_);
+    if (with_entries) admit(0);
     return finish(0);
   }
 
@@ -84,6 +86,7 @@ class Explorer {
     idle_.account()[0] = kAccounts[1];
     run(schedule_.before_choice, idle_);
     schedule_.settle(idle_);
+    admit(period + 1);
     return finish(period + 1);
   }
 
@@ -191,6 +194,21 @@ class Explorer {
     return std::min(value, state.most);
   }
 
+  void admit(int period) {
+    if (period >= entries_.periods) return;
+    for (const Entry& entry : entries_.slots) {
+      const auto state = std::ranges::find(layout_.slots, entry.slot, &StateSlot::slot);
+      if (state == layout_.slots.end()) continue;
+      Reach& reach = found_[state - layout_.slots.begin()];
+      reach.continuous = reach.continuous || entry.ranges;
+      for (const Series& values : entry.values) {
+        reach.low = std::min(reach.low, values[period]);
+        reach.high = std::max(reach.high, values[period]);
+        if (!entry.ranges) reach.exact.push_back(values[period]);
+      }
+    }
+  }
+
   std::vector<Reach> finish(int period) {
     for (std::size_t s = 0; s < found_.size(); ++s) {
       Reach& reach = found_[s];
@@ -217,6 +235,7 @@ class Explorer {
 
   const Schedule& schedule_;
   const Layout& layout_;
+  const Entries& entries_;
   Block block_;
   Block trial_;
   Block idle_;
@@ -227,10 +246,12 @@ class Explorer {
 
 }  // namespace
 
-GridPlan::GridPlan(const Schedule& schedule, Layout layout, double most_work, Monitor& monitor)
+GridPlan::GridPlan(const Schedule& schedule, Layout layout, double most_work, Monitor& monitor, const Entries& entries)
     : layout_(std::move(layout)), factor_(dynamics_of(schedule.market).factor()) {
-  Explorer explorer(schedule, layout_);
-  reach_.push_back(explorer.at_start());
+  Explorer explorer(schedule, layout_, entries);
+  // The first period's values are only ever read at the opening state.
+  reach_.push_back(explorer.at_start(false));
+  const std::vector<Reach> first = explorer.at_start(true);
   double work = 0.0;
   double trials = 1.0;  // of each probe, in an average period
   for (int period = 0; period < schedule.periods; ++period)
@@ -238,7 +259,7 @@ GridPlan::GridPlan(const Schedule& schedule, Layout layout, double most_work, Mo
   for (int period = 0; period + 1 < schedule.periods; ++period) {
     std::vector<std::vector<Probe>> probes;
     double count = 2.0 * (kAccounts.size() + 1) * trials;
-    for (const Reach& reach : reach_.back()) {
+    for (const Reach& reach : period == 0 ? first : reach_.back()) {
       probes.push_back(probes_of(reach));
       count *= static_cast<double>(probes.back().size());
     }

@@ -2,7 +2,8 @@
 
 #include <algorithm>
 #include <cmath>
-#include <stdexcept>
+
+#include "vacore/engines/strategy.hpp"
 
 namespace vacore::portfolio {
 namespace {
@@ -281,8 +282,11 @@ void Walker::set_factors(int month) {
 void Walker::act(const Stride& stride, Block& on) {
   for (const Event& event : stride.events) {
     on.period = event.period;
-    if (event.step == nullptr) throw std::invalid_argument("a holder who chooses needs a strategy");
-    run(*event.step, on);
+    if (event.step != nullptr) {
+      run(*event.step, on);
+    } else if (follower != nullptr) {
+      follower->choose(on);
+    }
   }
 }
 

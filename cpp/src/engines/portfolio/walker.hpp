@@ -6,6 +6,10 @@
 #include "course.hpp"
 #include "vacore/market/dynamics.hpp"
 
+namespace vacore {
+class Follower;
+}
+
 namespace vacore::portfolio {
 
 // A bump's market, by month from now, of which the first is today.
@@ -44,6 +48,7 @@ class Walker {
 
   Fitted& fitted;
   Block block;
+  Follower* follower = nullptr;  // for a holder who has a choice left
 
  private:
   struct Sums {

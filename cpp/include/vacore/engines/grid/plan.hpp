@@ -57,6 +57,19 @@ struct Layout {
   double slack = 1.0;    // the factor on the tolerance for breaks and windows, where a loose accuracy allows one
 };
 
+// Values that a slot must be able to take, whether or not the opening state leads to them.
+struct Entry {
+  Slot slot;
+  std::vector<Series> values;  // along its axis
+  bool ranges;                 // and all those between them
+};
+
+// For a grid that contracts join on the way, each in a state of its own.
+struct Entries {
+  int periods = 0;  // they join in so many of the first
+  std::vector<Entry> slots;
+};
+
 // How fine a grid is along each of its axes.
 struct Resolution {
   Mesh mesh;                // of the account, and of the search for amounts
@@ -106,7 +119,7 @@ struct GridSize {
 class GridPlan {
  public:
   // Gives up, and is then not `complete`, once the probes alone have cost `most_work`.
-  GridPlan(const Schedule& schedule, Layout layout, double most_work, Monitor& monitor);
+  GridPlan(const Schedule& schedule, Layout layout, double most_work, Monitor& monitor, const Entries& entries = {});
 
   [[nodiscard]] bool complete() const { return complete_; }
   [[nodiscard]] const Layout& layout() const { return layout_; }

@@ -1,0 +1,106 @@
+"""How far the cells' strategies fall short of solving each policy alone, from a sample of the block's policies."""
+
+import hashlib
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from vacore import _core
+from vacore._support.units import Floats
+from vacore.portfolios.bumps import Bumps
+from vacore.portfolios.reader import Chunk
+from vacore.portfolios.scenarios import group_means, stated_error, student
+from vacore.portfolios.shared import Shared
+from vacore.portfolios.states import UNIT
+from vacore.portfolios.strategies import with_strategies
+from vacore.portfolios.strategy_cells import Sorter
+from vacore.portfolios.work import Batch, Progress, Work, batches_of, run
+from vacore.schedule.ledger import aim_of
+
+_MOST_SHORTFALL = 1e-3
+
+
+def _choosing(work: Work, shared: Shared) -> list[Batch]:
+    return [batch for batch in batches_of(work, shared) if batch.part.program.choice is not None]
+
+
+class Sample:
+    """The policies whose ids have the smallest hashes, so that the order of the rows does not matter."""
+
+    def __init__(self, shared: Shared) -> None:
+        self._shared, self._count = shared, 0
+        self._cells: set[int] = set()
+        self._drawn: list[tuple[bytes, Work]] = []
+
+    def add(self, chunk: Chunk) -> None:
+        if chunk.work is None or not any(product.chooses for product in self._shared.products):
+            return
+        rows: set[int] = set()
+        for batch in _choosing(chunk.work, self._shared):
+            cells = Sorter(batch, self._shared).cells()
+            self._cells |= {hash((int(batch.work.products[0]), batch.number, cell)) for cell, _ in cells}
+            rows |= set(batch.rows[batch.work.weights > 0].tolist())
+        self._count, size = self._count + len(rows), self._shared.cells.sample
+        hashes = sorted((hashlib.sha256(chunk.ids[row].encode(errors="replace")).digest(), row) for row in rows)
+        self._drawn += [(key, chunk.work.some(np.array([row]))) for key, row in hashes[:size]]
+        self._drawn = sorted(self._drawn, key=lambda each: each[0])[:size]
+
+    def _gains(self, work: Work, threads: int, progress: Progress) -> Floats:
+        """What solving it alone adds to the holder's aim and to the liability, summed over each group of paths."""
+        shared, gains = self._plain, np.zeros((2, _core.GROUPS))
+        for batch in _choosing(replace(work, weights=np.ones(1)), shared):
+            both = [next(with_strategies(batch, shared, threads, progress, alone=alone)) for alone in (True, False)]
+            alone, in_cell = run(both, shared, threads, progress).figures.reshape(2, -1, _core.GROUPS)
+            aim, sign = aim_of(batch.part.draft.behavior)
+            gains += (alone - in_cell)[[shared.sums.index(aim), shared.sums.index("liability")]] * [[sign], [1.0]]
+        return np.asarray(gains * UNIT / max(float(work.holdings.sum()), float(work.bases[0]), 1e-200))
+
+    def figures(self, threads: int, progress: Progress = None) -> dict[str, float] | None:
+        """As shares of the greater of each policy's account value and benefit base. None if nobody chooses."""
+        if not self._cells:
+            return None
+        found: dict[str, float] = {"cells": len(self._cells), "sample": (size := len(self._drawn))}
+        if not size:
+            return found
+        self._plain = self._shared
+        if len(self._shared.bumps.moves) > 1:  # the cells must stay those of the run
+            cells = replace(self._shared.cells, years=min(self._shared.cells.years, 1))
+            cells = cells if self._shared.has_term_structure else self._shared.cells
+            self._plain = replace(self._shared, sets=self._shared.sets[:1], bumps=Bumps(), cells=cells)
+        gains = np.array([self._gains(work, threads, progress) for _, work in self._drawn])
+        paths = self._shared.scenarios.paths
+        means, noise = group_means(gains.mean(axis=0), paths)
+        each, unsampled = gains.sum(axis=-1) / paths, 1 - size / self._count
+        spread = student(size - 1) * each.std(axis=0, ddof=1) if size > 1 else np.abs(each[0])
+        errors = stated_error(noise, spread * math.sqrt(unsampled / size))
+        return found | {
+            "shortfall": float(means[0]),
+            "shortfall_error": float(errors[0]),
+            "worst_shortfall": float(each[:, 0].max()),
+            "liability_change": float(means[1]),
+            "liability_change_error": float(errors[1]),
+        }
+
+
+def strategy_notes(found: dict[str, float] | None) -> Iterable[str]:
+    if found is None:
+        return
+    solved = f"holders who choose follow strategies that were solved for {found['cells']:,} cells of policies"
+    if not found["sample"]:
+        yield f"{solved}; the errors leave out what that loses, and cells.sample = 0 leaves it unmeasured"
+        return
+    yield (
+        f"{solved}; in a sample of {found['sample']:,}, solving each alone adds {found['shortfall']:.3%} "
+        f"± {found['shortfall_error']:.3%} to the holder's aim and {found['liability_change']:.3%} "
+        f"± {found['liability_change_error']:.3%} to the liability, which the errors leave out"
+    )
+
+
+def strategy_warnings(found: dict[str, float] | None) -> tuple[str, ...]:
+    """Only for a shortfall that chance cannot explain."""
+    if not found or not found["sample"] or found["shortfall"] <= max(_MOST_SHORTFALL, found["shortfall_error"]):
+        return ()
+    problem = f"the cells' strategies fall {found['shortfall']:.2%} short of solving each policy alone"
+    return (f"{problem}; narrow them with cells.age, cells.years, cells.risk or cells.fee",)

@@ -1,0 +1,130 @@
+"""Gives the policies whose holders choose the strategies of their cells, and keeps the latest for the next chunk."""
+
+import threading
+import weakref
+from collections import OrderedDict
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from vacore import _core
+from vacore.markets.short_rate import ShortRateRules
+from vacore.portfolios.bonds import Bonds
+from vacore.portfolios.bumps import Move
+from vacore.portfolios.cell_model import CellModel, Progress
+from vacore.portfolios.shared import Shared
+from vacore.portfolios.states import UNIT
+from vacore.portfolios.strategy_cells import Cell, Sorter
+from vacore.schedule.ledger import aim_weights
+from vacore.schedule.program import NONE, Program
+
+if TYPE_CHECKING:
+    from vacore.portfolios.work import Batch
+
+_MOST_KEPT = 3e8  # bytes
+_OVERHEAD = 200.0  # bytes for each period of a strategy's schedule
+
+Solved = tuple[tuple[_core.Strategy | None, ...], float]  # under each move, and their size in bytes
+
+
+class _Kept:
+    """Those used longest ago go first."""
+
+    def __init__(self) -> None:
+        self._found, self._size, self._lock = OrderedDict[Any, Solved](), 0.0, threading.Lock()
+
+    def get(self, key: Any) -> Solved | None:
+        with self._lock:
+            if key in self._found:
+                self._found.move_to_end(key)
+            return self._found.get(key)
+
+    def put(self, key: Any, solved: Solved) -> None:
+        with self._lock:
+            self._size += solved[1] * (key not in self._found)
+            self._found[key] = solved
+            while self._size > _MOST_KEPT:
+                self._size -= self._found.popitem(last=False)[1][1]
+
+
+_kept = weakref.WeakKeyDictionary[Shared, _Kept]()
+
+
+def _linked_slots(program: Program) -> dict[str, int]:
+    """All that lasts until a choice and is read after it."""
+    found = program.named_slots() | {f"{name}.limit": slot for name, slot in program.limits.items()}
+    return found | ({} if program.started == NONE else {"started": program.started})
+
+
+def _links(own: Program, factor: int, model: CellModel) -> list[_core.Link]:
+    """`factor` is the policy's slot for a random volatility."""
+    program, market, cell = model.model.program, model.model.market, model.cell
+    slots = _linked_slots(own) | {"variance": factor, "regime": factor}
+    factors: dict[str, Any] = {"premium": cell.premium / UNIT, "variance": cell.risk**2}
+    if isinstance(market, ShortRateRules):
+        factors["rate_score"] = 1 / Bonds.of(market).stdev[1:]
+    names = {slot: name for name, slot in _linked_slots(program).items()}
+    return [
+        _core.Link(
+            own=slots[name],
+            cell=slot,
+            money=program.slots[slot].money or name.endswith(".limit"),
+            factor=factors.get(name, 1.0),
+        )
+        for slot, name in names.items()
+    ]
+
+
+def _solved(cell: Cell, batch: "Batch", shared: Shared, threads: int, progress: Progress) -> Solved:
+    draft, own = batch.part.draft, batch.part.program
+    aim = aim_weights(draft.behavior, [*own.columns, "fund_fees"], draft.contract.riders)
+    product = shared.products[int(batch.work.products[0])]
+    model = CellModel(cell, product, batch.number, shared, [name for name, weight in aim.items() if weight])
+    if not model.model.chooses:
+        return (None,) * len(shared.bumps.moves), _OVERHEAD
+    model.plan(progress)
+    links = _links(own, draft.market.factor, model)
+    # A move of the indices only changes the state that a holder is in.
+    markets = [Move(shift=move.shift, scenarios=move.scenarios) for move in shared.bumps.moves]
+    found = {}
+    for market in dict.fromkeys(markets):
+        policy = model.solve(market, threads, progress).policy
+        assert policy is not None
+        found[market] = _core.Strategy(
+            policy=policy,
+            start=cell.start,
+            links=links,
+            switches=[own.switches[action] for action in model.model.program.switches],
+            rate_score=draft.market.rate_score,
+            rate_stdev=shared.scenarios.bonds.stdev,
+            least_scale=model.least_scale,
+        )
+    size = len(found) * (model.size.policy_bytes + _OVERHEAD * model.model.timeline.periods)
+    return tuple(found[market] for market in markets), size
+
+
+def with_strategies(
+    batch: "Batch", shared: Shared, threads: int = 1, progress: Progress = None, *, alone: bool = False
+) -> Iterator["Batch"]:
+    """The batch in parts, one for each cell, which is solved only when its part is asked for.
+
+    With `alone`, each policy is a cell. A batch whose holders follow a rule comes back as it is.
+    """
+    if batch.part.program.choice is None:
+        yield batch
+        return
+    sorter, kept = Sorter(batch, shared, alone=alone), _kept.setdefault(shared, _Kept())
+    for cell, rows in sorter.cells():
+        key = (batch.compiled, batch.number, cell)
+        if (solved := kept.get(key)) is None:
+            kept.put(key, solved := _solved(cell, batch, shared, threads, progress))
+        yield replace(
+            batch,
+            rows=batch.rows[rows],
+            work=batch.work.some(rows),
+            strategies=solved[0],
+            strategy_bytes=solved[1],
+            units=np.asarray(sorter.units[rows]),
+        )
