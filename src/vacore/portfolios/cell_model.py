@@ -29,9 +29,12 @@ from vacore.schedule.timeline import Timeline
 
 Progress = Callable[[float], object] | None
 
-_USUAL_WORK = 2e8  # a cell takes the finest mesh that costs no more, or else the coarsest
+# A cell takes the finest mesh that costs no more than this, or else the coarsest.
+_USUAL_WORK = 5e8
+_FOR_AMOUNTS = 10  # the factor on that for a holder who picks amounts, and so seeks out a mesh's faults
+_FOR_ALONE = 4
 # Levels of the account, of an axis with a range, and of one with kinks, from the finest.
-_MESHES = ((1, 1, 1), (0, 0, 0), (-1, -1, 0), (-1, -2, -3), (-1, -3, -3))
+_MESHES = ((2, 2, 2), (1, 1, 1), (0, 0, 0), (-1, -1, 0), (-1, -2, -3), (-1, -3, -3))
 _LEAST_SCALE = 1 / 64
 _NOBODY = 1e-12
 _NARROWEST_CELL = 0.04
@@ -197,12 +200,14 @@ class CellModel:
             any(axis.continuous and axis.elements and axis.elements.degree == 1 for axis in each)
             for each in zip(*sampled, strict=True)
         ]
-        for account, ranged, on_kinks in _MESHES[not self.cell.alone :]:
+        alone, amounts, effort = self.cell.alone, self.model.program.searches_amounts, self._shared.cells.effort
+        most = _USUAL_WORK * effort * _FOR_AMOUNTS**amounts * _FOR_ALONE**alone
+        for account, ranged, on_kinks in _MESHES[max(2 - alone - amounts - (effort > 1), 0) :]:
             self._mesh = _core.Resolution(account, [on_kinks if each else ranged for each in kinked])
             self.size = self._plan.size(self.schedule, self._mesh)
-            if self.size.work <= _USUAL_WORK * (10 if self.cell.alone else 1):
+            if self.size.work <= most:
                 break
-        if self.size.work > MOST_WORK or not fits(self.size.bytes + 1.5 * self.size.policy_bytes):
+        if self.size.work > MOST_WORK * max(effort, 1.0) or not fits(self.size.bytes + 1.5 * self.size.policy_bytes):
             raise self._too_large(f"about {self.size.work / 3e10:,.0f} minutes")
 
     def _too_large(self, time: str) -> InputError:

@@ -103,4 +103,4 @@ def strategy_warnings(found: dict[str, float] | None) -> tuple[str, ...]:
     if not found or not found["sample"] or found["shortfall"] <= max(_MOST_SHORTFALL, found["shortfall_error"]):
         return ()
     problem = f"the cells' strategies fall {found['shortfall']:.2%} short of solving each policy alone"
-    return (f"{problem}; narrow them with cells.age, cells.years, cells.risk or cells.fee",)
+    return (f"{problem}; raise cells.effort, or lower cells.age, cells.years, cells.risk or cells.fee",)

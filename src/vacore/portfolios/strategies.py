@@ -23,8 +23,8 @@ from vacore.schedule.program import NONE, Program
 if TYPE_CHECKING:
     from vacore.portfolios.work import Batch
 
-_MOST_KEPT = 3e8  # bytes
-_OVERHEAD = 200.0  # bytes for each period of a strategy's schedule
+_MOST_KEPT = 2.5e8  # bytes
+_OVERHEAD = 1500.0  # bytes in each period of a strategy, beside its values
 
 Solved = tuple[tuple[_core.Strategy | None, ...], float]  # under each move, and their size in bytes
 

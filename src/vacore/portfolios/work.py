@@ -26,7 +26,7 @@ Answer = dict[str, Floats]
 Progress = Callable[[float], object] | None
 _FEE_SIZE = 0.1  # what a rare path does to fees, beside what it does to claims
 _FEES = ("fees", "surrender_charges", "expenses")
-_BYTES_IN_A_RUN = 5e7  # of strategies
+_BYTES_IN_A_RUN, _BATCHES_IN_A_RUN = 5e7, 32  # the bytes are those of strategies
 SUMS = ("by_product", "unseen_by_product", "by_year", "by_scenario")  # an answer has these, and "policies"
 
 
@@ -169,7 +169,7 @@ def _runs(work: Work, shared: Shared, threads: int, progress: Progress) -> Itera
     for batch in batches_of(work, shared):
         for part in with_strategies(_with_worst_start(batch, shared, threads, progress), shared, threads, progress):
             group.append(part)
-            if (size := size + part.strategy_bytes) > _BYTES_IN_A_RUN:
+            if (size := size + part.strategy_bytes) > _BYTES_IN_A_RUN or len(group) == _BATCHES_IN_A_RUN:
                 yield group
                 group, size = [], 0.0
     if group:
