@@ -91,6 +91,8 @@ class StartHolder(Holder):
             return
         starts, started = program.signal(), program.slot(0.0, money=False)
         may_wait, must_start = self._start_choices()
+        if self._draft.timeline.shared:  # a policy's window may have passed
+            must_start = self.withdraws & ~may_wait
         program.switches, program.started = {"start": starts}, started
         program.after_choice.add(_core.Ratchet(base=started, to=starts), may_wait)
         program.after_choice.add(_core.SetSlot(slot=started, value=1.0), must_start)

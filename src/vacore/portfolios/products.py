@@ -89,6 +89,7 @@ class Product:
         ages = [age for key, age in self._keys.items() if key.endswith("_age")]
         ages += [band[0] for band in bands if is_list(band) and len(band)] if is_list(bands) else []
         self.ages = [float(age) for age in ages if isinstance(age, Real)]  # at which some rule changes
+        self.has_limits = any(key.endswith(("base_cap", "later_premiums", "waived_from")) for key in self._keys)
         self.riders = [name for name in RIDERS if tables.get(name) is not None]
         self.needs_term = any(RIDERS[name]._needs_term or not RIDERS[name]._needs_life for name in self.riders)
         self.variants = Variants(self._compile)
@@ -131,7 +132,10 @@ class Product:
         contract = probe.contract
         self.notes, self.control = contract._notes, contract.volatility_control
         self.credits = contract.crediting is not None
-        self.chooses = any(part.program.choice is not None for part in probe.parts)
+        self.chooses = any(part.draft.behavior._chooses or part.draft.behavior._adapts for part in probe.parts)
+        if self.chooses and self.credits:
+            cure = "a block's strategies are for accounts in funds; use a fixed rule, or value each policy as a case"
+            refuse(f"{self.key}.behavior.kind", self._keys.get("behavior.kind"), cure, "unsupported")
         # Then the liability alone says too little.
         self.shows_profit = self.chooses or self.credits or any("expenses" in x.program.columns for x in probe.parts)
 

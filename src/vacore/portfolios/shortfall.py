@@ -26,11 +26,20 @@ def _choosing(work: Work, shared: Shared) -> list[Batch]:
     return [batch for batch in batches_of(work, shared) if batch.part.program.choice is not None]
 
 
+def _without_moves(shared: Shared) -> Shared:
+    """In the same cells, which key rates narrow."""
+    if len(shared.bumps.moves) == 1:
+        return shared
+    cells = replace(shared.cells, years=min(shared.cells.years, 1)) if shared.has_term_structure else shared.cells
+    return replace(shared, sets=shared.sets[:1], bumps=Bumps(), cells=cells)
+
+
 class Sample:
     """The policies whose ids have the smallest hashes, so that the order of the rows does not matter."""
 
     def __init__(self, shared: Shared) -> None:
         self._shared, self._count = shared, 0
+        self._plain = _without_moves(shared)
         self._cells: set[int] = set()
         self._drawn: list[tuple[bytes, Work]] = []
 
@@ -64,11 +73,6 @@ class Sample:
         found: dict[str, float] = {"cells": len(self._cells), "sample": (size := len(self._drawn))}
         if not size:
             return found
-        self._plain = self._shared
-        if len(self._shared.bumps.moves) > 1:  # the cells must stay those of the run
-            cells = replace(self._shared.cells, years=min(self._shared.cells.years, 1))
-            cells = cells if self._shared.has_term_structure else self._shared.cells
-            self._plain = replace(self._shared, sets=self._shared.sets[:1], bumps=Bumps(), cells=cells)
         gains = np.array([self._gains(work, threads, progress) for _, work in self._drawn])
         paths = self._shared.scenarios.paths
         means, noise = group_means(gains.mean(axis=0), paths)

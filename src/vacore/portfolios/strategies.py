@@ -66,6 +66,8 @@ def _links(own: Program, factor: int, model: CellModel) -> list[_core.Link]:
     if isinstance(market, ShortRateRules):
         factors["rate_score"] = 1 / Bonds.of(market).stdev[1:]
     names = {slot: name for name, slot in _linked_slots(program).items()}
+    if ("premium", 1.0, 1.0) in cell.balances:  # then every policy is taken to be of the cell's size
+        names = {slot: name for slot, name in names.items() if name != "premium"}
     return [
         _core.Link(
             own=slots[name],
@@ -117,6 +119,8 @@ def with_strategies(
         return
     sorter, kept = Sorter(batch, shared, alone=alone), _kept.setdefault(shared, _Kept())
     for cell, rows in sorter.cells():
+        if progress is not None:  # each solve may be too short to ask whether to stop
+            progress(0.0)
         key = (batch.compiled, batch.number, cell)
         if (solved := kept.get(key)) is None:
             kept.put(key, solved := _solved(cell, batch, shared, threads, progress))

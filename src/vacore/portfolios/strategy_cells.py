@@ -178,7 +178,8 @@ class Sorter:
                 ratios = np.maximum(ratios, 1.0)  # withdrawals take the account down to 0 in any case
             found[f"low:{name}"], found[f"high:{name}"] = (ratios, ratios) if self._alone else _class_of(name, ratios)
         if "premium" in self._program.named_slots():
-            size, spread = UNIT * self.units, 1.0 if self._alone else math.sqrt(2)
+            # A small fee can be a little off, which saves an axis. A cap or a premium must be the policy's own.
+            size, spread = UNIT * self.units, math.sqrt(2) if self._product.has_limits and not self._alone else 1.0
             found["premium"] = size if self._alone else 2.0 ** np.round(np.log2(size))
             found["low:premium"], found["high:premium"] = (np.full(len(size), x) for x in (1 / spread, spread))
         return found

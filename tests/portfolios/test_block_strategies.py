@@ -1,0 +1,147 @@
+"""Holders who choose, in a block, against the same contracts as single cases."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import vacore as va
+from support.small_blocks import BANDS, COLUMNS, MARKET, TABLE, basis_of, joined, row
+from vacore.case.case import build_case
+from vacore.portfolios import strategies
+
+OPTIMAL = {"kind": "optimal", "actions": ["allowance", "surrender"]}
+GLWB = {"glwb": {"rate": BANDS, "fee": 0.012, "fee_basis": "base", "ratchet": 1}, "withdrawal_frequency": 1}
+GMAB = {"gmab": {"fee": 0.025}, "withdrawal_frequency": 1, "surrender_charge": [0.05, 0.04, 0.03, 0.02, 0.01]}
+GMWB = {"gmwb": {"rate": 0.1, "fee": 0.015}, "withdrawal_frequency": 1, "surrender_charge": 0.03}
+SLOPED = {"tenors": [1, 5, 20], "zeros": [0.0, 0.03, 0.06], "compounding": "continuous", "volatility": 0.18}
+HULL_WHITE = {"kind": "hull_white", "rate": 0.03, "volatility": 0.12, "mean_reversion": 0.1, "rate_volatility": 0.02}
+REGIMES = {"kind": "regime_switching", "rate": 0.03, "volatilities": [0.08, 0.3], "switch_chances": [0.01, 0.02]}
+LEAVES = {"kind": "optimal", "actions": ["surrender"]}
+# A block's states, and a single case's.
+STATES = {
+    "glwb": ({"glwb.rate": 0}, {"glwb": {"base": 110e3}, "first_withdrawal": "never"}),
+    "gmab": ({}, {"gmab": {"base": 110e3}}),
+    "gmwb": ({"gmwb.amount": 15e3}, {"gmwb": {"base": 110e3, "amount": 15e3}}),
+}
+
+
+def states_of(contract):
+    return next(each for name, each in STATES.items() if name in contract)
+
+
+def in_block(contract, holder, market=MARKET, rows=None, paths=8192, cells=None, **options):
+    product = contract | {"behavior": holder, "inforce": states_of(contract)[0]}
+    basis = basis_of(product, market=market, numerics={"paths": paths, "threads": 1}, cells=cells or {"sample": 0})
+    basis["portfolio"]["horizon"] = 8
+    return va.portfolio(rows or row(account=105e3), basis=basis, **options)
+
+
+def as_case(contract, holder, market=MARKET, **states):
+    tables = {
+        "contract": contract | {"premium": 1e5, "term": 10, "frequency": 12},
+        "policyholder": {"age": 60.5, "mortality": TABLE},
+        "market": market,
+        "behavior": holder,
+        "inforce": {"elapsed": 40 / 12, "account": 105e3} | states_of(contract)[1] | states,
+        "numerics": {"threads": 1, "accuracy": 5e-4},
+    }
+    return build_case(tables, Path())
+
+
+@pytest.mark.parametrize(
+    ("contract", "holder", "market", "states"),
+    [
+        (GLWB, OPTIMAL, MARKET, {}),
+        (GLWB, OPTIMAL | {"kind": "worst_case"}, SLOPED, {}),
+        (GLWB, {"kind": "efficient_start", "window": 8, "adaptive": True}, MARKET, {}),
+        (GMWB, {"kind": "optimal", "actions": ["withdraw"]}, MARKET, {}),
+        (GMWB | {"flat_fee": 300}, OPTIMAL, SLOPED, {}),
+        (GMAB, {"kind": "optimal", "actions": ["reenter"]}, MARKET, {"last_reentry": "never"}),
+        (GMAB, LEAVES, HULL_WHITE, {}),
+        (GMAB, LEAVES, REGIMES, {}),
+    ],
+)
+def test_a_policy_is_worth_what_its_single_case_is(contract, holder, market, states):
+    """With no fund fees or expenses, what the holder gains the insurer loses, and that figure has less noise."""
+    total, single = in_block(contract, holder, market).total, va.value(as_case(contract, holder, market, **states))
+    assert abs(total.insurer_npv - single.insurer_npv) < 100 + total.insurer_npv_error < 600
+
+
+def test_a_blend_follows_each_parts_own_strategy():
+    parts = [LEAVES, {"kind": "optimal", "actions": ["reenter"]}, {"kind": "hold"}]
+    blend = {"kind": "blend", "parts": [x | {"weight": y} for x, y in zip(parts, (0.2, 0.3, 0.5), strict=True)]}
+    each = [in_block(GMAB, holder, paths=256, cells={"sample": 8}).total.liability for holder in [*parts, blend]]
+    assert each[3] == pytest.approx(np.dot(each[:3], (0.2, 0.3, 0.5)), rel=1e-9)
+
+
+def test_an_age_band_starts_on_the_policys_own_date():
+    """Both are 64, and they reach the rate of 65 in different quarters. Starting one too soon would lose a fifth."""
+    glwb = {"glwb": {"rate": [[60, 0.04], [65, 0.09]], "fee": 0.01}, "withdrawal_frequency": 4}
+    for age in (61 * 12 + 1, 61 * 12 + 11):
+        found = in_block(glwb, OPTIMAL, rows=row(age=age, elapsed=30), paths=256, cells={"sample": 1}).strategies
+        assert abs(found.shortfall) < 2e-3
+
+
+def test_a_holder_whose_window_has_passed_starts_at_once():
+    late = in_block(GLWB, {"kind": "efficient_start", "window": 3, "adaptive": True}, paths=128)
+    assert late.total.liability == pytest.approx(
+        in_block(GLWB, {"kind": "static"}, paths=128, cells={"sample": 8}).total.liability
+    )
+
+
+def some_rows(count=12):
+    dice = np.random.default_rng(3)
+    return [
+        row(int(dice.integers(0, 90)), age=int(dice.integers(720, 750)), id=f"p{k}", account=dice.uniform(5e4, 2e5))
+        for k in range(count)
+    ]
+
+
+def test_results_depend_on_neither_the_other_rows_nor_what_is_kept(monkeypatch):
+    rows, cells = some_rows(), {"sample": 3}
+    whole = in_block(GLWB, OPTIMAL, rows=joined(*rows), paths=128, cells=cells)
+    monkeypatch.setattr(strategies, "_MOST_KEPT", 0)
+    options = {"chunk_size": 5, "changes": {"numerics.threads": 2}}
+    turned = in_block(GLWB, OPTIMAL, rows=joined(*rows[::-1]), paths=128, cells=cells, **options)
+    assert (whole.policies.liability == turned.policies.liability[::-1]).all()
+    assert dict(whole.strategies) == dict(turned.strategies)
+    assert 1 < whole.strategies.cells < len(rows)
+    assert in_block(GLWB, OPTIMAL, rows=rows[4], paths=128).total.liability == whole.policies.liability[4]
+
+
+def test_the_sample_shows_cells_that_are_too_wide():
+    contract = GMAB | {"gmab": {"fee": {"column": "fee"}}, "surrender_charge": 0.0}
+    policy, market = row(account=105e3, fee=0.0349), MARKET | {"volatility": 0.1}
+    wide = {"sample": 1, "fee": 0.01}
+    found = [in_block(contract, LEAVES, market, policy, cells=x).strategies for x in (wide, wide | {"fee": 1e-4})]
+    assert found[0].shortfall > 10 * abs(found[1].shortfall)
+
+
+def test_a_mix_of_funds_is_solved_at_its_own_risk():
+    """Two indices that move as one are a single fund, of a volatility between theirs."""
+    market = {"rate": 0.03, "indices": ["a", "b"], "volatility": [0.4, 0.1], "correlation": [[1, 0.999], [0.999, 1]]}
+    policy, changes = row(a=5e3, b=100e3), {"columns": COLUMNS | {"fund_values": ["a", "b"]}}
+    total = in_block(GMAB, LEAVES, market, policy, changes=changes).total
+    single = va.value(as_case(GMAB, LEAVES, MARKET | {"volatility": 0.114}))
+    assert abs(total.insurer_npv - single.insurer_npv) < 100 + total.insurer_npv_error
+
+
+def test_a_shock_to_rates_moves_the_strategy_too():
+    holder, contract = OPTIMAL, GLWB | {"charge": 0.01}
+    shocks = in_block(contract, holder, paths=1024, rate_shocks=[0.02]).shocks
+    shifted = in_block(contract, holder, MARKET | {"shift": 0.02}, paths=1024).total
+    assert shocks.liability[-1] == pytest.approx(shifted.liability, abs=30)
+
+
+def test_cells_are_refused_where_nobody_chooses():
+    with pytest.raises(va.InputError, match="no product's holders choose"):
+        in_block(GMAB, {"kind": "hold"}, cells={"risk": 0.05})
+
+
+def test_a_grid_that_is_too_large_stops_the_run():
+    rises = {"fee": 0.01, "roll_up": 0.05, "ratchet": 1, "greater_of": True, "reduction": "dollar"}
+    contract = {"gmab": rises, "gmdb": rises | {"roll_up": 0.03}, "gmib": rises | {"annuity_factor": 13}}
+    states = {f"products.P.inforce.{name}.rolled_up": 1e5 for name in contract}
+    with pytest.raises(va.InputError, match="too large"):
+        in_block(contract, {"kind": "optimal", "actions": ["withdraw"]}, paths=128, changes=states)
