@@ -11,26 +11,21 @@ namespace vacore {
 namespace {
 
 using portfolio::Course;
+using portfolio::Groups;
 using portfolio::Outlook;
 using portfolio::Stride;
 
 // So many runs take their turns on one block of paths while its prices are in the cache.
 constexpr std::size_t kTile = 32;
 
-VACORE_CLONES void add_by_group(const Lanes& row, double weight, double* sums) {
-  for (int first = 0; first < kLanes; first += kGroups) {
-    FOR_EACH_BELOW(group, kGroups) sums[group] += weight * row[first + group];
-  }
-}
-
-VACORE_CLONES void add_lanes(const Lanes& row, double weight, int lanes, double* sums) {
-  FOR_EACH_BELOW(i, lanes) sums[i] += weight * row[i];
+VACORE_CLONES void add_row(const double* row, double weight, int width, double* sums) {
+  FOR_EACH_BELOW(i, width) sums[i] += weight * row[i];
 }
 
 // In a fixed order, whatever the width of the machine's vectors.
-VACORE_CLONES double sum_of(const Lanes& row) {
+VACORE_CLONES double sum_of(const Lanes& row, int width) {
   std::array<double, kWidestVector> sums{};
-  for (int first = 0; first < kLanes; first += kWidestVector) {
+  for (int first = 0; first < width; first += kWidestVector) {
     FOR_EACH_BELOW(i, kWidestVector) sums[i] += row[first + i];
   }
   return ((sums[0] + sums[1]) + (sums[2] + sums[3])) + ((sums[4] + sums[5]) + (sums[6] + sums[7]));
@@ -55,7 +50,7 @@ struct Tools {
   portfolio::Fitted fitted;
   portfolio::Walker walker;
   std::unique_ptr<portfolio::Adjoint> adjoint;
-  std::vector<Lanes> totals;  // of each counted column
+  std::vector<Groups> totals;  // of each counted column
   bool smooth;
 };
 
@@ -93,79 +88,87 @@ class Runner {
     Tools& own = tools_for(policy);
     own.fitted.load(course);
     own.fitted.load_market(course, 0);
-    const Lanes unbumped = value(own, policy, course, path);
+    const Groups unbumped = value(own, policy, course, path);
     const auto by_derivatives = [&](const Bump& bump) { return bump.slight && own.smooth && run_.options.derivatives; };
     if (std::ranges::any_of(run_.bumps, by_derivatives)) {
       if (!own.adjoint) own.adjoint = std::make_unique<portfolio::Adjoint>(own.walker);
-      own.walker.start(course, run_.outlooks[0], path, false);
+      own.walker.start(course, run_.outlooks[0], path, {.every_column = false, .by_path = true});
       own.adjoint->differentiate(course);
     }
     for (std::size_t number = 0; number < run_.bumps.size(); ++number) {
       const Bump& bump = run_.bumps[number];
-      double* sums = &result_.liabilities[(policy * run_.bumps.size() + number) * kGroups];
-      const bool differs = number > 0 && touches(bump, course, path);
-      if (differs) own.fitted.load_market(course, number);
-      if (differs && !by_derivatives(bump)) {
-        add_by_group(bumped(own.walker, course, run_.outlooks[number], path), 1.0, sums);
-        continue;
+      Groups liabilities = unbumped;
+      if (number > 0 && touches(bump, course, path)) {
+        own.fitted.load_market(course, number);
+        if (by_derivatives(bump)) {
+          own.adjoint->add_change(course, run_.outlooks[number], liabilities.data());
+        } else {
+          liabilities = bumped(own.walker, course, run_.outlooks[number], path);
+        }
       }
-      add_by_group(unbumped, 1.0, sums);
-      if (differs) own.adjoint->add_change(course, run_.outlooks[number], sums);
+      add_row(liabilities.data(), course.weight, kGroups,
+              &result_.liabilities[(policy * run_.bumps.size() + number) * kGroups]);
     }
   }
 
-  static Lanes bumped(portfolio::Walker& walker, const Course& course, const Outlook& outlook, int path) {
-    walker.start(course, outlook, path, false);
+  static Groups bumped(portfolio::Walker& walker, const Course& course, const Outlook& outlook, int path) {
+    walker.start(course, outlook, path, {.every_column = false, .by_path = false});
     for (const Stride& stride : course.strides) {
       walker.glide(stride);
       walker.act(stride, walker.block);
     }
-    Lanes liabilities;
-    walker.liabilities(walker.block, liabilities);
+    Lanes sums;
+    walker.take_liability(sums);
+    Groups liabilities;
+    std::copy_n(sums.begin(), kGroups, liabilities.begin());
     return liabilities;
   }
 
-  // Notes every figure, and returns the liability.
-  Lanes value(Tools& own, std::size_t policy, const Course& course, int path) {
+  // Notes every figure, and returns one contract's liability.
+  Groups value(Tools& own, std::size_t policy, const Course& course, int path) {
     portfolio::Walker& walker = own.walker;
     const int lead = run_.outlooks[0].scenarios.lead;
-    std::ranges::fill(own.totals, kZeros);
-    walker.start(course, run_.outlooks[0], path, true);
+    std::ranges::fill(own.totals, Groups{});
+    walker.start(course, run_.outlooks[0], path, {.every_column = true, .by_path = run_.options.scenario_figures > 0});
     if (lead == 0) result_.in_force[policy] = course.weight;
     for (const Stride& stride : course.strides) {
       walker.glide(stride);
       walker.act(stride, walker.block);
       if (stride.closes == kNone) continue;
       const bool leads = stride.to <= lead;
-      if (leads) result_.in_force[policy] = walker.block.weight[0];
-      note_year(own, stride.closes, path, !leads);
+      if (leads) result_.in_force[policy] = course.weight * walker.block.weight[0];
+      note_year(own, course.weight, stride.closes, path, !leads);
     }
-    Lanes liabilities{};
+    Groups liabilities{};
     for (std::size_t k = 0; k < own.totals.size(); ++k) {
       const std::vector<double>& weights = own.fitted.counted[k].weights;
-      add_lanes(own.totals[k], weights[0], kLanes, liabilities.data());
+      add_row(own.totals[k].data(), weights[0], kGroups, liabilities.data());
       for (std::size_t f = 0; f < run_.figures; ++f) {
-        if (weights[f] != 0.0) add_by_group(own.totals[k], weights[f], &result_.figures[(policy * run_.figures + f) * kGroups]);
+        if (weights[f] == 0.0) continue;
+        double* sums = &result_.figures[(policy * run_.figures + f) * kGroups];
+        add_row(own.totals[k].data(), course.weight * weights[f], kGroups, sums);
       }
     }
     return liabilities;
   }
 
-  void note_year(Tools& own, std::size_t year, int path, bool counts) {
+  void note_year(Tools& own, double weight, std::size_t year, int path, bool counts) {
     const std::size_t kept = run_.options.scenario_figures;
+    const int width = kept > 0 ? kLanes : kGroups;
     Lanes present_value;
     Lanes cash;
     for (std::size_t k = 0; k < own.totals.size(); ++k) {
       const std::vector<double>& weights = own.fitted.counted[k].weights;
-      own.walker.collect(k, present_value, cash);
-      if (counts) add_lanes(present_value, 1.0, kLanes, own.totals[k].data());
-      const double mean = sum_of(cash) / run_.paths;
+      own.walker.take_column(k, present_value, cash);
+      for (int first = 0; counts && first < width; first += kGroups)
+        add_row(&present_value[first], 1.0, kGroups, own.totals[k].data());
+      const double mean = weight * sum_of(cash, width) / run_.paths;
       for (std::size_t f = 0; f < run_.figures; ++f) by_year_[year * run_.figures + f] += weights[f] * mean;
       for (std::size_t f = 0; f < kept; ++f) {
         if (weights[f] == 0.0) continue;
         double* row = by_scenario_ + (2 * year * kept + f) * run_.paths + path;
-        add_lanes(present_value, weights[f], own.walker.block.lanes, row);
-        add_lanes(cash, weights[f], own.walker.block.lanes, row + kept * run_.paths);
+        add_row(present_value.data(), weight * weights[f], own.walker.block.lanes, row);
+        add_row(cash.data(), weight * weights[f], own.walker.block.lanes, row + kept * run_.paths);
       }
     }
   }

@@ -70,7 +70,8 @@ VACORE_CLONES void copy_nudged(const double* from, double factor, double* to) {
 }
 
 VACORE_CLONES void add_groups(const FloatLanes& row, double factor, double* sums) {
-  FOR_EACH_BELOW(g, kGroups) sums[g] += factor * ((row[g] + row[g + kGroups]) + (row[g + 2 * kGroups] + row[g + 3 * kGroups]));
+  FOR_EACH_BELOW(g, kGroups)
+  sums[g] += factor * ((row[g] + row[g + kGroups]) + (row[g + 2 * kGroups] + row[g + 3 * kGroups]));
 }
 
 VACORE_CLONES void add_interest(std::span<const Stride> strides, const Groups* slopes, const double* interest,
@@ -113,7 +114,8 @@ void Adjoint::run_nudged(const Stride& stride, const Block& from, std::size_t co
   trial.withdrawal = from.withdrawal;
   for (Slot slot = 0; slot < from.slots(); ++slot)
     copy_nudged(from.slot(slot), std::ranges::count(nudged, slot) > 0 ? 1.0 + kNudge : 1.0, trial.slot(slot));
-  for (std::size_t k = 0; k < fitted.of_liability; ++k) std::fill_n(trial.column(fitted.counted[k].column), kLanes, 0.0);
+  for (std::size_t k = 0; k < fitted.of_liability; ++k)
+    std::fill_n(trial.column(fitted.counted[k].column), kLanes, 0.0);
   walker_.act(stride, trial);
 }
 
@@ -122,9 +124,8 @@ void Adjoint::forward(const Stride& stride, bool last) {
   const Fitted& fitted = walker_.fitted;
   const std::vector<Slot>& balances = fitted.product.balances;
   const auto take_cash = [&](Lanes& cash, FloatLanes& row) {
-    walker_.liabilities(block, cash);
+    walker_.take_liability(cash);
     set_difference(cash.data(), kZeros.data(), 1.0, row);
-    for (std::size_t k = 0; k < fitted.of_liability; ++k) std::fill_n(block.column(fitted.counted[k].column), kLanes, 0.0);
   };
   rows_.resize(std::max(rows_.size(), used_ + kFixedRows + moving_.size() * (2 + balances.size())));
   Record record{.rows = used_, .nudged = stride.events.empty() ? 0 : moving_.size(), .moved = 0};
@@ -154,7 +155,8 @@ void Adjoint::forward(const Stride& stride, bool last) {
     set_difference(nudged_cash.data(), cash.data(), 1.0 / kNudge, add_row());
     cash = nudged_cash;
     set_elasticity(trials_[k].weight.data(), before.weight.data(), block.weight.data(), add_row());
-    for (const Slot slot : moving_) set_elasticity(trials_[k].slot(slot), before.slot(slot), block.slot(slot), add_row());
+    for (const Slot slot : moving_)
+      set_elasticity(trials_[k].slot(slot), before.slot(slot), block.slot(slot), add_row());
   }
   records_.push_back(record);
 }

@@ -20,9 +20,9 @@ class Adjoint {
  public:
   explicit Adjoint(Walker& walker);
 
-  // The walker has just been started.
+  // The walker has just been started, for the liability by path.
   void differentiate(const Course& course);
-  // Adds the change that a slight bump makes to the liability. The ops must hold that bump's market.
+  // Adds the change that a slight bump makes to one contract's liability. The ops must hold that bump's market.
   void add_change(const Course& course, const Outlook& outlook, double* by_group);
 
  private:

@@ -17,28 +17,47 @@ struct Outlook {
   std::vector<double> interest;   // that the bump adds
   std::vector<double> growth;     // the same, as a factor
   std::vector<double> discounts;  // on top of any path's own
+  std::vector<double> per_discounts;
 };
 
-// The weights are discounted, so the block's columns hold present values.
+// What a walk keeps.
+struct Detail {
+  bool every_column;  // with its undiscounted cash; or else only the liability's present value
+  bool by_path;       // or else sums by group, in the first kGroups entries of a row
+};
+
+// It walks one contract, whatever the policy's weight. The block's weights are discounted, so its columns hold present
+// values. Glides pay into rows of their own.
 class Walker {
  public:
   explicit Walker(Fitted& of);
 
-  // With `every_column` it also keeps the undiscounted cash. Otherwise glides pay only into the liability's columns.
-  void start(const Course& course, const Outlook& outlook, int path, bool every_column);
+  void start(const Course& course, const Outlook& outlook, int path, Detail detail);
   void glide(const Stride& stride);
   void act(const Stride& stride, Block& on);
 
-  // Moves a counted column's present value and cash since the last call into these rows.
-  void collect(std::size_t counted, Lanes& present_value, Lanes& cash);
+  // Each takes what has been paid since it was last taken.
+  void take_column(std::size_t counted, Lanes& present_value, Lanes& cash);
+  void take_liability(Lanes& present_value);
+  // What steps have paid on another block.
   void liabilities(const Block& of, Lanes& sums) const;
 
   // Each holding's value after so many months is its share times its price.
-  [[nodiscard]] float share(std::size_t holding, int month) const;
-  [[nodiscard]] const float* prices(std::size_t holding, int month) const;
+  [[nodiscard]] float share(std::size_t holding, int month) const {
+    return static_cast<float>(shares_[holding] * outlook_->growth[month]) *
+           course_->kept[month * shares_.size() + holding];
+  }
+  [[nodiscard]] const float* prices(std::size_t holding, int month) const {
+    return month == 0 ? kFloatOnes.data() : prices_[holding] + (month - 1) * month_size_;
+  }
   // The discount factor from the glide's start to a month in it is this number times each path's own.
-  [[nodiscard]] double discount(const Stride& stride, int month) const;
-  [[nodiscard]] const float* deflators(int month) const;
+  [[nodiscard]] double discount(const Stride& stride, int month) const {
+    return outlook_->discounts[month] * outlook_->per_discounts[stride.from];
+  }
+  [[nodiscard]] const float* deflators(int month) const {
+    if (deflators_ == nullptr) return nullptr;
+    return month == 0 ? kFloatOnes.data() : deflators_ + std::ptrdiff_t{month - 1} * kLanes;
+  }
   // The sum of the holdings after the last glide.
   [[nodiscard]] const FloatLanes& funds() const { return last_; }
 
@@ -46,30 +65,33 @@ class Walker {
   Block block;
 
  private:
-  struct Sums {
-    FloatLanes present_value;
-    FloatLanes cash;
-    double at_once = 0.0;  // as the glide starts, which needs no prices
-    bool later = false;
-  };
+  static constexpr FloatLanes kFloatOnes = [] {
+    FloatLanes ones{};
+    ones.fill(1.0F);
+    return ones;
+  }();
 
-  void add_funds(int month, int next, FloatLanes& sum);
-  void sum_flows(const Stride& stride, FloatLanes& now);
+  void add_funds(int month, int next, FloatLanes& sum) const;
+  template <int kWidth>
+  int pay_flows(const Stride& stride, FloatLanes& now);
+  template <int kWidth>
+  void glide_as(const Stride& stride);
   void set_factors(int month);
 
   const Course* course_ = nullptr;
   const Outlook* outlook_ = nullptr;
-  std::size_t paths_ = 0;  // which block of them
-  bool every_column_ = false;
-  std::vector<double> opening_shares_;
-  std::vector<float> shares_;
-  std::vector<const float*> rows_;
+  Detail detail_{};
+  std::size_t columns_ = 0;  // how many of the counted ones it keeps
+  std::size_t paths_ = 0;    // which block of them
+  int month_ = 0;            // that has been reached
+  std::vector<double> shares_;
+  std::vector<const float*> prices_;  // each holding's, for the first month
+  std::ptrdiff_t month_size_ = 0;
+  const float* deflators_ = nullptr;
   FloatLanes last_{};
-  // Each turns a present value into cash: on the date that has been reached, and on the next.
-  std::array<Lanes, 2> per_discounts_{};
-  std::size_t reached_ = 0;
-  std::vector<Sums> sums_;
-  std::vector<Lanes> cash_;  // what a column's cash exceeds its present value x the first of those by
+  // For each counted column. Its cash is `cash_` and its sum in the block, taken as if all paid on the date reached.
+  std::vector<Lanes> glided_;
+  std::vector<Lanes> cash_;
 };
 
 }  // namespace vacore::portfolio
