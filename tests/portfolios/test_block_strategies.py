@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import vacore as va
-from support.small_blocks import BANDS, COLUMNS, MARKET, TABLE, basis_of, joined, row
+from support.small_blocks import BANDS, COLUMNS, MARKET, TABLE, basis_of, day, joined, row
 from vacore.case.case import build_case
 from vacore.portfolios import strategies
 
@@ -132,6 +132,15 @@ def test_a_shock_to_rates_moves_the_strategy_too():
     shocks = in_block(contract, holder, paths=1024, rate_shocks=[0.02]).shocks
     shifted = in_block(contract, holder, MARKET | {"shift": 0.02}, paths=1024).total
     assert shocks.liability[-1] == pytest.approx(shifted.liability, abs=30)
+
+
+def test_joint_lives_for_life():
+    columns = COLUMNS | {"spouse_birth_date": "spouse"}
+    policy = row(term=0, age=75 * 12, account=105e3, spouse=day(-40 - 71 * 12 - 4))
+    total = in_block(GLWB, OPTIMAL, rows=policy, paths=2048, changes={"columns": columns, "portfolio.horizon": 60}).total
+    life = va.Policyholder(age=75, mortality=TABLE, spouse=va.Spouse(age=71 + 4 / 12, mortality=TABLE))
+    single = va.value(as_case(GLWB, OPTIMAL).updated({"contract.term": None, "policyholder": life}))
+    assert abs(total.insurer_npv - single.insurer_npv) < 100 + total.insurer_npv_error
 
 
 def test_cells_are_refused_where_nobody_chooses():
