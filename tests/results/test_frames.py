@@ -51,7 +51,10 @@ def block():
         (lambda: va.trace(CASE), "events"),
         (lambda: va.compare(CASE, vary={"market.rate": [0.03, 5]}), "rows"),
         (decide, "decisions"),
-        (block, "policies by_product exposure by_rider shocks cash_flows cte martingale bad_rows inputs total controls"),
+        (
+            block,
+            "policies by_product exposure by_rider shocks cash_flows cte martingale bad_rows inputs total controls",
+        ),
     ],
 )
 def test_each_result_has_the_tables_that_the_manual_lists(ask, tables):

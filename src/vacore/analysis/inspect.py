@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
 
+from vacore._support.terminal import wrapped
 from vacore._support.validation import label, one_of
 from vacore.errors import InputError
 from vacore.inputs.life_table import BUILT_IN, SCALES, data_file
@@ -35,8 +36,8 @@ class Inspection(Result):
         pad = max(map(len, self.values), default=0)
         values = [f"  {label:<{pad}}  {value:.10g}" for label, value in self.values.items()]
         head = [f"Kind   {self.kind}", f"Range  {self.range}", f"Units  {self.units}"]
-        case = ["In a case file, with the path relative to it:", *self.case_lines]
-        return "\n\n".join("\n".join(part) for part in (head, values, self.notes, case) if part)
+        case = "\n".join(["In a case file, with the path relative to it:", *self.case_lines])
+        return "\n\n".join([*(wrapped("\n".join(part)) for part in (head, values, self.notes) if part), case])
 
 
 def inspect(

@@ -10,10 +10,11 @@ from collections.abc import Sequence
 from contextlib import closing
 from typing import Any
 
+from vacore._support.terminal import wrapped
 from vacore.cli.commands import make_parser
 from vacore.errors import AccuracyWarning, BadRowsWarning, InputError, NoSolution
 from vacore.io.tables.writing import unwritten
-from vacore.results import Portfolio, Trace
+from vacore.results import Explanation, Portfolio, Trace
 
 BAD_INPUT, NO_FAIR_FEE, NOT_CONVERGED, BAD_ROWS, INTERRUPTED = 2, 3, 4, 5, 130
 _DELAY = 0.5  # seconds before a progress bar shows
@@ -41,8 +42,14 @@ class _ProgressBar:
             self._bar.close()
 
 
+def _tell(message: object) -> None:
+    """In a log or a pipe, each message stays one line."""
+    line = f"vacore: {message}"
+    print(wrapped(line) if sys.stderr is not None and sys.stderr.isatty() else line, file=sys.stderr)
+
+
 def _fail(message: object, status: int) -> int:
-    print(f"vacore: {message}", file=sys.stderr)
+    _tell(message)
     return status
 
 
@@ -70,7 +77,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
                 warnings.simplefilter("ignore", kind)
             result, render = options.run(options, progress)
         text = json.dumps(result.to_dict(), indent=2, allow_nan=False) if options.json else None
-        _show(text or (result.to_csv().rstrip() if options.csv else render()))
+        _show(text or (result.to_csv().rstrip() if options.csv else wrapped(render())))
     except InputError as error:
         return _fail(error, BAD_INPUT)
     except MemoryError:
@@ -83,9 +90,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # the reader has had enough
         return 1
     for note in dict.fromkeys(options.notes + (result.notes if isinstance(result, Trace) else ())):
-        print(f"vacore: note: {note}", file=sys.stderr)
+        _tell(f"note: {note}")
     for message in result.warnings:
-        print(f"vacore: warning: {message}", file=sys.stderr)
-    if isinstance(result, Portfolio) and result.valued < result.row_count:
+        _tell(f"warning: {message}")
+    if isinstance(result, Portfolio | Explanation) and any(each.valued < each.row_count for each in result._blocks):
         return BAD_ROWS
     return 0 if result.converged else NOT_CONVERGED

@@ -1,37 +1,77 @@
 """A block's results as text."""
 
-from vacore.cli.tables import aligned
-from vacore.results import Explanation, Portfolio
+from collections.abc import Iterable
+
+from vacore._support.terminal import aligned
+from vacore.results import Explanation, Portfolio, change_exhibits, exhibits
+from vacore.results.exhibits import Exhibit
 
 _SHOWN_BAD_ROWS = 20
+_ERRORS = "Figures are rounded to their errors, and each is within its error 19 times in 20."
+
+
+def _text(parts: Iterable[Exhibit | str | None]) -> str:
+    def shown(part: Exhibit) -> str:
+        return "\n".join(filter(None, (part.title, part.rows and aligned(part.rows), part.note)))
+
+    return "\n\n".join(part if isinstance(part, str) else shown(part) for part in parts if part)
+
+
+def _bad_rows(result: Portfolio, heading: str, out: str | None) -> str:
+    count = len(result.bad_rows.line)
+    if not count:
+        return ""
+    more = f"All {count:,} are in {out}.bad-rows.csv." if out else f"--out or --json lists all {count:,}."
+    return "\n  ".join([heading, *exhibits.bad_rows(result, _SHOWN_BAD_ROWS), more])
+
+
+def _counts(result: Portfolio) -> str:
+    valued = f"{result.valued:,} valued on {result.paths:,} paths"
+    return f"{result.row_count:,} rows: {valued}, and {len(result.bad_rows.line):,} not."
+
+
+def _closing_lines(notes: Iterable[str], written: str | None) -> list[str]:
+    return [_ERRORS, *(f"Note: {note}." for note in notes), *([f"Wrote {written}."] if written else [])]
 
 
 def portfolio_text(result: Portfolio, out: str | None) -> str:
-    names = [name for name in result.by_product if name != "product" and not name.endswith("_error")]
-    names.insert(names.index("liability") + 1, "liability_error")
-    rows = [
-        [product, *(f"{result.by_product[name][k]:z,.0f}" for name in names)]
-        for k, product in enumerate(result.by_product.product)
-    ]
-    parts = [aligned([["product", *names], *rows, ["Total", *(f"{result.total[name]:z,.0f}" for name in names)]])]
-    if len(result.cte.level):
-        tails = zip(result.cte.level, result.cte.amount, result.cte.error, strict=True)
-        parts.append("\n".join(f"CTE {100 * at:g}: {amount:,.0f}, error {error:,.0f}" for at, amount, error in tails))
-    bad = list(zip(*result.bad_rows.values(), strict=True))
-    if bad:
-        shown = [
-            f"  line {line}{f', column {column}' if column else ''}: {reason}"
-            for line, _, column, reason in bad[:_SHOWN_BAD_ROWS]
-        ]
-        more = f"  All {len(bad):,} are in {out}.bad-rows.csv." if out else f"  --out or --json lists all {len(bad):,}."
-        parts.append("\n".join(["Not valued:", *shown, more]))
-    counts = f"{result.row_count:,} rows: {result.valued:,} valued on {result.paths:,} paths, and {len(bad):,} not."
+    """`out` is the results file, if one was written."""
     resumed = [f"{result.resumed:,} were kept from a run that had stopped."] if result.resumed else []
-    written = [f"Wrote {out} and {out}.summary.json."] if out else []
-    return "\n\n".join([*parts, "\n".join([counts, *resumed, *(f"Note: {note}." for note in result.notes), *written])])
+    run = [_counts(result), *resumed, *_closing_lines(result.notes, out and f"{out} and {out}.summary.json")]
+    return _text(
+        [
+            result.valuation_date and f"Valuation date: {result.valuation_date}",
+            exhibits.exposure({"Total": result}),
+            exhibits.values(result),
+            exhibits.shocks(result),
+            exhibits.by_rider(result),
+            exhibits.by_product(result),
+            exhibits.more_by_product(result, greeks=False),
+            exhibits.exposure_by_product(result),
+            exhibits.greeks(result),
+            exhibits.more_by_product(result, greeks=True),
+            exhibits.cash_flows(result),
+            exhibits.strategies(result),
+            _bad_rows(result, "Not valued:", out),
+            "\n".join(run),
+        ]
+    )
 
 
 def explanation_text(result: Explanation, out: str | None) -> str:
-    steps = zip(result.steps.step, result.steps.change, result.steps.error, strict=True)
-    rows = [(step, f"{change:z,.0f}", f"{error:,.0f}") for step, change, error in steps]
-    return aligned([("step", "change", "error"), *rows]) + (f"\n\nWrote {out}." if out else "")
+    """`out` is the explanation's file, if one was written."""
+    ends = {"Opening": result.opening, "Closing": result.closing}
+    counts = [f"{name}: {_counts(end)}" for name, end in ends.items()]
+    return _text(
+        [
+            change_exhibits.dates(result),
+            exhibits.exposure(ends),
+            change_exhibits.waterfall(result),
+            change_exhibits.time_parts(result),
+            exhibits.shocks(result.closing),
+            change_exhibits.by_product(result),
+            exhibits.strategies(result.closing),
+            *(_bad_rows(end, f"Not valued at the {name.lower()}:", None) for name, end in ends.items()),
+            "\n".join([*counts, *_closing_lines(change_exhibits.remarks(result, "notes"), out)]),
+        ]
+    )

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from vacore._support.progress import Progress
+from vacore._support.terminal import Verbatim, aligned, wrapped, wrapped_toml
 from vacore._support.units import TIMES_A_YEAR
 from vacore.case.case import load_with
 from vacore.case.parsing import case_tables, read_tables, with_changes
@@ -19,7 +20,6 @@ from vacore.cli.options import (
     parse_setting,
     settings,
 )
-from vacore.cli.tables import aligned
 from vacore.errors import InputError
 from vacore.io.tables.writing import check_writable, replacing
 
@@ -93,7 +93,8 @@ def _summary(result: "Calibration", written: list[str]) -> str:
     if result.model != "term_structure":  # whose parameters are its fit
         parts.append(aligned([["parameter", "value", "standard error"], *rows]))
     parts += _history(result) if result.model == "regime_switching" else _quotes(result)
-    return "\n\n".join([*parts, "\n".join(result.case_lines), *(f"Wrote {name}." for name in written)])
+    wrote = [wrapped(f"Wrote {name}.") for name in written]
+    return Verbatim("\n\n".join([*map(wrapped, parts), wrapped_toml(result.case_lines), *wrote]))
 
 
 def _write_case(result: "Calibration", options: Options) -> None:

@@ -33,7 +33,7 @@ examples:
 
 Rates are decimals a year (0.05 is 5%), and times are years.
 exit status: 0 done, 2 bad input, 3 no fee or other value meets the target,
-  4 printed but less accurate than asked, 5 some rows of a portfolio were not valued"""
+  4 printed but less accurate than asked, 5 some policies were not valued"""
 _STYLE: dict[str, Any] = {"epilog": _EPILOG, "formatter_class": argparse.RawDescriptionHelpFormatter}
 
 

@@ -1,10 +1,11 @@
 """Results as plain-text tables."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from vacore import results
+from vacore._support.terminal import aligned
 from vacore.results.display import (
     STATISTICS,
     basis_points,
@@ -32,15 +33,6 @@ _SOLVED = {
 }
 
 
-def aligned(rows: Sequence[Sequence[str]], left: int = 0) -> str:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = (
-        "  ".join(cell.ljust(widths[k]) if k == left else cell.rjust(widths[k]) for k, cell in enumerate(row))
-        for row in rows
-    )
-    return "\n".join(line.rstrip() for line in lines)
-
-
 def _statistics(values: Mapping[str, float], errors: Mapping[str, float], premium: float) -> list[tuple[str, ...]]:
     return [(f"  {STATISTICS[name]}", *money(value, errors[name], premium, name)) for name, value in values.items()]
 
@@ -56,7 +48,7 @@ def _cells(result: results.Valuation, premium: float) -> str:
     shown |= {name.removeprefix("riders."): [rounded(each, decimals) for each in table[name]] for name in names}
     errors = zip(*(table[f"{name}_error"] for name in names), strict=True)
     shown["error"] = [rounded_up(max(row), decimals) for row in errors]
-    return aligned([list(shown), *zip(*shown.values(), strict=True)], left=-1)
+    return aligned([list(shown), *zip(*shown.values(), strict=True)], left=(), keys=len(keys))
 
 
 def valuation(result: results.Valuation, premium: float) -> str:
@@ -177,8 +169,8 @@ def columns(table: Mapping[str, Any], premium: float) -> str:
         for name, column in table.items()
         if name in _AS_GIVEN or any(column)
     }
-    left = list(cells).index("event") if "event" in cells else -1
-    return aligned([list(cells), *zip(*cells.values(), strict=True)], left)
+    event = list(cells).index("event") if "event" in cells else None  # which names a row, with the times before it
+    return aligned([list(cells), *zip(*cells.values(), strict=True)], left=[event], keys=(event or 0) + 1)
 
 
 def simulation(result: results.Simulation, premium: float) -> str:
@@ -276,6 +268,9 @@ def comparison(result: results.Comparison) -> str:
         return (rounded_up if name.endswith("error") else rounded)(value * (1e4 if name in in_bp else 1), decimals)
 
     cells = [[cell(name, value) for value in column] for name, column in figures.items()]
-    lines = aligned([list(figures), *zip(*cells, strict=True)]).split("\n")
-    body = [f"{line}  failed: {reason}" if reason else line for line, reason in zip(lines[1:], reasons, strict=True)]
-    return "\n".join([lines[0], *body, *([] if result.question == "value" else ["", "Fees are in bp a year."])])
+    rows, keys = list(zip(*cells, strict=True)), sum(name == "case" or name in changed for name in figures)
+    pairs = (zip(figures, row[:keys], strict=False) for row in rows)
+    named = (", ".join(f"{name} = {each}" for name, each in row if each) for row in pairs)
+    failures = "\n".join(f"{row} failed: {why}" for row, why in zip(named, reasons, strict=True) if why)
+    units = "" if result.question == "value" else "Fees are in bp a year."
+    return "\n\n".join(filter(None, (aligned([list(figures), *rows], keys=keys), failures, units)))

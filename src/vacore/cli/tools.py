@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from vacore._support.progress import Progress
+from vacore._support.terminal import Verbatim
 from vacore.analysis.inspect import inspect
 from vacore.case.case import load_with
 from vacore.cli.options import Answer, Options, add_command, add_json, add_set, settings
@@ -15,7 +16,7 @@ from vacore.results import Written
 def _inspect(options: Options, _progress: object) -> Answer:
     names = ("sheet", "date", "column", "cells", "quantity")
     result = inspect(options.file, **{name: getattr(options, name) for name in names})
-    return result, lambda: str(result)
+    return result, lambda: Verbatim(result)
 
 
 def add_inspect(commands: Any) -> None:
@@ -39,21 +40,22 @@ def _report(options: Options, progress: Progress) -> Answer:
     is_summary = file.suffix.lower() == ".json"
     if is_summary and options.set:
         problem = f"--set cannot change the finished run in {file}"
-        raise InputError(problem, "give it to 'vacore portfolio'", "unused", key="--set")
+        raise InputError(problem, "give it to 'vacore portfolio' or 'vacore explain'", "unused", key="--set")
     if not is_summary and Path(f"{file}.summary.json").is_file():
         raise InputError(f"{file} holds a portfolio's results", f"for a report, give {file}.summary.json")
     subject = read_summary(file) if is_summary else load_with(file, settings(options))
     title = f"{file.name}, with {', '.join(options.set)}" if options.set else file.name
-    result = report(subject, out=options.out, title=options.title or title, seconds=options.seconds, progress=progress)
+    title = options.title or ("" if is_summary else title)
+    result = report(subject, out=options.out, title=title, seconds=options.seconds, progress=progress)
     return result, lambda: f"Wrote {options.out}."
 
 
 def add_report(commands: Any) -> None:
     made = add_command(commands, "report", _report, "one HTML page of terms, values and pictures")
-    made.add_argument("case", metavar="CASE", help="a TOML case file, or a portfolio's RESULTS.summary.json")
+    made.add_argument("case", metavar="CASE", help="a TOML case file, a RESULTS.summary.json or an explanation")
     made.add_argument("--out", required=True, metavar="FILE", help="the .html file to write")
     add_set(made)
-    made.add_argument("--title", metavar="TEXT", help="the heading (default: the file's name)")
+    made.add_argument("--title", metavar="TEXT", help="the heading (default for a case: the file's name)")
     made.add_argument("--seconds", type=float, default=60.0, metavar="N", help="about how long to work (default 60)")
     add_json(made, "the path and any warnings")
 
@@ -65,9 +67,9 @@ def _reproduce(options: Options, progress: Progress) -> Answer:
         if options.paper or options.table:
             problem = "--errata lists the reasons for all five papers"
             raise InputError(problem, "leave out the paper and --table", "unused", key="--errata")
-        return Written(path="", converged=True, warnings=()), pages.errata_page
+        return Written(path="", converged=True, warnings=()), lambda: Verbatim(pages.errata_page())
     result = runner.reproduce(options.paper, table=options.table, progress=progress)
-    return result, lambda: (pages.validation_page if options.markdown else pages.listing)(result)
+    return result, lambda: Verbatim(pages.validation_page(result)) if options.markdown else pages.listing(result)
 
 
 def add_reproduce(commands: Any) -> None:

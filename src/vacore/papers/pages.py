@@ -6,6 +6,7 @@ import textwrap
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
+from vacore._support.terminal import aligned, width
 from vacore.papers.catalog import Exhibit, Paper, read_paper, read_reasons
 from vacore.papers.result import Reproduction, Row
 from vacore.papers.verdict import decimals
@@ -49,7 +50,6 @@ computation or the paper's own numbers establish it, *likely* if it fits but has
 
 _FINEST = 4  # decimals, where nothing is printed
 _EXACT = 1e-9  # an error below this share of a figure is only floating point's
-_WIDTH = 120
 _MARKS = {"shown": "≠", "likely": "≈", "unknown": "?"}
 _COUNTS = ("agrees", "differs", "not printed", "holds", "fails", "undecided", "unexplained")
 
@@ -138,7 +138,7 @@ def cause(row: Row) -> str:
     return row.reason if row.certainty in ("shown", row.reason) else f"{row.reason} ({row.certainty})"
 
 
-def _figures(rows: Sequence[Row]) -> list[str]:
+def _figures(rows: Sequence[Row]) -> str:
     several = len({row.column for row in rows}) > 1
     table = [["", "printed", "ours", "error", ""]] + [
         [
@@ -149,24 +149,20 @@ def _figures(rows: Sequence[Row]) -> list[str]:
         ]
         for row in rows
     ]
-    label, *widths, _ = (max(map(len, column)) for column in zip(*table, strict=True))
-    return [
-        "  ".join([first.ljust(label), *map(str.rjust, numbers, widths), last]).rstrip()
-        for first, *numbers, last in table
-    ]
+    return aligned(table, left=(0, 4))
 
 
 def listing(result: Reproduction) -> str:
     parts = []
     for paper, rows in by_paper(result.rows):
-        parts.append(textwrap.fill(paper.title, _WIDTH))
+        parts.append(paper.title)
         for exhibit, own in by_exhibit(paper, rows):
-            head = [f"{exhibit.title} ({exhibit.name})", *textwrap.wrap(exhibit.note, _WIDTH)]
+            head = [f"{exhibit.title} ({exhibit.name})", *textwrap.wrap(exhibit.note, width())]
             said = ((f"Claim: {row.line}", row.status, cause(row)) for row in own if row.column is None)
             claims = (": ".join(filter(None, words)) for words in said)
-            parts.append("\n".join([*head, *_figures([row for row in own if row.column is not None]), *claims]))
+            parts.append("\n".join([*head, _figures([row for row in own if row.column is not None]), *claims]))
     parts += (
-        textwrap.fill(f"{name} ({each.certainty}): {each.title}. {each.text}", _WIDTH, subsequent_indent="  ")
+        textwrap.fill(f"{name} ({each.certainty}): {each.title}. {each.text}", width(), subsequent_indent="  ")
         for name, each in result.reasons.items()
     )
     counts = ", ".join(f"{status}: {count:,}" for status, count in tally(result.rows).items())

@@ -1,8 +1,9 @@
 """Pictures of results. Each draws on the matplotlib axes `ax`, or on new ones, and returns them."""
 
+from vacore.plots._blocks import products, shocks, waterfall
 from vacore.plots._decisions import decisions
 from vacore.plots._fits import calibration
-from vacore.plots._values import convergence, npv_by_fee, premium_split, products, sensitivities
+from vacore.plots._values import convergence, npv_by_fee, premium_split, sensitivities
 from vacore.plots._years import account_fan, cash_flows
 
 __all__ = [
@@ -15,4 +16,6 @@ __all__ = [
     "premium_split",
     "products",
     "sensitivities",
+    "shocks",
+    "waterfall",
 ]

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from vacore._support.optional import library
 from vacore._support.validation import refuse
+from vacore.results.rounding import SUFFIXES
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes as Axes
@@ -13,9 +14,8 @@ else:
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, SKY, GREEN, ORANGE, RED, PINK = "#0072b2", "#56b4e9", "#009e73", "#e69f00", "#d55e00", "#cc79a7"
-INK, PALE = "#222222", "#e9ecef"
+INK, GREY, PALE = "#222222", "#8a939b", "#e9ecef"
 _LONGEST_LABEL = 22
-_UNITS = ((10**12, "tn"), (10**9, "bn"), (10**6, "m"))
 
 
 def matplotlib(module: str) -> Any:
@@ -41,7 +41,7 @@ def money(axis: Any, ticks: int = 6) -> None:
 
     def tick(amount: float, _position: int) -> str:
         low, high = axis.get_view_interval()
-        unit, name = next((each for each in _UNITS if amount and abs(high - low) >= 2 * each[0]), (1, ""))
+        unit, name = next((each for each in SUFFIXES if amount and abs(high - low) >= 2 * each[0]), (1, ""))
         return f"{round(amount / unit, 10):z,.12g}{name}"
 
     axis.set_major_locator(matplotlib("ticker").MaxNLocator(ticks, steps=[1, 2, 2.5, 5, 10]))
@@ -57,11 +57,11 @@ def legend(ax: Axes, columns: int = 2) -> None:
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False, fontsize="small", borderpad=0)
 
 
-def bars(ax: Axes, labels: Sequence[object], amounts: Sequence[float], errors: Sequence[float], colors: Any) -> Any:
+def bars(ax: Axes, labels: Sequence[object], amounts: Any, errors: Any, colors: Any, left: Any = 0.0) -> Any:
     """Lying bars, from the top down. Labels can be users' text, so a dollar sign in one starts no formula."""
     texts = ["".join(c if c.isprintable() else " " for c in str(label)) for label in labels]
     texts = [each if len(each) <= _LONGEST_LABEL else f"{each[:13]}…{each[-8:]}" for each in texts]
-    drawn = ax.barh(range(len(texts)), amounts, xerr=errors, color=colors, height=0.65, ecolor=INK)
+    drawn = ax.barh(range(len(texts)), amounts, left=left, xerr=errors, color=colors, height=0.65, ecolor=INK)
     ax.set_yticks(range(len(texts)), texts, parse_math=False, usetex=False)
     ax.set_ylim(len(texts) - 0.4, -0.6)
     ax.tick_params(axis="y", length=0)

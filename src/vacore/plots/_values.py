@@ -9,18 +9,16 @@ from vacore._support.validation import CHARGE, one_of, refuse
 from vacore.case.case import Case
 from vacore.errors import InputError
 from vacore.plots._canvas import BLUE, GREEN, INK, ORANGE, RED, SKY, Axes, axes, bars, expect, legend, money
-from vacore.results import Greeks, Portfolio, Table, Valuation
+from vacore.results import Greeks, Table, Valuation
+from vacore.results.rounding import headline
 from vacore.schedule.ledger import MONEY_KEYS
-
-_MOST_PRODUCTS = 25
 
 
 def _label_bars(ax: Axes, amounts: Sequence[float], errors: Sequence[float], most_decimals: int) -> None:
     """To the right of each bar, with no more digits than its error supports."""
     for row, (amount, error) in enumerate(zip(amounts, errors, strict=True)):
-        decimals = min(max(-math.floor(math.log10(error or 1e-12)), 0), most_decimals)
-        at = (max(amount + error, 0.0), row)
-        ax.annotate(f"{amount:z,.{decimals}f}", at, xytext=(4, 0), textcoords="offset points", va="center")
+        shown, at = headline(amount, error, most_decimals)[0], (max(amount + error, 0.0), row)
+        ax.annotate(shown, at, xytext=(4, 0), textcoords="offset points", va="center")
     low, high = ax.get_xlim()
     ax.set_xlim(low, high + 0.2 * (high - low))
 
@@ -110,17 +108,4 @@ def convergence(valuations: Mapping[float, Valuation], *, key: str = "insurer_np
     ax.set_xticks(range(len(rungs)), labels)
     ax.set_xlim(-0.5, len(rungs) - 0.5)
     money(ax.yaxis)
-    return ax
-
-
-def products(portfolio: Portfolio, *, ax: Axes | None = None) -> Axes:
-    """A portfolio's liability by product, the highest first. Of more than 25, those nearest to 0 are left out."""
-    expect("portfolio", portfolio, Portfolio, "vacore.portfolio")
-    table = portfolio.by_product
-    count = len(table.product)
-    rows = sorted(np.argsort(-np.abs(table.liability))[:_MOST_PRODUCTS], key=lambda k: -table.liability[k])
-    ax = axes(ax, "Liability" + (f": the {len(rows)} largest of {count:,}" if count > len(rows) else ""))
-    amounts = table.liability[rows]
-    bars(ax, table.product[rows], amounts, table.liability_error[rows], [RED if each > 0 else BLUE for each in amounts])
-    money(ax.xaxis, 3)
     return ax

@@ -11,14 +11,14 @@ from vacore.errors import BadRowsWarning, InputError
 from vacore.io.tables.writing import check_writable, replacing
 from vacore.plots._canvas import matplotlib
 from vacore.reporting.case_page import CasePage
-from vacore.reporting.page import render
-from vacore.reporting.portfolio_page import portfolio_page
-from vacore.results import Portfolio, Written
+from vacore.reporting.page import Page, render
+from vacore.reporting.portfolio_page import explanation_page, portfolio_page
+from vacore.results import Explanation, Portfolio, Written
 
 
-def _inputs(subject: Case | Portfolio) -> Iterator[str | os.PathLike[str]]:
-    if isinstance(subject, Portfolio):
-        yield from (each.file for each in subject.inputs)
+def _inputs(subject: Case | Portfolio | Explanation) -> Iterator[str | os.PathLike[str]]:
+    if not isinstance(subject, Case):
+        yield from (each.file for block in subject._blocks for each in block.inputs)
         return
     lives = () if subject.policyholder is None else subject.policyholder._lives
     sources = [getattr(subject.market, "curve", None)]
@@ -26,21 +26,27 @@ def _inputs(subject: Case | Portfolio) -> Iterator[str | os.PathLike[str]]:
     yield from (each for each in sources if isinstance(each, str | os.PathLike))
 
 
+def _page(subject: Case | Portfolio | Explanation, seconds: float, progress: Progress | None) -> Page:
+    if isinstance(subject, Case):
+        return CasePage(subject, seconds, progress).build()
+    return portfolio_page(subject) if isinstance(subject, Portfolio) else explanation_page(subject)
+
+
 def report(
-    subject: Case | Portfolio,
+    subject: Case | Portfolio | Explanation,
     *,
     out: str | os.PathLike[str],
     title: str | None = None,
     seconds: float = 60.0,
     progress: Progress | None = None,
 ) -> Written:
-    """Writes one HTML page, which needs no network, on a case or on what `portfolio` returned.
+    """Writes one HTML page, which needs no network, on a case or on what `portfolio` or `explain` returned.
 
     Work on a case stops after about `seconds`, though a first rough valuation is always finished. The page says what
     was loosened or left out. The result has the `path`, `converged` and `warnings`.
     """
-    if not isinstance(subject, Case | Portfolio):
-        cure = "give a Case, or what vacore.portfolio returns; the command takes files"
+    if not isinstance(subject, Case | Portfolio | Explanation):
+        cure = "give a Case, or what vacore.portfolio or vacore.explain returns; the command takes files"
         refuse("subject", type(subject).__name__, cure)
     if not isinstance(title, str | None):
         refuse("title", title, "give a line of text")
@@ -52,10 +58,12 @@ def report(
     if Path(os.path.realpath(path)).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"report {path} has the wrong ending", "end its name with .html")
     matplotlib("figure")  # missed now, and not after the work
-    page = portfolio_page(subject) if isinstance(subject, Portfolio) else CasePage(subject, seconds, progress).build()
+    page = _page(subject, seconds, progress)
     with replacing(out, "report") as file:
         file.write(render(page, title).encode(errors="replace"))
-    dropped = isinstance(subject, Portfolio) and subject.valued < subject.row_count  # then that is its first warning
-    warn(page.warnings[:dropped], BadRowsWarning)
-    warn(page.warnings[dropped:])
+    blocks = () if isinstance(subject, Case) else subject._blocks
+    firsts = [text for block in blocks if block.valued < block.row_count for text in block.warnings[:1]]
+    dropped = tuple(each for each in page.warnings if any(text in each for text in firsts))  # a block says that first
+    warn(dropped, BadRowsWarning)
+    warn(tuple(each for each in page.warnings if each not in dropped))
     return Written(path=path, converged=page.converged, warnings=page.warnings)

@@ -17,11 +17,11 @@ from vacore.case.case import Case
 from vacore.errors import InputError, NoFairFee
 from vacore.reporting import numbers
 from vacore.reporting.ladder import Allotment, Ladder, OutOfTime
-from vacore.reporting.page import Page
+from vacore.reporting.page import Page, sentences
 from vacore.reporting.svg import picture
 from vacore.reporting.terms import in_words
 from vacore.results import FairFee
-from vacore.results.display import money
+from vacore.results.rounding import of_case
 
 _PATHS = 5000
 
@@ -85,7 +85,7 @@ class CasePage:
         worst = max(flows.errors.by_year[k].max() for k in ("fees", "surrender_charges", "guarantee_cost", "expenses"))
         text = (
             "The insurer's income and outgo under the pricing measure, so not a forecast. The largest error of a "
-            f"year's flow is {money(0.0, worst, self._case.contract.premium)[1]}."
+            f"year's flow is {of_case(0.0, worst, self._case.contract.premium)[1]}."
         )
         if self._case.contract.crediting is not None:
             text += " The interest on the account and its index credits, which make the crediting spread, are left out."
@@ -168,5 +168,5 @@ class CasePage:
             sections=sections,
             converged=valuation.converged and not self._warnings,
             warnings=(*valuation.warnings, *self._warnings),
-            notes=tuple(f"{each[:1].upper()}{each[1:]}." for each in case.notes),
+            notes=sentences(case.notes),
         )

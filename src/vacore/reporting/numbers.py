@@ -1,16 +1,16 @@
-"""A case's figures for a page, rounded and named as the command line has them."""
+"""A case's figures for a page, rounded to their errors."""
 
 from vacore._support.markup import grid, note
 from vacore.results import FairFee, Greeks, Table, Valuation
 from vacore.results.display import (
     STATISTICS,
-    basis_points,
+    decimals_for,
     greek_steps,
     labels_of,
-    money,
     other_roots,
     statistics_heading,
 )
+from vacore.results.rounding import headline, of_case, to_error
 
 _HEADLINES = {
     "guarantee_cost": "What the guarantees cost",
@@ -34,7 +34,9 @@ def headlines(result: Valuation, premium: float) -> list[tuple[str, str, str]]:
     """Those before the NPV sum to it, with their signs."""
     nil = [name for name in ("surrender_charges", "expenses") if abs(getattr(result, name)) <= result.errors[name]]
     names = [name for name in _HEADLINES if name not in nil and name in result.errors]
-    pairs = {_HEADLINES[name]: money(getattr(result, name), result.errors[name], premium) for name in names}
+    pairs = {
+        _HEADLINES[name]: headline(getattr(result, name), result.errors[name], decimals_for(premium)) for name in names
+    }
     return [(label, amount, f"± {error}") for label, (amount, error) in pairs.items()]
 
 
@@ -43,7 +45,9 @@ def _statistics(result: Valuation, premium: float) -> str:
     if not shown:
         return ""
     errors = result.errors.statistics
-    rows = [(STATISTICS.get(name, name), *money(amount, errors[name], premium, name)) for name, amount in shown.items()]
+    rows = [
+        (STATISTICS.get(name, name), *of_case(amount, errors[name], premium, name)) for name, amount in shown.items()
+    ]
     text = "Undiscounted. Withdrawals include surrenders." * ("withdrawn" in shown)
     if "final_account" in shown or "final_base" in shown:
         text += " Figures at the term are among those who live to it, with 0 for one who has left."
@@ -53,12 +57,12 @@ def _statistics(result: Valuation, premium: float) -> str:
 def values(result: Valuation, premium: float) -> str:
     errors = result.errors
     rows = [
-        (label, *money(getattr(result, name), errors[name], premium))
+        (label, *of_case(getattr(result, name), errors[name], premium))
         for name, label in labels_of(errors).items()
         if getattr(result, name) or errors[name]
     ]
     rows += [
-        (f"{name.upper()} {part}", *money(amount, errors.riders[name][part], premium))
+        (f"{name.upper()} {part}", *of_case(amount, errors.riders[name][part], premium))
         for name, rider in result.riders.items()
         for part, amount in rider.items()
         if len(result.riders) > 1
@@ -73,17 +77,17 @@ def values(result: Valuation, premium: float) -> str:
 
 def greeks(result: Greeks, premium: float) -> str:
     names = [name for name in _GREEKS if name in result.errors]
-    rows = [(_GREEKS[name], *money(getattr(result, name), result.errors[name], premium)) for name in names]
+    rows = [(_GREEKS[name], *of_case(getattr(result, name), result.errors[name], premium)) for name in names]
     if (spread := result.crediting_spread) is not None:
         errors = result.errors.crediting_spread
-        rows += [(f"The crediting spread's {name}", *money(spread[name], errors[name], premium)) for name in names]
+        rows += [(f"The crediting spread's {name}", *of_case(spread[name], errors[name], premium)) for name in names]
     table = grid((f"Liability L, {result._underlying} A", "Amount", "Error"), rows)
     return table + "".join(map(note, greek_steps(result.steps, result._underlying)))
 
 
 def fair_fee(result: FairFee, curve: Table) -> str:
     """The curve can show losses at higher fees that the search stepped over."""
-    amount, error = basis_points(result.fee, result.error)
+    amount, error = to_error(1e4 * result.fee, 1e4 * result.error, 2)
     fee = f"{amount}\xa0±\xa0{error} bp a year"
     said = {
         "root": f"The insurer first breaks even at {fee}.",

@@ -1,5 +1,6 @@
 """The frame of a report, and its style."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from vacore._support.markup import bullets, element
@@ -19,7 +20,13 @@ ul { margin: 4px 0; padding-left: 20px }
 .sections { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(100%, 420px), 1fr)) }
 section, .tiles div, aside { background: #fff; border: 1px solid #dde1e6; border-radius: 8px; padding: 14px }
 section { min-width: 0; break-inside: avoid }
-section:has(.terms) { grid-column: 1 / -1 }
+section:has(.terms, .pair, .wide) { grid-column: 1 / -1 }
+.pair { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(100%, 400px), 1fr)); gap: 4px 42px }
+.pair > div { min-width: 0 }
+.total tbody tr:last-child { font-weight: 600 }
+.exhibit th { white-space: normal; overflow-wrap: normal; vertical-align: bottom }
+.exhibit td:first-child { white-space: pre-wrap }
+.subtitle { margin: -10px 4px 16px; font-size: 1.1rem }
 .terms { columns: 20em; column-gap: 28px }
 .terms div { break-inside: avoid; padding-bottom: 8px }
 .tiles b { display: block; white-space: nowrap; font-size: clamp(1.15rem, 4vw, 1.6rem); line-height: 1.2 }
@@ -41,11 +48,16 @@ class Page:
     """`tiles` are the headline figures, each a label, an amount and a remark. `sections` are HTML, by heading."""
 
     title: str
+    subtitle: str = ""
     tiles: list[tuple[str, str, str]]
     sections: dict[str, str]
     converged: bool
     warnings: tuple[str, ...]
-    notes: tuple[str, ...] = ()  # they can change what the figures mean, so they go above them
+    notes: tuple[str, ...] = ()  # they can change what the figures mean, so they go next to the headlines
+
+
+def sentences(notes: Iterable[str]) -> tuple[str, ...]:
+    return tuple(f"{each[:1].upper()}{each[1:]}." for each in notes)
 
 
 def render(page: Page, title: str | None) -> str:
@@ -67,14 +79,16 @@ def render(page: Page, title: str | None) -> str:
 </head>
 <body><main>
 {element("h1", title or page.title)}
+{page.subtitle and element("p", page.subtitle, "subtitle")}
 {f"<aside>{alert}</aside>" if page.warnings or not page.converged else ""}
-{f"<aside>{bullets(page.notes)}</aside>" if page.notes else ""}
 <div class="tiles">{tiles}</div>
+{f"<aside>{bullets(page.notes)}</aside>" if page.notes else ""}
 <div class="sections">
 {sections}
 </div>
 <footer>An error is a distance within which the model's true value lies 19 times in 20. It measures the computation, and
-not how well the model fits the world. Made by vacore {__version__}.</footer>
+not how well the model fits the world. Figures are rounded to their errors, so they may not sum exactly.
+Made by vacore {__version__}.</footer>
 </main></body>
 </html>
 """

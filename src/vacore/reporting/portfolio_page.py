@@ -1,51 +1,54 @@
-"""The sections of a report on a portfolio."""
+"""The sections of a report on a block, and on why its liability moved. What a CFO asks first comes first."""
 
+from collections.abc import Iterable, Sequence
 from functools import partial
 
 from vacore import plots
 from vacore._support.markup import bullets, grid, note
-from vacore.reporting.page import Page
+from vacore.reporting.page import Page, sentences
 from vacore.reporting.svg import picture
-from vacore.results import Portfolio
-from vacore.results.display import LABELS, rounded, rounded_up
+from vacore.results import Explanation, Portfolio, change_exhibits, exhibits
+from vacore.results.exhibits import Exhibit, measure
+from vacore.results.rounding import brief, decimals_of, headline
 
 _MOST_ROWS = 50
-_LABELS = LABELS | {"market_risk_benefit": "Market risk benefit", "rho": "Rho"}
-_amount, _error = partial(rounded, decimals=0), partial(rounded_up, decimals=0)
+_MOST_IN_HALF_A_PAGE = 5  # columns
+Tile = tuple[str, str, str]
 
 
-def _rest(count: int, what: str) -> str:
-    return note(f"And {count - _MOST_ROWS:,} more {what}.") if count > _MOST_ROWS else ""
+def _section(exhibit: Exhibit | None, drawn: str = "") -> dict[str, str]:
+    if exhibit is None:
+        return {}
+    table = ""
+    if exhibit.rows:
+        head, *rows = exhibit.rows
+        kinds = ["total"] * exhibit.has_total + ["wide"] * (len(head) > _MOST_IN_HALF_A_PAGE)
+        table = f'<div class="{" ".join(["exhibit", *kinds])}">{grid(head, rows)}</div>'
+        if len(rows) > _MOST_ROWS:
+            table = f"<details><summary>All {len(rows):,} rows</summary>{table}</details>"
+    words = table + (exhibit.note and note(exhibit.note))
+    return {exhibit.title: f'<div class="pair">{drawn}<div>{words}</div></div>' if drawn else words}
 
 
-def _label(name: str) -> str:
-    kind, _, which = name.partition("_")
-    return _LABELS.get(name) or {"delta": f"Delta, {which}", "rho": f"Rho at {which} years"}.get(kind, name)
+def _shocks(result: Portfolio) -> dict[str, str]:
+    exhibit, alt = exhibits.shocks(result), "Lines of the block's value against moves in equity and interest rates."
+    return _section(exhibit, picture(partial(plots.shocks, result), "shocks", alt)) if exhibit else {}
 
 
-def _totals(result: Portfolio) -> str:
-    total = result.total
-    names = [name for name in total if f"{name}_error" in total]
-    rows = [(_label(name), _amount(total[name]), _error(total[f"{name}_error"])) for name in names]
-    tails = zip(result.cte.level, result.cte.amount, result.cte.error, strict=True)
-    rows += [(f"CTE {100 * level:g}", _amount(amount), _error(error)) for level, amount, error in tails]
-    text = "These are present values. The liability is the guarantees' cost less the rider fees."
-    if "rho" in total:
-        text += " A delta is the change in it per 100% move of an index, and rho per basis point on the curve."
-    if len(result.cte.level):
-        text += " CTE 70 is the mean of the worst 30% of scenarios' deficiencies. It is not the VM-21 reserve."
-    return grid(("In all", "Amount", "Error"), rows) + note(text)
-
-
-def _by_product(result: Portfolio) -> str:
-    table = result.by_product
-    order = sorted(range(len(table.product)), key=lambda k: -abs(table.liability[k]))[:_MOST_ROWS]
-    rows = [
-        (table.product[k], _amount(table.count[k]), _amount(table.liability[k]), _error(table.liability_error[k]))
-        for k in sorted(order, key=lambda k: -table.liability[k])
-    ]
-    rest = _rest(len(table.product), "products, all smaller")
-    return grid(("Product", "Policies", "Liability", "Error"), rows) + rest
+def _details(result: Portfolio) -> dict[str, str]:
+    height = 1.2 + 0.25 * min(len(result.by_product.product), 25)
+    products = picture(partial(plots.products, result), "products", "A bar for each product, with its error.", height)
+    flows = picture(partial(plots.cash_flows, result), "flows", "Bars of the fees and the guarantees' cost, by year.")
+    return {
+        **_section(exhibits.by_rider(result)),
+        **_section(exhibits.by_product(result), products),
+        **_section(exhibits.more_by_product(result, greeks=False)),
+        **_section(exhibits.exposure_by_product(result)),
+        **_section(exhibits.greeks(result)),
+        **_section(exhibits.more_by_product(result, greeks=True)),
+        **_section(exhibits.cash_flows(result), flows),
+        **_section(exhibits.strategies(result)),
+    }
 
 
 def _run(result: Portfolio) -> str:
@@ -62,42 +65,76 @@ def _run(result: Portfolio) -> str:
     )
 
 
-def _bad_rows(result: Portfolio) -> str:
-    table = result.bad_rows
-    rows = zip(*(table[name][:_MOST_ROWS] for name in ("line", "id", "column", "reason")), strict=True)
-    lines = []
-    for line, policy, column, reason in rows:
-        place = filter(None, (f"Line {line}", policy and f"policy {policy}", column and f"column {column}"))
-        lines.append(f"{', '.join(place)}: {reason}")
-    return bullets(lines) + _rest(len(table.line), "rows")
+def _bad_rows(result: Portfolio, heading: str) -> dict[str, str]:
+    lines = [f"L{each[1:]}" for each in exhibits.bad_rows(result, _MOST_ROWS)]
+    rest = len(result.bad_rows.line) - len(lines)
+    return {heading: bullets(lines) + note(f"And {rest:,} more rows.") * bool(rest)} if lines else {}
+
+
+def _exposure_tiles(result: Portfolio) -> list[Tile]:
+    controls, rows = result.controls, f"{result.valued:,} of {result.row_count:,} rows"
+    if not controls:
+        return [("Policies valued", f"{result.valued:,}", f"of {result.row_count:,} rows")]
+    amounts = {"Account value": controls.account_value, "Net amount at risk": controls.net_amount_at_risk}
+    tiles = [(label, brief(amount), exhibits.in_full("", amount)) for label, amount in amounts.items()]
+    return [("Policies valued", f"{controls.policies:,.0f}", f"in {rows}"), *tiles]
+
+
+def _tiles(figures: Sequence[tuple[str, float, float]]) -> Iterable[Tile]:
+    decimals = decimals_of(each for _, *both in figures for each in both)
+    for label, amount, error in figures:
+        shown, spread = headline(amount, error, decimals)
+        yield label, change_exhibits.signed(shown) if label == "Change" else shown, f"± {spread}"
+
+
+def _value(result: Portfolio, when: str = "") -> tuple[str, float, float]:
+    name = measure(result) + " over the scenarios" * (not exhibits.are_market_values(result))
+    return f"{when} {name.lower()}" if when else name, result.total.liability, result.total.liability_error
 
 
 def portfolio_page(result: Portfolio) -> Page:
-    total = result.total
-    height = 1.2 + 0.22 * min(len(result.by_product.product), 25)
-    flows = picture(partial(plots.cash_flows, result), "flows", "Bars of the fees and the guarantees' cost, by year.")
-    sections = {
-        "Liability by product": picture(
-            partial(plots.products, result), "products", "Bars of each product's liability, with its error.", height
-        ),
-        "The products": _by_product(result),
-        "Cash flows by year": flows + note("Means over the run's scenarios."),
-        "The totals": _totals(result),
-        "The run": _run(result),
-    }
-    if result.valued < result.row_count:
-        sections["Rows not valued"] = _bad_rows(result)
-    tiles = [
-        ("Liability", _amount(total.liability), f"± {_error(total.liability_error)}"),
-        ("What the guarantees cost", _amount(total.guarantee_cost), f"± {_error(total.guarantee_cost_error)}"),
-        ("What the rider fees bring in", _amount(total.rider_fees), f"± {_error(total.rider_fees_error)}"),
-        ("Policies valued", f"{result.valued:,}", f"of {result.row_count:,} rows"),
-    ]
     return Page(
         title="Valuation of a portfolio",
-        tiles=tiles,
-        notes=tuple(f"{each[:1].upper()}{each[1:]}." for each in result.notes),
-        sections=sections,
+        subtitle=f"Valuation date {result.valuation_date}" if result.valuation_date else "",
+        tiles=[*_exposure_tiles(result), *_tiles([_value(result)])],
+        notes=sentences(result.notes),
+        sections={
+            **_section(exhibits.exposure({"Total": result})),
+            **_section(exhibits.values(result)),
+            **_shocks(result),
+            **_details(result),
+            "The run": _run(result),
+            **_bad_rows(result, "Rows not valued"),
+        },
         converged=result.converged,
         warnings=result.warnings,
+    )
+
+
+def explanation_page(result: Explanation) -> Page:
+    opening, closing = result.opening, result.closing
+    alt = "A waterfall of the steps from the opening value to the closing one."
+    steps = picture(partial(plots.waterfall, result), "waterfall", alt, 1.4 + 0.28 * len(result.steps.step))
+    figures = [_value(opening, "Opening"), ("Change", result.change, result.change_error), _value(closing, "Closing")]
+    dates = change_exhibits.dates(result)
+    return Page(
+        title="The change in a portfolio's value",
+        subtitle=f"{dates}{'. ' * bool(dates)}Figures are at the closing, unless they say otherwise.",
+        tiles=[*_exposure_tiles(closing)[:2], *_tiles(figures)],
+        notes=sentences(change_exhibits.remarks(result, "notes")),
+        sections={
+            **_section(exhibits.exposure({"Opening": opening, "Closing": closing})),
+            **_section(exhibits.values(closing)),
+            **_section(change_exhibits.waterfall(result), steps),
+            **_shocks(closing),
+            **_section(change_exhibits.by_product(result)),
+            **_section(change_exhibits.time_parts(result)),
+            **_details(closing),
+            "The opening run": _run(opening),
+            "The closing run": _run(closing),
+            **_bad_rows(opening, "Rows not valued at the opening"),
+            **_bad_rows(closing, "Rows not valued at the closing"),
+        },
+        converged=result.converged,
+        warnings=change_exhibits.remarks(result, "warnings"),
     )

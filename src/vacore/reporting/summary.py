@@ -1,6 +1,8 @@
-"""A portfolio's result, read back from the summary that its run wrote."""
+"""A block's result, read back from the summary that `vacore portfolio` or `vacore explain` wrote."""
 
+import datetime
 import json
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -9,70 +11,120 @@ import numpy as np
 from vacore.errors import InputError
 from vacore.io.tables.text import read_bytes
 from vacore.portfolios.portfolio import FORMAT
-from vacore.results import Figures, Portfolio
+from vacore.results import Explanation, Figures, Portfolio
+from vacore.results.blocks import AMOUNTS, with_errors
 
 _MAX_BYTES = 2**29
-_TEXT = {"product", "id", "column", "reason", "index"}
+_LARGEST = 1e100
+_TEXT = {"product", "id", "column", "reason", "index", "rider", "step"}
+_MAIN = with_errors("liability", "guarantee_cost", "rider_fees")
 # The columns that a report reads, and whether it needs a row.
 _TABLES = {
-    "by_product": (("product", "count", "liability", "liability_error"), True),
     "cash_flows": (("year", "guarantee_cost", "rider_fees", "fees"), True),
     "cte": (("level", "amount", "error"), False),
     "martingale": (("passed",), False),
     "bad_rows": (("line", "id", "column", "reason"), False),
 }
+# An older summary lacks these tables and sets of numbers.
+_LATER_TABLES = ("exposure", "by_rider", "shocks")
+_LATER_NUMBERS = {
+    "controls": ("count", "policies", *AMOUNTS, "unvalued_count", "unvalued_account_value"),
+    "strategies": ("cells", "sample", "worst_shortfall", *with_errors("shortfall", "liability_change")),
+}
+_OTHER_FLOWS = ("surrender_charges", "expenses")
 
 
 def _checked(value: Any, kind: Any) -> Any:
-    if not isinstance(value, kind) or (isinstance(value, float) and not np.isfinite(value)):
+    if not isinstance(value, kind):
         raise ValueError(f"it has {str(value)[:40]!r} where another kind of value belongs")
     return value
 
 
+def _number(name: str, value: Any) -> Any:
+    if not (0 if name.endswith("error") else -_LARGEST) <= _checked(value, int | float) <= _LARGEST:
+        raise ValueError(f"its {name} cannot be {str(value)[:40]}")
+    return value if abs(value) < 2**63 else float(value)
+
+
+def _numbers(given: Any, names: Iterable[str]) -> Figures:
+    return Figures._flat({name: _number(name, _checked(given, dict)[name]) for name in names})
+
+
 def _column(name: str, cells: Any) -> Any:
     if name in _TEXT:
-        return np.array(_checked(cells, list), dtype=object)
-    return np.array([_checked(each, int | float) for each in cells])
+        return np.array([_checked(each, str | None) or "" for each in _checked(cells, list)], dtype=object)
+    return np.array([_number(name, each) for each in _checked(cells, list)])
 
 
-def _table(given: dict[str, Any], names: tuple[str, ...], needs_rows: bool) -> Figures:
-    columns = {name: _column(name, given[name]) for name in names}
+def _table(given: Any, names: Iterable[str], needs_rows: bool) -> Figures:
+    columns = {name: _column(name, _checked(given, dict)[name]) for name in names}
     lengths = {len(column) for column in columns.values()}
-    if (
-        len(lengths) > 1
-        or (needs_rows and 0 in lengths)
-        or any(np.any(columns[name] < 0) for name in names if name.endswith("error"))
-    ):
-        raise ValueError(f"the table of {', '.join(names)} is not whole")
+    if len(lengths) > 1 or (needs_rows and 0 in lengths):
+        raise ValueError(f"the table of {', '.join(columns)} is not whole")
     return Figures._flat(columns)
 
 
+def _figures(given: Any) -> list[str]:
+    """The main figures, and any other that has an error."""
+    others = [name.removesuffix("_error") for name in _checked(given, dict) if name.endswith("_error")]
+    return [*_MAIN, *with_errors(*others)]
+
+
+def _remarks(given: dict[str, Any]) -> dict[str, Any]:
+    lists = {name: tuple(_checked(each, str) for each in _checked(given[name], list)) for name in ("notes", "warnings")}
+    return lists | {"converged": _checked(given["converged"], int), "version": given.get("version")}
+
+
 def _portfolio(given: dict[str, Any]) -> Portfolio:
-    if given["format"] != FORMAT:
-        raise ValueError(f"its format is {given['format']!r}, and this version reads {FORMAT}")
-    total = _checked(given["total"], dict)
-    for name in {"liability", "guarantee_cost", "rider_fees", *total} - {"count"}:
-        figure = name.removesuffix("_error")
-        total |= {figure: total[figure], f"{figure}_error": total[f"{figure}_error"]}
-    fields: dict[str, Any] = {name: given.get(name) for name in ("seed", "resumed", "version")}
-    fields |= {name: _table(given[name], *needs) for name, needs in _TABLES.items()}
-    fields |= {name: _checked(given[name], int) for name in ("row_count", "valued", "paths", "converged")}
-    fields |= {name: tuple(_checked(each, str) for each in given[name]) for name in ("notes", "warnings")}
+    fields = _remarks(given) | {name: _table(given[name], *needs) for name, needs in _TABLES.items()}
+    fields |= {name: _checked(given[name], int) for name in ("row_count", "valued", "paths")}
+    fields |= {name: _table(given[name], getattr(Portfolio, name), False) for name in _LATER_TABLES if name in given}
+    fields |= {name: _numbers(given[name], keys) for name, keys in _LATER_NUMBERS.items() if given.get(name)}
+    flows = [*fields["cash_flows"], *(name for name in _OTHER_FLOWS if name in given["cash_flows"])]
+    if (date := given.get("valuation_date")) is not None:
+        fields["valuation_date"] = datetime.date.fromisoformat(_checked(date, str)).isoformat()
     fields |= {
         "policies": Figures({}),
-        "total": Figures._flat({name: _checked(amount, int | float) for name, amount in total.items()}),
+        "total": _numbers(given["total"], _figures(given["total"])),
+        "by_product": _table(given["by_product"], ["product", *_figures(given["by_product"])], True),
+        "cash_flows": _table(given["cash_flows"], flows, True),
         "inputs": tuple(Figures({k: _checked(each[k], str) for k in ("file", "sha256")}) for each in given["inputs"]),
         "changes": Figures._flat(_checked(given["changes"], dict)),
+        "seed": _checked(given["seed"], int | None),
+        "resumed": given.get("resumed"),
     }
     return Portfolio(**fields)
 
 
-def read_summary(file: Path) -> Portfolio:
+def _explanation(given: dict[str, Any]) -> Explanation:
+    return Explanation(
+        steps=_table(given["steps"], ("step", "change", "error", "liability"), True),
+        time_parts=_numbers(given["time_parts"], _checked(given["time_parts"], dict)),
+        by_product=_table(given["by_product"], ["product", *_checked(given["by_product"], dict)], False),
+        opening=_portfolio(_checked(given["opening"], dict)),
+        closing=_portfolio(_checked(given["closing"], dict)),
+        **_numbers(given, with_errors("change")),
+        **_remarks(given),
+    )
+
+
+def _result(given: dict[str, Any]) -> Portfolio | Explanation:
+    if given["format"] != FORMAT:
+        raise ValueError(f"its format is {given['format']!r}, and this version reads {FORMAT}")
+    kind = given.get("kind", "portfolio")
+    if kind not in ("portfolio", "explanation"):
+        raise ValueError(f"its kind is {str(kind)[:40]!r}")
+    return _portfolio(given) if kind == "portfolio" else _explanation(given)
+
+
+def read_summary(file: Path) -> Portfolio | Explanation:
     """With only what a report shows, so no `policies`."""
     content = read_bytes(file, f"summary file {file}", _MAX_BYTES)
     try:
-        return _portfolio(_checked(json.loads(content), dict))
+        return _result(_checked(json.loads(content), dict))
     except (KeyError, TypeError, ValueError, RecursionError) as error:
         fault = f"{error} is missing" if isinstance(error, KeyError) else error
-        cure = "give the RESULTS.summary.json that 'vacore portfolio --out RESULTS' wrote"
+        cure = (
+            "give the RESULTS.summary.json of 'vacore portfolio --out RESULTS', or the file of 'vacore explain --out'"
+        )
         raise InputError(f"summary file {file} cannot be read: {fault}", cure, "malformed") from None

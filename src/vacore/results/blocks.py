@@ -17,7 +17,7 @@ def _no_rows(*names: str) -> Figures:
     return Figures({name: np.empty(0) for name in names})
 
 
-def _with_errors(*names: str) -> list[str]:
+def with_errors(*names: str) -> list[str]:
     return [each for name in names for each in (name, f"{name}_error")]
 
 
@@ -25,8 +25,8 @@ def _with_errors(*names: str) -> list[str]:
 _ABSENT = {
     "exposure": _no_rows("product", "count", "policies", *AMOUNTS),
     "controls": Figures({}),
-    "by_rider": _no_rows("rider", *_with_errors("guarantee_cost", "rider_fees", "liability")),
-    "shocks": _no_rows("equity", "rates", *_with_errors("liability", "change")),
+    "by_rider": _no_rows("rider", *with_errors("guarantee_cost", "rider_fees", "liability")),
+    "shocks": _no_rows("equity", "rates", *with_errors("liability", "change")),
 }
 
 
@@ -68,6 +68,10 @@ class Portfolio(Result):
         """The summary: all but `policies`."""
         return {each.name: plain(getattr(self, each.name)) for each in dataclasses.fields(self)[1:]}
 
+    @property
+    def _blocks(self) -> tuple["Portfolio", ...]:
+        return (self,)
+
     def _tables(self) -> dict[str, Columns]:
         tables = {name: table for name, table in super()._tables().items() if name != tabular.FIGURES}
         return tables | _one_row_each(total=self.total, controls=self.controls, strategies=self.strategies)
@@ -96,6 +100,10 @@ class Explanation(Result):
     version: str = __version__
     converged: bool
     warnings: tuple[str, ...]
+
+    @property
+    def _blocks(self) -> tuple[Portfolio, ...]:
+        return self.opening, self.closing
 
     def _tables(self) -> dict[str, Columns]:
         total = {"change": self.change, "change_error": self.change_error}

@@ -1,0 +1,80 @@
+"""Pictures of a block: its products, its shocks and the steps of its change."""
+
+import numpy as np
+
+from vacore.errors import InputError
+from vacore.plots._canvas import BLUE, GREY, INK, RED, Axes, axes, bars, expect, legend, matplotlib, money
+from vacore.results import Explanation, Portfolio
+from vacore.results.change_exhibits import signed, step_label
+from vacore.results.exhibits import equity_move, measure, rate_move
+from vacore.results.rounding import decimals_of, headline
+
+_MOST_PRODUCTS = 25
+
+
+def products(portfolio: Portfolio, *, ax: Axes | None = None) -> Axes:
+    """A portfolio's liability by product, the highest first. Of more than 25, those nearest to 0 are left out."""
+    expect("portfolio", portfolio, Portfolio, "vacore.portfolio")
+    table = portfolio.by_product
+    count = len(table.product)
+    rows = sorted(np.argsort(-np.abs(table.liability))[:_MOST_PRODUCTS], key=lambda k: -table.liability[k])
+    ax = axes(ax, measure(portfolio) + (f":\nthe {len(rows)} largest of {count:,}" if count > len(rows) else ""))
+    amounts = table.liability[rows]
+    bars(ax, table.product[rows], amounts, table.liability_error[rows], [RED if each > 0 else BLUE for each in amounts])
+    money(ax.xaxis, 3)
+    return ax
+
+
+def shocks(portfolio: Portfolio, *, ax: Axes | None = None) -> Axes:
+    """The liability of a `portfolio` that has a grid of shocks, against the move in equity, for each move in rates.
+
+    If equity has only one move, it is drawn against the move in rates.
+    """
+    expect("portfolio", portfolio, Portfolio, "vacore.portfolio")
+    table = portfolio.shocks
+    if not len(table.equity):
+        raise InputError("this portfolio has no grid of shocks", "value it again with shocks", "missing")
+    if len(set(table.equity)) > 1:
+        ax, along, lines = axes(ax, "Move in equity, %"), 100 * table.equity, table.rates
+        names = {each: f"Rates {rate_move(each)}" for each in sorted(set(lines))}
+    else:
+        ax, along, lines = axes(ax, "Move in rates, basis points"), 1e4 * table.rates, table.equity
+        names = {lines[0]: f"Equity {equity_move(lines[0])}"}
+    ax.set_ylabel(measure(portfolio))
+    colors = matplotlib("cm").viridis(np.linspace(0.0, 0.8, len(names)))
+    for (level, name), color in zip(names.items(), colors, strict=True):
+        rows = sorted(np.flatnonzero(lines == level), key=along.__getitem__)
+        line = along[rows], table.liability[rows], table.liability_error[rows]
+        ax.errorbar(*line, color=color, marker="o", markersize=4, label=name)
+    ax.plot(0, portfolio.total.liability, "D", color=RED, label="No shock", zorder=3)
+    ax.grid(axis="y", linewidth=0.4)
+    money(ax.yaxis)
+    legend(ax)
+    return ax
+
+
+def waterfall(explanation: Explanation, *, ax: Axes | None = None) -> Axes:
+    """The steps of an `explanation`, in their order, from the opening liability down to the closing one."""
+    expect("explanation", explanation, Explanation, "vacore.explain")
+    steps, opening, closing = explanation.steps, explanation.opening.total, explanation.closing.total
+    amounts = np.array([opening.liability, *steps.change, closing.liability])
+    errors = np.array([opening.liability_error, *steps.error, closing.liability_error])
+    ends = np.array([opening.liability, *steps.liability, closing.liability])
+    span = np.ptp(ends) + 2 * errors.max()
+    cut = np.abs(ends).min() > 2 * span > 0  # from 0, the steps would be too thin to see
+    title = measure(explanation.opening, explanation.closing) + "\n(the axis does not start at 0)" * bool(cut)
+    ax = axes(ax, title)
+    ax.use_sticky_edges = False
+    colors = [GREY, *(RED if each > 0 else BLUE for each in steps.change), GREY]
+    bars(ax, ["Opening", *map(step_label, steps.step), "Closing"], amounts, errors, colors, left=ends - amounts)
+    rows = np.arange(len(ends) - 1)
+    ax.vlines(ends[:-1], rows, rows + 1, color=INK, linewidth=0.6)
+    if cut:
+        ax.set_xlim(ends.min() - errors.max() - span / 3, ends.max() + errors.max() + span / 3)
+    decimals = decimals_of([*amounts, *errors])
+    for row, (amount, error) in enumerate(zip(amounts, errors, strict=True)):
+        shown = headline(amount, error, decimals)[0]
+        text = signed(shown) if 0 < row < len(rows) else shown
+        ax.annotate(text, (1.3, row), xycoords=("axes fraction", "data"), ha="right", va="center")
+    money(ax.xaxis, 2)
+    return ax
