@@ -21,6 +21,7 @@ from vacore.inputs.rider import RIDERS
 from vacore.papers.catalog import read_case
 from vacore.reporting.phrases import phrases
 from vacore.reporting.terms import in_words
+from vacore.results.rounding import headline
 
 Figure = pytest.importorskip("matplotlib.figure").Figure
 
@@ -61,7 +62,7 @@ def folder(tmp_path_factory):
             policies, basis=EXAMPLES / "portfolio-basis.toml", changes={"numerics.paths": 256}, out=made / "r.csv"
         )
     with pytest.warns(va.BadRowsWarning, match="not valued"):
-        va.report(block, out=made / "direct.html", title="r.csv.summary.json")
+        va.report(block, out=made / "direct.html")
     summary = json.loads((made / "r.csv.summary.json").read_text())
     summary["by_product"]["product"][:2] = [ODD, "\0" + "long" * 50]
     (made / "odd.json").write_text(json.dumps(summary))
@@ -75,7 +76,11 @@ def test_a_case_has_every_section_and_the_true_values(folder):
     page, result = Page(folder / "case.html"), va.value(CASE)
     assert "Not shown" not in page.text
     assert sum(tag == "svg" for tag, _ in page.tags) == 7
-    assert f"Guarantee cost\n{result.guarantee_cost:,.2f}\n" in page.text
+    shown, error = (
+        float(each.replace(",", "")) for each in re.search("Guarantee cost\n(.+)\n(.+)", page.text).groups()
+    )
+    assert result.errors.guarantee_cost <= error <= 1.1 * result.errors.guarantee_cost + 0.01
+    assert shown == pytest.approx(result.guarantee_cost, abs=max(error / 20, 0.005))
     assert "Its fee is 3.3% of the account a year." in page.text
 
 
@@ -206,7 +211,8 @@ def test_the_headlines_sum_to_the_npv(folder):
     lines = Page(folder / "case.html").text.split("\n")
     labels = ("What the guarantees cost", "What the fees bring in", "The insurer's expenses", "The insurer's NPV")
     cost, fees, expenses, npv = (float(lines[lines.index(label) + 1].replace(",", "")) for label in labels)
-    assert fees - cost - expenses == pytest.approx(npv, abs=0.02)
+    rounding = sum(0.5 * 10 ** -len(lines[lines.index(label) + 1].partition(".")[2]) for label in labels)
+    assert fees - cost - expenses == pytest.approx(npv, abs=rounding)
 
 
 def test_the_npv_curve_reaches_the_fair_fee(tmp_path, monkeypatch):
@@ -227,12 +233,13 @@ def test_losses_above_the_fair_fee_are_named(tmp_path):
 
 def test_a_portfolios_totals_are_named(tmp_path):
     summary = json.loads((Path(__file__).parents[1] / "saved" / "results.csv.summary.json").read_text())
+    summary["total"]["liability_error"] = 5.1  # which sets the table's unit
     for name in ("market_risk_benefit", "delta_S_P", "rho_2.5"):
-        summary["total"] |= {name: 1234.4, f"{name}_error": 5.1}
+        summary["total"] |= {name: 1234.4, f"{name}_error": 51.1}
     (tmp_path / "s.json").write_text(json.dumps(summary))
     assert main(["report", str(tmp_path / "s.json"), "--out", str(tmp_path / "r.html")]) == 0
     for label in ("Market risk benefit", "Delta, S_P", "Rho at 2.5 years"):
-        assert f"{label}\n1,234\n6\n" in Page(tmp_path / "r.html").text
+        assert f"{label}\n1,234\n52\n" in Page(tmp_path / "r.html").text
 
 
 def test_the_split_sums_to_a_dollar_of_its_own_case():
@@ -309,4 +316,5 @@ def test_in_a_browser_nothing_overflows_or_loads(folder, tmp_path):
 def test_a_summary_of_format_1_still_opens(tmp_path):
     saved = Path(__file__).parents[1] / "saved" / "results.csv.summary.json"
     assert main(["report", str(saved), "--out", str(tmp_path / "r.html")]) == 0
-    assert f"{json.loads(saved.read_text())['total']['liability']:,.0f}" in Page(tmp_path / "r.html").text
+    total = json.loads(saved.read_text())["total"]
+    assert headline(total["liability"], total["liability_error"], 0)[0] in Page(tmp_path / "r.html").text

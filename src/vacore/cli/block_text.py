@@ -7,7 +7,7 @@ from vacore.results import Explanation, Portfolio, change_exhibits, exhibits
 from vacore.results.exhibits import Exhibit
 
 _SHOWN_BAD_ROWS = 20
-_ERRORS = "Figures are rounded to their errors, and each is within its error 19 times in 20."
+_ERRORS = "Each figure is rounded to its error, and is within that error 19 times in 20."
 
 
 def _text(parts: Iterable[Exhibit | str | None]) -> str:

@@ -7,7 +7,7 @@ from vacore.plots._canvas import BLUE, GREY, INK, RED, Axes, axes, bars, expect,
 from vacore.results import Explanation, Portfolio
 from vacore.results.change_exhibits import signed, step_label
 from vacore.results.exhibits import equity_move, measure, rate_move
-from vacore.results.rounding import decimals_of, headline
+from vacore.results.rounding import SUFFIXES, decimals_of, to_error
 
 _MOST_PRODUCTS = 25
 
@@ -71,10 +71,11 @@ def waterfall(explanation: Explanation, *, ax: Axes | None = None) -> Axes:
     ax.vlines(ends[:-1], rows, rows + 1, color=INK, linewidth=0.6)
     if cut:
         ax.set_xlim(ends.min() - errors.max() - span / 3, ends.max() + errors.max() + span / 3)
-    decimals = decimals_of([*amounts, *errors])
+    unit, suffix = next((each for each in SUFFIXES if np.abs(steps.change).max() >= each[0]), (1, ""))
+    decimals = decimals_of([*amounts, *errors]) if unit == 1 else 2
     for row, (amount, error) in enumerate(zip(amounts, errors, strict=True)):
-        shown = headline(amount, error, decimals)[0]
+        shown = to_error(amount / unit, error / unit, decimals)[0]
         text = signed(shown) if 0 < row < len(rows) else shown
-        ax.annotate(text, (1.3, row), xycoords=("axes fraction", "data"), ha="right", va="center")
+        ax.annotate(text + suffix, (1.3, row), xycoords=("axes fraction", "data"), ha="right", va="center")
     money(ax.xaxis, 2)
     return ax

@@ -17,15 +17,15 @@ ul { margin: 4px 0; padding-left: 20px }
 .tiles, .sections { gap: 14px; margin-bottom: 14px }
 .tiles { display: flex; flex-wrap: wrap }
 .tiles div { flex: 1 1 130px }
-.sections { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(100%, 420px), 1fr)) }
+.sections { display: flex; flex-wrap: wrap }
 section, .tiles div, aside { background: #fff; border: 1px solid #dde1e6; border-radius: 8px; padding: 14px }
-section { min-width: 0; break-inside: avoid }
-section:has(.terms, .pair, .wide) { grid-column: 1 / -1 }
+section { flex: 1 1 420px; min-width: 0; break-inside: avoid }
+section:has(.terms, .pair, .wide) { flex-basis: 100% }
 .pair { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(100%, 400px), 1fr)); gap: 4px 42px }
 .pair > div { min-width: 0 }
 .total tbody tr:last-child { font-weight: 600 }
 .exhibit th { white-space: normal; overflow-wrap: normal; vertical-align: bottom }
-.exhibit td:first-child { white-space: pre-wrap }
+.exhibit td:first-child { white-space: pre-wrap; overflow-wrap: normal; min-width: 0 }
 .subtitle { margin: -10px 4px 16px; font-size: 1.1rem }
 .terms { columns: 20em; column-gap: 28px }
 .terms div { break-inside: avoid; padding-bottom: 8px }
@@ -39,6 +39,7 @@ table { width: 100%; border-collapse: collapse; font-size: 0.9rem; font-variant-
 th, td { padding: 4px 0 4px 12px; border-bottom: 1px solid #e9ecef; text-align: right; white-space: nowrap }
 th:first-child, td:first-child { padding-left: 0; text-align: left; white-space: normal; min-width: 6em }
 table, details { margin-top: 8px }
+@media (max-width: 480px) { .exhibit table { font-size: 0.72rem } .exhibit :is(th, td) + * { padding-left: 6px } }
 """
 _NOTHING_LOADS = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 

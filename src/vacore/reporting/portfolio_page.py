@@ -12,7 +12,7 @@ from vacore.results.exhibits import Exhibit, measure
 from vacore.results.rounding import brief, decimals_of, headline
 
 _MOST_ROWS = 50
-_MOST_IN_HALF_A_PAGE = 5  # columns
+_MOST_IN_HALF_A_PAGE = 56  # characters in a row
 Tile = tuple[str, str, str]
 
 
@@ -22,12 +22,17 @@ def _section(exhibit: Exhibit | None, drawn: str = "") -> dict[str, str]:
     table = ""
     if exhibit.rows:
         head, *rows = exhibit.rows
-        kinds = ["total"] * exhibit.has_total + ["wide"] * (len(head) > _MOST_IN_HALF_A_PAGE)
+        kinds = ["total"] * exhibit.has_total + ["wide"] * (
+            max(len("  ".join(row)) for row in rows) > _MOST_IN_HALF_A_PAGE
+        )
         table = f'<div class="{" ".join(["exhibit", *kinds])}">{grid(head, rows)}</div>'
         if len(rows) > _MOST_ROWS:
             table = f"<details><summary>All {len(rows):,} rows</summary>{table}</details>"
     words = table + (exhibit.note and note(exhibit.note))
-    return {exhibit.title: f'<div class="pair">{drawn}<div>{words}</div></div>' if drawn else words}
+    if not drawn:
+        return {exhibit.title: words}
+    title, _, unit = exhibit.title.partition(", in ")  # the picture has units of its own
+    return {title: f'<div class="pair">{drawn}<div>{unit and note(f"In {unit}")}{words}</div></div>'}
 
 
 def _shocks(result: Portfolio) -> dict[str, str]:

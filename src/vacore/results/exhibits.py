@@ -55,7 +55,8 @@ def label(name: str, result: Portfolio) -> str:
     if name == "liability":
         return measure(result, short=True)
     kind, _, which = name.partition("_")
-    return _LABELS.get(name) or {"delta": f"Delta, {which}", "rho": f"Rho at {which} years"}.get(kind, name)
+    parts = {"delta": f"Delta, {which}", "rho": f"Rho at {which} year{'s' * (which != '1')}"}
+    return _LABELS.get(name) or parts.get(kind, name)
 
 
 def _figures(table: Mapping[str, Any], *, greeks: bool) -> list[str]:
@@ -151,28 +152,28 @@ def shocks(result: Portfolio) -> Exhibit | None:
     return Exhibit(scale.titled("Shocks"), [("Equity \\ rates", *map(rate_move, across)), *rows], note)
 
 
-def _split(result: Portfolio, table: Mapping[str, Any], key: str, names: Sequence[str]) -> Exhibit:
+def _split(result: Portfolio, table: Mapping[str, Any], key: str) -> Exhibit:
     scale = _scale(result)
 
     def cells(row: Mapping[str, Any]) -> list[str]:
-        amounts = [scale(row[name], row[f"{name}_error"])[0] for name in names]
+        amounts = [scale(row[name], row[f"{name}_error"])[0] for name in _MAIN]
         return [*amounts, scale(0.0, row["liability_error"])[1]]
 
     rows = [
         (each.upper() if key == "rider" else each, *cells({name: column[k] for name, column in table.items()}))
         for k, each in enumerate(map(str, table[key]))
     ]
-    head = (key.capitalize(), *(label(name, result) for name in names), "Error")
+    head = (key.capitalize(), *(label(name, result) for name in _MAIN), "Its error")
     title = scale.titled(f"{measure(result)} by {key}")
     return Exhibit(title, [head, *rows, ("Total", *cells(result.total))], has_total=True)
 
 
 def by_rider(result: Portfolio) -> Exhibit | None:
-    return _split(result, result.by_rider, "rider", _MAIN) if len(result.by_rider.rider) else None
+    return _split(result, result.by_rider, "rider") if len(result.by_rider.rider) else None
 
 
 def by_product(result: Portfolio) -> Exhibit:
-    return _split(result, result.by_product, "product", _MAIN)
+    return _split(result, result.by_product, "product")
 
 
 def more_by_product(result: Portfolio, *, greeks: bool) -> Exhibit | None:
@@ -227,8 +228,8 @@ def strategies(result: Portfolio) -> Exhibit | None:
     if not found["sample"]:
         return Exhibit("Holders' strategies", [], f"{note} No policy was solved alone to check them.")
     note += (
-        f" A sample of {found['sample']:,.0f} were also solved alone. The shortfall is in the holder's aim. Each figure "
-        "is a share of the larger of account value and benefit base, and is not in the errors of the totals."
+        f" A sample of {found['sample']:,.0f} were also solved alone. The shortfall is in the holder's aim. Each "
+        "figure is a share of the larger of account value and benefit base, and is not in the errors of the totals."
     )
 
     def percent(share: float, error: float) -> list[str]:
