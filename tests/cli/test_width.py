@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import pytest
-from made_blocks import block, explanation
+from support.made_blocks import block, explanation
 
 from vacore._support.terminal import aligned, wrapped
 from vacore.cli import main

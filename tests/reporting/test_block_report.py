@@ -6,7 +6,7 @@ import re
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from made_blocks import block, explanation, table
+from support.made_blocks import block, explanation, table
 
 import vacore as va
 from vacore.cli import main

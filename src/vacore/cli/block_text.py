@@ -12,7 +12,7 @@ _ERRORS = "Each figure is rounded to its error, and is within that error 19 time
 
 def _text(parts: Iterable[Exhibit | str | None]) -> str:
     def shown(part: Exhibit) -> str:
-        return "\n".join(filter(None, (part.title, part.rows and aligned(part.rows), part.note)))
+        return "\n".join(filter(None, (part.title, aligned(part.rows) if part.rows else "", part.note)))
 
     return "\n\n".join(part if isinstance(part, str) else shown(part) for part in parts if part)
 

@@ -169,8 +169,8 @@ def columns(table: Mapping[str, Any], premium: float) -> str:
         for name, column in table.items()
         if name in _AS_GIVEN or any(column)
     }
-    event = list(cells).index("event") if "event" in cells else None  # which names a row, with the times before it
-    return aligned([list(cells), *zip(*cells.values(), strict=True)], left=[event], keys=(event or 0) + 1)
+    event = list(cells).index("event") if "event" in cells else -1  # which names a row, with the times before it
+    return aligned([list(cells), *zip(*cells.values(), strict=True)], left=[event], keys=max(event + 1, 1))
 
 
 def simulation(result: results.Simulation, premium: float) -> str:

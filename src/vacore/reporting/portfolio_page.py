@@ -22,9 +22,8 @@ def _section(exhibit: Exhibit | None, drawn: str = "") -> dict[str, str]:
     table = ""
     if exhibit.rows:
         head, *rows = exhibit.rows
-        kinds = ["total"] * exhibit.has_total + ["wide"] * (
-            max(len("  ".join(row)) for row in rows) > _MOST_IN_HALF_A_PAGE
-        )
+        is_wide = max(len("  ".join(row)) for row in rows) > _MOST_IN_HALF_A_PAGE
+        kinds = ["total"] * exhibit.has_total + ["wide"] * is_wide
         table = f'<div class="{" ".join(["exhibit", *kinds])}">{grid(head, rows)}</div>'
         if len(rows) > _MOST_ROWS:
             table = f"<details><summary>All {len(rows):,} rows</summary>{table}</details>"

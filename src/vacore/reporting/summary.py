@@ -76,7 +76,8 @@ def _remarks(given: dict[str, Any]) -> dict[str, Any]:
 
 
 def _portfolio(given: dict[str, Any]) -> Portfolio:
-    fields = _remarks(given) | {name: _table(given[name], *needs) for name, needs in _TABLES.items()}
+    fields: dict[str, Any] = _remarks(given)
+    fields |= {name: _table(given[name], *needs) for name, needs in _TABLES.items()}
     fields |= {name: _checked(given[name], int) for name in ("row_count", "valued", "paths")}
     fields |= {name: _table(given[name], getattr(Portfolio, name), False) for name in _LATER_TABLES if name in given}
     fields |= {name: _numbers(given[name], keys) for name, keys in _LATER_NUMBERS.items() if given.get(name)}
