@@ -34,7 +34,7 @@ aside { background: #fff6e0; border-color: #e69f00; margin-bottom: 14px }
 .note, small, footer { color: #555; font-size: 0.875rem }
 .absent { color: #555; margin-bottom: 6px }
 .warning { color: #8a3c00 }
-svg { display: block; width: 100%; height: auto }
+svg { display: block; width: 100%; max-width: 560px; height: auto }
 table { width: 100%; border-collapse: collapse; font-size: 0.9rem; font-variant-numeric: tabular-nums }
 th, td { padding: 4px 0 4px 12px; border-bottom: 1px solid #e9ecef; text-align: right; white-space: nowrap }
 th:first-child, td:first-child { padding-left: 0; text-align: left; white-space: normal; min-width: 6em }
