@@ -1,14 +1,20 @@
 """Holders who choose, in a block, against the same contracts as single cases."""
 
+import pickle
 from pathlib import Path
 
 import numpy as np
 import pytest
+from support.small_blocks import BANDS, COLUMNS, MARKET, TABLE, basis_of, day, joined, row
 
 import vacore as va
-from support.small_blocks import BANDS, COLUMNS, MARKET, TABLE, basis_of, day, joined, row
 from vacore.case.case import build_case
 from vacore.portfolios import strategies
+from vacore.portfolios.basis import load_basis
+from vacore.portfolios.reader import Reader
+from vacore.portfolios.request import Request, prepare
+from vacore.portfolios.scenarios import make_scenarios
+from vacore.portfolios.work import value_sent, value_work
 
 OPTIMAL = {"kind": "optimal", "actions": ["allowance", "surrender"]}
 GLWB = {"glwb": {"rate": BANDS, "fee": 0.012, "fee_basis": "base", "ratchet": 1}, "withdrawal_frequency": 1}
@@ -32,7 +38,9 @@ def states_of(contract):
 
 def in_block(contract, holder, market=MARKET, rows=None, paths=8192, cells=None, **options):
     product = contract | {"behavior": holder, "inforce": states_of(contract)[0]}
-    basis = basis_of(product, market=market, numerics={"paths": paths, "threads": 1}, cells=cells or {"sample": 0})
+    basis = basis_of(
+        product, market=market, numerics={"paths": paths, "threads": 1}, cells={"sample": 0} if cells is None else cells
+    )
     basis["portfolio"]["horizon"] = 8
     return va.portfolio(rows or row(account=105e3), basis=basis, **options)
 
@@ -71,7 +79,7 @@ def test_a_policy_is_worth_what_its_single_case_is(contract, holder, market, sta
 def test_a_blend_follows_each_parts_own_strategy():
     parts = [LEAVES, {"kind": "optimal", "actions": ["reenter"]}, {"kind": "hold"}]
     blend = {"kind": "blend", "parts": [x | {"weight": y} for x, y in zip(parts, (0.2, 0.3, 0.5), strict=True)]}
-    each = [in_block(GMAB, holder, paths=256, cells={"sample": 8}).total.liability for holder in [*parts, blend]]
+    each = [in_block(GMAB, holder, paths=256, cells={}).total.liability for holder in [*parts, blend]]
     assert each[3] == pytest.approx(np.dot(each[:3], (0.2, 0.3, 0.5)), rel=1e-9)
 
 
@@ -86,7 +94,7 @@ def test_an_age_band_starts_on_the_policys_own_date():
 def test_a_holder_whose_window_has_passed_starts_at_once():
     late = in_block(GLWB, {"kind": "efficient_start", "window": 3, "adaptive": True}, paths=128)
     assert late.total.liability == pytest.approx(
-        in_block(GLWB, {"kind": "static"}, paths=128, cells={"sample": 8}).total.liability
+        in_block(GLWB, {"kind": "static"}, paths=128, cells={}).total.liability
     )
 
 
@@ -137,9 +145,46 @@ def test_a_shock_to_rates_moves_the_strategy_too():
 def test_joint_lives_for_life():
     columns = COLUMNS | {"spouse_birth_date": "spouse"}
     policy = row(term=0, age=75 * 12, account=105e3, spouse=day(-40 - 71 * 12 - 4))
-    total = in_block(GLWB, OPTIMAL, rows=policy, paths=2048, changes={"columns": columns, "portfolio.horizon": 60}).total
+    total = in_block(
+        GLWB, OPTIMAL, rows=policy, paths=2048, changes={"columns": columns, "portfolio.horizon": 60}
+    ).total
     life = va.Policyholder(age=75, mortality=TABLE, spouse=va.Spouse(age=71 + 4 / 12, mortality=TABLE))
     single = va.value(as_case(GLWB, OPTIMAL).updated({"contract.term": None, "policyholder": life}))
+    assert abs(total.insurer_npv - single.insurer_npv) < 100 + total.insurer_npv_error
+
+
+@pytest.mark.parametrize("market", [MARKET, HULL_WHITE])
+def test_scenario_files_give_the_strategy_of_the_market_that_made_them(market):
+    own = {"market": market, "portfolio": {"horizon": 8}, "numerics": {"paths": 2048}}
+    made, expected = make_scenarios(load_basis(own)), in_block(GMAB, LEAVES, market, paths=2048).total
+
+    def by_month(values):
+        levels = values.transpose(0, 2, 1).reshape(made.paths, -1).astype(float)
+        return levels / np.pad(levels[:, :-1], ((0, 0), (1, 0)), constant_values=1)
+
+    scenarios = {"files": [by_month(made.prices[:, :, 0])], "kind": "growth"}
+    if made.deflators is not None:
+        scenarios |= {"rates": -12 * np.log(by_month(made.deflators)), "rates_at": "start", "compounding": "continuous"}
+    changes = {"scenarios": scenarios, "numerics": {"threads": 1}}
+    total = in_block(GMAB, LEAVES, {"rate": 0.03}, changes=changes).total
+    assert total.insurer_npv == pytest.approx(expected.insurer_npv, abs=100)
+
+
+def test_a_worker_of_a_cluster_solves_the_same_strategies():
+    basis = load_basis(basis_of(GLWB | {"behavior": OPTIMAL, "inforce": {"glwb.rate": 0}}, numerics={"paths": 128}))
+    shared = prepare(basis, Request())
+    (chunk,) = Reader(joined(*some_rows(3)), basis, shared, mrb=False).chunks(10)
+    here = value_work(chunk.work, shared, 1)
+    assert (value_sent(pickle.dumps(shared), pickle.dumps(chunk.work), 1)["policies"] == here["policies"]).all()
+
+
+def test_a_step_up_and_a_rate_that_is_already_locked():
+    contract = {"glwb": {"rate": BANDS, "fee": 0.01, "fee_basis": "base", "step_up": 2}, "withdrawal_frequency": 1}
+    holder = {"kind": "optimal", "actions": ["allowance", "surrender", "step_up"]}
+    states = {"products.P.inforce": {"glwb.locked_rate": 0.0437, "step_up_wait": 1}}
+    total = in_block(contract, holder, changes=states).total
+    own = {"glwb": {"base": 110e3, "locked_rate": 0.0437}, "first_withdrawal": 1, "last_step_up": 3}
+    single = va.value(as_case(contract, holder, **own))
     assert abs(total.insurer_npv - single.insurer_npv) < 100 + total.insurer_npv_error
 
 

@@ -47,7 +47,7 @@ class CellWidths:
     risk: float = field(number(0.001, 1, decimal=True), default=0.15)
     fee: float = field(number(1e-6, 0.01, decimal=True), default=0.002)
     effort: float = field(number(0.01, 1000), default=1.0)
-    sample: int = field(whole(0, 10_000), default=8)
+    sample: int | None = field(whole(0, 10_000), default=None)
 
 
 @table("columns")

@@ -21,7 +21,7 @@ from vacore.portfolios.index_risk import lognormal, scaled, with_keys, with_vola
 from vacore.portfolios.products import Product
 from vacore.portfolios.shared import CURVE_TIMES, Shared
 from vacore.portfolios.states import values_of
-from vacore.portfolios.strategy_cells import Cell
+from vacore.portfolios.strategy_cells import LEAST_VOLATILITY, Cell
 from vacore.schedule.program import NONE
 from vacore.schedule.rates import Trial
 from vacore.schedule.resolve import Model, resolve_on
@@ -81,7 +81,6 @@ class CellModel:
             terms.contract,
             premium=cell.premium,
             fund_fee=terms.contract.fund_fee + cell.fund_fee,
-            volatility_control=None,
         )
         holder = terms._holder._parts[part][1] if terms._holder._parts else terms._holder
         self._terms = replace(terms, contract=contract, behavior=holder)
@@ -112,10 +111,8 @@ class CellModel:
         if scenarios.rate_factor != NONE and not market._random_rates:
             market = _fitted_rates(market, scenarios.bonds)
         step = (0.0, VEGA_STEP, -VEGA_STEP)[move.scenarios]
-        if self._product.control is not None:  # which undoes a move in the index's volatility
-            return lognormal(market, cell.risk * max(volatility, 0.01))
-        if volatility < 0.01 or not market._volatility:  # as with scenario files
-            return lognormal(market, cell.risk * (max(volatility, 0.01) + step))
+        if volatility < LEAST_VOLATILITY or not market._volatility:  # as with scenario files
+            return lognormal(market, cell.risk * (max(volatility, LEAST_VOLATILITY) + step))
         return scaled(with_volatility_shift(market, step), cell.risk)
 
     def _trial(self, move: Move) -> Trial:

@@ -15,13 +15,10 @@ def fund_shares(holdings: Floats) -> Floats:
 
 def fund_risk(funds: Rows, holdings: Floats, scenarios: Scenarios) -> tuple[Rows, Floats]:
     """For each policy, the index that adds the most to its account's variance today, and that account's volatility."""
-    exposures, covariance = scenarios.fund_map.copy(), scenarios.covariance
-    for rows in scenarios.controlled.values():
-        own = rows[rows >= 0]
-        exposures[own] *= scenarios.volatilities[own, None] / np.maximum(np.sqrt(np.diag(covariance)), 1e-9)
+    covariance = scenarios.covariance
     # A product of matrices could add in an order that depends on how many policies there are.
     held = np.zeros((len(funds), len(covariance)))
     for fund, share in zip(funds.T, fund_shares(holdings).T, strict=True):
-        held += share[:, None] * exposures[fund]
+        held += share[:, None] * scenarios.fund_map[fund]
     parts = held * sum(held[:, [index]] * row for index, row in enumerate(covariance))
     return parts.argmax(axis=1), np.sqrt(np.maximum(parts.sum(axis=1), 0.0))

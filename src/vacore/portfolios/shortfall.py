@@ -20,6 +20,8 @@ from vacore.portfolios.work import Batch, Progress, Work, batches_of, run
 from vacore.schedule.ledger import aim_of
 
 _MOST_SHORTFALL = 1e-3
+_USUAL_SIZE, _LEAST_SIZE = 8, 2
+_USUAL_WORK = 2e10  # once its solves have cost this, a sample of no given size stops growing
 
 
 def _choosing(work: Work, shared: Shared) -> list[Batch]:
@@ -51,29 +53,37 @@ class Sample:
             cells = Sorter(batch, self._shared).cells()
             self._cells |= {hash((int(batch.work.products[0]), batch.number, cell)) for cell, _ in cells}
             rows |= set(batch.rows[batch.work.weights > 0].tolist())
-        self._count, size = self._count + len(rows), self._shared.cells.sample
+        self._count += len(rows)
+        size = _USUAL_SIZE if self._shared.cells.sample is None else self._shared.cells.sample
         hashes = sorted((hashlib.sha256(chunk.ids[row].encode(errors="replace")).digest(), row) for row in rows)
         self._drawn += [(key, chunk.work.some(np.array([row]))) for key, row in hashes[:size]]
         self._drawn = sorted(self._drawn, key=lambda each: each[0])[:size]
 
-    def _gains(self, work: Work, threads: int, progress: Progress) -> Floats:
-        """What solving it alone adds to the holder's aim and to the liability, summed over each group of paths."""
-        shared, gains = self._plain, np.zeros((2, _core.GROUPS))
+    def _gains(self, work: Work, threads: int, progress: Progress) -> tuple[Floats, float]:
+        """What solving it alone adds to the holder's aim and to the liability, by group of paths; and the work."""
+        shared, gains, spent = self._plain, np.zeros((2, _core.GROUPS)), 0.0
         for batch in _choosing(replace(work, weights=np.ones(1)), shared):
             both = [next(with_strategies(batch, shared, threads, progress, alone=alone)) for alone in (True, False)]
             alone, in_cell = run(both, shared, threads, progress).figures.reshape(2, -1, _core.GROUPS)
+            spent += both[0].solved.work
             aim, sign = aim_of(batch.part.draft.behavior)
             gains += (alone - in_cell)[[shared.sums.index(aim), shared.sums.index("liability")]] * [[sign], [1.0]]
-        return np.asarray(gains * UNIT / max(float(work.holdings.sum()), float(work.bases[0]), 1e-200))
+        return np.asarray(gains * UNIT / max(float(work.holdings.sum()), float(work.bases[0]), 1e-200)), spent
 
     def figures(self, threads: int, progress: Progress = None) -> dict[str, float] | None:
         """As shares of the greater of each policy's account value and benefit base. None if nobody chooses."""
         if not self._cells:
             return None
-        found: dict[str, float] = {"cells": len(self._cells), "sample": (size := len(self._drawn))}
+        sampled, spent = list[Floats](), 0.0
+        for _, work in self._drawn:
+            if self._shared.cells.sample is None and spent > _USUAL_WORK and len(sampled) >= _LEAST_SIZE:
+                break
+            own, more = self._gains(work, threads, progress)
+            sampled, spent = [*sampled, own], spent + more
+        gains, size = np.array(sampled), len(sampled)
+        found: dict[str, float] = {"cells": len(self._cells), "sample": size}
         if not size:
             return found
-        gains = np.array([self._gains(work, threads, progress) for _, work in self._drawn])
         paths = self._shared.scenarios.paths
         means, noise = group_means(gains.mean(axis=0), paths)
         each, unsampled = gains.sum(axis=-1) / paths, 1 - size / self._count

@@ -4,7 +4,7 @@ import threading
 import weakref
 from collections import OrderedDict
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -26,7 +26,14 @@ if TYPE_CHECKING:
 _MOST_KEPT = 2.5e8  # bytes
 _OVERHEAD = 1500.0  # bytes in each period of a strategy, beside its values
 
-Solved = tuple[tuple[_core.Strategy | None, ...], float]  # under each move, and their size in bytes
+
+@dataclass(frozen=True)
+class Solved:
+    """A cell's strategy under each move of the market. It is None where no choice is left."""
+
+    strategies: tuple[_core.Strategy | None, ...] = ()
+    size: float = 0.0  # in bytes
+    work: float = 0.0
 
 
 class _Kept:
@@ -43,10 +50,10 @@ class _Kept:
 
     def put(self, key: Any, solved: Solved) -> None:
         with self._lock:
-            self._size += solved[1] * (key not in self._found)
+            self._size += solved.size * (key not in self._found)
             self._found[key] = solved
             while self._size > _MOST_KEPT:
-                self._size -= self._found.popitem(last=False)[1][1]
+                self._size -= self._found.popitem(last=False)[1].size
 
 
 _kept = weakref.WeakKeyDictionary[Shared, _Kept]()
@@ -85,7 +92,7 @@ def _solved(cell: Cell, batch: "Batch", shared: Shared, threads: int, progress: 
     product = shared.products[int(batch.work.products[0])]
     model = CellModel(cell, product, batch.number, shared, [name for name, weight in aim.items() if weight])
     if not model.model.chooses:
-        return (None,) * len(shared.bumps.moves), _OVERHEAD
+        return Solved((None,) * len(shared.bumps.moves), _OVERHEAD)
     model.plan(progress)
     links = _links(own, draft.market.factor, model)
     # A move of the indices only changes the state that a holder is in.
@@ -104,7 +111,7 @@ def _solved(cell: Cell, batch: "Batch", shared: Shared, threads: int, progress: 
             least_scale=model.least_scale,
         )
     size = len(found) * (model.size.policy_bytes + _OVERHEAD * model.model.timeline.periods)
-    return tuple(found[market] for market in markets), size
+    return Solved(tuple(found[market] for market in markets), size, len(found) * model.size.work)
 
 
 def with_strategies(
@@ -128,7 +135,6 @@ def with_strategies(
             batch,
             rows=batch.rows[rows],
             work=batch.work.some(rows),
-            strategies=solved[0],
-            strategy_bytes=solved[1],
+            solved=solved,
             units=np.asarray(sorter.units[rows]),
         )

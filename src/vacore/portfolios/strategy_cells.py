@@ -1,4 +1,4 @@
-"""The cell that a policy's strategy is solved for. Cells lie on a fixed lattice, so each depends on its policy alone."""
+"""The cell that a policy's strategy is solved for. It lies on a fixed lattice, whatever the other policies are."""
 
 import math
 from collections.abc import Iterator
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 # The first of these that a product has is the money that counts as 1 in a cell.
 _UNITS = ("glwb.income_base", "glwb.base", "gmwb.amount", *(f"{name}.base" for name in RIDERS), "account")
 _LEAST_UNIT = 0.01  # of the largest balance
-_LEAST_VOLATILITY = 0.01  # a calmer fund needs a very fine grid
+LEAST_VOLATILITY = 0.01  # a calmer fund needs a very fine grid
 _JOINT_MONTHS = 48  # the chance that both lives go on depends on when they were last known to be alive
 _FEW_SURVIVE = 0.005  # to a horizon, which then changes no decision that matters
 _FEES = ("fee", "charge")
@@ -120,18 +120,18 @@ class Sorter:
         own = next(self._balances[name] for name in _UNITS if name in self._balances)
         return np.asarray(np.where(largest > 0, np.maximum(own, _LEAST_UNIT * largest), 1.0))
 
+    def _alive(self, life: str, months: Floats) -> Floats:
+        places = np.minimum(self._inputs[f"{life}.first"] + months, self._inputs[f"{life}.last"])
+        return self._batch.work.lives[places.astype(int)]
+
     def _dates(self) -> dict[str, Floats]:
         inputs, lead, elapsed = self._inputs, self._shared.lead, self._inputs["elapsed"]
         if self._alone:
             return {"start": elapsed, "today": elapsed + lead, "joined": elapsed + 1, "final": inputs["final"]}
         width = max(round(12 * self._widths.years), 1)
         width = min(width, 12 if self._shared.has_term_structure else _JOINT_MONTHS if len(self._lives) > 1 else width)
-        band, table = (elapsed + lead) // width * width, self._batch.work.lives
-        alive = sum(
-            np.divide(*(table[np.minimum(inputs[f"{x}.first"] + at, inputs[f"{x}.last"]).astype(int)] for at in ends))
-            for x in self._lives
-            for ends in [(inputs["final"], elapsed)]
-        )
+        band = (elapsed + lead) // width * width
+        alive = sum(self._alive(life, inputs["final"]) / self._alive(life, elapsed) for life in self._lives)
         return {
             "start": np.maximum(band - lead, 0),
             "today": band + width // 2,
@@ -153,9 +153,7 @@ class Sorter:
         if "anniversary_account" in self._balances:  # required distributions go by it
             found["owner_age"] = _to_middle(np.round(12 * inputs["owner_age"]), 12) / 12
         for life in self._lives:
-            months = inputs[f"{life}.typical_month"]
-            months = _to_middle(months, width) * (inputs[f"{life}.typical_last"] > 0)
-            last = inputs[f"{life}.typical_last"]
+            months, last = _to_middle(inputs[f"{life}.typical_month"], width), inputs[f"{life}.typical_last"]
             found |= {f"{life}.first": np.minimum(inputs[f"{life}.typical"] + months, last), f"{life}.last": last}
         return found
 
@@ -163,8 +161,8 @@ class Sorter:
         work, scenarios = self._batch.work, self._shared.scenarios
         index, volatility = fund_risk(work.funds, work.holdings, scenarios)
         fee = (fund_shares(work.holdings) * work.fund_fees).sum(axis=1)
-        own = np.maximum(np.sqrt(np.diag(scenarios.covariance)), _LEAST_VOLATILITY)[index]
-        risk = np.maximum(volatility, _LEAST_VOLATILITY) / own
+        own = np.maximum(np.sqrt(np.diag(scenarios.covariance)), LEAST_VOLATILITY)[index]
+        risk = np.maximum(volatility, LEAST_VOLATILITY) / own
         if not self._alone:
             ratio = 1 + self._widths.risk
             risk, fee = ratio ** np.round(np.log(risk) / math.log(ratio)), _rounded(fee, self._widths.fee)

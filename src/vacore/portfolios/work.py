@@ -3,7 +3,7 @@
 import hashlib
 import pickle
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 import numpy as np
@@ -20,7 +20,7 @@ from vacore.portfolios.scenarios import group_means, stated_error
 from vacore.portfolios.shared import Shared
 from vacore.portfolios.sheet import Rows
 from vacore.portfolios.states import UNIT
-from vacore.portfolios.strategies import with_strategies
+from vacore.portfolios.strategies import Solved, with_strategies
 
 Answer = dict[str, Floats]
 Progress = Callable[[float], object] | None
@@ -69,8 +69,7 @@ class Batch:
     rows: Rows
     work: Work
     # Where holders choose: their cell's strategy under each move, and each policy's money that counts as 1 in it.
-    strategies: tuple[_core.Strategy | None, ...] = ()
-    strategy_bytes: float = 0.0
+    solved: Solved = field(default_factory=Solved)
     units: Floats | None = None
 
     @property
@@ -107,7 +106,7 @@ def run(batches: Sequence[Batch], shared: Shared, threads: int, progress: Progre
         holdings=holdings / UNIT,
         fund_fees=np.concatenate([work.fund_fees for work in works]),
         lives=works[0].lives,
-        strategies=[batch.strategies for batch in batches],
+        strategies=[batch.solved.strategies for batch in batches],
         units=np.concatenate([np.ones(len(each.rows)) if each.units is None else each.units for each in batches]),
     )
     return _core.value_portfolio(
@@ -169,7 +168,7 @@ def _runs(work: Work, shared: Shared, threads: int, progress: Progress) -> Itera
     for batch in batches_of(work, shared):
         for part in with_strategies(_with_worst_start(batch, shared, threads, progress), shared, threads, progress):
             group.append(part)
-            if (size := size + part.strategy_bytes) > _BYTES_IN_A_RUN or len(group) == _BATCHES_IN_A_RUN:
+            if (size := size + part.solved.size) > _BYTES_IN_A_RUN or len(group) == _BATCHES_IN_A_RUN:
                 yield group
                 group, size = [], 0.0
     if group:
