@@ -10,7 +10,7 @@ from vacore.portfolios.sheet import Rows
 def fund_shares(holdings: Floats) -> Floats:
     """What is paid into an empty account goes to its first fund."""
     total = holdings.sum(axis=1, keepdims=True)
-    return np.where(total > 0, holdings / np.maximum(total, 1e-200), np.arange(holdings.shape[1]) == 0)
+    return np.asarray(np.where(total > 0, holdings / np.maximum(total, 1e-200), np.arange(holdings.shape[1]) == 0))
 
 
 def fund_risk(funds: Rows, holdings: Floats, scenarios: Scenarios) -> tuple[Rows, Floats]:

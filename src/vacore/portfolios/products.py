@@ -85,7 +85,7 @@ class Product:
         self.goes_by_age = any(
             key.endswith("_age") or (key == "glwb.rate" and is_list(v)) for key, v in self._keys.items()
         )
-        bands = self._keys.get("glwb.rate")
+        bands: Any = self._keys.get("glwb.rate")
         ages = [age for key, age in self._keys.items() if key.endswith("_age")]
         ages += [band[0] for band in bands if is_list(band) and len(band)] if is_list(bands) else []
         self.ages = [float(age) for age in ages if isinstance(age, Real)]  # at which some rule changes

@@ -122,7 +122,7 @@ class Sorter:
 
     def _alive(self, life: str, months: Floats) -> Floats:
         places = np.minimum(self._inputs[f"{life}.first"] + months, self._inputs[f"{life}.last"])
-        return self._batch.work.lives[places.astype(int)]
+        return np.asarray(self._batch.work.lives[places.astype(int)])
 
     def _dates(self) -> dict[str, Floats]:
         inputs, lead, elapsed = self._inputs, self._shared.lead, self._inputs["elapsed"]
