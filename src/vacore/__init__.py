@@ -79,6 +79,7 @@ if TYPE_CHECKING:
     from vacore.calibration.result import Calibration
     from vacore.papers.result import Reproduction
     from vacore.papers.runner import reproduce
+    from vacore.portfolios.attribution.explain import explain
     from vacore.portfolios.portfolio import portfolio
     from vacore.portfolios.synthetic import synthetic_policies
     from vacore.reporting import report
@@ -88,6 +89,7 @@ _LATER = {
     "Calibration": "vacore.calibration.result",
     "Reproduction": "vacore.papers.result",
     "calibrate": "vacore.calibration.calibrate",
+    "explain": "vacore.portfolios.attribution.explain",
     "portfolio": "vacore.portfolios.portfolio",
     "report": "vacore.reporting",
     "reproduce": "vacore.papers.runner",
@@ -178,6 +180,7 @@ __all__ = [
     "calibrate",
     "cash_flows",
     "compare",
+    "explain",
     "fair_fee",
     "fair_rate",
     "fee_bounds",

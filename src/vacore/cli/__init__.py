@@ -13,7 +13,7 @@ from typing import Any
 from vacore.cli.commands import make_parser
 from vacore.errors import AccuracyWarning, BadRowsWarning, InputError, NoSolution
 from vacore.io.tables.writing import unwritten
-from vacore.results import Portfolio, Trace
+from vacore.results import Explanation, Portfolio, Trace
 
 BAD_INPUT, NO_FAIR_FEE, NOT_CONVERGED, BAD_ROWS, INTERRUPTED = 2, 3, 4, 5, 130
 _DELAY = 0.5  # seconds before a progress bar shows
@@ -86,6 +86,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(f"vacore: note: {note}", file=sys.stderr)
     for message in result.warnings:
         print(f"vacore: warning: {message}", file=sys.stderr)
-    if isinstance(result, Portfolio) and result.valued < result.row_count:
+    runs = (result.opening, result.closing) if isinstance(result, Explanation) else (result,)
+    if any(isinstance(run, Portfolio) and run.valued < run.row_count for run in runs):
         return BAD_ROWS
     return 0 if result.converged else NOT_CONVERGED

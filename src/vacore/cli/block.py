@@ -3,7 +3,7 @@
 from typing import Any
 
 from vacore._support.progress import Progress
-from vacore.cli.block_text import portfolio_text
+from vacore.cli.block_text import explanation_text, portfolio_text
 from vacore.cli.options import (
     Answer,
     Options,
@@ -13,12 +13,14 @@ from vacore.cli.options import (
     add_repeated,
     add_set,
     numbers,
+    parse_setting,
     settings,
 )
 from vacore.errors import InputError
 from vacore.results import Written
 
 _FIGURES = ("greeks", "key_rates", "shocks", "equity_shocks", "rate_shocks", "cte", "mrb", "profit")
+_EPILOG = "exit status: 0 done, 2 bad input, 4 the scenarios failed their test, 5 some rows were not valued"
 
 
 def _portfolio(options: Options, progress: Progress) -> Answer:
@@ -28,6 +30,21 @@ def _portfolio(options: Options, progress: Progress) -> Answer:
     passed_on = {name: getattr(options, name) for name in names}
     result = portfolio(options.file, changes=dict(settings(options)), progress=progress, **passed_on)
     return result, lambda: portfolio_text(result, options.out)
+
+
+def _explain(options: Options, progress: Progress) -> Answer:
+    from vacore.portfolios.attribution.explain import explain
+
+    names = ("basis", "closing_basis", "out", "scheduler", "chunk_size", *_FIGURES)
+    result = explain(
+        options.opening,
+        options.closing,
+        changes=dict(settings(options)),
+        closing_changes=dict(parse_setting(each, "--closing-set") for each in options.closing_set),
+        progress=progress,
+        **{name: getattr(options, name) for name in names},
+    )
+    return result, lambda: explanation_text(result, options.out)
 
 
 def _synthetic(options: Options, _progress: Progress) -> Answer:
@@ -55,23 +72,45 @@ def _add_figures(made: Any) -> None:
     made.add_argument("--profit", action="store_true", help="also the insurer's NPV and the holder's value")
 
 
-def add_portfolio(commands: Any) -> None:
-    epilog = "exit status: 0 done, 2 bad input, 4 the scenarios failed their test, 5 some rows were not valued"
-    made = add_command(commands, "portfolio", _portfolio, "value each policy of an in-force file", epilog=epilog)
+def _add_running(made: Any) -> None:
+    made.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler to run on")
+    made.add_argument("--chunk-size", type=int, metavar="N", help="policies in each piece of work")
+
+
+def _add_portfolio(commands: Any) -> None:
+    made = add_command(commands, "portfolio", _portfolio, "value each policy of an in-force file", epilog=_EPILOG)
     made.add_argument("file", metavar="FILE", help="the policies, as CSV, xlsx or Parquet")
     made.add_argument("--basis", required=True, metavar="BASIS", help="a TOML file of assumptions")
     made.add_argument("--out", metavar="RESULTS", help="a .csv, .xlsx or .parquet file; with it, a killed run resumes")
     add_set(made, "change the basis")
     _add_figures(made)
-    made.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler to run on")
-    made.add_argument("--chunk-size", type=int, metavar="N", help="policies in each piece of work")
+    _add_running(made)
     add_json(made, "the summary")
 
 
-def add_synthetic(commands: Any) -> None:
+def _add_explain(commands: Any) -> None:
+    made = add_command(commands, "explain", _explain, "say why a block's liability moved", epilog=_EPILOG)
+    made.add_argument("opening", metavar="OPENING", help="the earlier in-force file")
+    made.add_argument("closing", metavar="CLOSING", help="the later one")
+    made.add_argument("--basis", required=True, metavar="BASIS", help="the opening assumptions, as TOML")
+    made.add_argument("--closing-basis", metavar="BASIS", help="the closing ones (default: the same, after any --set)")
+    made.add_argument("--out", metavar="FILE", help="a .json file, of which 'vacore report' makes a page")
+    add_set(made, "change the opening basis")
+    add_repeated(made, "--closing-set", "KEY=VALUE", "change the closing basis")
+    _add_figures(made)
+    _add_running(made)
+    add_json(made)
+
+
+def _add_synthetic(commands: Any) -> None:
     made = add_command(commands, "synthetic", _synthetic, "write made-up policies in the Gan-Valdez layout")
     made.add_argument("count", type=int, metavar="COUNT", help="how many")
     made.add_argument("--out", required=True, metavar="FILE", help="a .csv, .xlsx or .parquet file")
     made.add_argument("--seed", type=int, default=0, metavar="N", help="the same seed gives the same policies")
     made.add_argument("--force", action="store_true", help="replace a file that holds anything else")
     add_json(made, "the summary")
+
+
+def add_block_commands(commands: Any) -> None:
+    for add in (_add_portfolio, _add_explain, _add_synthetic):
+        add(commands)

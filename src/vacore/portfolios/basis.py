@@ -6,8 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from vacore._support.units import Floats
-from vacore._support.validation import check_names, field, one_of, refuse, table, whole
+from vacore._support.validation import check_names, field, missing, number, one_of, refuse, table, whole
 from vacore.case.parsing import FORMAT, check_format, made, read_tables, with_changes
 from vacore.errors import InputError
 from vacore.inputs.market import Market
@@ -36,6 +38,7 @@ class Settings:
     sheet: str | None = field(_name, default=None)
     epoch: int | None = field(_epoch, default=None)
     equity_indices: tuple[str, ...] | None = field(_names, default=None)
+    index_levels: Any = field(lambda _key, value: value, default=None)
 
 
 @table("columns")
@@ -96,6 +99,7 @@ class Basis:
     numerics: Numerics
     folder: Path
     files: tuple[Path, ...]  # its own, and all that it names
+    index_levels: Floats | None = None  # on the date of valuation
 
     @property
     def random_rates(self) -> bool:
@@ -122,6 +126,18 @@ def _mortality(given: Any) -> dict[str, Mapping[str, Any]]:
         if isinstance(rates := life.get("mortality"), list | tuple):
             refuse(f"mortality.{sex}", rates, "a list has no ages; give a built-in table's name or a file")
     return lives
+
+
+def _index_levels(given: Any, indices: tuple[str, ...]) -> Floats | None:
+    key = "portfolio.index_levels"
+    if given is None:
+        return None
+    if not isinstance(given, Mapping):
+        refuse(key, given, f"give a table of each index's level, as in {{ {indices[0]} = 4800 }}")
+    check_names(f"{key}.", given, indices)
+    for name in (name for name in indices if given.get(name) is None):
+        missing(f"{key}.{name}", "give the level of each of market.indices")
+    return np.array([number(1e-9, 1e15)(f"{key}.{name}", given[name]) for name in indices])
 
 
 def _named_files(value: Any, folder: Path) -> Iterator[Path]:
@@ -167,4 +183,5 @@ def load_basis(given: object, changes: Iterable[tuple[str, Any]] = ()) -> Basis:
         numerics=made(Numerics, "numerics", numerics),
         folder=folder,
         files=tuple(dict.fromkeys(files)),
+        index_levels=_index_levels((tables.get("portfolio") or {}).get("index_levels"), indices),
     )

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -24,6 +24,7 @@ from vacore.portfolios.request import Request, equity_indices, prepare
 from vacore.portfolios.running import Checkpoints, answers, on_threads
 from vacore.portfolios.shared import Shared
 from vacore.portfolios.tally import Tally
+from vacore.portfolios.work import Answer, Work
 from vacore.results import Figures, Portfolio
 
 FORMAT = 1  # of the summary
@@ -40,6 +41,7 @@ class Running:
     scheduler: Any = None
     chunk_size: int | None = None
     progress: Progress | None = None
+    watch: Callable[[Shared, Work, Answer], None] | None = None  # sees each chunk that has been valued
 
     def __post_init__(self) -> None:
         check_progress(self.progress)
@@ -104,6 +106,8 @@ def _gather(reader: Reader, shared: Shared, checkpoints: Checkpoints, threads: i
     with on_threads(shared, threads) if scheduler is None else on_cluster(shared, threads, scheduler) as (start, ahead):
         for chunk, answer in answers(reader.chunks(running.chunk_size or size), start, ahead, checkpoints):
             tally.add(chunk, answer)
+            if running.watch is not None and chunk.work is not None and answer is not None:
+                running.watch(shared, chunk.work, answer)
             if running.progress is not None:
                 running.progress("policies", (len(tally.ids) + len(tally.faults)) / reader.layout.count)
     return tally

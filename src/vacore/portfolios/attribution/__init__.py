@@ -1,0 +1,1 @@
+"""Why a block's liability moved between two dates. `docs/explain.md` describes each step."""

@@ -1,0 +1,160 @@
+"""From two extracts and two bases to the steps between their liabilities."""
+
+import json
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import reduce
+from itertools import pairwise
+from operator import add
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from vacore._support.progress import Progress, warn
+from vacore._support.validation import refuse
+from vacore.errors import BadRowsWarning
+from vacore.io.tables.writing import check_writable, replacing
+from vacore.portfolios.attribution.extract import Extract, saying
+from vacore.portfolios.attribution.levels import Level, Valuer
+from vacore.portfolios.attribution.mixed_bases import check_comparable
+from vacore.portfolios.attribution.steps import Steps
+from vacore.portfolios.basis import Basis, load_basis
+from vacore.portfolios.portfolio import Running, value_block
+from vacore.portfolios.request import Request
+from vacore.portfolios.shared import FIGURES
+from vacore.results import Explanation, Figures, Portfolio
+
+FORMAT = 1  # of the file
+_CHUNK_SIZE = 2048  # the same in every step, so that a chunk that has not changed is known again
+_ENDS = ("opening", "closing")
+Source = str | os.PathLike[str] | Mapping[str, Any]
+
+
+def _value_end(
+    end: str, extract: Extract, request: Request, running: Running, changes: Any, valuer: Valuer
+) -> tuple[Portfolio, Level]:
+    levels, told = list[Level](), running.progress
+    progress = None if told is None else lambda _stage, share: told(end, share)
+    running = replace(running, progress=progress, watch=valuer.watcher(extract.shared, levels))
+    with saying(f"at the {end}"):
+        return value_block(extract.policies, extract.basis, request, running, changes), reduce(add, levels)
+
+
+def _time_parts(opening: Level, rolled: Level, change: float, interest: float) -> dict[str, float]:
+    """Fees that have been taken no longer offset the liability, and claims that have been paid are no longer in it."""
+    cash = dict(zip(FIGURES, rolled.lead_cash.tolist(), strict=True))
+    earned = opening.total("liability") * float(np.expm1(interest))
+    parts = {"interest": earned + 0.0, "rider_fees": cash["rider_fees"], "claims": 0.0 - cash["guarantee_cost"]}
+    return parts | {"other": change - sum(parts.values())}
+
+
+def step_tables(
+    levels: Mapping[str, Level], figure: str, ends: Sequence[Portfolio], products: Sequence[str]
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The steps in one of a run's figures, in all and by product. `levels` start with the opening one."""
+    names, opening, closing = list(levels)[1:], *(end.total[figure] for end in ends)
+    by_product, errors = zip(*(after.since(before, figure) for before, after in pairwise(levels.values())), strict=True)
+    changes = np.sum(by_product, axis=1)
+    after = np.append(opening + np.cumsum(changes[:-1]), closing)
+    held = np.isin(products, [name for end in ends for name in end.by_product.product])
+    steps = {"step": np.array(names), "change": changes, "error": np.array(errors), figure: after}
+    return steps, {"product": np.array(products)[held]} | {
+        x: own[held] for x, own in zip(names, by_product, strict=True)
+    }
+
+
+def explain_block(
+    policies: Sequence[Any], bases: Sequence[Basis], changes: Sequence[Any], request: Request, running: Running
+) -> Explanation:
+    """Each sequence has the opening and then the closing one. It leaves the warnings to its caller."""
+    check_comparable(*bases)
+    running, extracts = replace(running, chunk_size=running.chunk_size or _CHUNK_SIZE), []
+    for end, given, basis in zip(_ENDS, policies, bases, strict=True):
+        with saying(f"at the {end}"):
+            extracts.append(Extract(given, basis, running.chunk_size or _CHUNK_SIZE, mrb=request.mrb))
+    steps, products = Steps(*extracts), sorted({each.name for end in extracts for each in end.shared.products})
+    valuer = Valuer(products, bases[1].numerics.threads or 0, running.scheduler, running.progress)
+    # The closing run is first, so that an option that its basis cannot take is refused soon.
+    closing, last = _value_end("closing", extracts[1], request, running, changes[1], valuer)
+    opening, first = _value_end("opening", extracts[0], Request(mrb=request.mrb), running, changes[0], valuer)
+    steps.fee_ratios = opening.policies.get("fee_ratio")
+    levels = {"opening": first, **steps.levels(valuer), "residual": last}
+    table, by_product = step_tables(levels, "liability", (opening, closing), products)
+    return Explanation(
+        steps=Figures(table),
+        change=closing.total.liability - opening.total.liability,
+        change_error=last.since(first, "liability")[1],
+        time_parts=Figures(_time_parts(first, levels["time"], float(table["change"][0]), steps.expected.interest[-1])),
+        by_product=Figures(by_product),
+        opening=opening,
+        closing=closing,
+        notes=tuple(steps.notes),
+        converged=opening.converged and closing.converged,
+        warnings=tuple(
+            f"at the {x}, {text}" for x, end in zip(_ENDS, (opening, closing), strict=True) for text in end.warnings
+        ),
+    )
+
+
+def _check_file(out: Any, policies: Sequence[Any], bases: Sequence[Basis]) -> Path:
+    if not isinstance(out, str | os.PathLike) or not os.fsdecode(out).lower().endswith(".json"):
+        refuse("out", out, "give the name of a file that ends in .json")
+    inputs = [each for each in policies if isinstance(each, str | os.PathLike)]
+    return check_writable(out, "explanation file", inputs=[*inputs, *(file for basis in bases for file in basis.files)])
+
+
+def explain(
+    opening: Any,
+    closing: Any,
+    *,
+    basis: Source,
+    closing_basis: Source | None = None,
+    changes: Mapping[str, Any] | None = None,
+    closing_changes: Mapping[str, Any] | None = None,
+    out: str | os.PathLike[str] | None = None,
+    greeks: bool = False,
+    key_rates: Sequence[float] = (),
+    shocks: bool = False,
+    equity_shocks: Sequence[float] = (),
+    rate_shocks: Sequence[float] = (),
+    cte: Sequence[float] = (),
+    mrb: bool = False,
+    profit: bool = False,
+    scheduler: Any = None,
+    chunk_size: int | None = None,
+    progress: Progress | None = None,
+) -> Explanation:
+    """Why a block's liability moved from the `opening` extract to the `closing` one: see `docs/explain.md`.
+
+    Each extract is as the policies of `portfolio`. `basis` is the opening one, and `changes` are made to it at dotted
+    keys. `closing_changes` are made to `closing_basis`, which by default is the opening basis with its changes. With
+    `out`, the result is written there as JSON.
+
+    `greeks`, `key_rates`, `shocks`, `equity_shocks`, `rate_shocks`, `cte` and `profit` add figures to the closing run,
+    as in `portfolio`, and `mrb` adds the market risk benefit at both ends. `scheduler`, `chunk_size` and `progress`
+    are as there too.
+    """
+    running = Running(scheduler=scheduler, chunk_size=chunk_size, progress=progress)
+    moves = {"shocks": shocks, "equity_shocks": equity_shocks, "rate_shocks": rate_shocks}
+    request = Request(greeks=greeks, key_rates=key_rates, cte=cte, mrb=mrb, profit=profit, **moves)  # type: ignore[arg-type]
+    for key, given in (("changes", changes), ("closing_changes", closing_changes)):
+        if not isinstance(given, Mapping | None):
+            refuse(key, given, "give a dict of dotted keys and values, as in {'numerics.paths': 2048}")
+    inherited = changes if closing_basis is None else None
+    made, bases = (dict(changes or {}), {**(inherited or {}), **(closing_changes or {})}), []
+    for end, source, own in zip(_ENDS, (basis, basis if closing_basis is None else closing_basis), made, strict=True):
+        with saying(f"in the {end} basis"):
+            bases.append(load_basis(source, own.items()))
+    file = None if out is None else _check_file(out, (opening, closing), bases)
+    result = explain_block((opening, closing), bases, made, request, running)
+    if file is not None:
+        content = {"format": FORMAT, "kind": "explanation", **result.to_dict()}
+        with replacing(file, "explanation file") as written:
+            written.write(json.dumps(content, indent=2, allow_nan=False).encode() + b"\n")
+    for end, run in zip(_ENDS, (result.opening, result.closing), strict=True):
+        told, dropped = tuple(f"at the {end}, {text}" for text in run.warnings), int(run.valued < run.row_count)
+        warn(told[:dropped], BadRowsWarning)
+        warn(told[dropped:])
+    return result

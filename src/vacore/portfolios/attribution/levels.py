@@ -1,0 +1,127 @@
+"""A block's value after some of the steps, kept so that the difference of two has its own error."""
+
+from collections import deque
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from vacore import _core
+from vacore._support.progress import Progress
+from vacore._support.units import Floats
+from vacore.errors import InputError
+from vacore.portfolios.attribution.extract import Piece
+from vacore.portfolios.cluster import on_cluster
+from vacore.portfolios.running import on_threads
+from vacore.portfolios.scenarios import stated_error, student
+from vacore.portfolios.shared import FIGURES, Shared
+from vacore.portfolios.sheet import Rows
+from vacore.portfolios.work import Answer, Work
+
+KEPT = (*FIGURES, "market_risk_benefit")
+_COST = KEPT.index("guarantee_cost")
+_ROUNDING = 1e-12  # of sums in another order, as a share of the block's costs and fees
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """Its arrays are by product and figure of KEPT. They are all linear in the policies."""
+
+    means: Floats
+    deviations: Floats  # of each group of paths, scaled so that their squares sum to the variance of the mean
+    unseen: Floats  # the allowance for claims that no path has met
+    lead_cash: Floats  # in the months before the date of valuation, by figure of FIGURES
+    groups: int = _core.GROUPS
+
+    def __add__(self, other: "Level") -> "Level":
+        return self._plus(other, 1.0)
+
+    def __sub__(self, other: "Level") -> "Level":
+        return self._plus(other, -1.0)
+
+    def _plus(self, other: "Level", sign: float) -> "Level":
+        arrays = {name: own + sign * vars(other)[name] for name, own in vars(self).items() if name != "groups"}
+        return Level(**arrays, groups=min(self.groups, other.groups))
+
+    def total(self, figure: str) -> float:
+        return float(self.means[:, KEPT.index(figure)].sum())
+
+    def since(self, before: "Level", figure: str) -> tuple[Floats, float]:
+        """The change in a figure by product, and the error of its total."""
+        change, own = self - before, KEPT.index(figure)
+        size = np.maximum(np.abs(self.means), np.abs(before.means))
+        moved = (np.abs(change.means) > _ROUNDING * size.sum()).any(axis=1)
+        # Common paths miss the same rare claims before and after, so that allowance counts as far as claims moved.
+        costs = size[:, _COST]
+        share = np.divide(np.abs(change.means[:, _COST]), costs, out=np.ones_like(costs), where=costs > 0)
+        unseen = np.maximum(np.abs(change.unseen[:, own]), share * np.maximum(self.unseen, before.unseen)[:, own])
+        spread = student(change.groups - 1) * np.linalg.norm(change.deviations[moved, own].sum(axis=0))
+        return np.where(moved, change.means[:, own], 0.0), float(stated_error(np.asarray(spread), unseen[moved].sum()))
+
+
+@dataclass(eq=False)
+class Valuer:
+    """It remembers each chunk's sums by all that they depend on, so a step that changes nothing is not run."""
+
+    products: list[str]  # of both ends
+    threads: int
+    scheduler: Any = None
+    progress: Progress | None = None
+    _known: dict[str, tuple[Level, Floats]] = field(default_factory=dict)
+
+    def _nothing(self) -> Level:
+        shape = (len(self.products), len(KEPT))
+        return Level(np.zeros(shape), np.zeros((*shape, _core.GROUPS)), np.zeros(shape), np.zeros(len(FIGURES)))
+
+    def _level(self, shared: Shared, answer: Answer) -> Level:
+        paths, own = shared.scenarios.paths, [shared.figures.index(name) for name in KEPT]
+        groups, rows = min(_core.GROUPS, paths), [self.products.index(each.name) for each in shared.products]
+        sums, sizes = answer["by_product"][:, own, :groups], (paths - 1 - np.arange(groups)) // _core.GROUPS + 1
+        means, found = sums.sum(axis=-1) / paths, self._nothing()
+        found.means[rows], found.unseen[rows] = means, answer["unseen_by_product"][:, own]
+        found.deviations[rows, :, :groups] = (sums - means[..., None] * sizes) / np.sqrt(sizes * paths * (groups - 1))
+        cash = answer["by_year"][0, own[: len(FIGURES)]] * (shared.lead > 0)
+        return Level(found.means, found.deviations, found.unseen, cash, groups)
+
+    def watcher(self, plain: Shared, levels: list[Level]) -> Callable[[Shared, Work, Answer], None]:
+        """For an ordinary run, whose chunks it adds to `levels`. `plain` is that run's without Greeks or shocks."""
+        digest = plain.digest()
+
+        def watch(shared: Shared, work: Work, answer: Answer) -> None:
+            levels.append(self._level(shared, answer))
+            self._known[work.digest(digest)] = (levels[-1], answer["in_force"])
+
+        return watch
+
+    def value(self, stage: str, pieces: Iterable[Piece], shared: Shared, count: int) -> tuple[Level, Floats]:
+        """Also the weight after any lead of each of an extract's `count` policies, or NaN for one that is left out."""
+        total, in_force, digest = self._nothing(), np.full(count, np.nan), shared.digest()
+        waiting: deque[tuple[Rows, str, Callable[[], Answer] | None]] = deque()
+
+        def finish() -> Level:
+            places, key, wait = waiting.popleft()
+            if wait is not None:
+                if not np.isfinite((answer := wait())["by_product"]).all():
+                    cure = "check that the two bases and extracts are of one block"
+                    raise InputError(f"the values overflow in the step of {stage}", cure, "too_large")
+                self._known[key] = (self._level(shared, answer), answer["in_force"])
+            level, in_force[places] = self._known[key]
+            if self.progress is not None:
+                self.progress(stage, (places[-1] + 1) / count)
+            return level
+
+        threads, scheduler = self.threads, self.scheduler
+        with ExitStack() as stack:
+            runner = on_threads(shared, threads) if scheduler is None else on_cluster(shared, threads, scheduler)
+            started = cache(lambda: stack.enter_context(runner))  # only if there is something to run
+            for places, work in pieces:
+                key = work.digest(digest)
+                waiting.append((places, key, None if key in self._known else started()[0](work)))
+                while waiting and (waiting[0][2] is None or len(waiting) >= started()[1]()):
+                    total += finish()
+            while waiting:
+                total += finish()
+        return total, in_force
