@@ -184,7 +184,7 @@ def value_work(work: Work, shared: Shared, threads: int, progress: Progress = No
         "policies": np.column_stack([stated_error(group_means(by_group[:, 0], paths)[1], unseen[:, 0]), ratios, means]),
         "unseen_by_product": unseen_by_product,
         "by_product": by_product,
-        "in_force": np.bincount(np.concatenate([batch.rows for batch in batches]), found.in_force, count),
+        "in_force": np.bincount(np.concatenate([batch.rows for batch in batches]), found.in_force.ravel(), count),
         "by_year": by_year,
         "by_scenario": UNIT * found.by_scenario.reshape(len(by_year), 2, len(shared.by_scenario), paths),
     }
