@@ -109,7 +109,7 @@ def put(account, years, interest, volatility):
 
 def test_each_step_of_a_put_is_black_scholes():
     """Forward rates are 1% for a year and then 4%. Half a year on, the same curve is quoted again."""
-    market = {"forwards": [[1, 0.01], [30, 0.04]], "compounding": "continuous", "volatility": 0.18}
+    market = {"tenors": [1, 30], "forwards": [0.01, 0.04], "compounding": "continuous", "volatility": 0.18}
     basis = basis_of({"gmab": {}}, market=market, mortality=None, numerics={"paths": 4096, "threads": 1})
     basis["portfolio"]["horizon"] = 5
     changes = later(6) | {"market.volatility": 0.22}
@@ -150,10 +150,24 @@ def test_a_period_that_goes_as_expected_is_all_time(seed):
         fees += count.sum() * 110e3 * 0.01 / 12
         count = count * np.exp(-dying) * 0.96 ** (1 / 12)
     result = va.explain(opening, block(), basis=basis, closing_changes=later(months))
+    print(result.steps.change, months, result.opening.total)
     assert moved(result, 0.5) == STEPS[: 1 + (fall < 1)]
     assert result.time_parts.rider_fees == pytest.approx(fees, rel=5e-3)
     assert sum(result.time_parts.values()) == pytest.approx(result.steps.change[0])
     assert has_note(result, f"fund {fall * math.exp(0.03 * months / 12) - 1:+.2%}")
+
+
+def test_only_anniversaries_between_the_dates_are_passed():
+    """In whole months, these are 11 and then 13, 12 and 11 months past an anniversary."""
+    product = {"gmab": {"fee": 0.01, "fee_basis": "base"}, "fee_frequency": 1}
+    basis = basis_of(product, market={"rate": 0.0, "volatility": 0.1}, mortality=None)
+    basis["portfolio"] = {"valuation_date": "2025-06-30", "horizon": 10}
+    days = ("07-05", "07-25", "08-05")
+    opening = joined(*(row(id=each, sold=f"2020-{each}", ends=f"2030-{each}") for each in days))
+    closing = opening | {"account": [90e3 - 1100, 90e3 - 1100, 90e3]}
+    result = va.explain(opening, closing, basis=basis, closing_changes={"portfolio.valuation_date": "2025-07-31"})
+    assert result.time_parts.rider_fees == pytest.approx(2200)
+    assert moved(result, 0.05) == ["time"]
 
 
 def test_a_claim_in_the_period_leaves_the_liability():
@@ -195,7 +209,7 @@ def test_a_product_and_a_fund_that_only_the_closing_basis_has():
     result = va.explain(opening, {key: opening[key] + new[key] for key in new}, basis=basis, closing_changes=changes)
     assert moved(result) == ["new_business"]
     assert list(result.by_product.new_business) == [0, pytest.approx(result.change)]
-    assert has_note(result, "1 of the new policies, such as 'n', were issued before")
+    assert has_note(result, "before the opening date are in new business: policy 'n'")
 
 
 def test_a_row_that_only_the_closing_assumptions_can_value():
@@ -208,7 +222,7 @@ def test_a_row_that_only_the_closing_assumptions_can_value():
         closing_changes=changes,
     )
     assert moved(result) == ["assumptions"]
-    assert has_note(result, "cannot value 1 closing policies")
+    assert has_note(result, "cannot value: policy 'p0'")
 
 
 @pytest.mark.parametrize("order", [1, -1])
@@ -216,7 +230,7 @@ def test_a_bad_row_is_neither_a_lapse_nor_new(order):
     with pytest.warns(va.BadRowsWarning, match=f"at the {'closing' if order > 0 else 'opening'}, 1 of 7"):
         result = va.explain(*(BLOCK, edited(BLOCK, 2, account=-1))[::order], basis=BASIS)
     assert moved(result) == ["residual"]
-    assert has_note(result, "such as 'p2', are bad rows only at the")
+    assert has_note(result, "is in the residual: policy 'p2'")
 
 
 def test_order_and_chunks_change_nothing():
@@ -238,7 +252,7 @@ def test_a_step_that_changes_nothing_is_not_run(monkeypatch):
 
 def test_dates_that_are_not_whole_months_apart():
     result = va.explain(BLOCK, BLOCK, basis=BASIS, closing_changes={"portfolio.valuation_date": "2025-02-11"})
-    assert has_note(result, "1.32 months apart, which the step of time takes as 1")
+    assert has_note(result, "1.32 months apart, which interest takes as 1")
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,9 @@
 """From an in-force file's rows to chunks of policies that the core can value, and the rows that it cannot."""
 
+import copy
 import difflib
-from collections.abc import Iterator
+import itertools
+from collections.abc import Container, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +20,7 @@ from vacore.portfolios.dates import Dates, months_left, read_dates
 from vacore.portfolios.layout import Layout
 from vacore.portfolios.lives import Lives
 from vacore.portfolios.products import Product
+from vacore.portfolios.scenarios import Scenarios
 from vacore.portfolios.shared import Shared
 from vacore.portfolios.sheet import MOST_MONEY, Fault, Rows, Sheet
 from vacore.portfolios.survival import Survival
@@ -208,3 +211,12 @@ class Reader:
 
     def chunks(self, size: int) -> Iterator[Chunk]:
         return (self._chunk(Sheet(records, self.layout.form)) for records in self.layout.records.chunks(size))
+
+    def reread(self, size: int, scenarios: Scenarios, ids: Container[str] | None) -> Iterator[Chunk]:
+        """For scenarios of another length, and only the rows with these `ids`, if any are given."""
+        other, form = copy.copy(self), self.layout.form
+        other._scenarios, at = scenarios, form.indices[self._columns.id]
+        rows = itertools.chain.from_iterable(self.layout.records.chunks(size))
+        kept = (row for row in rows if ids is None or "".join(row[1][at : at + 1]).strip() in ids)
+        while records := list(itertools.islice(kept, size)):
+            yield other._chunk(Sheet(records, form))

@@ -74,19 +74,20 @@ def explain_block(
     for end, given, basis in zip(_ENDS, policies, bases, strict=True):
         with saying(f"at the {end}"):
             extracts.append(Extract(given, basis, running.chunk_size or _CHUNK_SIZE, mrb=request.mrb))
-    steps, products = Steps(*extracts), sorted({each.name for end in extracts for each in end.shared.products})
+    products = sorted({each.name for end in extracts for each in end.shared.products})
     valuer = Valuer(products, bases[1].numerics.threads or 0, running.scheduler, running.progress)
+    steps = Steps(extracts[0], extracts[1], valuer)
     # The closing run is first, so that an option that its basis cannot take is refused soon.
     closing, last = _value_end("closing", extracts[1], request, running, changes[1], valuer)
     opening, first = _value_end("opening", extracts[0], Request(mrb=request.mrb), running, changes[0], valuer)
     steps.fee_ratios = opening.policies.get("fee_ratio")
-    levels = {"opening": first, **steps.levels(valuer), "residual": last}
+    levels = {"opening": first, **steps.levels(), "residual": last}
     table, by_product = step_tables(levels, "liability", (opening, closing), products)
     return Explanation(
         steps=Figures(table),
         change=closing.total.liability - opening.total.liability,
         change_error=last.since(first, "liability")[1],
-        time_parts=Figures(_time_parts(first, levels["time"], float(table["change"][0]), steps.expected.interest[-1])),
+        time_parts=Figures(_time_parts(first, levels["time"], float(table["change"][0]), steps.expected.interest)),
         by_product=Figures(by_product),
         opening=opening,
         closing=closing,

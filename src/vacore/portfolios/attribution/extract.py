@@ -36,7 +36,7 @@ class Extract:
         self.shared = prepare(basis, Request())
         reader = Reader(policies, basis, self.shared, mrb=mrb)
         self.name, self.path = reader.layout.records.name, reader.layout.records.path
-        self._readers = {(basis, self.shared.scenarios.months): reader}
+        self._readers = {basis: reader}
         self.places: dict[str, int] = {}
         self.bad_ids: list[str] = []
         days, parts, fault = set[str](), list[tuple[Any, ...]](), ""
@@ -70,17 +70,18 @@ class Extract:
     def among(self, ids: Sequence[str]) -> Mask:
         return np.isin(np.arange(len(self)), self.find(ids))
 
-    def example(self, rows: Mask) -> str:
-        return repr(min(compress(self.places, rows))[:60])
+    def counted(self, rows: Mask) -> str:
+        count, first = np.count_nonzero(rows), repr(min(compress(self.places, rows))[:60])
+        return f"policy {first}" if count == 1 else f"{count:,} policies, such as {first}"
 
-    def pieces(self, basis: Basis, shared: Shared, wanted: Mask | None = None) -> Iterator[Piece]:
+    def pieces(self, basis: Basis, shared: Shared, wanted: Mask) -> Iterator[Piece]:
         """Read afresh, so that memory stays small. A row that this basis cannot value is left out."""
-        if wanted is not None and not wanted.any():
+        if not wanted.any():
             return
-        if (key := (basis, shared.scenarios.months)) not in self._readers:
-            self._readers[key] = Reader(self.policies, basis, shared, mrb=self._mrb)
-        for chunk in self._readers[key].chunks(self._chunk_size):
+        if basis not in self._readers:
+            self._readers[basis] = Reader(self.policies, basis, shared, mrb=self._mrb)
+        ids = None if wanted.all() else set(compress(self.places, wanted))
+        for chunk in self._readers[basis].reread(self._chunk_size, shared.scenarios, ids):
             places = self.find(chunk.ids)
-            rows = np.flatnonzero((places >= 0) & (True if wanted is None else wanted[places]))
-            if chunk.work is not None and rows.size:
+            if chunk.work is not None and (rows := np.flatnonzero(places >= 0)).size:
                 yield places[rows], chunk.work.some(rows)

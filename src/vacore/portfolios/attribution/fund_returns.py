@@ -1,14 +1,14 @@
 """What the funds earned between two dates: by the bases' index levels, or else as the policies show it."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from vacore import _core
 from vacore._support.threads import thread_count
-from vacore._support.units import Floats
-from vacore.portfolios.attribution.extract import Extract, Piece
+from vacore._support.units import Floats, Mask
+from vacore.portfolios.attribution.pairs import Pairs
 from vacore.portfolios.attribution.rolling import Period, with_lead
 from vacore.portfolios.bonds import Bonds
 from vacore.portfolios.cells import label
@@ -17,7 +17,8 @@ from vacore.portfolios.shared import Shared
 from vacore.portfolios.sheet import Rows
 from vacore.portfolios.work import Work, value_work
 
-_SETTLED = 1e-6  # prices are in single precision
+_SINGLE_PRECISION = 1e-6  # of the prices
+_SETTLED = 1e-4  # a round leaves a small share of what it corrects
 _MOST_ROUNDS = 4
 _FEW_HOLDERS = 5
 _SHOWN = 20
@@ -69,9 +70,9 @@ def _expected_holdings(work: Work, shared: Shared, period: Period) -> Floats:
     return np.asarray(grown * np.divide(paid, unspent, out=np.zeros_like(unspent), where=unspent > 0)[:, None])
 
 
-def holds_funds(work: Work, shared: Shared) -> Floats:
-    """1 for each policy whose account moves with its funds, and 0 where it is credited by a formula."""
-    return np.array([float(not each.credits) for each in shared.products])[work.products]
+def holds_funds(work: Work, shared: Shared) -> Mask:
+    """Whose account moves with its funds, and is not credited by a formula."""
+    return np.array([not each.credits for each in shared.products])[work.products]
 
 
 def _by_fund(funds: Rows, held_in: Rows, holdings: Floats) -> Floats:
@@ -79,20 +80,24 @@ def _by_fund(funds: Rows, held_in: Rows, holdings: Floats) -> Floats:
     return np.column_stack([(holdings * (held_in == own[:, None])).sum(axis=1) for own in funds.T])
 
 
-def _median_surprises(
-    opening: Extract, closing: Extract, matches: Rows, pieces: Iterable[Piece], period: Period
-) -> tuple[Floats, Rows]:
+def _continuing(pairs: Pairs, period: Period) -> Iterator[tuple[Rows, Work, Floats]]:
+    """Their places at the closing, their opening rows, and the holdings that those would have come to."""
+    opening = pairs.opening
+    for months, rows in pairs.by_months(pairs.stays):
+        for places, work in opening.pieces(opening.basis, opening.shared, rows):
+            yield pairs.later[places], work, _expected_holdings(work, opening.shared, replace(period, months=months))
+
+
+def _median_surprises(pairs: Pairs, period: Period) -> tuple[Floats, Rows]:
     """For each fund, the median ratio of actual to expected value, and the number of policies that it rests on."""
+    opening, closing = pairs.opening, pairs.closing
     rows = {label(name): row for row, name in enumerate(_names(opening.shared.scenarios))}
     as_opening = np.array([rows.get(label(name), -1) for name in _names(closing.shared.scenarios)])
     all_funds, all_ratios = [np.zeros(0, dtype=np.int64)], [np.zeros(0)]
-    for places, work in pieces:
-        later, held = matches[places], work.holdings > 0
-        expected = _by_fund(work.funds, work.funds, _expected_holdings(work, opening.shared, period))
+    for later, work, holdings in _continuing(pairs, period):
+        held, expected = work.holdings > 0, _by_fund(work.funds, work.funds, holdings)
         actual = _by_fund(work.funds, as_opening[closing.funds[later]], closing.holdings[later])
-        shows = (
-            held & (actual > 0) & (expected > 1e-3 * work.holdings) & (holds_funds(work, opening.shared) > 0)[:, None]
-        )
+        shows = held & (actual > 0) & (expected > 1e-3 * work.holdings) & holds_funds(work, opening.shared)[:, None]
         all_funds.append(work.funds[shows])
         all_ratios.append(actual[shows] / expected[shows])
     funds, ratios = np.concatenate(all_funds), np.concatenate(all_ratios)
@@ -100,16 +105,14 @@ def _median_surprises(
     return np.array([np.median(ratios[funds == k]) if count else 1.0 for k, count in enumerate(counts)]), counts
 
 
-def _inferred(
-    opening: Extract, closing: Extract, matches: Rows, pieces: Callable[[], Iterable[Piece]], period: Period
-) -> tuple[Period, list[str]]:
+def _inferred(pairs: Pairs, period: Period) -> tuple[Period, list[str]]:
+    opening = pairs.opening
     # Withdrawals and fees on a base do not grow with the funds, so each round's ratios are a little off.
     for _ in range(_MOST_ROUNDS):
-        surprises, counts = _median_surprises(opening, closing, matches, pieces(), period)
-        if np.abs(surprises - 1).max() < (_SETTLED if period.months else 1e-12):
-            break
-        period = replace(period, growth=period.growth * surprises)
-        if not period.months:
+        surprises, counts = _median_surprises(pairs, period)
+        if (off := np.abs(surprises - 1).max()) > (_SINGLE_PRECISION if period.months else 1e-12):
+            period = replace(period, growth=period.growth * surprises)
+        if off < _SETTLED or not period.months:
             break
     names, shown = np.array(_names(opening.shared.scenarios)), counts > 0
     held = np.isin(np.arange(len(names)), opening.funds[opening.holdings > 0])
@@ -131,13 +134,12 @@ def _inferred(
     return period, notes
 
 
-def actual_period(
-    opening: Extract, closing: Extract, matches: Rows, pieces: Callable[[], Iterable[Piece]], expected: Period
-) -> tuple[Period, list[str]]:
-    """With notes. `matches` are the opening policies' places at the closing, and `pieces` reads those that have one."""
-    before, after = opening.basis.index_levels, closing.basis.index_levels
+def actual_period(pairs: Pairs, expected: Period) -> tuple[Period, list[str]]:
+    """With notes on where it came from."""
+    opening = pairs.opening
+    before, after = opening.basis.index_levels, pairs.closing.basis.index_levels
     if before is None or after is None:
-        return _inferred(opening, closing, matches, pieces, expected)
+        return _inferred(pairs, expected)
     steps = max(expected.months, 1)  # funds are rebalanced monthly
     growth = (opening.shared.scenarios.fund_map @ (after / before) ** (1 / steps)) ** steps
     note = f"by portfolio.index_levels, the indices returned: {_listed(opening.basis.indices, after / before)}"

@@ -72,7 +72,7 @@ class Valuer:
     progress: Progress | None = None
     _known: dict[str, tuple[Level, Floats]] = field(default_factory=dict)
 
-    def _nothing(self) -> Level:
+    def nothing(self) -> Level:
         shape = (len(self.products), len(KEPT))
         return Level(np.zeros(shape), np.zeros((*shape, _core.GROUPS)), np.zeros(shape), np.zeros(len(FIGURES)))
 
@@ -80,7 +80,7 @@ class Valuer:
         paths, own = shared.scenarios.paths, [shared.figures.index(name) for name in KEPT]
         groups, rows = min(_core.GROUPS, paths), [self.products.index(each.name) for each in shared.products]
         sums, sizes = answer["by_product"][:, own, :groups], (paths - 1 - np.arange(groups)) // _core.GROUPS + 1
-        means, found = sums.sum(axis=-1) / paths, self._nothing()
+        means, found = sums.sum(axis=-1) / paths, self.nothing()
         found.means[rows], found.unseen[rows] = means, answer["unseen_by_product"][:, own]
         found.deviations[rows, :, :groups] = (sums - means[..., None] * sizes) / np.sqrt(sizes * paths * (groups - 1))
         cash = answer["by_year"][0, own[: len(FIGURES)]] * (shared.lead > 0)
@@ -98,7 +98,7 @@ class Valuer:
 
     def value(self, stage: str, pieces: Iterable[Piece], shared: Shared, count: int) -> tuple[Level, Floats]:
         """Also the weight after any lead of each of an extract's `count` policies, or NaN for one that is left out."""
-        total, in_force, digest = self._nothing(), np.full(count, np.nan), shared.digest()
+        total, in_force, digest = self.nothing(), np.full(count, np.nan), shared.digest()
         waiting: deque[tuple[Rows, str, Callable[[], Answer] | None]] = deque()
 
         def finish() -> Level:

@@ -16,26 +16,18 @@ _SAME_PRICE = 2e-5  # prices are products of many factors in single precision
 
 @dataclass(frozen=True, eq=False)
 class Period:
-    """From the opening date to the closing one."""
+    """From the opening date to the closing one. Its interest and growth are spread evenly over its months."""
 
-    interest: Floats  # on the opening curve, to its start and each month's end
-    growth: Floats  # of each fund, over the whole of it
+    months: int
+    interest: float  # on the opening curve, over the whole of it
+    growth: Floats  # of each fund
 
     @classmethod
     def expected(cls, basis: Basis, shared: Shared, months: int) -> "Period":
         """Funds earn the forward rate, less any dividends that their indices leave out."""
         dividends = shared.scenarios.fund_map @ [each._dividend_yield for each in basis.markets]
-        return cls(shared.interest[: months + 1], np.exp(shared.interest[months] - dividends * months / 12))
-
-    @property
-    def months(self) -> int:
-        return len(self.interest) - 1
-
-    @property
-    def prices(self) -> Floats:
-        """By month and fund. What a fund earns beyond the forward rate is spread evenly."""
-        interest, shares = self.interest[1:, None], np.linspace(0, 1, self.months + 1)[1:, None]
-        return np.asarray(np.exp(interest + shares * (np.log(self.growth) - self.interest[-1])))
+        interest = float(shared.interest[months])
+        return cls(months, interest, np.exp(interest - dividends * months / 12))
 
 
 def _after(first: Floats | float, months: int, rest: Singles, factors: Floats | float = 1.0) -> Singles:
@@ -51,6 +43,7 @@ def with_lead(shared: Shared, period: Period) -> Shared:
     months, old = period.months, shared.scenarios
     if not months:
         return shared
+    shares = np.linspace(0, 1, months + 1)
     # Scenarios do not hold the factors' opening values, but their median after a month is close to them.
     first_month = old.factors[:, 0].swapaxes(0, 1).reshape(old.factors.shape[2], len(old.factors) * _core.LANES)
     factors = np.sort(first_month[:, : old.paths], axis=1)[:, old.paths // 2]
@@ -58,13 +51,13 @@ def with_lead(shared: Shared, period: Period) -> Shared:
     by_month = (np.pad(each, (months, 0)) for each in (old.bonds.mean, old.bonds.variance, old.bonds.stdev))
     scenarios = replace(
         old,
-        prices=_after(period.prices[..., None], months, old.prices, period.growth[:, None]),
+        prices=_after(period.growth[:, None] ** shares[1:, None, None], months, old.prices, period.growth[:, None]),
         discounts=np.append(np.ones(months), old.discounts),
         deflators=None if old.deflators is None else _after(1.0, months, old.deflators),
         factors=_after(factors[:, None], months, old.factors),
         bonds=Bonds(*by_month, old.bonds.duration),  # type: ignore[call-arg]
     )
-    interest = np.append(period.interest[:-1], period.interest[-1] + shared.interest)[: len(CURVE_TIMES)]
+    interest = np.append(period.interest * shares[:-1], period.interest + shared.interest)[: len(CURVE_TIMES)]
     return replace(shared, sets=(scenarios,), interest=interest, lead=months)
 
 

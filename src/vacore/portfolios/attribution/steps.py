@@ -1,7 +1,7 @@
 """The revaluations that lead from the opening liability to the closing one."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,148 +12,110 @@ from vacore.portfolios.attribution.decrements import as_happened
 from vacore.portfolios.attribution.extract import Extract, Piece, saying
 from vacore.portfolios.attribution.fund_returns import actual_period, holds_funds
 from vacore.portfolios.attribution.levels import Level, Valuer
+from vacore.portfolios.attribution.pairs import Pairs
 from vacore.portfolios.attribution.rolling import Period, differ_only_in_rates, forward_curve, on_curve, with_lead
 from vacore.portfolios.basis import Basis
-from vacore.portfolios.date_cells import month_number
 from vacore.portfolios.request import Request, prepare
 from vacore.portfolios.shared import Shared
 
-_DAYS_OFF = 3  # from a whole number of months, as between the ends of January and February
+
+@dataclass(frozen=True, eq=False)
+class _Market:
+    """As it stands on the closing date after some of the steps, and how it got there."""
+
+    basis: Basis  # on which the opening extract is read
+    shared: Shared
+    period: Period
 
 
 class Steps:
-    """`fee_ratios` are those of the opening run, which a policy that was new then must keep."""
+    def __init__(self, opening: Extract, closing: Extract, valuer: Valuer) -> None:
+        self._opening, self._closing, self._valuer = opening, closing, valuer
+        self._pairs = Pairs(opening, closing)
+        self.expected = Period.expected(opening.basis, opening.shared, self._pairs.months)
+        self.notes = list(self._pairs.notes())
+        self.fee_ratios: Floats | None = None  # of the opening run, which a policy that was new then must keep
 
-    def __init__(self, opening: Extract, closing: Extract) -> None:
-        if closing.date < opening.date:
-            problem = f"the closing date, {closing.date}, is before the opening one, {opening.date}"
-            raise InputError(problem, "give the earlier extract and its basis first", "conflict")
-        self._opening, self._closing = opening, closing
-        self._exact_months = month_number(closing.date) - month_number(opening.date)
-        self.expected = Period.expected(opening.basis, opening.shared, self._checked_months())
-        self._matches = closing.find(list(opening.places))
-        # A row that is bad at one end is neither a lapse nor new business.
-        self._gone_bad, self._was_bad = opening.among(closing.bad_ids), closing.among(opening.bad_ids)
-        self._new = (opening.find(list(closing.places)) < 0) & ~self._was_bad
-        self.notes = [*self._notes_on_dates(), *self._notes_on_rows()]
-        self.fee_ratios: Floats | None = None
-        with saying("the opening policies, in the closing market"):
-            made, self._in_closing_market = mixed_bases.closing_market(opening.basis, closing.basis)
-            self._closing_market = prepare(made, Request())
+    def _markets(self) -> Iterator[tuple[str, _Market]]:
+        opening = self._opening
+        forward = on_curve(opening.shared, forward_curve(opening.basis, self.expected.months))
+        yield "time", _Market(opening.basis, forward, self.expected)
+        actual, notes = actual_period(self._pairs, self.expected)
+        self.notes += notes
+        yield "equity", _Market(opening.basis, forward, actual)
+        with saying("for the opening policies in the closing market"):
+            made, read = mixed_bases.closing_market(opening.basis, self._closing.basis)
+            closing = _Market(read, prepare(made, Request()), actual)
+        if differ_only_in_rates(opening.shared.scenarios, closing.shared.scenarios):
+            yield "rates", closing
+        else:
+            yield "rates", _Market(opening.basis, on_curve(opening.shared, closing.shared.interest), actual)
+        yield "volatility", closing
 
-    def _checked_months(self) -> int:
-        if (months := round(self._exact_months)) > self._opening.shared.scenarios.months:
-            problem = f"the dates {self._opening.date} and {self._closing.date} are further apart than the horizon"
-            raise InputError(problem, "check them, or give a longer portfolio.horizon", "conflict")
-        return months
-
-    def _notes_on_dates(self) -> Iterator[str]:
-        months, stays = self.expected.months, self._matches >= 0
-        if abs(self._exact_months - months) * 31 > _DAYS_OFF + 0.5:
-            yield f"the dates are {self._exact_months:.2f} months apart, which the step of time takes as {months}"
-        if (off := stays & (self._closing.elapsed[self._matches] - self._opening.elapsed != months)).any():
-            yield (
-                f"in whole months, the time since issue of {off.sum():,} policies, such as {self._opening.example(off)}, "
-                f"did not grow by {months}; the difference is in behavior"
-            )
-
-    def _notes_on_rows(self) -> Iterator[str]:
-        opening, closing, stays = self._opening, self._closing, self._matches >= 0
-        left = np.count_nonzero(~stays & ~self._gone_bad)
-        yield f"by their ids, {stays.sum():,} policies continue, {left:,} have left and {self._new.sum():,} are new"
-        if not stays.any():
-            yield "no id is in both extracts; check that they are of one block, and write their ids alike"
-        elif (old := self._new & (closing.elapsed > self.expected.months)).any():
-            yield f"{old.sum():,} of the new policies, such as {closing.example(old)}, were issued before the opening date"
-        for end, rows, other in ((opening, self._gone_bad, "closing"), (closing, self._was_bad, "opening")):
-            if rows.any():
-                yield (
-                    f"{rows.sum():,} policies, such as {end.example(rows)}, are bad rows only at the {other}, so their "
-                    "value is in the residual"
-                )
-        for end, other, name, step in (
-            (opening, closing, "opening", "new_business"),
-            (closing, opening, "closing", "decrements"),
-        ):
-            if count := sum(
-                each not in other.places and (not each or each not in other.bad_ids) for each in end.bad_ids
-            ):
-                yield (
-                    f"{count:,} bad rows at the {name} have no id of the other extract; if an id is itself damaged, "
-                    f"its policy is in {step}"
-                )
-
-    def _rolled(self, basis: Basis, shared: Shared, period: Period, wanted: Mask | None = None) -> Iterator[Piece]:
-        """The opening policies, for scenarios that lead with the period."""
-        for places, read in self._opening.pieces(basis, shared, wanted):
-            work = read
-            if not period.months:  # no month can carry the funds' growth
-                follows = holds_funds(work, shared)[:, None] > 0
-                work = replace(work, holdings=work.holdings * np.where(follows, period.growth[work.funds], 1.0))
-            if self.fee_ratios is not None:
-                work = replace(work, fee_ratios=self.fee_ratios[places])
+    def _pieces(self, market: _Market, led: Shared, rows: Mask, in_force: Floats | None) -> Iterator[Piece]:
+        pairs = self._pairs
+        for places, read in self._opening.pieces(market.basis, led, rows):
+            work = read if self.fee_ratios is None else replace(read, fee_ratios=self.fee_ratios[places])
+            if not led.lead:  # no month can carry the funds' growth
+                growth = np.where(holds_funds(work, led)[:, None], market.period.growth[work.funds], 1.0)
+                work = replace(work, holdings=work.holdings * growth)
+            if in_force is not None:
+                work = as_happened(work, pairs.closing, pairs.later[places], in_force[places], led.lead)
             yield places, work
 
-    def _markets(self) -> Iterator[tuple[str, Basis, Shared, Period]]:
-        opening, months, closing_market = self._opening, self.expected.months, self._closing_market
-        forward = on_curve(opening.shared, forward_curve(opening.basis, months))
-        yield "time", opening.basis, (led := with_lead(forward, self.expected)), self.expected
-        actual, notes = actual_period(
-            opening,
-            self._closing,
-            self._matches,
-            lambda: opening.pieces(opening.basis, led, self._matches >= 0),
-            self.expected,
-        )
-        self.notes += notes
-        yield "equity", opening.basis, with_lead(forward, actual), actual
-        if not differ_only_in_rates(opening.shared.scenarios, closing_market.scenarios):
-            yield "rates", opening.basis, with_lead(on_curve(opening.shared, closing_market.interest), actual), actual
-            yield "volatility", self._in_closing_market, with_lead(closing_market, actual), actual
-            return
-        same = closing_market.digest() == forward.digest()
-        basis, led = (
-            (opening.basis, with_lead(forward, actual))
-            if same
-            else (self._in_closing_market, with_lead(closing_market, actual))
-        )
-        yield "rates", basis, led, actual
-        yield "volatility", basis, led, actual
-
-    def levels(self, valuer: Valuer) -> dict[str, Level]:
-        """After each step but the residual."""
-        opening, closing, found = self._opening, self._closing, {}
-        for step, basis, shared, period in self._markets():
-            with saying(f"the opening policies, in the step of {step}"):
-                found[step], in_force = valuer.value(step, self._rolled(basis, shared, period), shared, len(opening))
-            if (lost := np.isnan(in_force)).any():
-                problem = f"policy {opening.example(lost)} outlasts the scenarios or its mortality table in the step of {step}"
+    def _rolled(self, step: str, market: _Market, wanted: Mask, expected: Floats | None = None) -> tuple[Level, Floats]:
+        """Some opening policies at the closing date, and their weights. Given those, they take the actual ones."""
+        total, in_force = self._valuer.nothing(), np.zeros(len(wanted))
+        for months, rows in self._pairs.by_months(wanted):
+            led = with_lead(market.shared, replace(market.period, months=months))
+            with saying(f"for the opening policies in the step of {step}"):
+                level, weights = self._valuer.value(step, self._pieces(market, led, rows, expected), led, len(rows))
+            if (lost := rows & np.isnan(weights)).any():
+                problem = f"in the step of {step}, the scenarios do not cover {self._opening.counted(lost)}"
                 raise InputError(problem, "give both bases a portfolio.horizon that their scenarios cover", "conflict")
+            total, in_force[rows] = total + level, weights[rows]
+        return total, in_force
+
+    def _closing_rows(self, step: str, basis: Basis, shared: Shared, wanted: Mask) -> tuple[Level, Floats]:
+        return self._valuer.value(step, self._closing.pieces(basis, shared, wanted), shared, len(wanted))
+
+    def _on_opening_assumptions(self) -> tuple[Level, Level, Mask]:
+        """The continuing policies of the closing extract, the new ones, and which could not be valued so."""
+        pairs = self._pairs
+        with saying("for the closing policies on the opening assumptions, whose columns both extracts need"):
+            made, read = mixed_bases.opening_assumptions(self._opening, self._closing)
+            shared = prepare(made, Request())
+            # All at once, since that is the closing run itself unless an assumption has changed.
+            whole, weights = self._closing_rows("behavior", read, shared, ~pairs.was_bad)
+            new = self._closing_rows("new_business", read, shared, pairs.new)[0]
+        if (waits := np.isnan(weights) & ~pairs.was_bad).any():
+            self.notes.append(
+                "behavior and new business are in assumptions for closing rows that the opening assumptions cannot "
+                f"value: {self._closing.counted(waits)}"
+            )
+        return whole - new, new, waits
+
+    def _on_closing_assumptions(self) -> Level:
+        closing = self._closing
+        drawn, shared = mixed_bases.on_opening_draws(self._opening.basis, closing.basis), closing.shared
+        if drawn is not closing.basis:
+            shared = prepare(drawn, Request())
+            self.notes.append("the steps are on the opening seed, paths and sampler; their change is in the residual")
+        return self._closing_rows("assumptions", closing.basis, shared, ~self._pairs.was_bad)[0]
+
+    def levels(self) -> dict[str, Level]:
+        """After each step but the residual."""
+        pairs, found = self._pairs, {}
+        for step, market in self._markets():
+            found[step], in_force = self._rolled(step, market, np.ones_like(pairs.stays))
 
         def survivors(wanted: Mask) -> Level:
-            pieces = (
-                (places, as_happened(work, closing, self._matches[places], in_force[places], period.months))
-                for places, work in self._rolled(basis, shared, period, wanted)
-            )
-            return valuer.value("decrements", pieces, shared, len(opening))[0]
+            return self._rolled("decrements", market, wanted, in_force)[0]
 
-        found["decrements"], aside = survivors((self._matches >= 0) | self._gone_bad), survivors(self._gone_bad)
-        with saying("the closing policies, on the opening assumptions; both extracts need the columns that those use"):
-            made, read = mixed_bases.opening_assumptions(opening, closing)
-            before = prepare(made, Request())
-            whole, valued = valuer.value("behavior", closing.pieces(read, before, ~self._was_bad), before, len(closing))
-            new = valuer.value("new_business", closing.pieces(read, before, self._new), before, len(closing))[0]
-        if (waits := np.isnan(valued) & ~self._was_bad).any():
-            self.notes.append(
-                f"the opening assumptions cannot value {waits.sum():,} closing policies, such as "
-                f"{closing.example(waits)}, so their behavior or new business is in assumptions"
-            )
-        found["behavior"] = whole - new + aside + survivors((self._matches >= 0) & waits[self._matches])
+        # What a later step cannot value keeps its last value until one can.
+        found["decrements"], gone_bad = survivors(pairs.stays | pairs.gone_bad), survivors(pairs.gone_bad)
+        continuing, new, waits = self._on_opening_assumptions()
+        found["behavior"] = continuing + gone_bad + survivors(pairs.stays & waits[pairs.later])
         found["new_business"] = found["behavior"] + new
-        drawn = mixed_bases.on_opening_draws(opening.basis, closing.basis)
-        after = closing.shared if drawn is closing.basis else prepare(drawn, Request())
-        pieces = closing.pieces(closing.basis, after, ~self._was_bad)
-        found["assumptions"] = valuer.value("assumptions", pieces, after, len(closing))[0] + aside
-        if drawn is not closing.basis:
-            self.notes.append("the steps are on the opening seed, paths and sampler; their change is in the residual")
+        found["assumptions"] = self._on_closing_assumptions() + gone_bad
         return found
