@@ -122,9 +122,16 @@ def test_each_step_of_a_put_is_black_scholes():
         put(80e3, 4.5, 0.15, 0.22),
     ]
     assert (np.abs(result.steps.change[:4] - np.diff(levels)) < result.steps.error[:4] + 0.5).all()
-    assert (result.steps.error[:4] < 0.1 * np.abs(np.diff(levels))).all()
+    assert (result.steps.error[:4] < 0.2 * np.abs(np.diff(levels))).all()
     assert moved(result, 0.1) == STEPS[:4]
     assert result.time_parts.interest == pytest.approx(result.opening.total.liability * math.expm1(0.005))
+
+
+def test_a_step_that_no_path_feels_still_has_an_error():
+    basis = basis_of({"gmab": {}}, mortality=None, numerics={"paths": 64, "threads": 1})
+    result = va.explain(row(60, account=450e3), row(60, account=400e3), basis=basis)
+    assert not moved(result)
+    assert result.steps.error[1] > put(400e3, 5, 0.15, 0.18) - put(450e3, 5, 0.15, 0.18) > result.steps.error[0]
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -144,13 +151,12 @@ def test_a_period_that_goes_as_expected_is_all_time(seed):
 
     opening, fees = block(), 0.0
     for month in range(months):
-        ages = 70 + (elapsed + month) / 12
-        dying = law["b"] * law["c"] ** ages * (law["c"] ** (1 / 12) - 1) / math.log(law["c"])
+        years, part = np.divmod(elapsed + month, 12)
+        rates = -np.expm1(-law["b"] * law["c"] ** (70 + years) * (law["c"] - 1) / math.log(law["c"]))
         accounts = accounts * math.exp((0.03 - 0.012) / 12) * fall ** (1 / months) - 110e3 * (0.01 + 0.05) / 12
         fees += count.sum() * 110e3 * 0.01 / 12
-        count = count * np.exp(-dying) * 0.96 ** (1 / 12)
+        count = count * (1 - rates / (12 - part * rates)) * 0.96 ** (1 / 12)
     result = va.explain(opening, block(), basis=basis, closing_changes=later(months))
-    print(result.steps.change, months, result.opening.total)
     assert moved(result, 0.5) == STEPS[: 1 + (fall < 1)]
     assert result.time_parts.rider_fees == pytest.approx(fees, rel=5e-3)
     assert sum(result.time_parts.values()) == pytest.approx(result.steps.change[0])

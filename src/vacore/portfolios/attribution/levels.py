@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
 
@@ -34,6 +34,7 @@ class Level:
     deviations: Floats  # of each group of paths, scaled so that their squares sum to the variance of the mean
     unseen: Floats  # the allowance for claims that no path has met
     lead_cash: Floats  # in the months before the date of valuation, by figure of FIGURES
+    marks: Floats  # by product: a sum of hashes of its chunks, which shows a change that no path has felt
     groups: int = _core.GROUPS
 
     def __add__(self, other: "Level") -> "Level":
@@ -56,6 +57,7 @@ class Level:
         moved = (np.abs(change.means) > _ROUNDING * size.sum()).any(axis=1)
         # Common paths miss the same rare claims before and after, so that allowance counts as far as claims moved.
         costs = size[:, _COST]
+        moved |= (costs == 0) & (change.marks != 0)
         share = np.divide(np.abs(change.means[:, _COST]), costs, out=np.ones_like(costs), where=costs > 0)
         unseen = np.maximum(np.abs(change.unseen[:, own]), share * np.maximum(self.unseen, before.unseen)[:, own])
         spread = student(change.groups - 1) * np.linalg.norm(change.deviations[moved, own].sum(axis=0))
@@ -74,25 +76,26 @@ class Valuer:
 
     def nothing(self) -> Level:
         shape = (len(self.products), len(KEPT))
-        return Level(np.zeros(shape), np.zeros((*shape, _core.GROUPS)), np.zeros(shape), np.zeros(len(FIGURES)))
+        return Level(*map(np.zeros, (shape, (*shape, _core.GROUPS), shape, len(FIGURES), shape[0])))  # type: ignore[arg-type]
 
-    def _level(self, shared: Shared, answer: Answer) -> Level:
+    def _keep(self, key: str, shared: Shared, answer: Answer) -> Level:
         paths, own = shared.scenarios.paths, [shared.figures.index(name) for name in KEPT]
         groups, rows = min(_core.GROUPS, paths), [self.products.index(each.name) for each in shared.products]
         sums, sizes = answer["by_product"][:, own, :groups], (paths - 1 - np.arange(groups)) // _core.GROUPS + 1
         means, found = sums.sum(axis=-1) / paths, self.nothing()
         found.means[rows], found.unseen[rows] = means, answer["unseen_by_product"][:, own]
         found.deviations[rows, :, :groups] = (sums - means[..., None] * sizes) / np.sqrt(sizes * paths * (groups - 1))
-        cash = answer["by_year"][0, own[: len(FIGURES)]] * (shared.lead > 0)
-        return Level(found.means, found.deviations, found.unseen, cash, groups)
+        found.lead_cash[:] = answer["by_year"][0, own[: len(FIGURES)]] * (shared.lead > 0)
+        found.marks[:] = int(key[:8], 16) * found.unseen.any(axis=1)
+        self._known[key] = (replace(found, groups=groups), answer["in_force"])
+        return self._known[key][0]
 
     def watcher(self, plain: Shared, levels: list[Level]) -> Callable[[Shared, Work, Answer], None]:
         """For an ordinary run, whose chunks it adds to `levels`. `plain` is that run's without Greeks or shocks."""
         digest = plain.digest()
 
         def watch(shared: Shared, work: Work, answer: Answer) -> None:
-            levels.append(self._level(shared, answer))
-            self._known[work.digest(digest)] = (levels[-1], answer["in_force"])
+            levels.append(self._keep(work.digest(digest), shared, answer))
 
         return watch
 
@@ -107,7 +110,7 @@ class Valuer:
                 if not np.isfinite((answer := wait())["by_product"]).all():
                     cure = "check that the two bases and extracts are of one block"
                     raise InputError(f"the values overflow in the step of {stage}", cure, "too_large")
-                self._known[key] = (self._level(shared, answer), answer["in_force"])
+                self._keep(key, shared, answer)
             level, in_force[places] = self._known[key]
             if self.progress is not None:
                 self.progress(stage, (places[-1] + 1) / count)
