@@ -163,6 +163,44 @@ def test_a_period_that_goes_as_expected_is_all_time(seed):
     assert has_note(result, f"fund {fall * math.exp(0.03 * months / 12) - 1:+.2%}")
 
 
+@pytest.mark.parametrize(
+    "more",
+    [
+        {},
+        {"behavior": {"kind": "blend", "parts": [{"weight": 0.3, "lapse": 0.0}, {"weight": 0.7, "lapse": 0.0}]}},
+        {"volatility_control": {"target": 0.1}},
+    ],
+    ids=["plain", "blend", "controlled"],
+)
+def test_a_rolled_base_ratchets_and_rolls_up(more):
+    """Funds rise by 2% a month, and the anniversary is after two of the five."""
+    product = {"gmab": {"ratchet": 1}, "gmdb": {"roll_up": 0.05}, "inforce": {"gmdb": {"base": "death"}}} | more
+    basis = BASIS | {"products": {"P": product}}
+    opening = row(22, account=120e3, death=130e3, count=1)
+    closing = row(22, account=120e3 * 1.02**5, base=120e3 * 1.02**2, death=130e3 * 1.05, count=1)
+    result = va.explain(opening, closing, basis=basis, closing_changes=later(5))
+    assert moved(result, 0.05) == ["time", "equity", "decrements"]
+
+
+def test_each_basis_finds_its_own_files(tmp_path):
+    for folder, shares, deaths in (("old", "1,0", 0.01), ("new", "0.5,0.5", 0.02)):
+        (tmp_path / folder).mkdir()
+        (tmp_path / folder / f"{folder}-funds.csv").write_text(f"fund,a,b\naccount,{shares}\n")
+        rates = "".join(f"{age},{deaths}\n" for age in range(50, 100))
+        (tmp_path / folder / f"{folder}-deaths.csv").write_text(f"age,qx\n{rates}100,1\n")
+        market = {"rate": 0.03, "indices": ["a", "b"], "volatility": [0.2, 0.1], "correlation": [[1, 0], [0, 1]]}
+        (tmp_path / folder / "basis.toml").write_text(
+            f'[portfolio]\nfund_map = "{folder}-funds.csv"\n[mortality]\nunisex = "{folder}-deaths.csv"'
+        )
+    changes = (
+        {key: BASIS[key] for key in ("columns", "products", "numerics")}
+        | {"market": market, "portfolio.horizon": 9}
+        | later(0)
+    )
+    bases = {"basis": tmp_path / "old" / "basis.toml", "closing_basis": tmp_path / "new" / "basis.toml"}
+    assert moved(va.explain(BLOCK, BLOCK, **bases, changes=changes, closing_changes=changes)) == ["assumptions"]
+
+
 def test_only_anniversaries_between_the_dates_are_passed():
     """In whole months, these are 11 and then 13, 12 and 11 months past an anniversary."""
     product = {"gmab": {"fee": 0.01, "fee_basis": "base"}, "fee_frequency": 1}
@@ -287,7 +325,8 @@ def test_the_command(tmp_path, capsys):
     assert main(["explain", str(EXAMPLE / "june.csv"), str(EXAMPLE / "july.csv"), *bases, *fewer, "--json"]) == 0
     saved = json.loads((tmp_path / "why.json").read_text())
     assert saved == {"format": 1, "kind": "explanation", **json.loads(capsys.readouterr().out)}
-    assert all(saved["steps"]["change"][:-1]) and saved["steps"]["change"][-1] == 0
+    assert all(saved["steps"]["change"][:-1])
+    assert saved["steps"]["change"][-1] == 0
     assert saved["steps"]["liability"][-1] == saved["closing"]["total"]["liability"]
     (tmp_path / "july.csv").write_text((EXAMPLE / "july.csv").read_text().replace("Income", "Incme", 1))
     assert main(["explain", str(EXAMPLE / "june.csv"), str(tmp_path / "july.csv"), *bases, *fewer]) == 5

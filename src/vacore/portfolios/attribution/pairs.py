@@ -52,9 +52,9 @@ class Pairs:
             yield f"the dates are {self._exact_months:.2f} months apart, which interest takes as {self.months}"
         if self._redated.any():
             yield f"a change of issue date is in behavior: {opening.counted(self._redated)}"
-        for end, rows, other in ((opening, self.gone_bad, "closing"), (closing, self.was_bad, "opening")):
+        for end, rows, name in ((opening, self.gone_bad, "closing"), (closing, self.was_bad, "opening")):
             if rows.any():
-                yield f"the value of rows that are bad only at the {other} is in the residual: {end.counted(rows)}"
+                yield f"the value of rows that are bad only at the {name} is in the residual: {end.counted(rows)}"
         for end, name, step in ((opening, "opening", "new business"), (closing, "closing", "decrements")):
             other = closing if end is opening else opening
             known = {*other.places, *other.bad_ids} - {""}
