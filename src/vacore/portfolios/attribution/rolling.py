@@ -24,11 +24,10 @@ class Period:
     growth: Floats  # of each fund
 
     @classmethod
-    def expected(cls, basis: Basis, shared: Shared, months: int) -> "Period":
-        """Funds earn the forward rate, less any dividends that their indices leave out."""
-        dividends = shared.scenarios.fund_map @ [each._dividend_yield for each in basis.markets]
+    def expected(cls, shared: Shared, months: int) -> "Period":
+        """Funds earn the forward rate."""
         interest = float(shared.interest[months])
-        return cls(months, interest, np.exp(interest - dividends * months / 12))
+        return cls(months, interest, np.full(len(shared.scenarios.fund_map), np.exp(interest)))
 
 
 def _after(first: Floats | Singles | float, months: int, rest: Singles, factors: Floats | float = 1.0) -> Singles:

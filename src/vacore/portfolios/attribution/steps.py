@@ -32,7 +32,7 @@ class Steps:
     def __init__(self, opening: Extract, closing: Extract, valuer: Valuer) -> None:
         self._opening, self._closing, self._valuer = opening, closing, valuer
         self._pairs = Pairs(opening, closing)
-        self.expected = Period.expected(opening.basis, opening.shared, self._pairs.months)
+        self.expected = Period.expected(opening.shared, self._pairs.months)
         self.notes = list(self._pairs.notes())
         self.fee_ratios: Floats | None = None  # of the opening run, which a policy that was new then must keep
 
