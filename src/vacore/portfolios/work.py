@@ -162,13 +162,14 @@ def value_work(work: Work, shared: Shared, threads: int, progress: Progress = No
     count, paths, names = len(work.products), shared.scenarios.paths, shared.figures
     by_group, unseen = np.zeros((count, len(names), _core.GROUPS)), np.zeros((count, len(names)))
     sums, moved = (each.reshape(len(found.in_force), -1, _core.GROUPS) for each in (found.figures, found.liabilities))
-    benefit = names.index("market_risk_benefit")
+    benefit, in_force = names.index("market_risk_benefit"), np.zeros(count)
     for batch in batches:
         own, first = slice(first, first + len(batch.rows)), first + len(batch.rows)
         by_group[batch.rows, :benefit] += UNIT * sums[own]
         for k, weights in enumerate([*shared.bumps.greeks.values(), *shared.bumps.shocks.values()], benefit + 1):
             by_group[batch.rows, k] += UNIT * sum(x * (moved[own, move] - moved[own, 0]) for move, x in weights.items())
         unseen[batch.rows] += _unseen(batch, shared)
+        in_force[batch.rows] += found.in_force[own, 0]
     cost, fees = (by_group[:, names.index(name)] for name in ("guarantee_cost", "fees"))
     at_issue = np.clip(cost.sum(axis=1) / np.maximum(fees.sum(axis=1), 1e-200), 0.0, 1.0)
     ratios = np.where(np.isnan(work.fee_ratios), at_issue, work.fee_ratios)
@@ -184,7 +185,7 @@ def value_work(work: Work, shared: Shared, threads: int, progress: Progress = No
         "policies": np.column_stack([stated_error(group_means(by_group[:, 0], paths)[1], unseen[:, 0]), ratios, means]),
         "unseen_by_product": unseen_by_product,
         "by_product": by_product,
-        "in_force": np.bincount(np.concatenate([batch.rows for batch in batches]), found.in_force.ravel(), count),
+        "in_force": in_force,
         "by_year": by_year,
         "by_scenario": UNIT * found.by_scenario.reshape(len(by_year), 2, len(shared.by_scenario), paths),
     }
