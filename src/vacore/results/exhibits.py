@@ -22,7 +22,7 @@ _EXPOSURE = {
 }
 _GREEKS = {
     "delta": "A delta is the change in the {} per 100% move of an index.",
-    "gamma": "Gamma is the change in the sum of the deltas per 100% move of all indices.",
+    "gamma": "Gamma is the change in the equity indices' delta per 100% move of them all.",
     "vega": "Vega is per point of volatility.",
     "rho": "Rho is per basis point on the curve.",
 }
