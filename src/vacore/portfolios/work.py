@@ -188,7 +188,7 @@ def value_work(work: Work, shared: Shared, threads: int, progress: Progress = No
     count, paths, names = len(work.products), shared.scenarios.paths, shared.figures
     by_group, unseen = np.zeros((count, len(names), _core.GROUPS)), np.zeros((count, len(names)))
     by_year, by_scenario = np.zeros((0, len(shared.sums))), np.zeros((0, 2, len(shared.by_scenario), paths))
-    benefit = names.index("market_risk_benefit")
+    benefit, in_force = names.index("market_risk_benefit"), np.zeros(count)
     for batches in _runs(work, shared, threads, progress):
         found, first = run(batches, shared, threads, progress), 0
         sums, moved = (x.reshape(len(found.in_force), -1, _core.GROUPS) for x in (found.figures, found.liabilities))
@@ -199,6 +199,7 @@ def value_work(work: Work, shared: Shared, threads: int, progress: Progress = No
             for k, weights in enumerate([*shared.bumps.greeks.values(), *shared.bumps.shocks.values()], benefit + 1):
                 by_group[batch.rows, k] += UNIT * sum(x * changes[:, move] for move, x in weights.items())
             unseen[batch.rows] += _unseen(batch, shared)
+            in_force[batch.rows] += found.in_force[own, 0]
         by_year = plus_by_year(by_year, years := UNIT * found.by_year.reshape(-1, len(shared.sums)))
         by_scenario = plus_by_year(by_scenario, UNIT * found.by_scenario.reshape(len(years), *by_scenario.shape[1:]))
     cost, fees = (by_group[:, names.index(name)] for name in ("guarantee_cost", "fees"))
@@ -215,6 +216,7 @@ def value_work(work: Work, shared: Shared, threads: int, progress: Progress = No
         "policies": np.column_stack([stated_error(group_means(by_group[:, 0], paths)[1], unseen[:, 0]), ratios, means]),
         "unseen_by_product": unseen_by_product,
         "by_product": by_product,
+        "in_force": in_force,
         "by_year": by_year,
         "by_scenario": by_scenario,
     }
