@@ -31,6 +31,14 @@ void bind_skewed_prices(const py::module_& module) {
              return prices;
            }),
            py::kw_only(), "means"_a)
+      .def(py::init([](Slot factor, const OptionalTables& rest, Series offset) {
+             SkewedPrices prices;
+             prices.factor = factor;
+             prices.rest = with_nulls(rest);
+             prices.offset = std::move(offset);
+             return prices;
+           }),
+           py::kw_only(), "factor"_a, "rest"_a, "offset"_a)
       .def(py::init(
                [](Slot factor, const OptionalTables& rest, const OptionalTables& next, Series discount, Series carry) {
                  return SkewedPrices{.factor = factor,

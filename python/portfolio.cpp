@@ -2,6 +2,7 @@
 
 #include "bindings.hpp"
 #include "series.hpp"
+#include "vacore/numerics/tail_table.hpp"
 
 namespace vacore::python {
 namespace {
@@ -77,17 +78,23 @@ void bind_formulas(py::module_& module) {
       .value("take", Operation::kTake)
       .value("exp", Operation::kExp)
       .value("floor", Operation::kFloor)
-      .value("cumsum", Operation::kRunningSum);
+      .value("cumsum", Operation::kRunningSum)
+      .value("log", Operation::kLog)
+      .value("normal", Operation::kNormal)
+      .value("tabled_put", Operation::kTabledPut)
+      .value("tabled_chance", Operation::kTabledChance);
   py::class_<Formula>(module, "Formula")
-      .def(py::init([](Operation operation, std::vector<int> arguments, int size, bool dated, const Array& constant) {
+      .def(py::init([](Operation operation, std::vector<int> arguments, int size, bool dated, const Array& constant,
+                       std::vector<std::shared_ptr<TailTable>> laws) {
              arguments.resize(3);
              return Formula{.operation = operation,
                             .arguments = {arguments[0], arguments[1], arguments[2]},
                             .size = size,
                             .dated = dated,
-                            .constant = listed(constant)};
+                            .constant = listed(constant),
+                            .laws = std::move(laws)};
            }),
-           py::kw_only(), "operation"_a, "arguments"_a, "size"_a, "dated"_a, "constant"_a);
+           py::kw_only(), "operation"_a, "arguments"_a, "size"_a, "dated"_a, "constant"_a, "laws"_a);
 }
 
 void bind_inputs(py::module_& module) {

@@ -82,10 +82,12 @@ class Runner {
     return *tools_[product];
   }
 
-  [[nodiscard]] static bool touches(const Bump& bump, const Course& course, int path) {
+  [[nodiscard]] bool touches(std::size_t number, const Course& course, int path) const {
+    const Bump& bump = run_.bumps[number];
+    const bool changes_terms = number < course.by_bump.size() && !course.by_bump[number].empty();
     if (bump.blocks != Blocks::kAll && (bump.blocks == Blocks::kOdd) != (path / kLanes % 2 == 1)) return false;
     const auto moves = [&](const portfolio::Holding& holding) { return bump.funds[holding.fund] != 1.0; };
-    return bump.scenarios != 0 || !bump.interest.empty() || !bump.tables.empty() ||
+    return bump.scenarios != 0 || !bump.interest.empty() || changes_terms ||
            (!course.empty && std::ranges::any_of(course.holdings, moves));
   }
 
@@ -103,7 +105,7 @@ class Runner {
     for (std::size_t number = 0; number < run_.bumps.size(); ++number) {
       const Bump& bump = run_.bumps[number];
       double* sums = &result_.liabilities[(policy * run_.bumps.size() + number) * kGroups];
-      const bool differs = number > 0 && touches(bump, course, path);
+      const bool differs = number > 0 && touches(number, course, path);
       if (differs) own.fitted.load_market(course, number);
       if (differs && !by_derivatives(bump)) {
         add_by_group(bumped(own.walker, course, run_.outlooks[number], path), 1.0, sums);

@@ -2,15 +2,18 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numbers>
 #include <numeric>
 #include <stdexcept>
+
+#include "vacore/numerics/tail_table.hpp"
 
 namespace vacore {
 namespace {
 
 int argument_count(Operation operation) {
   if (operation <= Operation::kTable) return 0;
-  if (operation == Operation::kWhere) return 3;
+  if (operation == Operation::kWhere || operation >= Operation::kTabledPut) return 3;
   return operation >= Operation::kExp ? 1 : 2;
 }
 
@@ -60,9 +63,22 @@ VACORE_CLONES void by_entry(Operation operation, Argument a, Argument b, Argumen
       return with([](double x, double /*same*/) { return std::exp(x); });
     case Operation::kFloor:
       return with([](double x, double /*same*/) { return std::floor(x); });
+    case Operation::kLog:
+      return with([](double x, double /*same*/) { return std::log(x); });
+    case Operation::kNormal:
+      return with([](double x, double /*same*/) { return 0.5 * std::erfc(-x / std::numbers::sqrt2); });
     default:
       for (int k = from; k < to; ++k) out[k] = a[k] != 0.0 ? b[k] : c[k];
   }
+}
+
+double read_law(Operation operation, const TailTable& law, double state, double log_strike) {
+  TailTable::Rows rows;
+  double put = 0.0;
+  double chance = 0.0;
+  law.locate(&state, 1, rows);
+  law.read(rows, &log_strike, &put, &chance);
+  return operation == Operation::kTabledPut ? put : chance;
 }
 
 }  // namespace
@@ -121,6 +137,11 @@ void Evaluator::work_out(int number, const Tables& tables) {
     const auto last = static_cast<double>(table.size() - 1);
     const Argument at = argument(1);
     for (int k = from; k < to; ++k) out[k] = table[static_cast<int>(lesser(positive_part(at[k]), last) + 0.5)];
+  } else if (formula.operation >= Operation::kTabledPut) {
+    for (int k = from; k < to; ++k) {
+      const TailTable& law = *formula.laws.at(static_cast<std::size_t>(argument(0)[k]));
+      out[k] = read_law(formula.operation, law, argument(1)[k], argument(2)[k]);
+    }
   } else {
     by_entry(formula.operation, argument(0), argument(1), argument(2), from, to, out);
   }

@@ -62,7 +62,9 @@ class Tracer:
                 arguments = [self.number(each) for each in arguments]
             self._numbers[formula], operation = len(self.for_core), getattr(_core.Operation, name)
             shape = {"size": max(formula.size, 1), "dated": formula.dated}
-            self.for_core.append(_core.Formula(operation=operation, arguments=arguments, constant=constant, **shape))
+            self.for_core.append(
+                _core.Formula(operation=operation, arguments=arguments, constant=constant, laws=formula.laws, **shape)
+            )
         return self._numbers[formula]
 
 
@@ -81,6 +83,7 @@ class Formula(NDArrayOperatorsMixin):
         self._tracer, self.function, self.arguments, self.example = tracer, function, arguments, example
         self.size, self.dated = size, dated
         self.possible: Any = True  # of a mask: where it can be true
+        self.laws: list[_core.TailTable] = []  # that it reads
 
     def _apply(self, function: str, *arguments: Any) -> Any:
         sizes = [each.size if isinstance(each, Formula) else np.size(each) * bool(np.ndim(each)) for each in arguments]
@@ -198,6 +201,19 @@ def entries(table: Any, numbers: Any) -> Any:
     if isinstance(numbers, Formula):
         return numbers._apply("take", table, numbers)
     return np.take(table, np.rint(numbers).astype(int), mode="clip")
+
+
+def normal(series: Formula) -> Any:
+    """The standard normal distribution function."""
+    return series._apply("normal", series)
+
+
+def from_laws(laws: list[_core.TailTable], number: Any, state: Any, log_strike: Formula) -> list[Any]:
+    """A put's mean payoff over its strike, and the chance of ending above that, under the law with this number."""
+    read = [log_strike._apply(name, number, state, log_strike) for name in ("tabled_put", "tabled_chance")]
+    for each in read:
+        each.laws = laws
+    return read
 
 
 def ever(mask: Any) -> Any:

@@ -29,7 +29,7 @@ def check_case(case: Terms) -> None:
     if case.tax is not None:
         _check_tax(case, case.tax)
     line = timeline_of(case)  # refuses dates that do not fit
-    _check_volatility_control(case)
+    check_volatility_control(case)
     check_crediting(case, line)
     for part in (case.market, case._holder):
         check_in_case(part, case, line)
@@ -104,7 +104,7 @@ def _check_tax(case: Terms, tax: Tax) -> None:
         missing("policyholder", f"tax.penalty goes by age, {_GIVE_A_LIFE}, or set tax.penalty = 0")
 
 
-def _check_volatility_control(case: Terms) -> None:
+def check_volatility_control(case: Terms) -> None:
     contract, other = case.contract, "or leave out contract.volatility_control"
     if contract.volatility_control is None:
         return

@@ -1,5 +1,7 @@
 """What index-linked crediting needs of the rest of a case, and when it has a closed form."""
 
+from typing import NoReturn
+
 from vacore._support.validation import given_keys, refuse
 from vacore.inputs.contract import CONTINUOUS
 from vacore.inputs.crediting import Crediting
@@ -27,8 +29,9 @@ def has_closed_form(terms: Terms, model: Model | None) -> bool:
 
 def check_crediting(case: Terms, line: Timeline) -> None:
     if (crediting := case.contract.crediting) is not None:
-        _check_beside(case)
-        _check_dates(case, crediting, line)
+        dates = check_terms(case, crediting, line)
+        if case.market._random_rates and dates > 1 and line.every(dates)[:-1].any():
+            refuse_random_rates("market.rate_volatility", vars(case.market)["rate_volatility"], "set it to 0")
         return
     if dividend_yield := case.market._dividend_yield:
         cure = "a fund reinvests its dividends, and only an index loses them; leave it out, or add contract.crediting"
@@ -53,8 +56,10 @@ def _check_beside(case: Terms) -> None:
         refuse("behavior.kind", case._holder.kind, cure, "unsupported")
 
 
-def _check_dates(case: Terms, crediting: Crediting, line: Timeline) -> None:
-    dates = segment_dates(crediting, line)
+def check_terms(case: Terms, crediting: Crediting, line: Timeline) -> int:
+    """What holds whatever the date of valuation. Returns how many dates a segment has."""
+    _check_beside(case)
+    dates = int(segment_dates(crediting, line))
     if case._reenters and line.withdrawal_step % dates:
         cure = "a reentry within a segment of contract.crediting would start a new one; drop 'reenter'"
         refuse("behavior.actions", case._actions, cure, "unsupported")
@@ -66,9 +71,12 @@ def _check_dates(case: Terms, crediting: Crediting, line: Timeline) -> None:
         if round(time * line.frequency) % dates:
             cure = f"money can join the account only as a segment ends; give a multiple of {crediting.years:g} years"
             refuse(f"contract.later_premiums[{k}][0]", time, cure, "conflict")
-    if case.market._random_rates and dates > 1 and line.every(dates)[:-1].any():
-        cure = (
-            "a later segment's interim values would depend on the rates as it began; set it to 0, end the contract "
-            "with the current segment, or give each segment of contract.crediting one date"
-        )
-        refuse("market.rate_volatility", vars(case.market)["rate_volatility"], cure, "unsupported")
+    return dates
+
+
+def refuse_random_rates(key: str, value: object, first_cure: str) -> NoReturn:
+    cure = (
+        f"a later segment's interim values would depend on the rates as it began; {first_cure}, end the contract "
+        "with the current segment, or give each segment of contract.crediting one date"
+    )
+    refuse(key, value, cure, "unsupported")

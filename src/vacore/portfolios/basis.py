@@ -87,7 +87,7 @@ class Basis:
     settings: Settings
     mortality: Mapping[str, Mapping[str, Any]]  # by sex: the keys of a life, without its age
     market: Market  # for its curve and notes
-    markets: tuple[Market, ...]  # each index as a single case has it; with scenario files, of no volatility
+    markets: tuple[Market, ...]  # each index as a single case has it; with scenario files, only for pricing options
     indices: tuple[str, ...]
     correlation: Floats | None  # of the indices' returns between jumps; None with scenario files
     scenarios: ScenarioFiles | None

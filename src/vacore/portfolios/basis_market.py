@@ -143,7 +143,7 @@ def _refuse_unused(keys: Mapping[str, Any], *, generated: bool) -> None:
     what = "generated scenarios are risk-neutral" if generated else "scenario files are used as given"
     unused = ["drift", "excess_drifts"]
     if not generated:
-        unused += ["volatility", "correlation", "implied_volatility"]
+        unused += ["correlation"]  # a volatility may price options
         unused += [key for key in ("jump_intensity", "jump_mean", "jump_volatility") if np.any(keys.get(key))]
     for key in unused:
         if key in keys:
@@ -173,7 +173,6 @@ def read_market(
         refuse("market.indices", indices, cure)
     _refuse_unused(keys, generated=generated)
     rows = keys.pop("correlation", None)
-    markets = _markets(
-        keys if generated else keys | {"volatility": 0.0}, None if listed is None else len(indices), folder
-    )
+    calm = {} if generated or "implied_volatility" in keys else {"volatility": 0.0}
+    markets = _markets(calm | keys, None if listed is None else len(indices), folder)
     return indices, markets, checked_correlation(rows, markets) if generated else None

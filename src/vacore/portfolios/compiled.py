@@ -22,6 +22,7 @@ from vacore.schedule.program import NONE, Program
 from vacore.schedule.rates import AS_GIVEN
 from vacore.schedule.resolve import write_events
 from vacore.schedule.shared import MONTHS, SharedLives, SharedTimeline
+from vacore.schedule.shared_crediting import SharedSegments
 
 Inputs = Mapping[str, Floats]
 
@@ -33,6 +34,7 @@ class Part:
     weight: Any
     draft: Draft
     latest_start: Any = None  # for a holder who picks a start now, which is then the input "start"
+    segments: SharedSegments | None = None  # of index-linked crediting
 
     @classmethod
     def of(cls, terms: Terms, line: SharedTimeline, weight: Any) -> "Part":
@@ -42,8 +44,11 @@ class Part:
         if latest is not None:
             terms = replace(terms, behavior=terms._holder._from(line.inputs.tracer.input("start")))
         draft = Draft(terms, AS_GIVEN, line)
+        segments = None if (crediting := terms.contract.crediting) is None else SharedSegments(draft, crediting, line)
         write_events(draft)
-        return cls(weight, draft, latest)
+        if segments is not None:
+            segments.add_ops()
+        return cls(weight, draft, latest, segments)
 
     @property
     def program(self) -> Program:

@@ -53,7 +53,12 @@ def _product_notes(basis: Basis, shared: Shared, tally: Tally) -> Iterable[str]:
     defined = {str(name).casefold() for name in basis.products}
     if unused := [each.name for each in shared.products if each not in used and each.name.casefold() in defined]:
         yield f"the basis defines products that no valued row has: {', '.join(unused)}"
-    if bare := [each.name for each in used if not each.riders]:
+    if linked := [each.name for each in used if each.credits]:
+        yield (
+            f"the liability of {', '.join(linked)} is that of any riders alone; index-linked crediting is in "
+            "crediting_spread, insurer_npv and policyholder_value"
+        )
+    if bare := [each.name for each in used if not each.riders and not each.credits]:
         yield f"these products have no rider, so their liability is 0: {', '.join(bare)}"
 
 

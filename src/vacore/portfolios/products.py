@@ -11,7 +11,8 @@ import numpy as np
 
 from vacore._support.formulas import Formula, Tracer
 from vacore._support.validation import check_names, is_list, missing, refuse
-from vacore.case.checks import check_engines
+from vacore.case.checks import check_engines, check_volatility_control
+from vacore.case.crediting import check_terms, refuse_random_rates
 from vacore.case.parsing import made_tables, opened_table, with_changes
 from vacore.errors import InputError, renaming
 from vacore.inputs.market import Market
@@ -21,7 +22,8 @@ from vacore.inputs.terms import Terms
 from vacore.portfolios import gan_valdez
 from vacore.portfolios.basis import Basis
 from vacore.portfolios.compiled import Compiled, Part, Variants
-from vacore.portfolios.states import UNIT, declare_states, state_slots
+from vacore.portfolios.linked import option_markets
+from vacore.portfolios.states import UNIT, declare_states, segment_states, state_slots
 from vacore.schedule.program import NONE
 from vacore.schedule.shared import PolicyInputs, ScenarioMarket, SharedLives, SharedTimeline
 
@@ -56,16 +58,14 @@ def _leaves(tables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
 
 
 class Product:
-    def __init__(self, name: str, given: Any, built_in: Mapping[str, Any], basis: Basis) -> None:
-        """What is `given` changes the keys of a `built_in` product, if that has any."""
+    def __init__(self, name: str, given: Any, built_in: Mapping[str, Any], basis: Basis, vega: bool = False) -> None:
+        """What is `given` changes the keys of a `built_in` product, if any. With `vega`, options follow its moves."""
         self.name, self.key = name, f"products.{name}"
         self._base_column, self._markets = (basis.columns or gan_valdez.COLUMNS).base, basis.markets
-        self._random_rates = basis.random_rates
+        self._random_rates, self._indices = basis.random_rates, option_markets(basis, vega=vega)
+        self._from_files = basis.scenarios is not None
         if not isinstance(given, Mapping):
             refuse(self.key, given, "give a table of a contract's keys")
-        if given.get("crediting") is not None:
-            cure = "a portfolio holds funds, so value each index-linked policy as a case"
-            refuse(f"{self.key}.crediting", given["crediting"], cure, "unsupported")
         changes = [(key, value) for key, value in _leaves(given) if value != {} or key not in built_in]
         with renaming("", self.key):
             tables = with_changes(dict(built_in), changes)
@@ -74,7 +74,7 @@ class Product:
         for key, value in self._keys.items():
             if key in _FIXED or key.endswith(".initial_base"):
                 refuse(f"{self.key}.{key}", value, f"{_FIXED.get(key, _FIXED['premium'])}; leave it out", "unsupported")
-            if key in ("behavior", "inforce", *RIDERS) and value != {}:
+            if key in ("behavior", "inforce", "crediting", *RIDERS) and value != {}:
                 refuse(f"{self.key}.{key}", value, "give a table of keys, as in { KEY = VALUE }")
         self._keys.pop("inforce", None)
         self.columns = {key: str(v["column"]) for key, v in self._keys.items() if isinstance(v, Mapping) and v}
@@ -140,7 +140,7 @@ class Product:
 
     def __repr__(self) -> str:
         """All that its values depend on."""
-        return repr((self._keys, self._states, self._markets))
+        return repr((self._keys, self._states, self._indices))
 
     def own_key(self, error: InputError) -> str:
         """The key at fault, as this product's table has it."""
@@ -193,20 +193,42 @@ class Product:
         # The scenarios hold any controlled funds.
         return Part.of(replace(terms, contract=replace(terms.contract, volatility_control=None)), line, weight)
 
+    def _check_crediting(self, terms: Terms, line: SharedTimeline, *, probing: bool) -> None:
+        market, crediting, inputs = self._markets[0], terms.contract.crediting, line.inputs
+        assert crediting is not None
+        if self._from_files and not any(each._volatility for each in self._markets):
+            why = f"scenario files do not price the options of {self.key}.crediting"
+            missing("market.volatility", f"{why}, so give the index's, or its market.implied_volatility")
+        check_volatility_control(replace(terms, market=market))
+        for _, holder in terms._holder._parts or [(1.0, terms._holder)]:
+            dates = check_terms(replace(terms, market=market, behavior=holder), crediting, line)
+        renews = (inputs.elapsed // dates + 1) * dates < inputs.final
+        if self._random_rates and dates > 1 and not probing and renews:
+            if self._from_files:
+                refuse_random_rates("scenarios.rates", None, "leave them out")
+            refuse_random_rates("market.rate_volatility", vars(market)["rate_volatility"], "set it to 0")
+
     def _compile(self, tracer: Tracer, *, probing: bool = False) -> Compiled:
         inputs = PolicyInputs(tracer)
-        market = ScenarioMarket(inputs, random_rates=self._random_rates)
+        market = ScenarioMarket(inputs, random_rates=self._random_rates, indices=self._indices)
         terms = self.terms(tracer.input, inputs.final / 12, market, SharedLives(inputs))
         line, parts = SharedTimeline.of(terms.contract, inputs), []
+        if terms.contract.crediting is not None:
+            try:
+                self._check_crediting(terms, line, probing=probing)
+            except InputError as error:
+                raise self._own(error) from None
         for k, (weight, holder) in enumerate(terms._holder._parts or [(1.0, terms._holder)]):
             try:
                 with renaming("behavior", f"behavior.parts[{k}]" if terms._holder._parts else "behavior"):
                     parts.append(self._part(replace(terms, behavior=holder), line, weight))
             except InputError as error:
                 raise self._own(error) from None
-        key, states = f"{self.key}.inforce", []
+        key = f"{self.key}.inforce"
+        states = segment_states(key, self._states, parts[0].segments)
         if probing:  # a row's own terms may have no use for a state
-            check_names(f"{key}.", self._states, {name: 0 for part in parts for name in state_slots(part.program)})
+            slots = (name for part in parts for name in state_slots(part.program))
+            check_names(f"{key}.", self._states, dict.fromkeys([*slots, *(each.name for each in states)]))
         for program in (part.program for part in parts):
             states += declare_states(key, self._states, self._base_column, program, terms.contract, inputs)
             if program.started != NONE:
@@ -226,9 +248,9 @@ def _by_built_in_name(products: Mapping[str, Any], built_in: Mapping[str, Any]) 
     return named
 
 
-def read_products(basis: Basis) -> tuple[Product, ...]:
+def read_products(basis: Basis, *, vega: bool = False) -> tuple[Product, ...]:
     built_in = {} if basis.columns else gan_valdez.PRODUCTS
     given = _by_built_in_name(basis.products, built_in)
     if not built_in | given:
         missing("products", "with [columns], define each product in a table such as [products.GMDB]")
-    return tuple(Product(name, given.get(name, {}), built_in.get(name, {}), basis) for name in built_in | given)
+    return tuple(Product(name, given.get(name, {}), built_in.get(name, {}), basis, vega) for name in built_in | given)

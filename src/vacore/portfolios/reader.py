@@ -16,6 +16,7 @@ from vacore.portfolios.basis import Basis
 from vacore.portfolios.cells import label, numbers
 from vacore.portfolios.dates import Dates, months_left, read_dates
 from vacore.portfolios.layout import Layout
+from vacore.portfolios.linked import held_index
 from vacore.portfolios.lives import Lives
 from vacore.portfolios.products import Product
 from vacore.portfolios.shared import Shared
@@ -180,6 +181,8 @@ class Reader:
         survival, left = self._lives_and_term(sheet, products, dates)
         times = {"elapsed": dates.elapsed, "term": dates.term, "final": dates.elapsed + np.minimum(left, months)}
         inputs = survival.inputs | {name: each.astype(float) for name, each in times.items()}
+        if (linked := np.array([each.credits for each in self._products])[products] & sheet.good).any():
+            inputs["index"] = held_index(sheet, columns, self._scenarios.fund_map, funds, holdings, fund_fees, linked)
         for index in np.unique(products[sheet.good]).tolist():
             self._add_terms(sheet, self._products[index], products == index, inputs)
         bases = [inputs[name] for rider in RIDERS if (name := f"inforce.{rider}.base") in inputs]

@@ -10,6 +10,7 @@ from vacore._support.validation import each, flag, is_list, nearest, number, ref
 from vacore.analysis.greeks import checked_tenors
 from vacore.portfolios.basis import Basis
 from vacore.portfolios.bumps import VEGA_STEP, Bumps
+from vacore.portfolios.linked import refuse_option_volatility
 from vacore.portfolios.products import read_products
 from vacore.portfolios.scenarios import Scenarios, make_scenarios
 from vacore.portfolios.shared import CURVE_TIMES, Shared
@@ -77,10 +78,12 @@ def prepare(basis: Basis, request: Request) -> Shared:
     if request.cte and basis.scenarios is None:
         cure = "it is taken over real-world scenarios; give them in the basis's [scenarios]"
         refuse("cte", request.cte, cure, "conflict")
-    products = read_products(basis)
+    products = read_products(basis, vega=request.wants_greeks and basis.scenarios is None)
     dividends = [each._dividend_yield for each in basis.markets]
     if any(dividends) and not any(product.credits for product in products):
         refuse("market.dividend_yield", max(dividends), "funds reinvest their dividends; leave it out", "unused")
+    if basis.scenarios is not None and not any(product.credits for product in products):
+        refuse_option_volatility(basis)
     controls = tuple(dict.fromkeys(product.control for product in products if product.control is not None))
     sets, bumps = [make_scenarios(basis, controls=controls)], Bumps()
     equity = equity_indices(basis, sets[0])

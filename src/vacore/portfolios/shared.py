@@ -41,10 +41,14 @@ class Shared:
         return [name for name in RIDERS if any(name in product.riders for product in self.products)]
 
     @cached_property
+    def credits(self) -> bool:
+        return any(product.credits for product in self.products)
+
+    @cached_property
     def sums(self) -> tuple[str, ...]:
         """The figures that the core adds up."""
         by_rider = [f"riders.{name}.{part}" for name in self.riders for part in ("cost", "fees")]
-        spread = [SPREAD] * any(product.credits for product in self.products)
+        spread = [SPREAD] * self.credits
         return tuple(dict.fromkeys([*self.by_scenario, *FIGURES, *by_rider, *([*PROFIT, *spread] * self.profit)]))
 
     @property
@@ -55,7 +59,9 @@ class Shared:
     def _tables(self, move: Move) -> list[Floats]:
         """Those of `schedule.shared.Table` that describe the market."""
         bonds, since = self.scenarios.bonds, np.maximum(CURVE_TIMES - self.lead / 12, 0.0)
-        return [self.interest + move.interest(since), bonds.mean, bonds.variance, bonds.stdev, bonds.duration]
+        rates = [self.interest + move.interest(since), bonds.mean, bonds.variance, bonds.stdev, bonds.duration]
+        rises = np.array(move.indices or np.zeros(self.scenarios.fund_map.shape[1]))
+        return [*rates, self.interest, 1 + rises, np.full(1, move.scenarios)]
 
     def for_core(self) -> tuple[list[_core.Scenarios], list[_core.Bump]]:
         scenarios, none = self.scenarios, np.zeros(0, dtype=np.float32)
@@ -77,7 +83,7 @@ class Shared:
                 scenarios=move.scenarios,
                 funds=1 + scenarios.fund_map @ (move.indices or np.zeros(scenarios.fund_map.shape[1])),
                 interest=move.interest(times) if move.shift else none,
-                tables=self._tables(move) if move.shift or not number else [],
+                tables=self._tables(move) if move.shift or not number or self.credits else [],
                 blocks=move.blocks,
                 slight=move.slight,
             )

@@ -8,14 +8,16 @@ import numpy as np
 
 from vacore._support.formulas import Formula, entries, for_policies
 from vacore._support.units import Floats, Mask
-from vacore._support.validation import SHARE, missing, number, refuse
+from vacore._support.validation import INTEREST, SHARE, missing, number, refuse
 from vacore.inputs.contract import ContractTerms
 from vacore.portfolios.sheet import MOST_MONEY, Sheet
 from vacore.schedule.program import NONE, Program
 from vacore.schedule.shared import PolicyInputs
+from vacore.schedule.shared_crediting import SharedSegments
 
 UNIT = 1e7  # the money that a schedule counts in
-_NOT_FROM_FILE = ("account", "premium", "glwb.income_base", "rate_score")
+_NOT_FROM_FILE = ("account", "premium", "glwb.income_base", "rate_score", "segment_base", "variance", "regime")
+_RATIOS = (0.01, 20.0)
 _ALIASES = {"glwb.locked_rate": "glwb.rate", "glwb.amount": "glwb.income_base"}
 
 
@@ -62,6 +64,43 @@ class State:
         idle = (given > 0) & (for_policies(self.rate, inputs) == 0) & where
         sheet.refuse(idle, heading, "it has a yearly amount, so give a gmwb.rate above 0")
         return given
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SegmentState(State):
+    """What a policy needs only while a segment of index-linked crediting is `under_way`."""
+
+    key: str
+    given: bool
+    under_way: Any
+
+    def read(self, sheet: Sheet, inputs: Mapping[str, Floats], where: Mask) -> Floats:
+        needed = where & for_policies(self.under_way, inputs)
+        if not self.given and needed.any():
+            why = f"the policy on line {sheet.lines[int(needed.argmax())]} is within a segment"
+            missing(self.key, f"{why}, so give the heading of the column that holds it, or a number")
+        if not isinstance(self.source, str):
+            return np.full(len(where), self.source)
+        if self.name != "index_ratio":
+            return sheet.numbers(self.source, -1, 1, needed)
+        read = needed | (where & sheet.filled(self.source))
+        ratios = sheet.numbers(self.source, *_RATIOS, read)
+        cure = "a new segment starts today, so give 1 or a blank, and the fund value after its last credit"
+        sheet.refuse_cells(read & ~needed & (ratios != 1), self.source, cure)
+        return ratios
+
+
+def segment_states(key: str, sources: Mapping[str, Any], segments: SharedSegments | None) -> list[State]:
+    """`sources` is the table at `key`."""
+    if segments is None:
+        return []
+    states: list[State] = []
+    for name in segments.states:
+        own, check = f"{key}.{name}", number(*_RATIOS, decimal=True) if name == "index_ratio" else INTEREST
+        source = sources.get(name, 0.5)
+        source = source if isinstance(source, str) else check(own, source)
+        states.append(SegmentState(name, source, key=own, given=name in sources, under_way=segments.under_way))
+    return states
 
 
 def state_slots(program: Program) -> dict[str, int]:

@@ -1,8 +1,11 @@
 """Index-linked crediting: the segments, their interim values, and the two ops around each market step."""
 
+from typing import Any
+
 import numpy as np
 
 from vacore import _core
+from vacore._support.formulas import as_float
 from vacore._support.units import Floats, Mask
 from vacore._support.validation import missing, refuse
 from vacore.inputs.crediting import Crediting, IndexOption
@@ -23,6 +26,10 @@ def segment_dates(crediting: Crediting, line: Timeline) -> int:
     return date_number("contract.crediting.years", crediting.years, line.frequency, "dates")
 
 
+def _for_core(options: list[IndexOption]) -> list[_core.IndexOption]:
+    return [_core.IndexOption(**each._asdict()) for each in options]
+
+
 class _Outlook:
     """The market from now, and from each date, to the end of the segment that goes on from there."""
 
@@ -37,7 +44,7 @@ class _Outlook:
         self.skew = None if law is None else IndexSkew(draft, trial, law, times=from_now, left=left, variance=variance)
         assert draft.contract.crediting is not None
         self._options = draft.contract.crediting._options
-        self.for_core = [_core.IndexOption(**each._asdict()) for each in self._options]
+        self.for_core = _for_core(self._options)
 
     def payoff(self, at: int, ratio: float = 1.0) -> tuple[float, float]:
         """What the credit's options are expected to pay, net and gross."""
@@ -52,14 +59,70 @@ class _Outlook:
         return discount * net, discount * gross
 
 
-class Segments:
+class SegmentRules:
+    """What a single contract and a block have in common. In a block, any number here may be a formula."""
+
+    def __init__(self, draft: Draft, crediting: Crediting) -> None:
+        self._draft, self.terms, line = draft, crediting, draft.timeline
+        self._dates = int(segment_dates(crediting, line))
+        self._years, self.ends = self._dates / line.frequency, line.every(self._dates)
+        self.unit = self._gain = NONE
+
+    def _yield_spread(self, times: Floats) -> Floats:
+        spread = self.terms.yield_spread
+        starts, spreads = np.transpose(spread if isinstance(spread, tuple) else [(0.0, spread)])
+        return np.asarray(np.append(0.0, spreads)[np.searchsorted(starts, times + 1e-9)])
+
+    def _bond_value(self, budget: Any, left: Any, fall_in_yield: Any) -> Any:
+        """It starts at what the option budget leaves of the base, and grows to all of it."""
+        bond = 1 - budget * left / self._years
+        return bond * np.exp(fall_in_yield * left) if self.terms.rate_adjustment else bond
+
+    def _open(self, base: float, ratio: Any, bond: Any, net: Any, gross: Any, under_way: Any) -> float:
+        """Makes the slots. Returns the account value now for each unit of the base."""
+        program, trading_cost = self._draft.program, under_way * self.terms.trading_cost * gross
+        unit_value = as_float(np.maximum(bond + net - trading_cost, _core.LEAST_UNIT_VALUE))
+        self.base = program.slot(base, name="segment_base")
+        self._ratio, self._unit_value, self._held = (
+            program.slot(initial, money=False, state=False, label=label)
+            for label, initial in {"index_ratio": ratio, "unit_value": unit_value, "options": net}.items()
+        )
+        self._spread = program.column(SPREAD)
+        return unit_value
+
+    def _write_ops(self, *, renews: Any, carry: Any, unheld: Any, carry_ahead: Any, loading: Any, **rest: Any) -> None:
+        """All are by period. The `rest` are fields of `ValueSegment`."""
+        program = self._draft.program
+        segment = _core.Segment(
+            base=self.base,
+            unit=self.unit,
+            ratio=self._ratio,
+            unit_value=self._unit_value,
+            options=self._held,
+            spread=self._spread,
+            gain=self._gain,
+        )
+        program.opening.add(_core.FollowIndex(segment=segment, renews=renews, carry=carry, unheld=unheld))
+        value = _core.ValueSegment(
+            segment=segment,
+            options=_for_core(self.terms._options),
+            carry=carry_ahead,
+            score=self._draft.market.rate_score,
+            loading=loading,
+            bond_loading=loading * self.terms.rate_adjustment,
+            ends=self.ends,
+            **rest,
+        )
+        program.before_choice.steps.insert(0, value.on(1.0))
+        program.before_choice.events.insert(0, "growth")
+
+
+class Segments(SegmentRules):
     """Arrays here are for now and then for each date. A segment that ends on a date is followed by one that starts."""
 
     def __init__(self, draft: Draft, crediting: Crediting) -> None:
-        self._draft, self.terms, line, program = draft, crediting, draft.timeline, draft.program
-        dates = segment_dates(crediting, line)
-        self._years = dates / line.frequency
-        self.ends = line.every(dates)
+        super().__init__(draft, crediting)
+        line, program, dates = draft.timeline, draft.program, self._dates
         self._starts: Mask = np.append(line.opens[0] and (line.dates[0] - 1) % dates == 0, self.ends)
         self._times = np.append(line.elapsed, line.times)
         numbers = np.append(line.dates[0] - 1, line.dates) // dates
@@ -73,16 +136,9 @@ class Segments:
 
         base = program.opening_account
         self.opening_ratio = self._index_ratio()
-        net, gross = self._outlook.options(0, self.opening_ratio * draft.trial.index)
-        trading_cost = 0.0 if self._starts[0] else crediting.trading_cost * gross
-        unit_value = max(float(self._bond[0]) + net - trading_cost, _core.LEAST_UNIT_VALUE)
+        ratio = self.opening_ratio * draft.trial.index
+        unit_value = self._open(base, ratio, self._bond[0], *self._outlook.options(0, ratio), not self._starts[0])
         program.slots[ACCOUNT].initial, program.unheld = base * unit_value, base - base * unit_value
-        self.base, self.unit = program.slot(base, name="segment_base"), NONE
-        self._ratio, self._unit_value, self._held = (
-            program.slot(initial, money=False, state=False)
-            for initial in (self.opening_ratio * draft.trial.index, unit_value, net)
-        )
-        self._spread = program.column(SPREAD)
         # Under random rates a new segment's options have no one value to measure their gain from.
         self._gain = NONE if draft.market.rate_score != NONE and self.ends[:-1].any() else program.column(OPTIONS_GAIN)
 
@@ -102,27 +158,21 @@ class Segments:
             self._assumed.append(key)
         return today if value is None else float(value)
 
-    def _yield_spread(self, times: Floats) -> Floats:
-        spread = self.terms.yield_spread
-        starts, spreads = np.transpose(spread if isinstance(spread, tuple) else [(0.0, spread)])
-        return np.asarray(np.append(0.0, spreads)[np.searchsorted(starts, times + 1e-9)])
-
     def _bond_proxy(self) -> tuple[Floats, Floats]:
-        """The option budget, and the bond that starts at the rest of the base and grows to all of it."""
+        """The option budget, and the bond."""
         outlook, later = self._outlook, np.flatnonzero(self.ends) + 1
         # A trial moves the market after the current segment began, and so leaves what was fixed then.
         unmoved = _Outlook(self._draft, AS_GIVEN, self._times, np.full_like(self._left, self._years))
         first = self._fixed_at_start("option_budget", unmoved.options(0)[0])
         budget = np.array([first, *(outlook.options(at)[0] for at in later.tolist())])[self._segment]
-        bond = 1 - budget * self._left / self._years
         if not self.terms.rate_adjustment:
             if (given := self._draft.opening.given("start_yield")) is not None:
                 refuse("inforce.start_yield", given, "only crediting.rate_adjustment uses it; leave it out", "unused")
-            return budget, bond
+            return budget, self._bond_value(budget, self._left, 0.0)
         spread = self._yield_spread(self._times)
         yields = outlook.interest / self._left + spread
         first = self._fixed_at_start("start_yield", float(unmoved.interest[0] / self._years + spread[0]))
-        return budget, bond * np.exp((np.append(first, yields[later])[self._segment] - yields) * self._left)
+        return budget, self._bond_value(budget, self._left, np.append(first, yields[later])[self._segment] - yields)
 
     def _stdev(self) -> Floats:
         """Of the log of the index ratio, by date. On average, all of a segment's risk that is left today is to come."""
@@ -165,40 +215,23 @@ class Segments:
         if self._assumed and not (set(program.events) <= _NEVER_INTERIM and ends.any()):
             why = "the interim value of the segment that is under way depends on it"
             missing(f"inforce.{self._assumed[0]}", f"{why}, so give it as it was when that segment began")
-        segment = _core.Segment(
-            base=self.base,
-            unit=unit,
-            ratio=self._ratio,
-            unit_value=self._unit_value,
-            options=self._held,
-            spread=self._spread,
-            gain=self._gain,
-        )
-        renews = np.append(False, ends[:-1])
-        program.opening.add(
-            _core.FollowIndex(segment=segment, renews=renews, carry=self.carry, unheld=[program.unheld, 0.0])
-        )
 
         def until_end(values: Floats | float, at_end: float) -> Floats:
             return np.where(ends, at_end, np.broadcast_to(values, line.periods + 1)[1:])
 
-        value = _core.ValueSegment(
-            segment=segment,
-            options=outlook.for_core,
+        self._write_ops(
+            renews=np.append(False, ends[:-1]),
+            carry=self.carry,
+            unheld=[program.unheld, 0.0],
             bond=until_end(self._bond, 1.0),
             trading_cost=until_end(self.terms.trading_cost, 0.0),
             discount=until_end(outlook.discount, 1.0),
-            carry=until_end(outlook.carry, 1.0),
+            carry_ahead=until_end(outlook.carry, 1.0),
             stdev=self._stdev(),
-            score=self._draft.market.rate_score,
             loading=until_end(outlook.loading, 0.0),
-            bond_loading=until_end(outlook.loading * self.terms.rate_adjustment, 0.0),
-            ends=ends,
             next_budget=self._budget[1:],
             skewed=self._skewed_prices(),
         )
-        program.before_choice.steps.insert(0, value.on(1.0))
-        program.before_choice.events.insert(0, "growth")
         program.multiples[OPTIONS_GAIN] = (SPREAD, 0.0)  # which a grid can then leave out
 
     @property

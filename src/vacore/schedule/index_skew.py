@@ -29,6 +29,11 @@ class _Request:
     skew: _core.Skew = field(compare=False)
 
 
+def table_tolerances(accuracy: float, *, digital: bool) -> tuple[float, float]:
+    """Of a put's price, and of the chance of a strike."""
+    return _PUT_SHARE * accuracy, _CHANCE_SHARE * accuracy if digital else math.inf
+
+
 @lru_cache(maxsize=16)
 def _tables(request: _Request) -> list[_core.TailTable]:
     return _core.tail_tables(request.skew, [list(span) for span in request.spans], *request.tolerances)
@@ -72,7 +77,7 @@ class IndexSkew:
         request = _Request(
             law=(case.market, self._spans[-1][0], repr(replace(trial, fees={}, shift=(), index=1.0))),
             spans=tuple(self._spans[at] for at in np.flatnonzero(dates) + 1),
-            tolerances=(_PUT_SHARE * accuracy, _CHANCE_SHARE * accuracy if cash else math.inf),
+            tolerances=table_tolerances(accuracy, digital=bool(cash)),
             skew=self._skew,
         )
         found = _tables(request)

@@ -33,6 +33,7 @@ class Slot:
     state: bool = True  # whether it must be remembered across a market step
     name: str | None = None  # for a policy's state, where it is no balance
     matters: Mask | None = None  # the periods in whose market step a grid must remember it, if not all
+    label: str | None = None  # for one with no name, by which another schedule of the contract can find its own
 
 
 @dataclass

@@ -121,7 +121,8 @@ class Events:
 def write_events(draft: Draft, account: float = 1.0) -> Events:
     """The order of events. `account` scales the opening account."""
     terms, timeline, program = draft.case, draft.timeline, draft.program
-    segments = None if draft.contract.crediting is None else Segments(draft, draft.contract.crediting)
+    crediting = None if timeline.shared else draft.contract.crediting  # a block's `SharedSegments` are already there
+    segments = None if crediting is None else Segments(draft, crediting)
     bases = Bases(draft, withdraws=terms._can_withdraw, exceeds=terms._can_exceed)
     riders = [rules_for(rider, draft, bases) for rider in draft.contract.riders.values()]
     fees = Fees(draft, bases)

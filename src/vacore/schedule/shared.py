@@ -15,6 +15,7 @@ from vacore._support.units import LONGEST, Floats, Mask
 from vacore.inputs.contract import ContractTerms
 from vacore.inputs.market import Market
 from vacore.inputs.terms import Terms
+from vacore.schedule.index_law import Index
 from vacore.schedule.market_rules import MarketRules, market_rules
 from vacore.schedule.program import NONE, Program
 from vacore.schedule.timeline import Timeline
@@ -31,6 +32,9 @@ class Table(IntEnum):
     RATE_VARIANCE = 3
     RATE_STDEV = 4
     DURATION = 5  # by a bond's months to run
+    UNMOVED_INTEREST = 6  # as given, whatever the bump
+    INDEX_MOVES = 7  # the bump's factor on each index today
+    SCENARIOS = 8  # one entry, which is the number of the bump's set
 
 
 class PolicyInputs:
@@ -114,11 +118,12 @@ class SharedTimeline(Timeline):
 class ScenarioMarket(Market):
     """The block's scenarios, as each policy meets them from its own date."""
 
-    def __init__(self, inputs: PolicyInputs, *, random_rates: bool) -> None:
-        vars(self).update(inputs=inputs, random_rates=random_rates)
+    def __init__(self, inputs: PolicyInputs, *, random_rates: bool, indices: tuple[Index, ...] = ()) -> None:
+        vars(self).update(inputs=inputs, random_rates=random_rates, indices=indices)
 
     inputs: PolicyInputs
     random_rates: bool
+    indices: tuple[Index, ...]  # on which options are priced
 
     def _interest_to(self, times: Any) -> Any:
         return self.inputs.from_now(Table.INTEREST, times)
@@ -137,7 +142,7 @@ class ScenarioRules(MarketRules):
         if market.random_rates:
             self.rate_score = program.slot(0.0, money=False, state=False, name="rate_score")
 
-    def _bonds(self, times: Any, years: Any) -> tuple[Any, Any]:
+    def bonds(self, times: Any, years: Any) -> tuple[Any, Any]:
         """Their interest beyond today's forward rates at a score of 0, and for each unit of the score."""
         if self.rate_score == NONE:
             return 0.0, 0.0
@@ -149,10 +154,10 @@ class ScenarioRules(MarketRules):
         return duration * (mean + duration * variance / 2), duration * stdev
 
     def extra_interest(self) -> Any:
-        return self._bonds(self.timeline.opening_times, 1 / 12)[0]
+        return self.bonds(self.timeline.opening_times, 1 / 12)[0]
 
     def interest_loadings(self) -> Any:
-        return self._bonds(self.timeline.opening_times, 1 / 12)[1]
+        return self.bonds(self.timeline.opening_times, 1 / 12)[1]
 
     def after_term(self, years: Floats) -> tuple[Any, Any]:
-        return self._bonds(self.timeline.at_term(self.timeline.times), years)
+        return self.bonds(self.timeline.at_term(self.timeline.times), years)

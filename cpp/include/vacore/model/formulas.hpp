@@ -4,6 +4,7 @@
 #include <array>
 #include <bit>
 #include <cstdint>
+#include <memory>
 #include <span>
 #include <vector>
 
@@ -30,7 +31,14 @@ enum class Operation : std::uint8_t {
   kExp,
   kFloor,
   kRunningSum,
+  kLog,
+  kNormal,  // the standard normal distribution function
+  // From the formula's `laws`, by a law's number, its state and a log strike.
+  kTabledPut,     // a put's mean payoff over its strike
+  kTabledChance,  // of ending above the strike
 };
+
+class TailTable;
 
 // Its arguments are earlier formulas. One with a single entry stands for as many as are needed.
 struct Formula {
@@ -39,6 +47,8 @@ struct Formula {
   int size;
   bool dated;  // it has an entry for each period, and only those that a policy has left are worked out
   std::vector<double> constant;
+  // NOLINTNEXTLINE(readability-redundant-member-init): the braces let initialisers leave it out
+  std::vector<std::shared_ptr<TailTable>> laws{};
 };
 
 // In an op, a formula's place is held by a NaN that carries its number.

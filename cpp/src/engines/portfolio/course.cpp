@@ -174,6 +174,7 @@ void Fitted::plan(const Policies& policies, std::size_t policy, int lead, std::s
       evaluator_.evaluate_market(tables);
     }
     keep(market_places_, course.by_bump[bump]);
+    if (bump > 0 && course.by_bump[bump] == course.by_bump[0]) course.by_bump[bump].clear();
   }
   course.own.clear();
   keep(own_places_, course.own);

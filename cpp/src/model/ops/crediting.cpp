@@ -179,7 +179,7 @@ VACORE_CLONES void apply(const ValueSegment& op, Block& block) {
   if (!op.skewed.means.empty()) {
     block.fill(net.data(), op.skewed.means[period].net);
     block.fill(gross.data(), op.skewed.means[period].gross);
-  } else if (const TailTable* table = table_in(op.skewed.rest, period)) {
+  } else if (const TailTable* table = table_in(op.skewed.rest, period + static_cast<int>(op.skewed.offset[period]))) {
     add_tabled_payoffs(op.options, forward, *table, op.skewed.factor, block, net, gross);
   } else {
     add_payoffs(op.options, forward, op.stdev[period], block, net, gross);

@@ -58,6 +58,9 @@ struct SkewedPrices {
   Series next_discount;
   Series next_carry;
   std::vector<OptionValues> means;  // for a closed form: what they are expected today to pay, whatever the index
+  // How far each period's table lies past its own place in `rest`, which policies of different dates can then share.
+  // NOLINTNEXTLINE(readability-redundant-member-init): the braces let older initialisers leave it out
+  Series offset{};
 };
 
 // The first op after it: account value = base x (bond + options - trading cost x the options' gross value). With no

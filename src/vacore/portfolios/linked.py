@@ -1,0 +1,45 @@
+"""What index-linked policies need of a basis and of their rows."""
+
+import numpy as np
+
+from vacore._support.units import Floats, Mask
+from vacore._support.validation import refuse
+from vacore.portfolios.basis import Basis, Columns
+from vacore.portfolios.bumps import VEGA_STEP
+from vacore.portfolios.index_risk import shifted_level
+from vacore.portfolios.scenarios import _DEFAULT_YEARS
+from vacore.portfolios.sheet import Rows, Sheet
+from vacore.schedule.index_law import Index
+
+
+def option_markets(basis: Basis, *, vega: bool) -> tuple[Index, ...]:
+    """With `vega`, also at the volatilities of its two sets of scenarios."""
+    months, steps = 12 * (basis.settings.horizon or _DEFAULT_YEARS), (VEGA_STEP, -VEGA_STEP) * vega
+    return tuple(Index(each, (None, *(shifted_level(each, x) for x in steps)), months) for each in basis.markets)
+
+
+def refuse_option_volatility(basis: Basis) -> None:
+    """For scenario files, and products that have no options."""
+    for market in basis.markets:
+        for key in ("implied_volatility", "volatility"):
+            if given := vars(market).get(key):
+                cure = "scenario files are used as given, and no product has crediting to price; leave it out"
+                refuse(f"market.{key}", given, cure, "unused")
+
+
+def held_index(
+    sheet: Sheet, columns: Columns, fund_map: Floats, funds: Rows, holdings: Floats, fees: Floats, linked: Mask
+) -> Floats:
+    """The number of each policy's index. It refuses those that are `linked` and do not hold just one."""
+    held, main = holdings > 0, holdings.argmax(axis=1)
+    shares = fund_map[funds[np.arange(len(funds)), main]]
+    for k, heading in enumerate(columns.fund_values):
+        cure = "an index-linked policy holds one fund; give a row for each segment"
+        sheet.refuse_cells(linked & held[:, k] & held[:, :k].any(axis=1), heading, cure)
+        problem = "its fund is a mix of indices, and an index-linked policy follows one; give a fund that is all of it"
+        mixed = linked & (main == k) & (np.count_nonzero(shares, axis=1) > 1)
+        sheet.refuse(mixed, columns.funds[k] if columns.funds else heading, problem)
+    for k, heading in enumerate(columns.fund_fees or ()):
+        cure = "an index bears no fees; give 0, and any fee on the account as the product's fund_fee"
+        sheet.refuse_cells(linked & (fees[:, k] > 0), heading, cure)
+    return np.asarray(shares.argmax(axis=1), dtype=float)
