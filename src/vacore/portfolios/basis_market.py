@@ -74,7 +74,7 @@ def _by_index(keys: Mapping[str, Any], count: int | None) -> dict[str, Any]:
     """The keys that have an entry for each of so many indices, which is one more level of lists than a case's."""
     lists = {key: keys[key] for key, depth in _OWN_KEYS.items() if _depth(keys.get(key)) > depth}
     for key, given in lists.items():
-        if len(given) != count:
+        if len(given) != count or _depth(given) > _OWN_KEYS[key] + 1:
             one = "number" if _OWN_KEYS[key] == 0 else "list"
             refuse(f"market.{key}", given, f"give one {one}, or with market.indices a list of one for each")
     return lists
@@ -144,7 +144,9 @@ def _refuse_unused(keys: Mapping[str, Any], *, generated: bool) -> None:
     unused = ["drift", "excess_drifts"]
     if not generated:
         unused += ["correlation"]  # a volatility may price options
-        unused += [key for key in ("jump_intensity", "jump_mean", "jump_volatility") if np.any(keys.get(key))]
+        unused += [
+            key for key in ("jump_intensity", "jump_mean", "jump_volatility") if is_list(keys.get(key)) or keys.get(key)
+        ]
     for key in unused:
         if key in keys:
             refuse(f"market.{key}", keys[key], f"{what}; leave it out", "unused")

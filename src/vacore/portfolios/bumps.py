@@ -9,6 +9,7 @@ import numpy as np
 from vacore import _core
 from vacore._support.units import Floats
 from vacore.portfolios.scenarios import Scenarios
+from vacore.schedule.ledger import SPREAD
 
 # Each is taken up and down. They are wide enough to meet a rule's jumps on many paths, and their bias is about a
 # thousandth of the Greek.
@@ -38,10 +39,27 @@ class Bumps:
     moves: list[Move] = field(default_factory=lambda: [Move()])
     greeks: dict[str, dict[int, float]] = field(default_factory=dict)
     shocks: dict[tuple[float, float], dict[int, float]] = field(default_factory=dict)  # by equity and rates
+    spread_shocks: list[dict[int, float]] = field(default_factory=list)  # the same shocks, to the crediting spread
 
     @property
     def names(self) -> list[str]:
-        return [*self.greeks, *(f"shock_{k}" for k in range(len(self.shocks)))]
+        shocks = [f"shock_{k}" for k in range(len(self.shocks))]
+        return [*self.greeks, *shocks, *(f"{SPREAD}_{name}" for name in shocks if self.spread_shocks)]
+
+    @property
+    def weights(self) -> list[dict[int, float]]:
+        """For each of the `names`."""
+        return [*self.greeks.values(), *self.shocks.values(), *self.spread_shocks]
+
+    def add_spread(self) -> None:
+        """Each figure again, of the crediting spread. Its value under each move follows all those of the liability."""
+        first = len(self.moves)
+
+        def of_spread(weights: dict[int, float]) -> dict[int, float]:
+            return {first + move: x for move, x in weights.items()} | {first: -sum(weights.values())}
+
+        self.greeks.update({f"{SPREAD}_{name}": of_spread(weights) for name, weights in self.greeks.items()})
+        self.spread_shocks.extend(map(of_spread, self.shocks.values()))
 
     def _add(self, move: Move) -> int:
         self.moves.append(move)

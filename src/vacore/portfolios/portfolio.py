@@ -75,6 +75,8 @@ def _notes(basis: Basis, shared: Shared, reader: Reader, tally: Tally, request: 
         moved = [name for name, own in zip(basis.indices, equity_indices(basis, scenarios), strict=True) if own]
         if len(basis.indices) > 1:
             yield f"gamma and equity shocks move {', '.join(moved)}; portfolio.equity_indices can name others"
+    if (request.wants_greeks or request.wants_shocks) and scenarios.rho_note:
+        yield scenarios.rho_note
     for level in request.cte:
         if (tail := (1 - level) * scenarios.paths) < _FEW_IN_A_TAIL:
             yield f"CTE {100 * level:g} rests on {tail:.3g} scenarios, so it and its error are rough"

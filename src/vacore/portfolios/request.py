@@ -94,6 +94,8 @@ def prepare(basis: Basis, request: Request) -> Shared:
     if request.wants_shocks:
         falls = request.equity_shocks or _EQUITY_SHOCKS * request.shocks
         bumps.add_shocks(equity, falls, request.rate_shocks or _RATE_SHOCKS * request.shocks)
+    if any(product.credits for product in products):
+        bumps.add_spread()
     return Shared(
         products=products,
         sets=tuple(sets),
