@@ -1,0 +1,157 @@
+"""Any number of a product can come from a column, and the product is still compiled only a few times."""
+
+import random
+import re
+from dataclasses import fields
+
+import numpy as np
+import pytest
+from support.small_blocks import BANDS, basis_of, joined, row
+
+import vacore as va
+from vacore.case.parsing import with_changes
+from vacore.portfolios.basis import load_basis
+from vacore.portfolios.portfolio import Running, value_block
+from vacore.portfolios.reader import Reader
+from vacore.portfolios.request import Request, prepare
+
+STATES = {"principal": 95e3, "rolled_up": 105e3, "highest": 100e3, "fee_due": 1, "amount": 7000, "index_ratio": 1.05}
+STATES |= {"option_budget": 0.03, "start_yield": 0.04}
+STATIC = {"behavior": {"kind": "static", "lapse": 0.04}, "withdrawal_frequency": 4}
+TABLE = {"moneyness": [1.0], "during_charge": 0.02, "first_year_after": 0.2, "later": 0.05}
+CHARGES = {"surrender_charge": [0.07, 0.06, 0.05, 0.04, 0.03]}
+GLWB = {"glwb": {"rate": 0.05, "fee": 0.01}}
+BASE = {"fee": (0.002, 0.02), "fee_barrier": (0.7, 1.3), "roll_up": (0.01, 0.06), "base_cap": (115e3, 150e3)}
+BASE |= {"roll_up_cap": (1.2, 1.5), "roll_up_stop_age": (62, 68), "ratchet_stop_age": (62, 68)}
+BASE |= {"deferral_guarantee": (1.2, 2), "deferral_years": [4, 5, 7], "ratchet": [0.25, 1, 2]}
+RISING = {"fee": 0.01, "roll_up": 0.05, "ratchet": 1, "deferral_guarantee": 1.3, "deferral_years": 6}
+WAITS = {"behavior": {"kind": "static", "start": 7}, "withdrawal_frequency": 1}
+
+
+def under(prefix, values):
+    return {f"{prefix}.{key}": each for key, each in values.items()}
+
+
+# Products, each with the range of the values of some keys. A list has those of a key that sets dates.
+PRODUCTS = [
+    (
+        {"gmab": {}, "flat_fee": 300, "policy_expense": 80, "later_premiums": [[5, 1e4]], "surrender_charge": 0.05}
+        | {"behavior": {"kind": "hold", "lapse": 0.04}},
+        dict.fromkeys(("charge", "fund_fee", "surrender_charge", "free_withdrawal"), (0.005, 0.08))
+        | dict.fromkeys(("initial_expense", "annual_expense", "premium_expense", "expense_inflation"), (0.005, 0.08))
+        | {"flat_fee": (50, 500), "flat_fee_waived_from": (8e4, 12e4), "policy_expense": (50, 200)}
+        | {"flat_fee_frequency": [1, 4, 12], "fee_frequency": [1, 4, 12], "gmab.renewal": [3, 4]}
+        | under("behavior", {"lapse": (0.01, 0.2), "lapse_multiplier": (0.5, 2), "mass_lapse": (0.1, 0.4)}),
+    ),
+    (
+        {"gmdb": RISING | {"earnings_share": 0.4}},
+        under("gmdb", BASE | {"earnings_share": (0.1, 0.5), "earnings_cap": (0.05, 0.3), "ratchet_lookback": [0.25, 0.5]}),
+    ),
+    ({"gmab": RISING | {"fee_basis": "base", "roll_up_kind": "simple", "greater_of": True}}, under("gmab", BASE)),
+    ({"gmib": RISING | {"annuity_factor": 15}}, under("gmib", BASE | {"annuity_factor": (10, 16)})),
+    ({"gmib": {"annuity_rate": 0.02}}, {"gmib.annuity_rate": (0.01, 0.05)}),
+    ({"gmwb": RISING | {"rate": 0.07, "increase": "both"}} | WAITS, under("gmwb", BASE | {"rate": (0.05, 0.2)})),
+    (
+        {"gmwb": {"rate": 0.05, "at_term": "installments", "on_death": "installments"}} | STATIC,
+        {"gmwb.rate": (0.03, 0.1), "withdrawal_frequency": [1, 4, 12], "rmd_age": [72, 73]},
+    ),
+    ({"gmwb": {"rate": 0.2, "on_exhaustion": "lump_sum"}} | STATIC | CHARGES, {"gmwb.rate": (0.1, 0.3)}),
+    ({"glwb": RISING | {"rate": 0.05}} | WAITS, under("glwb", BASE | {"rate": (0.03, 0.07)})),
+    (
+        {"glwb": {"rate": BANDS, "ratchet": 1, "bonus": 0.05, "bonus_years": 4}} | WAITS,
+        under("glwb", {"bonus": (0.02, 0.08), "bonus_years": [3, 5], "bonus_restart_age": (61, 68)})
+        | {"behavior.start": (4, 8), "behavior.utilization": (0.3, 1)},
+    ),
+    (GLWB | {"gmdb": {}} | STATIC, {"gmdb.dollar_limit": (0.01, 0.04), "behavior.start_age": (64, 69)}),
+    (GLWB | {"behavior": {"kind": "in_the_money"}}, {"behavior.utilization": (0.3, 1)}),
+    (GLWB | {"behavior": {"kind": "efficient_start", "window": 6}}, {"behavior.window": (4, 8)}),
+    (
+        GLWB | {"behavior": {"kind": "static", "lapse": 0.08, "dynamic_lapse": {"upper": 1.5}}},
+        under(
+            "behavior.dynamic_lapse",
+            {"upper": (1, 2), "lower": (0.1, 0.9), "slope": (0.5, 2), "threshold": (0.8, 1.3)},
+        ),
+    ),
+    (
+        GLWB | CHARGES | {"gmdb": {}, "gmab": {}, "behavior": {"kind": "static", "lapse_table": TABLE}},
+        under(
+            "behavior.lapse_table",
+            dict.fromkeys(("during_charge", "first_year_after", "later", "discount_rate"), (0.01, 0.1))
+            | dict.fromkeys(("gmdb_factor", "gmab_factor", "withdrawal_factor"), (0.3, 1)),
+        )
+        | {"behavior.lapse_multiplier": (0.5, 2)},
+    ),
+    (
+        GLWB | {"behavior": {"kind": "static", "lapse_table": TABLE}},
+        {"behavior.lapse_table.years_without_charge": [3, 5], "surrender_charge": (0.01, 0.05)},
+    ),
+    (
+        GLWB
+        | {"behavior": {"kind": "blend", "parts": [{"weight": 0.4, "kind": "hold"}, {"weight": 0.6, "kind": "static"}]}},
+        {"behavior.parts[0].weight": (0.1, 0.9), "behavior.parts[0].lapse": (0.01, 0.1)}
+        | {"behavior.parts[1].start": (4, 8)},
+    ),
+    (
+        {"crediting": {"years": 1, "method": "cap", "buffer": 0.1, "cap": 0.1, "rate_adjustment": True}} | STATIC | GLWB,
+        under("crediting", dict.fromkeys(("buffer", "cap", "trading_cost", "yield_spread"), (0.01, 0.09)))
+        | {"crediting.participation": (0.5, 1.5), "crediting.years": [1, 3, 6]},
+    ),
+    (
+        {"crediting": {"years": 3, "method": "trigger", "floor": 0.1, "trigger": 0.1}},
+        under("crediting", dict.fromkeys(("floor", "trigger"), (0.05, 0.2))),
+    ),
+]
+CASES = [(product, key, values) for product, keys in PRODUCTS for key, values in keys.items()]
+OTHER_WEIGHT = "behavior.parts[1].weight"
+
+
+def basis_with(products):
+    basis = basis_of({}, numerics={"paths": 32, "threads": 1}) | {"products": products}
+    basis["portfolio"]["horizon"] = 10
+    return basis
+
+
+def with_states(product, policies):
+    """Gives each state that is asked for by name."""
+    states = {}
+    while True:
+        basis = load_basis(basis_with({"P": product | {"inforce": states}}))
+        try:
+            shared = prepare(basis, Request())
+            (chunk,) = Reader(policies, basis, shared, mrb=False).chunks(1000)
+            asked = [found[1] for *_, why in chunk.faults if (found := re.search(r"inforce\.(\S+) is missing", why))]
+        except va.InputError as error:
+            if error.code != "missing" or "inforce." not in error.key:
+                raise
+            asked = [error.key.partition("inforce.")[2]]
+        if not asked:
+            assert not chunk.faults
+            return states, shared.products[0].variants.count
+        assert asked[0] not in states
+        states[asked[0]] = STATES.get(asked[0].rpartition(".")[2], 0)
+
+
+@pytest.mark.parametrize(("product", "key", "values"), CASES, ids=[f"{k}-{case[1]}" for k, case in enumerate(CASES)])
+def test_a_column_gives_each_row_what_its_value_would_as_a_constant(product, key, values):
+    dice, count = random.Random(key), 60
+    cells = [values[k % len(values)] if isinstance(values, list) else dice.uniform(*values) for k in range(count)]
+    age = 70 * 12 if key == "rmd_age" else 60 * 12
+    rows = [
+        row(k % 35, 108 + k % 12, age + k % 7, id=k, account=dice.uniform(7e4, 12e4), own=cell, rest=1 - cell)
+        for k, cell in enumerate(cells)
+    ]
+
+    def changed(own, rest):
+        return with_changes(product, [(key, own), *[(OTHER_WEIGHT, rest)] * key.endswith("weight")])
+
+    by_column = changed({"column": "own"}, {"column": "rest"})
+    states, variants = with_states(by_column, joined(*rows))
+    assert variants <= (len(values) if isinstance(values, list) else 1) * 4
+
+    some = [0, 13, 29]
+    products = {f"P{k}": changed(cells[k], 1 - cells[k]) | {"inforce": states} for k in some}
+    basis = load_basis(basis_with(products | {"P": by_column | {"inforce": states}}))
+    policies = joined(*(rows[k] for k in some), *(rows[k] | {"plan": [f"P{k}"], "id": [-1 - k]} for k in some))
+    found = value_block(policies, basis, Request(profit=True), Running()).policies
+    for name in ("guarantee_cost", "rider_fees", "insurer_npv", "policyholder_value"):
+        np.testing.assert_allclose(found[name][:3], found[name][3:], rtol=1e-7, atol=1e-6, err_msg=name)
