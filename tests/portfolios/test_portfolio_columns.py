@@ -45,7 +45,9 @@ PRODUCTS = [
     ),
     (
         {"gmdb": RISING | {"earnings_share": 0.4}},
-        under("gmdb", BASE | {"earnings_share": (0.1, 0.5), "earnings_cap": (0.05, 0.3), "ratchet_lookback": [0.25, 0.5]}),
+        under(
+            "gmdb", BASE | {"earnings_share": (0.1, 0.5), "earnings_cap": (0.05, 0.3), "ratchet_lookback": [0.25, 0.5]}
+        ),
     ),
     ({"gmab": RISING | {"fee_basis": "base", "roll_up_kind": "simple", "greater_of": True}}, under("gmab", BASE)),
     ({"gmib": RISING | {"annuity_factor": 15}}, under("gmib", BASE | {"annuity_factor": (10, 16)})),
@@ -60,11 +62,12 @@ PRODUCTS = [
     (
         {"glwb": {"rate": BANDS, "ratchet": 1, "bonus": 0.05, "bonus_years": 4}} | WAITS,
         under("glwb", {"bonus": (0.02, 0.08), "bonus_years": [3, 5], "bonus_restart_age": (61, 68)})
-        | {"behavior.start": (4, 8), "behavior.utilization": (0.3, 1)},
+        | {"behavior.start": [4, 6, 7], "behavior.utilization": (0.3, 1)},
     ),
     (GLWB | {"gmdb": {}} | STATIC, {"gmdb.dollar_limit": (0.01, 0.04), "behavior.start_age": (64, 69)}),
     (GLWB | {"behavior": {"kind": "in_the_money"}}, {"behavior.utilization": (0.3, 1)}),
-    (GLWB | {"behavior": {"kind": "efficient_start", "window": 6}}, {"behavior.window": (4, 8)}),
+    (GLWB | {"behavior": {"kind": "efficient_start"}, "withdrawal_frequency": 1}, {"behavior.window": (4, 8)}),
+    ({"gmwb": {"rate": 0.1}, "behavior": {"kind": "efficient_start"}}, {"behavior.window": (3, 4)}),
     (
         GLWB | {"behavior": {"kind": "static", "lapse": 0.08, "dynamic_lapse": {"upper": 1.5}}},
         under(
@@ -87,12 +90,16 @@ PRODUCTS = [
     ),
     (
         GLWB
-        | {"behavior": {"kind": "blend", "parts": [{"weight": 0.4, "kind": "hold"}, {"weight": 0.6, "kind": "static"}]}},
+        | {
+            "behavior": {"kind": "blend", "parts": [{"weight": 0.4, "kind": "hold"}, {"weight": 0.6, "kind": "static"}]}
+        },
         {"behavior.parts[0].weight": (0.1, 0.9), "behavior.parts[0].lapse": (0.01, 0.1)}
-        | {"behavior.parts[1].start": (4, 8)},
+        | {"behavior.parts[1].start": [4, 6, 7]},
     ),
     (
-        {"crediting": {"years": 1, "method": "cap", "buffer": 0.1, "cap": 0.1, "rate_adjustment": True}} | STATIC | GLWB,
+        {"crediting": {"years": 1, "method": "cap", "buffer": 0.1, "cap": 0.1, "rate_adjustment": True}}
+        | STATIC
+        | GLWB,
         under("crediting", dict.fromkeys(("buffer", "cap", "trading_cost", "yield_spread"), (0.01, 0.09)))
         | {"crediting.participation": (0.5, 1.5), "crediting.years": [1, 3, 6]},
     ),
@@ -111,7 +118,7 @@ def basis_with(products):
     return basis
 
 
-def with_states(product, policies):
+def with_states(product, policies, *, bad_rows=False):
     """Gives each state that is asked for by name."""
     states = {}
     while True:
@@ -125,7 +132,7 @@ def with_states(product, policies):
                 raise
             asked = [error.key.partition("inforce.")[2]]
         if not asked:
-            assert not chunk.faults
+            assert bad_rows or not chunk.faults
             return states, shared.products[0].variants.count
         assert asked[0] not in states
         states[asked[0]] = STATES.get(asked[0].rpartition(".")[2], 0)
@@ -155,3 +162,76 @@ def test_a_column_gives_each_row_what_its_value_would_as_a_constant(product, key
     found = value_block(policies, basis, Request(profit=True), Running()).policies
     for name in ("guarantee_cost", "rider_fees", "insurer_npv", "policyholder_value"):
         np.testing.assert_allclose(found[name][:3], found[name][3:], rtol=1e-7, atol=1e-6, err_msg=name)
+
+
+def read(product):
+    return prepare(load_basis(basis_with({"P": product})), Request())
+
+
+OWN = {"column": "own"}
+PARTS = [{"weight": weight, "kind": "hold"} for weight in (0.3, OWN, {"column": "rest"})]
+VALID = [
+    {"gmab": {}, "behavior": {"kind": "blend", "parts": PARTS}},
+    {"gmab": {}, "behavior": {"kind": "hold", "lapse": OWN, "dynamic_lapse": {"lower": 3, "upper": OWN}}},
+    {"gmab": {}, "behavior": {"kind": "hold", "lapse": 0.1, "dynamic_lapse": {"lower": OWN, "upper": 0.005}}},
+    {"gmab": {"renewal": "term"}, "crediting": {"years": 6, "method": "cap", "floor": OWN}},
+    {"gmab": {"renewal": OWN}, "crediting": {"years": OWN, "method": "cap", "floor": 0.1, "cap": 1.5}},
+    {"gmdb": {"ratchet": OWN, "ratchet_lookback": OWN, "base_cap": OWN}, "withdrawal_frequency": OWN},
+    {"gmab": {}, "later_premiums": [[25, 1e4]], "premium_expense": OWN},
+    GLWB | {"behavior": {"kind": "static", "start_age": 85}},
+    GLWB | {"withdrawal_frequency": 1, "behavior": {"kind": "efficient_start", "window": OWN}},
+]
+
+
+@pytest.mark.parametrize("product", VALID)
+def test_a_valid_product_is_not_refused_for_the_values_that_it_is_tried_with(product):
+    rows = row(0, 144, own=0.2, rest=0.5)
+    with_states(product, rows, bad_rows=True)
+
+
+@pytest.mark.parametrize(
+    ("mistake", "key"),
+    [
+        ({"charge": 2}, "charge"),
+        ({"gmab.fee_basis": "bse"}, "gmab.fee_basis"),
+        ({"gmab.ratchet_stop_age": 80, "gmab.ratchet": 0}, "gmab.ratchet_stop_age"),
+        ({"later_premiums": [[1.03, 1000]]}, "later_premiums[0][0]"),
+        ({"inforce.gmab.bse": "own"}, "inforce.gmab.bse"),
+    ],
+)
+@pytest.mark.parametrize("product", [*VALID[:5], VALID[6]])
+def test_a_mistake_stops_the_run_whatever_comes_from_columns(product, mistake, key):
+    with pytest.raises(va.InputError) as refused:
+        read(with_changes(product, mistake.items()))
+    assert refused.value.key == f"products.P.{key}"
+
+
+def test_a_bad_cell_is_only_a_bad_row():
+    product = {"gmab": {"fee": OWN}, "behavior": {"kind": "hold", "lapse": {"column": "rest"}}}
+    cells = [(0.01, 0.1), (1.5, 0.1), ("x", 0.1), (0.01, -0.2), (0.02, 0)]
+    policies = joined(*(row(id=k, own=own, rest=rest) for k, (own, rest) in enumerate(cells)))
+    with pytest.warns(va.BadRowsWarning):
+        block = va.portfolio(policies, basis=basis_with({"P": product}))
+    assert (list(block.policies.id), list(block.bad_rows.column)) == (["0", "4"], ["own", "own", "rest"])
+
+
+def test_every_number_of_a_product_is_tried_above():
+    # A block refuses the first five. The rest serve only holders who choose.
+    others = {
+        "premium",
+        "term",
+        "frequency",
+        "equity_share",
+        "initial_base",
+        "reentry_expense",
+        "step_up",
+        "fee_waiver",
+    }
+    tables = (va.Contract, va.Crediting, va.GMDB, va.GMAB, va.GMIB, va.GMWB, va.GLWB, va.Static, va.EfficientStart)
+    numbers = {
+        each.name
+        for table in (*tables, va.DynamicLapse, va.LapseTable)
+        for each in fields(table)
+        if re.match(r"(<class ')?(float|int)", str(each.type))
+    }
+    assert numbers - others == {key.rpartition(".")[2] for _, key, _ in CASES} - {"weight"}

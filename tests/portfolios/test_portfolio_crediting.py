@@ -19,7 +19,8 @@ HESTON = {"kind": "heston", "volatility": 0.25, "long_run_volatility": 0.17, "va
 MARKETS = {
     "flat": {"volatility": 0.2},
     "quotes": QUOTES,
-    "hull_white": {"kind": "hull_white", "mean_reversion": 0.1, "rate_volatility": 0.02, "rate_correlation": 0.3} | QUOTES,
+    "hull_white": {"kind": "hull_white", "mean_reversion": 0.1, "rate_volatility": 0.02, "rate_correlation": 0.3}
+    | QUOTES,
     "jumps": {"volatility": 0.15} | JUMPS,
     "jumps_and_quotes": QUOTES | JUMPS,
     "heston": HESTON | {"vol_of_vol": 0.35, "variance_correlation": -0.7},
@@ -101,6 +102,16 @@ def test_in_each_market_a_policy_equals_the_single_case_within_their_errors(seed
         assert block.total[name] == pytest.approx(getattr(single, name), abs=error), name
 
 
+@pytest.mark.parametrize("market", MARKETS)
+@pytest.mark.parametrize("method", ["cap", "dual_direction"])
+def test_the_interim_value_today_has_the_markets_own_prices(market, method):
+    """The first month's expense is a share of it, whatever the paths."""
+    contract = {"crediting": CAP | {"years": 2, "method": method, "trading_cost": 0.03}, "annual_expense": 0.12}
+    case, block = both(contract, MARKETS[market], 7, 8, ratio=0.92)
+    single = va.value(case.updated({"numerics.accuracy": 1e-2}))
+    assert block.total.expenses == pytest.approx(single.expenses, rel=5e-6)
+
+
 @pytest.mark.parametrize(("market", "elapsed"), [("quotes", 12), ("hull_white", 15), ("jumps", 15)])
 def test_greeks_move_the_index_and_the_options_but_not_what_was_fixed(market, elapsed):
     contract = {"crediting": CAP | {"rate_adjustment": True}, "gmab": {"fee": 0.01}}
@@ -114,7 +125,6 @@ def test_greeks_move_the_index_and_the_options_but_not_what_was_fixed(market, el
         for name in ("delta", "rho", "vega", "gamma"):
             own, expected = prefix + name.replace("delta", "delta_fund"), getattr(found, name)
             error = block.total[f"{own}_error"] + errors[name]
-            print(own, block.total[own], expected, block.total[f"{own}_error"], errors[name])
             assert block.total[own] == pytest.approx(expected, abs=error, rel=2e-3), own
 
 
@@ -123,7 +133,9 @@ def test_a_shock_is_the_policy_at_another_index_ratio():
     shocks = both(contract, market, 15, 40, equity_shocks=[-0.2])[1].shocks
     before, after = (both(contract, market, 15, 40, ratio=ratio)[1].total for ratio in (1.1, 0.88))
     assert shocks.change[0] == pytest.approx(after.liability - before.liability, rel=1e-6)
-    assert shocks.crediting_spread_change[0] == pytest.approx(after.crediting_spread - before.crediting_spread, rel=1e-6)
+    assert shocks.crediting_spread_change[0] == pytest.approx(
+        after.crediting_spread - before.crediting_spread, rel=1e-6
+    )
 
 
 def two_indices(product, **market):
@@ -220,5 +232,6 @@ def test_scenario_files_take_the_options_volatility_from_the_basis():
         market=va.BlackScholes(**market),
         inforce=va.InForce(elapsed=0.25, account=90e3, index_ratio=0.95, option_budget=0.03),
     )
-    paid = va.trace(later, returns=growth[0, :3] - 1)
-    assert block.total.policyholder_value == pytest.approx(paid.dates.account[-1] * np.exp(-0.0075), rel=1e-6)
+    events = va.trace(later, returns=growth[0, :3] - 1).events
+    paid = events.account[events.event == "growth"][-1]
+    assert block.total.policyholder_value == pytest.approx(paid * np.exp(-0.0075), rel=1e-6)

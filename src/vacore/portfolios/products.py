@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,7 @@ from vacore.portfolios import gan_valdez
 from vacore.portfolios.basis import Basis
 from vacore.portfolios.compiled import Compiled, Part, Variants
 from vacore.portfolios.linked import option_markets
+from vacore.portfolios.probe import Probe
 from vacore.portfolios.states import UNIT, declare_states, segment_states, state_slots
 from vacore.schedule.program import NONE
 from vacore.schedule.shared import PolicyInputs, ScenarioMarket, SharedLives, SharedTimeline
@@ -36,9 +38,7 @@ _FIXED = {
 _START = re.compile(r"behavior(\.parts\[\d+\])?\.(start|start_age|window)")
 _SIGNS_OF_START = ("glwb.rate", "glwb.locked_rate", "withdrew_this_year", "withdrawn_this_year")
 _NO_UTILITY = "a portfolio's holders count money; use a fixed rule, 'optimal' or 'worst_case'"
-# A policy that any product could have, and values of which one suits any key that takes a number.
-_PROBE = {"final": 120.0, "term": 120.0, "age": 60.0, "owner_age": 60.0}
-_PROBE_VALUES = (0.01, 1.0, 0.25, 0.5, 2.0, 12.0, 75.0, 1e5)
+_WEIGHT = re.compile(r"behavior\.parts\[\d+\]\.weight")
 
 
 def _leaves(tables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -105,25 +105,11 @@ class Product:
 
     def _check_with_probe(self) -> None:
         """So that the definition's own mistakes stop the run, and are not found row by row."""
-        tried = dict.fromkeys(self.columns, 0)
-        first: dict[str, InputError] = {}
-        while True:
-            try:
-                probe = self._compile(
-                    Tracer(_PROBE | {key: _PROBE_VALUES[k] for key, k in tried.items()}), probing=True
-                )
-                break
-            except InputError as error:
-                # A key may be refused only for the value of a column beside it.
-                key, table = self.own_key(error), self.own_key(error).rpartition(".")[0]
-                near = [each for each in tried if error.code == "conflict" and each.rpartition(".")[0] == table]
-                blamed = (
-                    [key] if key in tried else near or [k for k in tried if k.endswith("weight") and "parts" in key]
-                )
-                first.setdefault(key, error)
-                if not (untried := [each for each in blamed if tried[each] + 1 < len(_PROBE_VALUES)]):
-                    raise first[key] from None
-                tried[min(untried, key=tried.__getitem__)] += 1
+        weights = {key: value for key, value in self._keys.items() if _WEIGHT.fullmatch(key)}
+        rest = 1 - sum(value for value in weights.values() if isinstance(value, Real))
+        share = rest / max(len(weights.keys() & self.columns), 1)
+        values = {key: share if key in weights and rest > 0 else None for key in self.columns}
+        probe = Probe(partial(self._compile, probing=True), self.own_key).compiled(values)
         contract = probe.contract
         self.notes, self.control = contract._notes, contract.volatility_control
         self.credits = contract.crediting is not None

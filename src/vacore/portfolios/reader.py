@@ -181,6 +181,7 @@ class Reader:
         survival, left = self._lives_and_term(sheet, products, dates)
         times = {"elapsed": dates.elapsed, "term": dates.term, "final": dates.elapsed + np.minimum(left, months)}
         inputs = survival.inputs | {name: each.astype(float) for name, each in times.items()}
+        inputs["start"] = np.ones(len(ids))  # it stands in until a holder who picks a start has tried each
         if (linked := np.array([each.credits for each in self._products])[products] & sheet.good).any():
             inputs["index"] = held_index(sheet, columns, self._scenarios.fund_map, funds, holdings, fund_fees, linked)
         for index in np.unique(products[sheet.good]).tolist():

@@ -25,7 +25,7 @@ from vacore.portfolios.scenario_files import read_scenarios
 from vacore.portfolios.scenario_rates import read_rates
 
 DEFAULT_PATHS = 1024
-_DEFAULT_YEARS = 100
+DEFAULT_YEARS = 100
 _TEST_YEARS = (1, 5, 10, 20, 30)
 _BOND = "zero-coupon bond"
 _RHO_NOTE = (
@@ -141,7 +141,7 @@ def _from_files(basis: Basis, given: ScenarioFiles, funds: int, notes: list[str]
     count, paths, months = written.shape
     if 12 * ((horizon := basis.settings.horizon) or 0) > months:
         refuse("portfolio.horizon", horizon, f"the scenario files have only {months} months; give less")
-    months = min(months, 12 * (horizon or _DEFAULT_YEARS))
+    months = min(months, 12 * (horizon or DEFAULT_YEARS))
     _check_memory(basis, months, paths, funds + 8 * (given.rates is not None))
     # As for rho, a shift of the curve moves the indices' growth with it.
     growth = (written[..., :months] * math.exp(basis.market.shift / 12)).swapaxes(1, 2).astype(np.float32)
@@ -183,7 +183,7 @@ def make_scenarios(
     held = sorted(set(whole.tolist()) - {-1}) if basis.scenarios is None else []
     pairs = [(control, index) for control in controls for index in held]
     if basis.scenarios is None:
-        months, paths = 12 * (basis.settings.horizon or _DEFAULT_YEARS), basis.numerics.paths or DEFAULT_PATHS
+        months, paths = 12 * (basis.settings.horizon or DEFAULT_YEARS), basis.numerics.paths or DEFAULT_PATHS
         _check_memory(basis, months, paths, len(fund_map) + 2 * len(pairs))
         found = generate(basis, months, paths, controlled=pairs, volatility_shift=volatility_shift, like=like)
     elif volatility_shift:

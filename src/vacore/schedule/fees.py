@@ -56,8 +56,7 @@ class Fees:
         line, annual, initial = self._timeline, self._contract.annual_expense, self._contract.initial_expense
         initial *= line.elapsed == 0
         if annual or initial:
-            shares = np.full(2, annual / line.frequency)
-            shares[0] = shares[0] * line.opens[0] + initial
+            shares = annual / line.frequency * np.array([line.opens[0], 1.0]) + initial * np.array([1.0, 0.0])
             op = _core.PayExpense(share=shares, expenses=self._program.column("expenses"), of=ACCOUNT)
             self._program.opening.add(op, event="expenses")
 
@@ -105,7 +104,7 @@ class Fees:
         if not contract.flat_fee:
             return
         if contract.flat_fee_frequency is not None:
-            own = line.every(round(line.frequency / contract.flat_fee_frequency))
+            own = line.every(round(line.frequency / int(contract.flat_fee_frequency)))
             years, self.fee_dates = own / contract.flat_fee_frequency, own | (on_bases & bool(self.dated))
         self._flat_fee_due = NONE if contract.flat_fee_waived_from is None else self._program.signal()
         rate, unit = contract.flat_fee / contract.premium * years, self._bases.unit()

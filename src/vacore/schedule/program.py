@@ -98,6 +98,9 @@ class Program:
         names = {name: slot for name, (slot, _) in self.balances.items() if name not in self.fixed_rates}
         return names | {slot.name: k for k, slot in enumerate(self.slots) if slot.name and k not in names.values()}
 
+    def labelled_slots(self) -> dict[str, int]:
+        return {slot.label: k for k, slot in enumerate(self.slots) if slot.label}
+
     def matters_until(self, slot: int, read: Mask) -> None:
         """No rule reads it after the last of these dates, which saves a grid its axis."""
         self.slots[slot].matters = until_last(read)

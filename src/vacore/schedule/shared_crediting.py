@@ -115,7 +115,11 @@ class SharedSegments(SegmentRules):
     def add_ops(self) -> None:
         """They go around the market step, so all other ops must be there."""
         dated, numbers = self.inputs.tracer.dated, self._draft.timeline.dates
-        month, left, start = dated(numbers), dated(-numbers % self._dates), dated(numbers - 1 - (numbers - 1) % self._dates)
+        month, left, start = (
+            dated(numbers),
+            dated(-numbers % self._dates),
+            dated(numbers - 1 - (numbers - 1) % self._dates),
+        )
         outlook, later = _Outlook(self, month, left), start > self.inputs.elapsed
         budget, start_yield = self._as_it_starts(start)
         budget, start_yield = np.where(later, budget, self._budget), np.where(later, start_yield, self._start_yield)
