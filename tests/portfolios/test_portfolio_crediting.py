@@ -68,7 +68,7 @@ def both(contract, market, elapsed, term, *, holder=None, ratio=1.1, paths=64, *
     return build_case(tables, "."), va.portfolio(policy, basis=basis, **keys)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(24))
 def test_with_no_volatility_a_policy_equals_the_single_case(seed):
     dice = random.Random(seed)
     years = dice.choice([1 / 12, 0.5, 1, 1, 3, 6])

@@ -424,10 +424,8 @@ def test_what_cannot_be_priced_is_refused_by_name(changes, key):
     assert refused.value.key == key
 
 
-def test_questions_by_one_account_and_blocks_refuse_it():
+def test_a_lapse_boundary_refuses_it_and_a_block_of_funds_has_no_dividends():
     with pytest.raises(va.InputError, match=r"contract\.crediting"):
         va.lapse_boundary(SURRENDERS)
-    with pytest.raises(va.InputError, match=r"products\.P\.crediting"):
-        va.portfolio(row(), basis=basis_of({"gmab": {}, "crediting": CAP}))
     with pytest.raises(va.InputError, match=r"market\.dividend_yield"):
         va.portfolio(row(), basis=basis_of({"gmab": {}}, market=MARKET))

@@ -61,7 +61,7 @@ class Tracer:
             elif name != "table":
                 arguments = [self.number(each) for each in arguments]
             self._numbers[formula], operation = len(self.for_core), getattr(_core.Operation, name)
-            shape = {"size": max(formula.size, 1), "dated": formula.dated}
+            shape: dict[str, Any] = {"size": max(formula.size, 1), "dated": formula.dated}
             self.for_core.append(
                 _core.Formula(operation=operation, arguments=arguments, constant=constant, laws=formula.laws, **shape)
             )
@@ -159,11 +159,11 @@ class Formula(NDArrayOperatorsMixin):
     def __floor__(self) -> Any:
         return np.floor(self)
 
-    def __eq__(self, other: object) -> Any:
-        return isinstance(other, Real | np.ndarray) and np.equal(self, other)
+    def __eq__(self, other: Any) -> Any:
+        return isinstance(other, Real | np.ndarray) and self._apply("equal", self, other)
 
-    def __ne__(self, other: object) -> Any:
-        return not isinstance(other, Real | np.ndarray) or np.not_equal(self, other)
+    def __ne__(self, other: Any) -> Any:
+        return not isinstance(other, Real | np.ndarray) or self._apply("not_equal", self, other)
 
     __hash__ = object.__hash__
 

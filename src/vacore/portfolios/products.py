@@ -106,7 +106,7 @@ class Product:
     def _check_with_probe(self) -> None:
         """So that the definition's own mistakes stop the run, and are not found row by row."""
         weights = {key: value for key, value in self._keys.items() if _WEIGHT.fullmatch(key)}
-        rest = 1 - sum(value for value in weights.values() if isinstance(value, Real))
+        rest = 1 - sum(value for value in weights.values() if isinstance(value, int | float))
         share = rest / max(len(weights.keys() & self.columns), 1)
         values = {key: share if key in weights and rest > 0 else None for key in self.columns}
         probe = Probe(partial(self._compile, probing=True), self.own_key).compiled(values)
