@@ -155,7 +155,8 @@ def _sizes(batch: Batch, shared: Shared) -> list[float]:
     sizes |= {
         x: (x in columns) * (_FEE_SIZE if x.endswith("fees") else 1) for x in shared.sums if x.startswith("riders")
     }
-    return [sizes.get(name, (cost or fees) * GREEK_SIZES.get(name.partition("_")[0], 1.0)) for name in shared.figures]
+    greeks = {x: GREEK_SIZES.get(x.removeprefix(f"{SPREAD}_").partition("_")[0], 1.0) for x in shared.figures}
+    return [sizes.get(name, (cost or fees) * size) for name, size in greeks.items()]
 
 
 def _unseen(batch: Batch, shared: Shared) -> Floats:
