@@ -14,7 +14,7 @@ from vacore.portfolios.scenarios import group_means, stated_error, student
 from vacore.portfolios.shared import FIGURES, Shared
 from vacore.portfolios.sheet import Fault
 from vacore.portfolios.work import SUMS, Answer, plus_by_year
-from vacore.schedule.ledger import CASH_FLOWS
+from vacore.schedule.ledger import CASH_FLOWS, SPREAD
 
 EXPOSURE = ("account_value", "benefit_base", "net_amount_at_risk")
 
@@ -147,12 +147,16 @@ def by_rider(tally: Tally, shared: Shared) -> dict[str, Any]:
 
 def shock_table(tally: Tally, shared: Shared) -> dict[str, Any]:
     names = ("equity", "rates", "liability", "liability_error", "change", "change_error")
+    spread = (f"{SPREAD}_change", f"{SPREAD}_change_error") * bool(shared.bumps.spread_shocks)
     rows = []
     for k, point in enumerate(shared.bumps.shocks):
         change = _sum(tally, shared, {f"shock_{k}": 1.0}) if any(point) else (0.0, 0.0)
         row = (*point, *_sum(tally, shared, {"liability": 1.0, f"shock_{k}": 1.0}), *change)
         rows.append(dict(zip(names, row, strict=True)))
-    return _as_columns(rows, names)
+        if spread:
+            change = _sum(tally, shared, {f"{SPREAD}_shock_{k}": 1.0}) if any(point) else (0.0, 0.0)
+            rows[-1].update(zip(spread, change, strict=True))
+    return _as_columns(rows, names + spread)
 
 
 def cash_flows(tally: Tally, shared: Shared) -> dict[str, Any]:

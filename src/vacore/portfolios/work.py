@@ -21,6 +21,7 @@ from vacore.portfolios.shared import Shared
 from vacore.portfolios.sheet import Rows
 from vacore.portfolios.states import UNIT
 from vacore.portfolios.strategies import Solved, with_strategies
+from vacore.schedule.ledger import SPREAD
 
 Answer = dict[str, Floats]
 Progress = Callable[[float], object] | None
@@ -139,6 +140,17 @@ def _with_worst_start(batch: Batch, shared: Shared, threads: int, progress: Prog
     return replace(batch, work=replace(work, inputs=work.inputs | {"start": starts}))
 
 
+def _with_spread(liabilities: Floats, batch: Batch, shared: Shared, threads: int, progress: Progress) -> Floats:
+    """By policy, move and group: the liability, and then any crediting spread. The core moves only its first figure."""
+    if not shared.credits or len(shared.bumps.moves) == 1:
+        return liabilities
+    spreads = np.zeros_like(liabilities)
+    if batch.part.segments is not None:
+        found = run([batch], replace(shared, by_scenario=(SPREAD,)), threads, progress)
+        spreads = found.liabilities.reshape(liabilities.shape)
+    return np.concatenate([liabilities, spreads], axis=1)
+
+
 def _sizes(batch: Batch, shared: Shared) -> list[float]:
     """What a rare path does to each figure, beside what it does to claims."""
     columns = batch.part.program.columns
@@ -150,7 +162,8 @@ def _sizes(batch: Batch, shared: Shared) -> list[float]:
     sizes |= {
         x: (x in columns) * (_FEE_SIZE if x.endswith("fees") else 1) for x in shared.sums if x.startswith("riders")
     }
-    return [sizes.get(name, (cost or fees) * GREEK_SIZES.get(name.partition("_")[0], 1.0)) for name in shared.figures]
+    greeks = {x: GREEK_SIZES.get(x.removeprefix(f"{SPREAD}_").partition("_")[0], 1.0) for x in shared.figures}
+    return [sizes.get(name, (cost or fees) * size) for name, size in greeks.items()]
 
 
 def _unseen(batch: Batch, shared: Shared) -> Floats:
@@ -195,8 +208,9 @@ def value_work(work: Work, shared: Shared, threads: int, progress: Progress = No
         for batch in batches:
             own, first = slice(first, first + len(batch.rows)), first + len(batch.rows)
             by_group[batch.rows, :benefit] += UNIT * sums[own]
-            changes = moved[own] - moved[own, :1]
-            for k, weights in enumerate([*shared.bumps.greeks.values(), *shared.bumps.shocks.values()], benefit + 1):
+            values = _with_spread(moved[own], batch, shared, threads, progress)
+            changes = values - values[:, :1]
+            for k, weights in enumerate(shared.bumps.weights, benefit + 1):
                 by_group[batch.rows, k] += UNIT * sum(x * changes[:, move] for move, x in weights.items())
             unseen[batch.rows] += _unseen(batch, shared)
             in_force[batch.rows] += found.in_force[own, 0]
@@ -211,7 +225,7 @@ def value_work(work: Work, shared: Shared, threads: int, progress: Progress = No
         by_product[index], unseen_by_product[index] = (
             x[work.products == index].sum(axis=0) for x in (by_group, unseen)
         )
-    means = by_group[:, : len(names) - len(shared.bumps.shocks)].sum(axis=-1) / paths
+    means = by_group[:, : benefit + 1 + len(shared.bumps.greeks)].sum(axis=-1) / paths
     return {
         "policies": np.column_stack([stated_error(group_means(by_group[:, 0], paths)[1], unseen[:, 0]), ratios, means]),
         "unseen_by_product": unseen_by_product,
