@@ -1,7 +1,7 @@
 """A cell as a single contract, and its grid."""
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from dataclasses import replace
 from functools import cached_property
 
@@ -15,6 +15,7 @@ from vacore.engines.grid_plan import SMALLER
 from vacore.errors import InputError
 from vacore.inputs.market import Market
 from vacore.markets.short_rate import HullWhite
+from vacore.portfolios.batches import Progress
 from vacore.portfolios.bonds import Bonds
 from vacore.portfolios.bumps import VEGA_STEP, Move
 from vacore.portfolios.index_risk import lognormal, scaled, with_keys, with_volatility_shift
@@ -26,8 +27,6 @@ from vacore.schedule.program import NONE
 from vacore.schedule.rates import Trial
 from vacore.schedule.resolve import Model, resolve_on
 from vacore.schedule.timeline import Timeline
-
-Progress = Callable[[float], object] | None
 
 # A cell takes the finest mesh that costs no more than this, or else the coarsest.
 _USUAL_WORK = 5e8
@@ -58,12 +57,14 @@ class CellLives:
         return alive
 
 
-def _fitted_rates(market: Market, bonds: Bonds) -> Market:
+def _fitted_rates(market: Market, bonds: Bonds, lead: int) -> Market:
     """The Hull-White market whose bonds move as those of the scenario files do."""
     speed = max(-12 * math.log(bonds.duration[2] / bonds.duration[1] - 1), 0.0)
-    months = min(len(bonds.stdev) - 1, 120)
+    months = min(len(bonds.stdev) - 1 - lead, 120)
     spread = math.sqrt(_core.reversion(2 * speed, np.array([months / 12])).duration[0])
-    return with_keys(market, HullWhite, mean_reversion=speed, rate_volatility=float(bonds.stdev[months]) / spread)
+    return with_keys(
+        market, HullWhite, mean_reversion=speed, rate_volatility=float(bonds.stdev[lead + months]) / spread
+    )
 
 
 class CellModel:
@@ -108,8 +109,8 @@ class CellModel:
         cell, scenarios = self.cell, self._shared.scenarios
         market = self._product.markets[cell.index]
         volatility = math.sqrt(scenarios.covariance[cell.index, cell.index])
-        if scenarios.rate_factor != NONE and not market._random_rates:
-            market = _fitted_rates(market, scenarios.bonds)
+        if scenarios.bonds.stdev.any() and not market._random_rates:
+            market = _fitted_rates(market, scenarios.bonds, self._shared.lead)
         step = (0.0, VEGA_STEP, -VEGA_STEP)[move.scenarios]
         if volatility < LEAST_VOLATILITY or not market._volatility:  # as with scenario files
             return lognormal(market, cell.risk * (max(volatility, LEAST_VOLATILITY) + step))

@@ -12,9 +12,10 @@ from vacore._support.optional import library
 from vacore._support.validation import refuse
 from vacore._support.version import __version__
 from vacore.errors import InputError
+from vacore.portfolios.batches import Work
 from vacore.portfolios.running import Ahead, Start
 from vacore.portfolios.shared import Shared
-from vacore.portfolios.work import Answer, Work
+from vacore.portfolios.work import Answer
 
 _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 30

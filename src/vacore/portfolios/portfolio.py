@@ -16,6 +16,7 @@ from vacore.errors import BadRowsWarning, InputError
 from vacore.io.tables.writing import check_writable, replacing
 from vacore.portfolios import tally as tables
 from vacore.portfolios.basis import Basis, load_basis
+from vacore.portfolios.batches import Work
 from vacore.portfolios.cluster import on_cluster
 from vacore.portfolios.layout import Layout
 from vacore.portfolios.output import check_table_path, write_table
@@ -26,7 +27,7 @@ from vacore.portfolios.running import Checkpoints, answers, on_threads
 from vacore.portfolios.shared import Shared
 from vacore.portfolios.shortfall import Sample, strategy_notes, strategy_warnings
 from vacore.portfolios.tally import Tally
-from vacore.portfolios.work import Answer, Work
+from vacore.portfolios.work import Answer
 from vacore.results import Figures, Portfolio
 
 FORMAT = 1  # of the summary

@@ -15,6 +15,7 @@ from vacore.errors import InputError
 from vacore.inputs.rider import RIDERS
 from vacore.io.tables.cells import UNCALCULATED
 from vacore.portfolios.basis import Basis
+from vacore.portfolios.batches import Work
 from vacore.portfolios.cells import label, numbers
 from vacore.portfolios.dates import Dates, months_left, read_dates
 from vacore.portfolios.layout import Layout
@@ -25,7 +26,6 @@ from vacore.portfolios.scenarios import Scenarios
 from vacore.portfolios.shared import Shared
 from vacore.portfolios.sheet import MOST_MONEY, Fault, Rows, Sheet
 from vacore.portfolios.survival import Survival
-from vacore.portfolios.work import Work
 from vacore.schedule.shared import MONTHS
 
 

@@ -12,9 +12,10 @@ import numpy as np
 
 from vacore._support.threads import thread_count
 from vacore.io.tables.writing import replacing
+from vacore.portfolios.batches import Work
 from vacore.portfolios.reader import Chunk
 from vacore.portfolios.shared import Shared
-from vacore.portfolios.work import SUMS, Answer, Work, value_work
+from vacore.portfolios.work import SUMS, Answer, value_work
 
 Start = Callable[[Work], Callable[[], Answer]]  # begins a chunk, and returns how to wait for it
 Ahead = Callable[[], int]  # how many chunks to keep under way

@@ -9,6 +9,7 @@ import numpy as np
 
 from vacore import _core
 from vacore._support.units import Floats
+from vacore.portfolios.batches import Batch, Progress, Work
 from vacore.portfolios.bumps import Bumps
 from vacore.portfolios.reader import Chunk
 from vacore.portfolios.scenarios import group_means, stated_error, student
@@ -16,7 +17,7 @@ from vacore.portfolios.shared import Shared
 from vacore.portfolios.states import UNIT
 from vacore.portfolios.strategies import with_strategies
 from vacore.portfolios.strategy_cells import Sorter
-from vacore.portfolios.work import Batch, Progress, Work, batches_of, run
+from vacore.portfolios.work import batches_of, run
 from vacore.schedule.ledger import aim_of
 
 _MOST_SHORTFALL = 1e-3

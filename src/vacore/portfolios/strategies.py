@@ -4,36 +4,25 @@ import threading
 import weakref
 from collections import OrderedDict
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from vacore import _core
 from vacore.markets.short_rate import ShortRateRules
+from vacore.portfolios.batches import Batch, Progress, Solved
 from vacore.portfolios.bonds import Bonds
 from vacore.portfolios.bumps import Move
-from vacore.portfolios.cell_model import CellModel, Progress
+from vacore.portfolios.cell_model import CellModel
 from vacore.portfolios.shared import Shared
 from vacore.portfolios.states import UNIT
 from vacore.portfolios.strategy_cells import Cell, Sorter
 from vacore.schedule.ledger import aim_weights
 from vacore.schedule.program import NONE, Program
 
-if TYPE_CHECKING:
-    from vacore.portfolios.work import Batch
-
 _MOST_KEPT = 2.5e8  # bytes
 _OVERHEAD = 1500.0  # bytes in each period of a strategy, beside its values
-
-
-@dataclass(frozen=True)
-class Solved:
-    """A cell's strategy under each move of the market. It is None where no choice is left."""
-
-    strategies: tuple[_core.Strategy | None, ...] = ()
-    size: float = 0.0  # in bytes
-    work: float = 0.0
 
 
 class _Kept:
@@ -86,7 +75,7 @@ def _links(own: Program, factor: int, model: CellModel) -> list[_core.Link]:
     ]
 
 
-def _solved(cell: Cell, batch: "Batch", shared: Shared, threads: int, progress: Progress) -> Solved:
+def _solved(cell: Cell, batch: Batch, shared: Shared, threads: int, progress: Progress) -> Solved:
     draft, own = batch.part.draft, batch.part.program
     aim = aim_weights(draft.behavior, [*own.columns, "fund_fees"], draft.contract.riders)
     product = shared.products[int(batch.work.products[0])]
@@ -115,8 +104,8 @@ def _solved(cell: Cell, batch: "Batch", shared: Shared, threads: int, progress: 
 
 
 def with_strategies(
-    batch: "Batch", shared: Shared, threads: int = 1, progress: Progress = None, *, alone: bool = False
-) -> Iterator["Batch"]:
+    batch: Batch, shared: Shared, threads: int = 1, progress: Progress = None, *, alone: bool = False
+) -> Iterator[Batch]:
     """The batch in parts, one for each cell, which is solved only when its part is asked for.
 
     With `alone`, each policy is a cell. A batch whose holders follow a rule comes back as it is.

@@ -4,22 +4,19 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from vacore._support.formulas import for_policies
 from vacore._support.units import Floats
 from vacore.inputs.rider import RIDERS
+from vacore.portfolios.batches import Batch
 from vacore.portfolios.fund_risk import fund_risk, fund_shares
 from vacore.portfolios.products import Product
 from vacore.portfolios.shared import Shared
 from vacore.portfolios.sheet import Rows
 from vacore.portfolios.states import UNIT
 from vacore.schedule.shared import MONTHS
-
-if TYPE_CHECKING:
-    from vacore.portfolios.work import Batch
 
 # The first of these that a product has is the money that counts as 1 in a cell.
 _UNITS = ("glwb.income_base", "glwb.base", "gmwb.amount", *(f"{name}.base" for name in RIDERS), "account")
@@ -92,7 +89,7 @@ def _class_of(name: str, ratios: Floats) -> tuple[Floats, Floats]:
 class Sorter:
     """Puts a batch's policies into cells, or each into one of its own if it is to be solved `alone`."""
 
-    def __init__(self, batch: "Batch", shared: Shared, *, alone: bool = False) -> None:
+    def __init__(self, batch: Batch, shared: Shared, *, alone: bool = False) -> None:
         self._batch, self._shared, self._alone = batch, shared, alone
         self._inputs, self._widths, self._program = batch.work.inputs, shared.cells, batch.part.program
         self._product: Product = shared.products[int(batch.work.products[0])]
@@ -126,17 +123,18 @@ class Sorter:
 
     def _dates(self) -> dict[str, Floats]:
         inputs, lead, elapsed = self._inputs, self._shared.lead, self._inputs["elapsed"]
+        final = inputs.get("expected_final", inputs["final"])  # where a run is cut short, unknown to the holder
         if self._alone:
-            return {"start": elapsed, "today": elapsed + lead, "joined": elapsed + 1, "final": inputs["final"]}
+            return {"start": elapsed, "today": elapsed + lead, "joined": elapsed + 1, "final": final}
         width = max(round(12 * self._widths.years), 1)
         width = min(width, 12 if self._shared.has_term_structure else _JOINT_MONTHS if len(self._lives) > 1 else width)
         band = (elapsed + lead) // width * width
-        alive = sum(self._alive(life, inputs["final"]) / self._alive(life, elapsed) for life in self._lives)
+        alive = sum(self._alive(life, final) / self._alive(life, elapsed) for life in self._lives)
         return {
             "start": np.maximum(band - lead, 0),
             "today": band + width // 2,
             "joined": band + width,
-            "final": np.where(alive < _FEW_SURVIVE, MONTHS, inputs["final"]),
+            "final": np.where(alive < _FEW_SURVIVE, MONTHS, final),
         }
 
     def _ages(self) -> dict[str, Floats]:

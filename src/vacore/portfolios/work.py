@@ -1,9 +1,8 @@
 """One chunk's valuation. It is plain data in and out, so that it can run on another machine or be kept on disk."""
 
-import hashlib
 import pickle
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -13,69 +12,20 @@ from vacore._support.formulas import for_policies
 from vacore._support.units import ROUNDING, Floats
 from vacore.engines.sampling_error import GREEK_SIZES, rare_event_allowance
 from vacore.errors import InputError
+from vacore.portfolios.batches import Batch, Progress, Work
 from vacore.portfolios.bumps import Bumps
-from vacore.portfolios.compiled import Compiled, Part, some_rows
 from vacore.portfolios.fund_risk import fund_risk
 from vacore.portfolios.scenarios import group_means, stated_error
 from vacore.portfolios.shared import Shared
-from vacore.portfolios.sheet import Rows
 from vacore.portfolios.states import UNIT
-from vacore.portfolios.strategies import Solved, with_strategies
+from vacore.portfolios.strategies import with_strategies
 from vacore.schedule.ledger import SPREAD
 
 Answer = dict[str, Floats]
-Progress = Callable[[float], object] | None
 _FEE_SIZE = 0.1  # what a rare path does to fees, beside what it does to claims
 _FEES = ("fees", "surrender_charges", "expenses")
 _BYTES_IN_A_RUN, _BATCHES_IN_A_RUN = 5e7, 32  # the bytes are those of strategies
 SUMS = ("by_product", "unseen_by_product", "by_year", "by_scenario")  # an answer has these, and "policies"
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Work:
-    """All but `lives` have a row for each policy."""
-
-    products: Rows
-    inputs: dict[str, Floats]  # of the products' formulas, by name
-    weights: Floats
-    funds: Rows
-    holdings: Floats
-    fund_fees: Floats
-    bases: Floats  # the greatest benefit base
-    fee_ratios: Floats  # NaN for a policy at issue that has none
-    lives: Floats
-
-    def some(self, rows: Rows) -> "Work":
-        own = {name: each[rows] for name, each in vars(self).items() if name not in ("inputs", "lives")}
-        return Work(**own, inputs=some_rows(self.inputs, rows), lives=self.lives)
-
-    @property
-    def months(self) -> Rows:
-        return (self.inputs["final"] - self.inputs["elapsed"]).astype(np.int64)
-
-    def digest(self, shared: bytes) -> str:
-        """Of all that its answer depends on."""
-        found = hashlib.sha256(shared)
-        for name, array in (vars(self) | self.inputs).items():
-            found.update(b"" if name == "inputs" else repr((name, array.shape)).encode() + array.tobytes())
-        return found.hexdigest()
-
-
-@dataclass(frozen=True, eq=False)
-class Batch:
-    """Policies that run one schedule. Under a blend, each is in a batch for every part."""
-
-    compiled: Compiled
-    number: int  # of the part
-    rows: Rows
-    work: Work
-    # Where holders choose: their cell's strategy under each move, and each policy's money that counts as 1 in it.
-    solved: Solved = field(default_factory=Solved)
-    units: Floats | None = None
-
-    @property
-    def part(self) -> Part:
-        return self.compiled.parts[self.number]
 
 
 def batches_of(work: Work, shared: Shared) -> Iterator[Batch]:

@@ -6,8 +6,8 @@ import numpy as np
 
 from vacore._support.units import Floats, Mask
 from vacore.portfolios.attribution.extract import Extract
+from vacore.portfolios.batches import Work
 from vacore.portfolios.sheet import Rows
-from vacore.portfolios.work import Work
 
 
 def _known_alive(work: Work, name: str, rows: Mask, months: int) -> tuple[Work, Floats]:
@@ -37,7 +37,7 @@ def _with_survivors(work: Work, closing: Extract, later: Rows, months: int) -> t
         work, spouse = _known_alive(work, "spouse", joint, months)
         chances[joint] = np.where(holder + spouse > 0, holder + spouse - holder * spouse, 1.0)
     alone, inputs = joint & ~closing.joint[later], dict(work.inputs)
-    for end in ("first", "last"):
+    for end in [name.removeprefix("life.") for name in inputs if name.startswith("life.")]:
         inputs[f"life.{end}"] = np.where(alone & closing.widowed[later], inputs[f"spouse.{end}"], inputs[f"life.{end}"])
     for key, own in (("joint", closing.joint), ("age", closing.ages), ("owner_age", closing.owner_ages)):
         inputs[key] = np.where(alone, own[later], inputs[key])

@@ -10,11 +10,11 @@ import numpy as np
 from vacore._support.units import Mask
 from vacore.errors import InputError
 from vacore.portfolios.basis import Basis
+from vacore.portfolios.batches import Work
 from vacore.portfolios.reader import Reader
 from vacore.portfolios.request import Request, prepare
 from vacore.portfolios.shared import Shared
 from vacore.portfolios.sheet import Rows
-from vacore.portfolios.work import Work
 
 Piece = tuple[Rows, Work]  # some policies' places in their extract, and their work
 

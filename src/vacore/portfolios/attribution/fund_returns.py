@@ -10,12 +10,13 @@ from vacore._support.threads import thread_count
 from vacore._support.units import Floats, Mask
 from vacore.portfolios.attribution.pairs import Pairs
 from vacore.portfolios.attribution.rolling import Period, with_lead
+from vacore.portfolios.batches import Work
 from vacore.portfolios.bonds import Bonds
 from vacore.portfolios.cells import label
 from vacore.portfolios.scenarios import Scenarios
 from vacore.portfolios.shared import Shared
 from vacore.portfolios.sheet import Rows
-from vacore.portfolios.work import Work, value_work
+from vacore.portfolios.work import value_work
 
 _SINGLE_PRECISION = 1e-6  # of the prices
 _SETTLED = 1e-4  # a round leaves a small share of what it corrects
@@ -63,7 +64,8 @@ def _expected_holdings(work: Work, shared: Shared, period: Period) -> Floats:
     # A policy that ends a month later pays its whole account to somebody, less that month's fund fees.
     ending = with_lead(_standing_still(shared), period)
     final = np.minimum(work.inputs["final"], work.inputs["elapsed"] + period.months + 1)
-    work = replace(work, weights=np.ones(len(final)), inputs=work.inputs | {"final": final})
+    ends = {"final": final, "expected_final": work.inputs["final"]}  # holders choose as if it went on
+    work = replace(work, weights=np.ones(len(final)), inputs=work.inputs | ends)
     answer = value_work(work, ending, thread_count(1))
     paid = sum(answer["policies"][:, 2 + ending.figures.index(name)] for name in _PAID_OUT)
     unspent = answer["in_force"] * (grown * np.exp(-work.fund_fees / 12)).sum(axis=1)

@@ -14,12 +14,13 @@ from vacore._support.progress import Progress
 from vacore._support.units import Floats
 from vacore.errors import InputError
 from vacore.portfolios.attribution.extract import Piece
+from vacore.portfolios.batches import Work
 from vacore.portfolios.cluster import on_cluster
 from vacore.portfolios.running import on_threads
 from vacore.portfolios.scenarios import stated_error, student
 from vacore.portfolios.shared import FIGURES, Shared
 from vacore.portfolios.sheet import Rows
-from vacore.portfolios.work import Answer, Work
+from vacore.portfolios.work import Answer
 
 KEPT = (*FIGURES, "market_risk_benefit")
 _COST = KEPT.index("guarantee_cost")
