@@ -188,6 +188,20 @@ def test_a_step_up_and_a_rate_that_is_already_locked():
     assert abs(total.insurer_npv - single.insurer_npv) < 100 + total.insurer_npv_error
 
 
+@pytest.mark.parametrize("market", [SLOPED, HULL_WHITE])
+def test_an_explanation_has_strategies_for_the_months_that_have_passed(market):
+    product = GLWB | {"behavior": OPTIMAL, "inforce": {"glwb.rate": 0}}
+    basis = basis_of(product, market=market, numerics={"paths": 128, "threads": 1}, cells={"sample": 0})
+    basis["portfolio"]["horizon"] = 8
+    block = row(47, account=40e3, age=76 * 12)  # its holder takes the allowance in a month
+    found = va.explain(block, block, basis=basis, closing_changes={"portfolio.valuation_date": day(2)})
+    steps = dict(zip(found.steps.step, found.steps.change, strict=True))
+    assert sum(steps.values()) == pytest.approx(found.change)
+    # The closing account is no lower, so the fund must have earned the withdrawal of 7,700 and the fees.
+    assert -9000 < steps["equity"] < -3000
+    assert abs(steps["residual"]) < 1
+
+
 def test_cells_are_refused_where_nobody_chooses():
     with pytest.raises(va.InputError, match="no product's holders choose"):
         in_block(GMAB, {"kind": "hold"}, cells={"risk": 0.05})
