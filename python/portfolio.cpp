@@ -2,6 +2,7 @@
 
 #include "bindings.hpp"
 #include "series.hpp"
+#include "vacore/engines/portfolio_trace.hpp"
 
 namespace vacore::python {
 namespace {
@@ -133,6 +134,19 @@ void bind_inputs(py::module_& module) {
            "holdings"_a, "fund_fees"_a, "lives"_a);
 }
 
+void bind_trace(py::module_& module) {
+  py::class_<PolicyPath>(module, "PolicyPath")
+      .def_property_readonly("rows", [](const PolicyPath& path) { return as_table(path.rows, 1); })
+      .def_readonly("growth", &PolicyPath::growth)
+      .def_readonly("discounts", &PolicyPath::discounts)
+      .def_readonly("opening", &PolicyPath::opening)
+      .def_readonly("formulas", &PolicyPath::formulas);
+  module.def("trace_policy", [](const Product& product, const PolicyArrays& policies, const ScenarioArrays& scenarios,
+                                const Bump& unchanged, int path, const std::vector<int>& formulas) {
+    return trace_policy(product, policies.view(), scenarios.view(), unchanged, path, formulas);
+  });
+}
+
 }  // namespace
 
 void bind_portfolio(py::module_& module) {
@@ -140,6 +154,7 @@ void bind_portfolio(py::module_& module) {
   module.attr("GROUPS") = kGroups;
   bind_formulas(module);
   bind_inputs(module);
+  bind_trace(module);
   py::class_<BlockSums>(module, "BlockSums")
       .def_readonly("figures", &BlockSums::figures)
       .def_readonly("liabilities", &BlockSums::liabilities)

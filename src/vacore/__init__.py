@@ -57,6 +57,7 @@ from vacore.results import (
     FeeBreakdown,
     Figures,
     Greeks,
+    PolicyTrace,
     Portfolio,
     RiderValue,
     Simulation,
@@ -79,6 +80,7 @@ if TYPE_CHECKING:
     from vacore.calibration.result import Calibration
     from vacore.papers.result import Reproduction
     from vacore.papers.runner import reproduce
+    from vacore.portfolios.policy_trace import trace_policy
     from vacore.portfolios.portfolio import portfolio
     from vacore.portfolios.synthetic import synthetic_policies
     from vacore.reporting import report
@@ -92,6 +94,7 @@ _LATER = {
     "report": "vacore.reporting",
     "reproduce": "vacore.papers.runner",
     "synthetic_policies": "vacore.portfolios.synthetic",
+    "trace_policy": "vacore.portfolios.policy_trace",
 }
 
 
@@ -152,6 +155,7 @@ __all__ = [
     "Numerics",
     "Optimal",
     "Policy",
+    "PolicyTrace",
     "Policyholder",
     "Portfolio",
     "RegimeSwitching",
@@ -201,6 +205,7 @@ __all__ = [
     "start_costs",
     "synthetic_policies",
     "trace",
+    "trace_policy",
     "value",
     "wealth_equivalent",
 ]

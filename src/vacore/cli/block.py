@@ -15,6 +15,7 @@ from vacore.cli.options import (
     numbers,
     settings,
 )
+from vacore.cli.policy_trace import add_trace, answer_trace
 from vacore.errors import InputError
 from vacore.results import Written
 
@@ -24,6 +25,8 @@ _FIGURES = ("greeks", "key_rates", "shocks", "equity_shocks", "rate_shocks", "ct
 def _portfolio(options: Options, progress: Progress) -> Answer:
     from vacore.portfolios.portfolio import portfolio  # a plain case starts sooner without it
 
+    if options.trace is not None or options.scenario is not None:
+        return answer_trace(options, ("scheduler", "chunk_size", *_FIGURES))
     names = ("basis", "out", "scheduler", "chunk_size", *_FIGURES)
     passed_on = {name: getattr(options, name) for name in names}
     result = portfolio(options.file, changes=dict(settings(options)), progress=progress, **passed_on)
@@ -63,6 +66,7 @@ def add_portfolio(commands: Any) -> None:
     made.add_argument("--out", metavar="RESULTS", help="a .csv, .xlsx or .parquet file; with it, a killed run resumes")
     add_set(made, "change the basis")
     _add_figures(made)
+    add_trace(made)
     made.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler to run on")
     made.add_argument("--chunk-size", type=int, metavar="N", help="policies in each piece of work")
     add_json(made, "the summary")

@@ -208,3 +208,13 @@ class Reader:
 
     def chunks(self, size: int) -> Iterator[Chunk]:
         return (self._chunk(Sheet(records, self.layout.form)) for records in self.layout.records.chunks(size))
+
+    def only(self, name: str) -> Chunk:
+        """A chunk of the one row that has this id."""
+        layout = self.layout
+        for records in layout.records.chunks(4096):
+            sheet = Sheet([(line, cells.copy()) for line, cells in records], layout.form)  # it pads short rows
+            if name in (ids := [cell.strip() for cell in sheet.cells(self._columns.id)]):
+                return self._chunk(Sheet([records[ids.index(name)]], layout.form))
+        cure = f"give one from its column {self._columns.id!r}, such as {ids[0][:60]!r}"
+        raise InputError(f"{layout.records.name} has no policy with the id {name!r}", cure, "unknown", key="id")

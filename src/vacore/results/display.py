@@ -44,6 +44,7 @@ STATISTICS = {
 _NOT_MONEY = {
     "any_withdrawal",
     "base_reduced",
+    "discount",
     "equity_share",
     "first_equity_share",
     "base_used_up",

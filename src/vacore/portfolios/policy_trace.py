@@ -1,0 +1,142 @@
+"""One policy of a block on one of the run's scenarios, event by event."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vacore import _core
+from vacore._support.formulas import Formula
+from vacore._support.units import Floats
+from vacore._support.validation import refuse, whole
+from vacore.analysis.trace import Records, event_table
+from vacore.errors import InputError
+from vacore.portfolios.basis import load_basis
+from vacore.portfolios.output import check_table_path, write_table
+from vacore.portfolios.reader import Reader
+from vacore.portfolios.request import Request, prepare
+from vacore.portfolios.shared import FIGURES, PROFIT, Shared
+from vacore.portfolios.states import UNIT
+from vacore.portfolios.work import Batch, _with_worst_start, batches_of, core_policies
+from vacore.results import Figures, PolicyTrace
+from vacore.schedule.ledger import figure_weights
+
+
+def _dates(today: np.datetime64, months: NDArray[np.int64]) -> NDArray[Any]:
+    """On today's day of the month, or on each month's last if today is one."""
+    month, day = today.astype("datetime64[M]"), np.timedelta64(1, "D")
+    firsts = month + months.astype("timedelta64[M]")
+    lasts = firsts + np.timedelta64(1, "M") - day
+    at_end = (today + day).astype("datetime64[M]") > month
+    return np.asarray(lasts if at_end else np.minimum(firsts + (today - month), lasts)).astype(str)
+
+
+class PartTrace:
+    """The one policy of a batch, on any scenario."""
+
+    def __init__(self, batch: Batch, shared: Shared, threads: int) -> None:
+        balances = batch.part.program.balances.items()
+        # The core's product must hold these formulas, so they are numbered before it is made.
+        self._formulas = {name: factor.numbered() for name, (_, factor) in balances if isinstance(factor, Formula)}
+        self._batch = batch = _with_worst_start(batch, shared, threads, None)
+        sets, bumps = shared.for_core()
+        product = batch.compiled.for_core(shared.sums)[batch.number]
+        self._for_core = (product, core_policies([batch], shared), sets[0], bumps[0])
+        self._elapsed = int(batch.work.inputs["elapsed"][0])
+
+    def follow(self, path: int, today: np.datetime64, share: float) -> tuple[dict[str, Any], dict[str, float]]:
+        """Its events and present values. `share` is that of the row's contracts which are in this part."""
+        part, elapsed, riders = self._batch.part, self._elapsed, self._batch.compiled.contract.riders
+        found = _core.trace_policy(*self._for_core, path, list(self._formulas.values()))
+        program, line = part.program, part.draft.timeline
+        rows = found.rows.reshape(-1, 3 + len(program.slots) + len(program.columns))
+        (period, step), (slots, ledger) = rows[:, :2].T.astype(np.int64), np.hsplit(rows[:, 3:], [len(program.slots)])
+        factors = zip(self._formulas, map(np.array, found.formulas), strict=True)
+        own = replace(program, balances=program.balances | {x: (program.balances[x][0], f) for x, f in factors})
+        records = Records(period, step, rows[:, 2], slots, ledger, np.array(found.opening), elapsed)
+        table = event_table(own, line, riders, UNIT, records, np.append(np.ones(elapsed), found.growth))
+
+        discounts, weight = np.array(found.discounts), float(self._batch.work.weights[0])
+        months = np.rint(12 * table["time"]).astype(np.int64) - elapsed
+        net = (table["guarantee_cost"] - table["rider_fees"]) * table["chance"] * discounts[months] * weight
+        shares = {name: share * table[name] for name in ("chance", "in_force")}
+        table = {"date": _dates(today, months)} | table | shares | {"discount": discounts[months], "present_value": net}
+        reached = period - elapsed + ((step < 0) | (step >= len(program.opening.steps)))
+        columns: Floats = weight * UNIT * discounts[reached] @ np.diff(ledger, axis=0, prepend=0.0)
+        names, weights = figure_weights(program.columns, riders)
+        return table, dict(zip(names, (weights @ columns).tolist(), strict=True))
+
+
+def _joined(tables: list[dict[str, Any]]) -> dict[str, Any]:
+    """A blend's parts in turn. One may lack a balance that another has."""
+    if len(tables) == 1:
+        return tables[0]
+    sizes = [len(table["time"]) for table in tables]
+    names = dict.fromkeys(name for table in sorted(tables, key=len, reverse=True) for name in table)
+    return {"part": np.repeat(np.arange(len(tables)), sizes)} | {
+        name: np.concatenate([table.get(name, np.zeros(size)) for table, size in zip(tables, sizes, strict=True)])
+        for name in names
+    }
+
+
+def trace_policy(
+    policies: Any,
+    *,
+    basis: str | os.PathLike[str] | Mapping[str, Any],
+    id: str | int,
+    scenario: int = 1,
+    changes: Mapping[str, Any] | None = None,
+    out: str | os.PathLike[str] | None = None,
+) -> PolicyTrace:
+    """Follows the one of the `policies` that has this `id`, event by event, on one of the scenarios of its block.
+
+    `policies`, `basis` and `changes` are as for `portfolio`. `scenario` counts from 1, in the order of any scenario
+    files. With `out`, the events are written to that .csv, .xlsx or .parquet file.
+    """
+    if not isinstance(id, str | Integral) or isinstance(id, bool):
+        refuse("id", id, "give a policy's id, as the in-force file has it")
+    if not isinstance(changes, Mapping | None):
+        refuse("changes", changes, "give a dict of dotted keys and values, as in {'numerics.paths': 2048}")
+    loaded, name = load_basis(basis, (changes or {}).items()), str(id).strip()
+    shared = prepare(loaded, Request())
+    scenario = whole(1, shared.scenarios.paths)("scenario", scenario)
+    reader = Reader(policies, loaded, shared, mrb=False)
+    inputs = [*filter(None, [reader.layout.records.path]), *loaded.files]
+    file = None if out is None else check_table_path(out, "trace file", inputs)
+    chunk = reader.only(name)
+    if (work := chunk.work) is None:
+        line, _, column, reason = chunk.faults[0]
+        where = f"line {line}, column {column}" if column else f"line {line}"
+        raise InputError(f"policy {name!r} cannot be valued; {where}: {reason}", code="malformed")
+
+    product, today = shared.products[work.products[0]], chunk.today[0]
+    batches, threads = list(batches_of(work, shared)), loaded.numerics.threads or 0
+    shares = [each.work.weights[0] for each in batches_of(replace(work, weights=np.ones(1)), shared)]
+    tables, values = zip(
+        *(PartTrace(x, shared, threads).follow(scenario - 1, today, y) for x, y in zip(batches, shares, strict=True)),
+        strict=True,
+    )
+    names = dict.fromkeys([*FIGURES, *PROFIT, *(each for each in shared.sums if each in values[0])])
+    result = PolicyTrace(
+        events=Figures(_joined(list(tables))),
+        behavior="blend" if len(batches) > 1 else batches[0].part.draft.behavior.kind,
+        converged=True,
+        warnings=(),
+        notes=tuple(dict.fromkeys([*reader.layout.notes, *shared.scenarios.notes, *product.notes])),
+        id=name,
+        product=product.name,
+        valuation_date=str(today),
+        scenario=scenario,
+        paths=shared.scenarios.paths,
+        weight=float(work.weights[0]),
+        present_values=Figures(
+            {x.removeprefix("riders.").replace(".", "_"): sum(each[x] for each in values) for x in names}
+        ),
+    )
+    if file is not None:
+        write_table(file, result.events, "trace file")
+    return result
