@@ -13,14 +13,6 @@ namespace vacore {
 // Scenario s belongs to group s modulo this. The groups are independent, so their spread gives an error.
 inline constexpr int kGroups = 32;
 
-struct Scenarios {
-  int paths = 0;
-  int months = 0;
-  int funds = 0;
-  std::span<const float> prices;      // by block of kLanes paths, month from 1, fund and lane; all start at 1
-  std::span<const double> discounts;  // from now to each month's end
-};
-
 // One of several funds that are driven by the same draws.
 struct SharedFund {
   Market market;
