@@ -99,7 +99,7 @@ class Basis:
 
     @property
     def random_rates(self) -> bool:
-        return self.market._random_rates or getattr(self.scenarios, "rates", None) is not None
+        return self.market._random_rates or (self.scenarios is not None and self.scenarios.rates is not None)
 
 
 def _mortality(given: Any) -> dict[str, Mapping[str, Any]]:
