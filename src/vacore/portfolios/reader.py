@@ -108,6 +108,7 @@ class Reader:
         for key, heading in product.columns.items():
             put(key, sheet.numbers(heading, -1e15, 1e15, own), own)
         put("started", started := _started(sheet, product, own), own)
+        put("start", np.zeros(len(own)), own)  # any will do, until the worst has been found
         if (
             product.defers
             and not product.knows_starts
