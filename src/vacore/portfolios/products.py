@@ -101,6 +101,10 @@ class Product:
             refuse(f"{self.key}.inforce.started", started, cure, "unused")
         if not isinstance(started, str | None) and started not in (0, 1):
             refuse(f"{self.key}.inforce.started", started, "give the heading of a column of 1 and 0, or one of those")
+        rate = self._states.get("glwb.rate", self._states.get("glwb.locked_rate"))
+        if started == 0 and isinstance(rate, Real) and float(rate) > 0:
+            cure = "only a first withdrawal fixes the product's inforce.glwb.rate; give 1, or a rate of 0"
+            refuse(f"{self.key}.inforce.started", started, cure, "conflict")
         self.knows_starts = started is not None or not {"glwb.rate", "glwb.locked_rate"}.isdisjoint(self._states)
 
     def _check_with_probe(self) -> None:
@@ -122,7 +126,9 @@ class Product:
                 )
                 first.setdefault(key, error)
                 if not (untried := [each for each in blamed if tried[each] + 1 < len(_PROBE_VALUES)]):
-                    raise first[key] from None
+                    # A column whose values have run out may have been tried only for another key's sake.
+                    others = [each for each in first if each not in tried and key in tried]
+                    raise first[others[-1] if others else key] from None
                 tried[min(untried, key=tried.__getitem__)] += 1
         contract = probe.contract
         self.notes, self.control = contract._notes, contract.volatility_control

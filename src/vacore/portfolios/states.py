@@ -133,6 +133,8 @@ def declare_states(
         state = state_of(name, source if isinstance(source, str) else check(f"{key}.{name}", source))
         if not isinstance(state.source, str) and not state.allows(state.source):
             refuse(f"{key}.{name}", source, state.cure)
+        if isinstance(state.source, float) and isinstance(state.cap, float) and state.source > state.cap:
+            refuse(f"{key}.{name}", source, f"it is above the base_cap of {state.cap:g}; check both", "conflict")
         first = found.setdefault(named[name], state)
         if first.source != state.source or first.name.endswith(".amount") != name.endswith(".amount"):
             refuse(
