@@ -2,10 +2,12 @@
 
 #include <algorithm>
 #include <array>
+#include <map>
 #include <memory>
 #include <stdexcept>
 
 #include "portfolio/adjoint.hpp"
+#include "vacore/engines/strategy.hpp"
 
 namespace vacore {
 namespace {
@@ -52,6 +54,7 @@ struct Tools {
   std::unique_ptr<portfolio::Adjoint> adjoint;
   std::vector<Groups> totals;  // of each counted column
   bool smooth;
+  std::map<const Strategy*, Follower> followers;
 };
 
 class Runner {
@@ -77,6 +80,16 @@ class Runner {
     return *tools_[product];
   }
 
+  void follow(Tools& own, std::size_t policy, std::size_t bump) const {
+    if (!own.fitted.schedule.choice) return;
+    const PolicyTerms& terms = run_.policies.terms[policy];
+    const Strategy* strategy = run_.policies.strategies[terms.product][bump];
+    own.walker.follower = nullptr;
+    if (strategy == nullptr) return;
+    own.walker.follower = &own.followers.try_emplace(strategy, *strategy, 1.0, 0).first->second;
+    own.walker.follower->follow(run_.policies.units[policy], static_cast<int>(terms.elapsed));
+  }
+
   [[nodiscard]] static bool touches(const Bump& bump, const Course& course, int path) {
     if (bump.blocks != Blocks::kAll && (bump.blocks == Blocks::kOdd) != (path / kLanes % 2 == 1)) return false;
     const auto moves = [&](const portfolio::Holding& holding) { return bump.funds[holding.fund] != 1.0; };
@@ -88,6 +101,7 @@ class Runner {
     Tools& own = tools_for(policy);
     own.fitted.load(course);
     own.fitted.load_market(course, 0);
+    follow(own, policy, 0);
     const Groups unbumped = value(own, policy, course, path);
     const auto by_derivatives = [&](const Bump& bump) { return bump.slight && own.smooth && run_.options.derivatives; };
     if (std::ranges::any_of(run_.bumps, by_derivatives)) {
@@ -103,6 +117,7 @@ class Runner {
         if (by_derivatives(bump)) {
           own.adjoint->add_change(course, run_.outlooks[number], liabilities.data());
         } else {
+          follow(own, policy, number);
           liabilities = bumped(own.walker, course, run_.outlooks[number], path);
         }
       }
@@ -219,6 +234,12 @@ void check(std::span<const Product* const> products, const Policies& policies, s
       std::ranges::all_of(policies.terms, terms_fit) &&
       std::ranges::all_of(policies.funds, [&](std::int64_t fund) { return fund >= 0 && fund < first.funds; });
   if (!fits) throw std::invalid_argument("the policies do not fit their products and scenarios");
+  for (std::size_t k = 0; k < products.size(); ++k) {
+    if (!products[k]->schedule.choice) continue;
+    if (k >= policies.strategies.size() || policies.strategies[k].size() != bumps.size() ||
+        policies.units.size() != count)
+      throw std::invalid_argument("a holder who chooses needs a strategy");
+  }
 }
 
 }  // namespace
