@@ -11,6 +11,8 @@ from vacore.case.case import build_case
 from vacore.case.parsing import with_changes
 
 TABLES = {"male": "iam-2012-basic-male", "female": "iam-2012-basic-female"}
+CURVE = {"zeros": [0.01, 0.05], "tenors": [1, 10], "compounding": "continuous", "volatility": 0}
+HULL_WHITE = {"kind": "hull_white", "mean_reversion": 0.05, "rate_volatility": 0.015}
 STATES = {"base": 110e3, "principal": 95e3, "rolled_up": 105e3, "fee_due": 1, "withdrawn_this_year": 0, "amount": 7000}
 STATES |= {"first_withdrawal": "never", "highest": 112e3, "guaranteed_base": 160e3, "anniversary_base": 104e3}
 STATES |= {"bonus_base": 98e3, "bonus_years_left": 2, "remaining_premium": 80e3, "anniversary_account": 85e3}
@@ -160,7 +162,7 @@ def _try_pair(dice, market, jumps):
     return lambda: Pair(case, policy, _with_states(read, basis, "products.P.inforce.", block_state)[1])
 
 
-def random_pair(seed, market, jumps=0.25):
+def random_pair(seed, market=CURVE, jumps=0.25):
     """Terms that a single case refuses are drawn again. A block must accept all the rest."""
     dice = random.Random(seed)
     while True:

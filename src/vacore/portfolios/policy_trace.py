@@ -21,6 +21,7 @@ from vacore.portfolios.reader import Reader
 from vacore.portfolios.request import Request, prepare
 from vacore.portfolios.shared import FIGURES, PROFIT, Shared
 from vacore.portfolios.states import UNIT
+from vacore.portfolios.strategies import with_strategies
 from vacore.portfolios.work import Batch, _with_worst_start, batches_of, core_policies
 from vacore.results import Figures, PolicyTrace
 from vacore.schedule.ledger import figure_weights
@@ -39,10 +40,12 @@ class PartTrace:
     """The one policy of a batch, on any scenario."""
 
     def __init__(self, batch: Batch, shared: Shared, threads: int) -> None:
-        balances = batch.part.program.balances.items()
-        # The core's product must hold these formulas, so they are numbered before it is made.
-        self._formulas = {name: factor.numbered() for name, (_, factor) in balances if isinstance(factor, Formula)}
-        self._batch = batch = _with_worst_start(batch, shared, threads, None)
+        # The core's products must hold these formulas, and those of all the parts are made together.
+        self._formulas = [
+            {name: factor.numbered() for name, (_, factor) in balances.items() if isinstance(factor, Formula)}
+            for balances in (part.program.balances for part in batch.compiled.parts)
+        ][batch.number]
+        self._batch = batch = next(with_strategies(_with_worst_start(batch, shared, threads, None), shared, threads))
         sets, bumps = shared.for_core()
         product = batch.compiled.for_core(shared.sums)[batch.number]
         self._for_core = (product, core_policies([batch], shared), sets[0], bumps[0])

@@ -1,9 +1,11 @@
 #include <cmath>
+#include <optional>
 #include <stdexcept>
 
 #include "course.hpp"
 #include "vacore/engines/monte_carlo.hpp"
 #include "vacore/engines/portfolio_trace.hpp"
+#include "vacore/engines/strategy.hpp"
 
 namespace vacore {
 namespace {
@@ -87,6 +89,9 @@ PolicyPath trace_policy(const Product& product, const Policies& policies, const 
   for (const double holding : policies.holdings) block.account()[0] += holding;
   for (Slot slot = 0; slot < block.slots(); ++slot) found.opening.push_back(*block.slot(slot));
 
+  std::optional<Follower> follower;
+  if (const Strategy* strategy = schedule.choice ? policies.strategies.front().at(0) : nullptr)
+    follower.emplace(*strategy, policies.units.front(), static_cast<int>(course.terms.elapsed));
   Recorder recorder{.block = block, .rows = found.rows};
   for (int month = 1; month <= course.terms.months; ++month) {
     const auto set = [&](Slot slot, std::int64_t factor) {
@@ -100,7 +105,7 @@ PolicyPath trace_policy(const Product& product, const Policies& policies, const 
     set(product.volatility, course.terms.volatility);
     recorder.note(kMarketStep);
     recorder.follow(schedule.before_choice, number);
-    if (schedule.chooses(block.period)) throw std::invalid_argument("a holder who chooses needs a strategy");
+    if (follower && schedule.chooses(block.period)) follower->choose(block);
     recorder.follow(schedule.after_choice, number);
   }
   return found;
