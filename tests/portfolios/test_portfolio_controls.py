@@ -51,7 +51,9 @@ def test_controls_are_sums_of_the_extract(block):
     for name, amounts in each.items():
         weighted = extract["count"] * amounts * good
         assert found.controls[name] == pytest.approx(weighted.sum())
-        assert found.exposure[name] == pytest.approx([weighted[extract["plan"] == x].sum() for x in found.exposure["product"]])
+        assert found.exposure[name] == pytest.approx(
+            [weighted[extract["plan"] == x].sum() for x in found.exposure["product"]]
+        )
     assert found.by_rider.liability.sum() == pytest.approx(found.total.liability)
 
 
@@ -91,6 +93,10 @@ def test_a_cluster_gives_the_same(block):
     [
         ({"gmdb": {"base_cap": 1e6}, "inforce": {"gmdb.base": 2e6}}, "inforce.gmdb.base = 2000000: it is above"),
         ({"gmdb": {"fee": {"column": "fee"}, "fee_barrier": 1, "fee_waiver": 3}}, "gmdb.fee_waiver = 3"),
+        (
+            {"glwb": {"rate": 0.05, "allowance_period": "year"}, "withdrawal_frequency": {"column": "dates"}},
+            "inforce.withdrawn_this_year is missing",
+        ),
         ({"gmdb": {"fee": {"column": "fee"}, "roll_up_cap": 2}}, "gmdb.roll_up_cap = 2"),
         (
             {"glwb": {"rate": BANDS}, "behavior": {"start": 5}, "inforce": {"glwb.rate": 0.05, "started": 0}},
@@ -101,4 +107,4 @@ def test_a_cluster_gives_the_same(block):
 def test_a_mistake_in_one_product_stops_the_run(product, message):
     basis = basis_of({}, products={"P": product, "Q": {"gmdb": {}}})
     with pytest.raises(va.InputError, match=f"^products.P.{message}"):
-        va.portfolio(joined(row(fee=0.01), row(id="b", plan="Q", fee=0.01)), basis=basis)
+        va.portfolio(joined(row(fee=0.01, dates=4), row(id="b", plan="Q", fee=0.01, dates=4)), basis=basis)

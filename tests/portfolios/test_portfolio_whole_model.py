@@ -2,8 +2,9 @@
 
 import math
 
+import numpy as np
 import pytest
-from support.random_blocks import CURVE, HULL_WHITE, random_pair
+from support.random_blocks import CURVE, HULL_WHITE, random_pair, with_terms_in_columns
 from support.small_blocks import BANDS, TABLE, basis_of, row
 
 import vacore as va
@@ -29,7 +30,8 @@ def assert_within_errors(block, single):
 
 @pytest.mark.parametrize("seed", range(40))
 def test_with_no_volatility_every_figure_is_the_single_cases(seed):
-    pair, few = random_pair(seed), {"numerics.paths": 64}
+    pair, few = random_pair(seed, for_life=seed % 5 == 0), {"numerics.paths": 64}
+    pair = with_terms_in_columns(pair) if seed % 2 else pair
     single = va.value(pair.case.updated(few))
     block = va.portfolio(pair.policy, basis=pair.basis, profit=True, changes=few)
     expected = {name: getattr(single, name) for name in FIGURES}
@@ -53,7 +55,8 @@ def test_an_income_at_the_horizon_takes_each_paths_own_rates():
     """Far in the money, the horizon changes nothing if the income then is valued as its payments would be."""
     basis = basis_of({"glwb": {"rate": BANDS}, "inforce": {"glwb.rate": 0.05}}, market=MARKETS["random rates alone"])
     short, whole = (
-        va.portfolio(row(term=0, account=0), basis=basis, changes={"portfolio.horizon": years}).total for years in (8, 60)
+        va.portfolio(row(term=0, account=0), basis=basis, changes={"portfolio.horizon": years}).total
+        for years in (8, 60)
     )
     case = va.Case(
         contract=va.Contract(premium=1e5, frequency=12, glwb=va.GLWB(rate=0.05)),
@@ -64,3 +67,14 @@ def test_an_income_at_the_horizon_takes_each_paths_own_rates():
     for found in (short, whole):
         assert found.liability == pytest.approx(va.value(case).liability, abs=1.5 * found.liability_error)
         assert found.liability_error < 0.01 * found.liability
+
+
+@pytest.mark.parametrize("seed", [3, 6, 9])
+def test_files_whose_rates_stay_put_are_a_flat_curve_at_those_rates(seed):
+    flat, few = {"rate": 0.05, "compounding": "continuous", "volatility": 0}, {"numerics.paths": 64}
+    pair = random_pair(seed, flat | HULL_WHITE)
+    scenarios = {"files": [np.full((2, 204), math.exp(0.05 / 12))], "kind": "growth", "rates": np.full((2, 205), 0.05)}
+    on_files = {"scenarios": scenarios | {"compounding": "continuous"}, "market": {"rate": 0.02}, "numerics": {}}
+    single = va.value(pair.case.updated(few | {"market": va.BlackScholes(**flat)}))
+    block = va.portfolio(pair.policy, basis=pair.basis | on_files).total
+    assert block.liability == pytest.approx(single.liability, rel=1e-4, abs=0.5)

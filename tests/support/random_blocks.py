@@ -5,8 +5,9 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-import vacore as va
 from support.small_blocks import BANDS, COLUMNS, basis_of, day, row
+
+import vacore as va
 from vacore.case.case import build_case
 from vacore.case.parsing import with_changes
 
@@ -122,15 +123,18 @@ def _lives(dice, age):
     return life, spouse_age if survivor else None, survivor
 
 
-def _try_pair(dice, market, jumps):
+def _try_pair(dice, market, jumps, for_life):
     contract = random_contract(dice, jumps)
     holders = [random_holder(dice, "gmwb" in contract or "glwb" in contract, jumps) for _ in range(2)]
     blend = {"kind": "blend", "parts": [{"weight": x} | y for x, y in zip((0.3, 0.7), holders, strict=True)]}
     holder = blend if dice.random() < 0.2 else holders[0]
     elapsed, age, account = dice.randint(1, 70), dice.randint(58 * 12, 70 * 12), dice.choice([2e4, 9e4, 15e4])
     term, (life, spouse_age, survivor) = dice.randint(97, 200), _lives(dice, age)
+    if for_life:
+        contract = {key: each for key, each in contract.items() if key not in ("gmwb", "gmab", "gmib")}
+        term, elapsed = 0, dice.choice([0, elapsed])
     tables = {
-        "contract": contract | {"premium": 1e5, "term": term / 12, "frequency": 12},
+        "contract": contract | {"premium": 1e5, "term": term / 12 or None, "frequency": 12},
         "policyholder": life,
         "market": market,
         "behavior": holder,
@@ -149,7 +153,7 @@ def _try_pair(dice, market, jumps):
     case, _, given = _with_states(checked, tables, "inforce.", own_state)
     columns = COLUMNS | {"sex": "sex", "spouse_birth_date": "spouse", "spouse_sex": "her", "survivor": "alive"}
     basis = basis_of(contract | {"behavior": holder}, market=market, columns=columns, mortality=TABLES)
-    basis["portfolio"]["horizon"] = 17
+    basis["portfolio"]["horizon"] = None if for_life else 17
     born = "" if spouse_age is None else day(-elapsed - spouse_age)
     policy = row(elapsed, term, age, account=account, sex="M", spouse=born, her="F", alive=survivor)
 
@@ -162,12 +166,12 @@ def _try_pair(dice, market, jumps):
     return lambda: Pair(case, policy, _with_states(read, basis, "products.P.inforce.", block_state)[1])
 
 
-def random_pair(seed, market=CURVE, jumps=0.25):
+def random_pair(seed, market=CURVE, jumps=0.25, *, for_life=False):
     """Terms that a single case refuses are drawn again. A block must accept all the rest."""
     dice = random.Random(seed)
     while True:
         try:
-            finish = _try_pair(dice, market, jumps)
+            finish = _try_pair(dice, market, jumps, for_life)
         except va.InputError:
             continue
         return finish()
@@ -180,3 +184,20 @@ def with_two_funds(pair, **rates):
     market = {"rate": 0.03, "indices": ["a", "b"], "volatility": [0.22, 0.08], "correlation": [[1, 0.3], [0.3, 1]]}
     columns = pair.basis["columns"] | {"fund_values": ["a", "b"], "fund_fees": ["fee a", "fee b"]}
     return policy, pair.basis | {"market": market | rates, "columns": columns}
+
+
+def with_terms_in_columns(pair):
+    """The same policy, with each of its product's plain numbers that may differ by row taken from a column."""
+    cells = {}
+
+    def moved(table, prefix):
+        found = dict(table)
+        for key, value in table.items():
+            if isinstance(value, dict) and key != "inforce":
+                found[key] = moved(value, f"{prefix}{key}.")
+            elif type(value) in (int, float):
+                cells[prefix + key], found[key] = [value], {"column": prefix + key}
+        return found
+
+    products = {"P": moved(pair.basis["products"]["P"], "")}
+    return Pair(pair.case, pair.policy | cells, pair.basis | {"products": products})

@@ -113,7 +113,8 @@ class Product:
 
     def _check_with_probe(self) -> None:
         """So that the definition's own mistakes stop the run, and are not found row by row."""
-        tried = dict.fromkeys(self.columns, 0)
+        # A long ratchet leaves room for any lookback.
+        tried = {key: _PROBE_VALUES.index(12.0) if key.endswith(".ratchet") else 0 for key in self.columns}
         first: dict[str, InputError] = {}
         while True:
             try:
@@ -216,7 +217,9 @@ class Product:
                 raise self._own(error) from None
         key, states = f"{self.key}.inforce", []
         if probing:  # a row's own terms may have no use for a state
-            check_names(f"{key}.", self._states, {name: 0 for part in parts for name in state_slots(part.program)})
+            known = [name for part in parts for name in state_slots(part.program)]
+            known += ["withdrawn_this_year"] * ("withdrawal_frequency" in self.columns)  # the probe's is yearly
+            check_names(f"{key}.", self._states, dict.fromkeys(known))
         for program in (part.program for part in parts):
             states += declare_states(key, self._states, self._base_column, program, terms.contract, inputs)
             if program.started != NONE:

@@ -117,6 +117,8 @@ class Reader:
             self.taken_to_wait.add(product.name)
         for compiled, rows in product.variants.sort_out(inputs, np.flatnonzero(own & sheet.good)):
             if isinstance(compiled, InputError):
+                if compiled.code == "missing":  # only the basis can give it
+                    raise compiled
                 key, ends = product.own_key(compiled), self._columns.maturity_date or self._columns.term
                 usual = ends if ends and key == "gmab.renewal" else self._columns.product[0]
                 sheet.refuse(

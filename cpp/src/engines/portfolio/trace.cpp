@@ -95,7 +95,8 @@ PolicyPath trace_policy(const Product& product, const Policies& policies, const 
   Recorder recorder{.block = block, .rows = found.rows};
   for (int month = 1; month <= course.terms.months; ++month) {
     const auto set = [&](Slot slot, std::int64_t factor) {
-      if (slot != kNone && factor != kNone) *block.slot(slot) = entry(scenarios.factors, scenarios, path, month, factor);
+      if (slot != kNone && factor != kNone)
+        *block.slot(slot) = entry(scenarios.factors, scenarios, path, month, factor);
     };
     int number = 0;
     block.period = static_cast<int>(course.terms.elapsed) + month - 1;
