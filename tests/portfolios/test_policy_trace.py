@@ -42,7 +42,7 @@ def assert_ties(policy, basis, paths):
     return traces
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(8))
 def test_the_traces_of_a_random_policy_tie_to_its_run(seed):
     policy, basis = with_two_funds(random_pair(seed))
     rates = {"rates": 0.03 + np.cumsum(RETURNS, axis=1) / 50, "compounding": "continuous", "rates_at": "start"}

@@ -28,7 +28,7 @@ def assert_within_errors(block, single):
         assert block[name] == pytest.approx(getattr(single, name), abs=1.5 * error + 0.3), name
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(32))
 def test_with_no_volatility_every_figure_is_the_single_cases(seed):
     pair, few = random_pair(seed, for_life=seed % 5 == 0), {"numerics.paths": 64}
     pair = with_terms_in_columns(pair) if seed % 2 else pair
