@@ -80,6 +80,7 @@ if TYPE_CHECKING:
     from vacore.calibration.result import Calibration
     from vacore.papers.result import Reproduction
     from vacore.papers.runner import reproduce
+    from vacore.portfolios.attribution.explain import explain
     from vacore.portfolios.policy_trace import trace_policy
     from vacore.portfolios.portfolio import portfolio
     from vacore.portfolios.synthetic import synthetic_policies
@@ -90,6 +91,7 @@ _LATER = {
     "Calibration": "vacore.calibration.result",
     "Reproduction": "vacore.papers.result",
     "calibrate": "vacore.calibration.calibrate",
+    "explain": "vacore.portfolios.attribution.explain",
     "portfolio": "vacore.portfolios.portfolio",
     "report": "vacore.reporting",
     "reproduce": "vacore.papers.runner",
@@ -182,6 +184,7 @@ __all__ = [
     "calibrate",
     "cash_flows",
     "compare",
+    "explain",
     "fair_fee",
     "fair_rate",
     "fee_bounds",

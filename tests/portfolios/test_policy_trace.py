@@ -74,6 +74,23 @@ def test_it_is_the_trace_of_the_single_case_on_that_scenarios_returns():
     assert (found.valuation_date, found.events.date[0], found.events.date[-1]) == ("2025-01-01",) * 2 + ("2031-09-01",)
 
 
+def test_an_index_linked_policy_is_traced_as_the_single_case_is():
+    crediting, state = {"years": 3, "cap": 0.4, "buffer": 0.1}, {"index_ratio": 1.05, "option_budget": 0.03}
+    market = {"rate": 0.03, "volatility": 0.18, "dividend_yield": 0.02}
+    basis = basis_of({"crediting": crediting, "gmdb": {}, "inforce": state}, market=market, numerics={"paths": 64})
+    basis["portfolio"]["horizon"] = 3
+    found = assert_ties(row(term=72), basis, 64)[5].events
+    case = va.Case(
+        contract=va.Contract(premium=1e5, term=6, frequency=12, crediting=va.Crediting(**crediting), gmdb=va.GMDB()),
+        policyholder=va.Policyholder(age=60.5, mortality=TABLE),
+        market=va.BlackScholes(**market),
+        inforce=va.InForce(elapsed=40 / 12, account=90e3, gmdb=va.RiderState(base=110e3), **state),
+    )
+    single = va.trace(case, returns=(found.growth[found.event == "growth"] - 1).tolist()).events
+    for name in ("account", "segment_base", "index_ratio", "guarantee_cost"):
+        assert found[name] == pytest.approx(single[name], rel=1e-6), name
+
+
 def test_an_amount_by_age_band_follows_the_policys_own_age():
     product = {"glwb": {"rate": [[60, 0.04], [65, 0.05]]}, "inforce": {"glwb.rate": 0}}
     parts = [{"weight": 0.25, "kind": "static"}, {"weight": 0.75, "kind": "static", "start_age": 66}]

@@ -90,10 +90,12 @@ class Runner {
     own.walker.follower->follow(run_.policies.units[policy], static_cast<int>(terms.elapsed));
   }
 
-  [[nodiscard]] static bool touches(const Bump& bump, const Course& course, int path) {
+  [[nodiscard]] bool touches(std::size_t number, const Course& course, int path) const {
+    const Bump& bump = run_.bumps[number];
+    const bool changes_terms = number < course.by_bump.size() && !course.by_bump[number].empty();
     if (bump.blocks != Blocks::kAll && (bump.blocks == Blocks::kOdd) != (path / kLanes % 2 == 1)) return false;
     const auto moves = [&](const portfolio::Holding& holding) { return bump.funds[holding.fund] != 1.0; };
-    return bump.scenarios != 0 || !bump.interest.empty() || !bump.tables.empty() ||
+    return bump.scenarios != 0 || !bump.interest.empty() || changes_terms ||
            (!course.empty && std::ranges::any_of(course.holdings, moves));
   }
 
@@ -112,7 +114,7 @@ class Runner {
     for (std::size_t number = 0; number < run_.bumps.size(); ++number) {
       const Bump& bump = run_.bumps[number];
       Groups liabilities = unbumped;
-      if (number > 0 && touches(bump, course, path)) {
+      if (number > 0 && touches(number, course, path)) {
         own.fitted.load_market(course, number);
         if (by_derivatives(bump)) {
           own.adjoint->add_change(course, run_.outlooks[number], liabilities.data());

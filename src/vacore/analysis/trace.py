@@ -20,7 +20,7 @@ from vacore.errors import InputError
 from vacore.io.tables.frames import is_frame
 from vacore.io.tables.returns import RETURN, read_returns
 from vacore.results import Figures, Trace
-from vacore.schedule.crediting import Segments
+from vacore.schedule.crediting import SegmentRules
 from vacore.schedule.horizon import resolve
 from vacore.schedule.ledger import cash_flows_in, figure_weights
 from vacore.schedule.program import Program
@@ -47,6 +47,8 @@ def trace_table(case: Case, model: Model, policy: _core.Policy | None, path: _co
     raw, opening = _core.trace_path(model.schedule, policy, path), [slot.initial for slot in model.program.slots]
     records = Records(raw.period, raw.step, raw.in_force, raw.slots, raw.ledger, np.array(opening))
     contract, growth = case.contract, np.asarray(path.account)
+    if model.segments is not None:  # it is that of the index's price
+        growth = growth * model.segments.carry[: len(growth)]
     return Figures(
         event_table(model.program, model.timeline, contract.riders, contract.premium, records, growth, model.segments)
     )
@@ -59,15 +61,15 @@ def event_table(
     premium: float,
     raw: Records,
     growth: Floats,
-    segments: Segments | None = None,
+    segments: SegmentRules | None = None,
 ) -> dict[str, Any]:
     """A row for each event that changes anything.
 
     Cash is what the event pays for one contract that it befalls, and `chance` is the chance that it does.
     """
     names = [*program.events, "consumption", "growth"]  # those two are numbered -2 and -1
-    if segments is not None:  # its own op shows the growth, which is that of the index's price
-        names[-1], growth = None, growth * segments.carry[: len(growth)]
+    if segments is not None:  # its own op shows the growth
+        names[-1] = None
     named = [names[step] is not None for step in raw.step]
     period, step = np.append(raw.first_period, raw.period[named]), np.append(0, raw.step[named])
     in_force = np.append(1.0, raw.in_force[named])

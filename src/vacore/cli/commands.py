@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 from vacore._support.version import __version__
 from vacore.analysis.fair_fee import FEE_TARGETS, TARGETS
 from vacore.analysis.simulate import DEFAULT_PATHS
-from vacore.cli.block import add_portfolio, add_synthetic
+from vacore.cli.block import add_block_commands
 from vacore.cli.calibrate import add_calibrate
 from vacore.cli.options import add_command, add_json, add_key_rates, add_repeated, add_set, numbers
 from vacore.cli.questions import RUNS, USUAL_BEHAVIORS
@@ -33,7 +33,7 @@ examples:
 
 Rates are decimals a year (0.05 is 5%), and times are years.
 exit status: 0 done, 2 bad input, 3 no fee or other value meets the target,
-  4 printed but less accurate than asked, 5 some rows of a portfolio were not valued"""
+  4 printed but less accurate than asked, 5 some policies were not valued"""
 _STYLE: dict[str, Any] = {"epilog": _EPILOG, "formatter_class": argparse.RawDescriptionHelpFormatter}
 
 
@@ -47,7 +47,7 @@ def make_parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="vacore", description=description, allow_abbrev=False, **_STYLE)
     parser.add_argument("--version", action="version", version=f"vacore {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for add in (_add_questions, add_calibrate, add_report, add_inspect, add_portfolio, add_synthetic, add_reproduce):
+    for add in (_add_questions, add_calibrate, add_report, add_inspect, add_block_commands, add_reproduce):
         add(commands)
     return parser
 

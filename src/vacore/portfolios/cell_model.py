@@ -1,7 +1,7 @@
 """A cell as a single contract, and its grid."""
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from dataclasses import replace
 from functools import cached_property
 
@@ -15,23 +15,25 @@ from vacore.engines.grid_plan import SMALLER
 from vacore.errors import InputError
 from vacore.inputs.market import Market
 from vacore.markets.short_rate import HullWhite
+from vacore.portfolios.batches import Progress
 from vacore.portfolios.bonds import Bonds
 from vacore.portfolios.bumps import VEGA_STEP, Move
 from vacore.portfolios.index_risk import lognormal, scaled, with_keys, with_volatility_shift
 from vacore.portfolios.products import Product
 from vacore.portfolios.shared import CURVE_TIMES, Shared
 from vacore.portfolios.states import values_of
-from vacore.portfolios.strategy_cells import Cell
+from vacore.portfolios.strategy_cells import LEAST_VOLATILITY, Cell
 from vacore.schedule.program import NONE
 from vacore.schedule.rates import Trial
 from vacore.schedule.resolve import Model, resolve_on
 from vacore.schedule.timeline import Timeline
 
-Progress = Callable[[float], object] | None
-
-_USUAL_WORK = 2e8  # a cell takes the finest mesh that costs no more, or else the coarsest
+# A cell takes the finest mesh that costs no more than this, or else the coarsest.
+_USUAL_WORK = 5e8
+_FOR_AMOUNTS = 10  # the factor on that for a holder who picks amounts, and so seeks out a mesh's faults
+_FOR_ALONE = 4
 # Levels of the account, of an axis with a range, and of one with kinks, from the finest.
-_MESHES = ((1, 1, 1), (0, 0, 0), (-1, -1, 0), (-1, -2, -3), (-1, -3, -3))
+_MESHES = ((2, 2, 2), (1, 1, 1), (0, 0, 1), (0, 0, 0), (-1, -1, 0), (-1, -2, -3), (-1, -3, -3))
 _LEAST_SCALE = 1 / 64
 _NOBODY = 1e-12
 _NARROWEST_CELL = 0.04
@@ -55,12 +57,14 @@ class CellLives:
         return alive
 
 
-def _fitted_rates(market: Market, bonds: Bonds) -> Market:
+def _fitted_rates(market: Market, bonds: Bonds, lead: int) -> Market:
     """The Hull-White market whose bonds move as those of the scenario files do."""
     speed = max(-12 * math.log(bonds.duration[2] / bonds.duration[1] - 1), 0.0)
-    months = min(len(bonds.stdev) - 1, 120)
+    months = min(len(bonds.stdev) - 1 - lead, 120)
     spread = math.sqrt(_core.reversion(2 * speed, np.array([months / 12])).duration[0])
-    return with_keys(market, HullWhite, mean_reversion=speed, rate_volatility=float(bonds.stdev[months]) / spread)
+    return with_keys(
+        market, HullWhite, mean_reversion=speed, rate_volatility=float(bonds.stdev[lead + months]) / spread
+    )
 
 
 class CellModel:
@@ -78,7 +82,6 @@ class CellModel:
             terms.contract,
             premium=cell.premium,
             fund_fee=terms.contract.fund_fee + cell.fund_fee,
-            volatility_control=None,
         )
         holder = terms._holder._parts[part][1] if terms._holder._parts else terms._holder
         self._terms = replace(terms, contract=contract, behavior=holder)
@@ -106,13 +109,11 @@ class CellModel:
         cell, scenarios = self.cell, self._shared.scenarios
         market = self._product.markets[cell.index]
         volatility = math.sqrt(scenarios.covariance[cell.index, cell.index])
-        if scenarios.rate_factor != NONE and not market._random_rates:
-            market = _fitted_rates(market, scenarios.bonds)
+        if scenarios.bonds.stdev.any() and not market._random_rates:
+            market = _fitted_rates(market, scenarios.bonds, self._shared.lead)
         step = (0.0, VEGA_STEP, -VEGA_STEP)[move.scenarios]
-        if self._product.control is not None:  # which undoes a move in the index's volatility
-            return lognormal(market, cell.risk * max(volatility, 0.01))
-        if volatility < 0.01 or not market._volatility:  # as with scenario files
-            return lognormal(market, cell.risk * (max(volatility, 0.01) + step))
+        if volatility < LEAST_VOLATILITY or not market._volatility:  # as with scenario files
+            return lognormal(market, cell.risk * (max(volatility, LEAST_VOLATILITY) + step))
         return scaled(with_volatility_shift(market, step), cell.risk)
 
     def _trial(self, move: Move) -> Trial:
@@ -197,12 +198,14 @@ class CellModel:
             any(axis.continuous and axis.elements and axis.elements.degree == 1 for axis in each)
             for each in zip(*sampled, strict=True)
         ]
-        for account, ranged, on_kinks in _MESHES[not self.cell.alone :]:
+        alone, amounts, effort = self.cell.alone, self.model.program.searches_amounts, self._shared.cells.effort
+        most = _USUAL_WORK * effort * _FOR_AMOUNTS**amounts * _FOR_ALONE**alone
+        for account, ranged, on_kinks in _MESHES[max(2 - alone - amounts - (effort > 1), 0) :]:
             self._mesh = _core.Resolution(account, [on_kinks if each else ranged for each in kinked])
             self.size = self._plan.size(self.schedule, self._mesh)
-            if self.size.work <= _USUAL_WORK * (10 if self.cell.alone else 1):
+            if self.size.work <= most:
                 break
-        if self.size.work > MOST_WORK or not fits(self.size.bytes + 1.5 * self.size.policy_bytes):
+        if self.size.work > MOST_WORK * max(effort, 1.0) or not fits(self.size.bytes + 1.5 * self.size.policy_bytes):
             raise self._too_large(f"about {self.size.work / 3e10:,.0f} minutes")
 
     def _too_large(self, time: str) -> InputError:

@@ -16,15 +16,17 @@ from vacore._support.validation import refuse, whole
 from vacore.analysis.trace import Records, event_table
 from vacore.errors import InputError
 from vacore.portfolios.basis import load_basis
+from vacore.portfolios.batches import Batch
 from vacore.portfolios.output import check_table_path, write_table
 from vacore.portfolios.reader import Reader
 from vacore.portfolios.request import Request, prepare
 from vacore.portfolios.shared import FIGURES, PROFIT, Shared
 from vacore.portfolios.states import UNIT
 from vacore.portfolios.strategies import with_strategies
-from vacore.portfolios.work import Batch, _with_worst_start, batches_of, core_policies
+from vacore.portfolios.work import _with_worst_start, batches_of, core_policies
 from vacore.results import Figures, PolicyTrace
 from vacore.schedule.ledger import figure_weights
+from vacore.schedule.program import ACCOUNT
 
 
 def _dates(today: np.datetime64, months: NDArray[np.int64]) -> NDArray[Any]:
@@ -60,8 +62,12 @@ class PartTrace:
         (period, step), (slots, ledger) = rows[:, :2].T.astype(np.int64), np.hsplit(rows[:, 3:], [len(program.slots)])
         factors = zip(self._formulas, map(np.array, found.formulas), strict=True)
         own = replace(program, balances=program.balances | {x: (program.balances[x][0], f) for x, f in factors})
-        records = Records(period, step, rows[:, 2], slots, ledger, np.array(found.opening), elapsed)
-        table = event_table(own, line, riders, UNIT, records, np.append(np.ones(elapsed), found.growth))
+        opening, growth = np.array(found.opening), np.append(np.ones(elapsed), found.growth)
+        if (segments := part.segments) is not None:  # the account opens at the segment's base
+            opening[ACCOUNT] *= opening[ACCOUNT] and opening[ACCOUNT] / segments.shown(opening)[0]
+            growth *= np.exp(-segments.dividend_yield / 12)
+        records = Records(period, step, rows[:, 2], slots, ledger, opening, elapsed)
+        table = event_table(own, line, riders, UNIT, records, growth, segments)
 
         discounts, weight = np.array(found.discounts), float(self._batch.work.weights[0])
         months = np.rint(12 * table["time"]).astype(np.int64) - elapsed
@@ -110,7 +116,9 @@ def trace_policy(
     reader = Reader(policies, loaded, shared, mrb=False)
     inputs = [*filter(None, [reader.layout.records.path]), *loaded.files]
     file = None if out is None else check_table_path(out, "trace file", inputs)
-    chunk = reader.only(name)
+    if (chunk := next(reader.reread(1, shared.scenarios, {name}), None)) is None:
+        problem, column = f"{reader.layout.records.name} has no policy with the id {name!r}", reader.layout.columns.id
+        raise InputError(problem, f"give one from its column {column!r}", "unknown", key="id")
     if (work := chunk.work) is None:
         line, _, column, reason = chunk.faults[0]
         where = f"line {line}, column {column}" if column else f"line {line}"

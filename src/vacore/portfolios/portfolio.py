@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ from vacore.errors import BadRowsWarning, InputError
 from vacore.io.tables.writing import check_writable, replacing
 from vacore.portfolios import tally as tables
 from vacore.portfolios.basis import Basis, load_basis
+from vacore.portfolios.batches import Work
 from vacore.portfolios.cluster import on_cluster
 from vacore.portfolios.layout import Layout
 from vacore.portfolios.output import check_table_path, write_table
@@ -26,6 +27,7 @@ from vacore.portfolios.running import Checkpoints, answers, on_threads
 from vacore.portfolios.shared import Shared
 from vacore.portfolios.shortfall import Sample, strategy_notes, strategy_warnings
 from vacore.portfolios.tally import Tally
+from vacore.portfolios.work import Answer
 from vacore.results import Figures, Portfolio
 
 FORMAT = 1  # of the summary
@@ -42,6 +44,7 @@ class Running:
     scheduler: Any = None
     chunk_size: int | None = None
     progress: Progress | None = None
+    watch: Callable[[Shared, Work, Answer], None] | None = None  # sees each chunk that has been valued
 
     def __post_init__(self) -> None:
         check_progress(self.progress)
@@ -55,7 +58,12 @@ def _product_notes(basis: Basis, shared: Shared, tally: Tally) -> Iterable[str]:
     defined = {str(name).casefold() for name in basis.products}
     if unused := [each.name for each in shared.products if each not in used and each.name.casefold() in defined]:
         yield f"the basis defines products that no valued row has: {', '.join(unused)}"
-    if bare := [each.name for each in used if not each.riders]:
+    if linked := [each.name for each in used if each.credits]:
+        yield (
+            f"the liability of {', '.join(linked)} is that of any riders alone; index-linked crediting is in "
+            "crediting_spread, insurer_npv and policyholder_value"
+        )
+    if bare := [each.name for each in used if not each.riders and not each.credits]:
         yield f"these products have no rider, so their liability is 0: {', '.join(bare)}"
 
 
@@ -109,6 +117,8 @@ def _gather(
         for chunk, answer in answers(reader.chunks(running.chunk_size or size), start, ahead, checkpoints):
             tally.add(chunk, answer)
             sample.add(chunk)
+            if running.watch is not None and chunk.work is not None and answer is not None:
+                running.watch(shared, chunk.work, answer)
             if running.progress is not None:
                 running.progress("policies", (len(tally.ids) + len(tally.faults)) / reader.layout.count)
     return tally

@@ -1,7 +1,9 @@
 """From an in-force file's rows to chunks of policies that the core can value, and the rows that it cannot."""
 
+import copy
 import difflib
-from collections.abc import Iterator
+import itertools
+from collections.abc import Container, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,15 +15,17 @@ from vacore.errors import InputError
 from vacore.inputs.rider import RIDERS
 from vacore.io.tables.cells import UNCALCULATED
 from vacore.portfolios.basis import Basis
+from vacore.portfolios.batches import Work
 from vacore.portfolios.cells import label, numbers
 from vacore.portfolios.dates import Dates, months_left, read_dates
 from vacore.portfolios.layout import Layout
+from vacore.portfolios.linked import held_index
 from vacore.portfolios.lives import Lives
 from vacore.portfolios.products import Product
+from vacore.portfolios.scenarios import Scenarios
 from vacore.portfolios.shared import Shared
 from vacore.portfolios.sheet import MOST_MONEY, Fault, Rows, Sheet
 from vacore.portfolios.survival import Survival
-from vacore.portfolios.work import Work
 from vacore.schedule.shared import MONTHS
 
 
@@ -182,6 +186,9 @@ class Reader:
         survival, left = self._lives_and_term(sheet, products, dates)
         times = {"elapsed": dates.elapsed, "term": dates.term, "final": dates.elapsed + np.minimum(left, months)}
         inputs = survival.inputs | {name: each.astype(float) for name, each in times.items()}
+        inputs["start"] = np.ones(len(ids))  # it stands in until a holder who picks a start has tried each
+        if (linked := np.array([each.credits for each in self._products])[products] & sheet.good).any():
+            inputs["index"] = held_index(sheet, columns, self._scenarios.fund_map, funds, holdings, fund_fees, linked)
         for index in np.unique(products[sheet.good]).tolist():
             self._add_terms(sheet, self._products[index], products == index, inputs)
         bases = [inputs[name] for rider in RIDERS if (name := f"inforce.{rider}.base") in inputs]
@@ -211,12 +218,11 @@ class Reader:
     def chunks(self, size: int) -> Iterator[Chunk]:
         return (self._chunk(Sheet(records, self.layout.form)) for records in self.layout.records.chunks(size))
 
-    def only(self, name: str) -> Chunk:
-        """A chunk of the one row that has this id."""
-        layout = self.layout
-        for records in layout.records.chunks(4096):
-            sheet = Sheet([(line, cells.copy()) for line, cells in records], layout.form)  # it pads short rows
-            if name in (ids := [cell.strip() for cell in sheet.cells(self._columns.id)]):
-                return self._chunk(Sheet([records[ids.index(name)]], layout.form))
-        cure = f"give one from its column {self._columns.id!r}, such as {ids[0][:60]!r}"
-        raise InputError(f"{layout.records.name} has no policy with the id {name!r}", cure, "unknown", key="id")
+    def reread(self, size: int, scenarios: Scenarios, ids: Container[str] | None) -> Iterator[Chunk]:
+        """For scenarios of another length, and only the rows with these `ids`, if any are given."""
+        other, form = copy.copy(self), self.layout.form
+        other._scenarios, at = scenarios, form.indices[self._columns.id]
+        rows = itertools.chain.from_iterable(self.layout.records.chunks(size))
+        kept = (row for row in rows if ids is None or "".join(row[1][at : at + 1]).strip() in ids)
+        while records := list(itertools.islice(kept, size)):
+            yield other._chunk(Sheet(records, form))

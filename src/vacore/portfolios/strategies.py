@@ -5,28 +5,24 @@ import weakref
 from collections import OrderedDict
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from vacore import _core
 from vacore.markets.short_rate import ShortRateRules
+from vacore.portfolios.batches import Batch, Progress, Solved
 from vacore.portfolios.bonds import Bonds
 from vacore.portfolios.bumps import Move
-from vacore.portfolios.cell_model import CellModel, Progress
+from vacore.portfolios.cell_model import CellModel
 from vacore.portfolios.shared import Shared
 from vacore.portfolios.states import UNIT
 from vacore.portfolios.strategy_cells import Cell, Sorter
 from vacore.schedule.ledger import aim_weights
 from vacore.schedule.program import NONE, Program
 
-if TYPE_CHECKING:
-    from vacore.portfolios.work import Batch
-
-_MOST_KEPT = 3e8  # bytes
-_OVERHEAD = 200.0  # bytes for each period of a strategy's schedule
-
-Solved = tuple[tuple[_core.Strategy | None, ...], float]  # under each move, and their size in bytes
+_MOST_KEPT = 2.5e8  # bytes
+_OVERHEAD = 1500.0  # bytes in each period of a strategy, beside its values
 
 
 class _Kept:
@@ -43,10 +39,10 @@ class _Kept:
 
     def put(self, key: Any, solved: Solved) -> None:
         with self._lock:
-            self._size += solved[1] * (key not in self._found)
+            self._size += solved.size * (key not in self._found)
             self._found[key] = solved
             while self._size > _MOST_KEPT:
-                self._size -= self._found.popitem(last=False)[1][1]
+                self._size -= self._found.popitem(last=False)[1].size
 
 
 _kept = weakref.WeakKeyDictionary[Shared, _Kept]()
@@ -66,6 +62,8 @@ def _links(own: Program, factor: int, model: CellModel) -> list[_core.Link]:
     if isinstance(market, ShortRateRules):
         factors["rate_score"] = 1 / Bonds.of(market).stdev[1:]
     names = {slot: name for name, slot in _linked_slots(program).items()}
+    if ("premium", 1.0, 1.0) in cell.balances:  # then every policy is taken to be of the cell's size
+        names = {slot: name for slot, name in names.items() if name != "premium"}
     return [
         _core.Link(
             own=slots[name],
@@ -77,13 +75,13 @@ def _links(own: Program, factor: int, model: CellModel) -> list[_core.Link]:
     ]
 
 
-def _solved(cell: Cell, batch: "Batch", shared: Shared, threads: int, progress: Progress) -> Solved:
+def _solved(cell: Cell, batch: Batch, shared: Shared, threads: int, progress: Progress) -> Solved:
     draft, own = batch.part.draft, batch.part.program
     aim = aim_weights(draft.behavior, [*own.columns, "fund_fees"], draft.contract.riders)
     product = shared.products[int(batch.work.products[0])]
     model = CellModel(cell, product, batch.number, shared, [name for name, weight in aim.items() if weight])
     if not model.model.chooses:
-        return (None,) * len(shared.bumps.moves), _OVERHEAD
+        return Solved((None,) * len(shared.bumps.moves), _OVERHEAD)
     model.plan(progress)
     links = _links(own, draft.market.factor, model)
     # A move of the indices only changes the state that a holder is in.
@@ -102,12 +100,12 @@ def _solved(cell: Cell, batch: "Batch", shared: Shared, threads: int, progress: 
             least_scale=model.least_scale,
         )
     size = len(found) * (model.size.policy_bytes + _OVERHEAD * model.model.timeline.periods)
-    return tuple(found[market] for market in markets), size
+    return Solved(tuple(found[market] for market in markets), size, len(found) * model.size.work)
 
 
 def with_strategies(
-    batch: "Batch", shared: Shared, threads: int = 1, progress: Progress = None, *, alone: bool = False
-) -> Iterator["Batch"]:
+    batch: Batch, shared: Shared, threads: int = 1, progress: Progress = None, *, alone: bool = False
+) -> Iterator[Batch]:
     """The batch in parts, one for each cell, which is solved only when its part is asked for.
 
     With `alone`, each policy is a cell. A batch whose holders follow a rule comes back as it is.
@@ -117,6 +115,8 @@ def with_strategies(
         return
     sorter, kept = Sorter(batch, shared, alone=alone), _kept.setdefault(shared, _Kept())
     for cell, rows in sorter.cells():
+        if progress is not None:  # each solve may be too short to ask whether to stop
+            progress(0.0)
         key = (batch.compiled, batch.number, cell)
         if (solved := kept.get(key)) is None:
             kept.put(key, solved := _solved(cell, batch, shared, threads, progress))
@@ -124,7 +124,6 @@ def with_strategies(
             batch,
             rows=batch.rows[rows],
             work=batch.work.some(rows),
-            strategies=solved[0],
-            strategy_bytes=solved[1],
+            solved=solved,
             units=np.asarray(sorter.units[rows]),
         )

@@ -1,16 +1,16 @@
-"""The cell that a policy's strategy is solved for. Cells lie on a fixed lattice, so each depends on its policy alone."""
+"""The cell that a policy's strategy is solved for. It lies on a fixed lattice, whatever the other policies are."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from vacore._support.formulas import for_policies
 from vacore._support.units import Floats
 from vacore.inputs.rider import RIDERS
+from vacore.portfolios.batches import Batch
 from vacore.portfolios.fund_risk import fund_risk, fund_shares
 from vacore.portfolios.products import Product
 from vacore.portfolios.shared import Shared
@@ -18,13 +18,10 @@ from vacore.portfolios.sheet import Rows
 from vacore.portfolios.states import UNIT
 from vacore.schedule.shared import MONTHS
 
-if TYPE_CHECKING:
-    from vacore.portfolios.work import Batch
-
 # The first of these that a product has is the money that counts as 1 in a cell.
 _UNITS = ("glwb.income_base", "glwb.base", "gmwb.amount", *(f"{name}.base" for name in RIDERS), "account")
 _LEAST_UNIT = 0.01  # of the largest balance
-_LEAST_VOLATILITY = 0.01  # a calmer fund needs a very fine grid
+LEAST_VOLATILITY = 0.01  # a calmer fund needs a very fine grid
 _JOINT_MONTHS = 48  # the chance that both lives go on depends on when they were last known to be alive
 _FEW_SURVIVE = 0.005  # to a horizon, which then changes no decision that matters
 _FEES = ("fee", "charge")
@@ -92,7 +89,7 @@ def _class_of(name: str, ratios: Floats) -> tuple[Floats, Floats]:
 class Sorter:
     """Puts a batch's policies into cells, or each into one of its own if it is to be solved `alone`."""
 
-    def __init__(self, batch: "Batch", shared: Shared, *, alone: bool = False) -> None:
+    def __init__(self, batch: Batch, shared: Shared, *, alone: bool = False) -> None:
         self._batch, self._shared, self._alone = batch, shared, alone
         self._inputs, self._widths, self._program = batch.work.inputs, shared.cells, batch.part.program
         self._product: Product = shared.products[int(batch.work.products[0])]
@@ -120,23 +117,24 @@ class Sorter:
         own = next(self._balances[name] for name in _UNITS if name in self._balances)
         return np.asarray(np.where(largest > 0, np.maximum(own, _LEAST_UNIT * largest), 1.0))
 
+    def _alive(self, life: str, months: Floats) -> Floats:
+        places = np.minimum(self._inputs[f"{life}.first"] + months, self._inputs[f"{life}.last"])
+        return np.asarray(self._batch.work.lives[places.astype(int)])
+
     def _dates(self) -> dict[str, Floats]:
         inputs, lead, elapsed = self._inputs, self._shared.lead, self._inputs["elapsed"]
+        final = inputs.get("expected_final", inputs["final"])  # where a run is cut short, unknown to the holder
         if self._alone:
-            return {"start": elapsed, "today": elapsed + lead, "joined": elapsed + 1, "final": inputs["final"]}
+            return {"start": elapsed, "today": elapsed + lead, "joined": elapsed + 1, "final": final}
         width = max(round(12 * self._widths.years), 1)
         width = min(width, 12 if self._shared.has_term_structure else _JOINT_MONTHS if len(self._lives) > 1 else width)
-        band, table = (elapsed + lead) // width * width, self._batch.work.lives
-        alive = sum(
-            np.divide(*(table[np.minimum(inputs[f"{x}.first"] + at, inputs[f"{x}.last"]).astype(int)] for at in ends))
-            for x in self._lives
-            for ends in [(inputs["final"], elapsed)]
-        )
+        band = (elapsed + lead) // width * width
+        alive = sum(self._alive(life, final) / self._alive(life, elapsed) for life in self._lives)
         return {
             "start": np.maximum(band - lead, 0),
             "today": band + width // 2,
             "joined": band + width,
-            "final": np.where(alive < _FEW_SURVIVE, MONTHS, inputs["final"]),
+            "final": np.where(alive < _FEW_SURVIVE, MONTHS, final),
         }
 
     def _ages(self) -> dict[str, Floats]:
@@ -153,9 +151,7 @@ class Sorter:
         if "anniversary_account" in self._balances:  # required distributions go by it
             found["owner_age"] = _to_middle(np.round(12 * inputs["owner_age"]), 12) / 12
         for life in self._lives:
-            months = inputs[f"{life}.typical_month"]
-            months = _to_middle(months, width) * (inputs[f"{life}.typical_last"] > 0)
-            last = inputs[f"{life}.typical_last"]
+            months, last = _to_middle(inputs[f"{life}.typical_month"], width), inputs[f"{life}.typical_last"]
             found |= {f"{life}.first": np.minimum(inputs[f"{life}.typical"] + months, last), f"{life}.last": last}
         return found
 
@@ -163,8 +159,8 @@ class Sorter:
         work, scenarios = self._batch.work, self._shared.scenarios
         index, volatility = fund_risk(work.funds, work.holdings, scenarios)
         fee = (fund_shares(work.holdings) * work.fund_fees).sum(axis=1)
-        own = np.maximum(np.sqrt(np.diag(scenarios.covariance)), _LEAST_VOLATILITY)[index]
-        risk = np.maximum(volatility, _LEAST_VOLATILITY) / own
+        own = np.maximum(np.sqrt(np.diag(scenarios.covariance)), LEAST_VOLATILITY)[index]
+        risk = np.maximum(volatility, LEAST_VOLATILITY) / own
         if not self._alone:
             ratio = 1 + self._widths.risk
             risk, fee = ratio ** np.round(np.log(risk) / math.log(ratio)), _rounded(fee, self._widths.fee)
@@ -178,7 +174,8 @@ class Sorter:
                 ratios = np.maximum(ratios, 1.0)  # withdrawals take the account down to 0 in any case
             found[f"low:{name}"], found[f"high:{name}"] = (ratios, ratios) if self._alone else _class_of(name, ratios)
         if "premium" in self._program.named_slots():
-            size, spread = UNIT * self.units, 1.0 if self._alone else math.sqrt(2)
+            # A small fee can be a little off, which saves an axis. A cap or a premium must be the policy's own.
+            size, spread = UNIT * self.units, math.sqrt(2) if self._product.has_limits and not self._alone else 1.0
             found["premium"] = size if self._alone else 2.0 ** np.round(np.log2(size))
             found["low:premium"], found["high:premium"] = (np.full(len(size), x) for x in (1 / spread, spread))
         return found

@@ -1,9 +1,8 @@
 """One chunk's valuation. It is plain data in and out, so that it can run on another machine or be kept on disk."""
 
-import hashlib
 import pickle
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -13,69 +12,20 @@ from vacore._support.formulas import for_policies
 from vacore._support.units import ROUNDING, Floats
 from vacore.engines.sampling_error import GREEK_SIZES, rare_event_allowance
 from vacore.errors import InputError
+from vacore.portfolios.batches import Batch, Progress, Work
 from vacore.portfolios.bumps import Bumps
-from vacore.portfolios.compiled import Compiled, Part, some_rows
 from vacore.portfolios.fund_risk import fund_risk
 from vacore.portfolios.scenarios import group_means, stated_error
 from vacore.portfolios.shared import Shared
-from vacore.portfolios.sheet import Rows
 from vacore.portfolios.states import UNIT
 from vacore.portfolios.strategies import with_strategies
+from vacore.schedule.ledger import SPREAD
 
 Answer = dict[str, Floats]
-Progress = Callable[[float], object] | None
 _FEE_SIZE = 0.1  # what a rare path does to fees, beside what it does to claims
 _FEES = ("fees", "surrender_charges", "expenses")
-_BYTES_IN_A_RUN = 5e7  # of strategies
+_BYTES_IN_A_RUN, _BATCHES_IN_A_RUN = 5e7, 32  # the bytes are those of strategies
 SUMS = ("by_product", "unseen_by_product", "by_year", "by_scenario")  # an answer has these, and "policies"
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Work:
-    """All but `lives` have a row for each policy."""
-
-    products: Rows
-    inputs: dict[str, Floats]  # of the products' formulas, by name
-    weights: Floats
-    funds: Rows
-    holdings: Floats
-    fund_fees: Floats
-    bases: Floats  # the greatest benefit base
-    fee_ratios: Floats  # NaN for a policy at issue that has none
-    lives: Floats
-
-    def some(self, rows: Rows) -> "Work":
-        own = {name: each[rows] for name, each in vars(self).items() if name not in ("inputs", "lives")}
-        return Work(**own, inputs=some_rows(self.inputs, rows), lives=self.lives)
-
-    @property
-    def months(self) -> Rows:
-        return (self.inputs["final"] - self.inputs["elapsed"]).astype(np.int64)
-
-    def digest(self, shared: bytes) -> str:
-        """Of all that its answer depends on."""
-        found = hashlib.sha256(shared)
-        for name, array in (vars(self) | self.inputs).items():
-            found.update(b"" if name == "inputs" else repr((name, array.shape)).encode() + array.tobytes())
-        return found.hexdigest()
-
-
-@dataclass(frozen=True, eq=False)
-class Batch:
-    """Policies that run one schedule. Under a blend, each is in a batch for every part."""
-
-    compiled: Compiled
-    number: int  # of the part
-    rows: Rows
-    work: Work
-    # Where holders choose: their cell's strategy under each move, and each policy's money that counts as 1 in it.
-    strategies: tuple[_core.Strategy | None, ...] = ()
-    strategy_bytes: float = 0.0
-    units: Floats | None = None
-
-    @property
-    def part(self) -> Part:
-        return self.compiled.parts[self.number]
 
 
 def batches_of(work: Work, shared: Shared) -> Iterator[Batch]:
@@ -107,7 +57,7 @@ def core_policies(batches: Sequence[Batch], shared: Shared) -> _core.Policies:
         holdings=holdings / UNIT,
         fund_fees=np.concatenate([work.fund_fees for work in works]),
         lives=works[0].lives,
-        strategies=[batch.strategies for batch in batches],
+        strategies=[batch.solved.strategies for batch in batches],
         units=np.concatenate([np.ones(len(each.rows)) if each.units is None else each.units for each in batches]),
     )
 
@@ -143,6 +93,17 @@ def _with_worst_start(batch: Batch, shared: Shared, threads: int, progress: Prog
     return replace(batch, work=replace(work, inputs=work.inputs | {"start": starts}))
 
 
+def _with_spread(liabilities: Floats, batch: Batch, shared: Shared, threads: int, progress: Progress) -> Floats:
+    """By policy, move and group: the liability, and then any crediting spread. The core moves only its first figure."""
+    if not shared.credits or len(shared.bumps.moves) == 1:
+        return liabilities
+    spreads = np.zeros_like(liabilities)
+    if batch.part.segments is not None:
+        found = run([batch], replace(shared, by_scenario=(SPREAD,)), threads, progress)
+        spreads = found.liabilities.reshape(liabilities.shape)
+    return np.concatenate([liabilities, spreads], axis=1)
+
+
 def _sizes(batch: Batch, shared: Shared) -> list[float]:
     """What a rare path does to each figure, beside what it does to claims."""
     columns = batch.part.program.columns
@@ -154,7 +115,8 @@ def _sizes(batch: Batch, shared: Shared) -> list[float]:
     sizes |= {
         x: (x in columns) * (_FEE_SIZE if x.endswith("fees") else 1) for x in shared.sums if x.startswith("riders")
     }
-    return [sizes.get(name, (cost or fees) * GREEK_SIZES.get(name.partition("_")[0], 1.0)) for name in shared.figures]
+    greeks = {x: GREEK_SIZES.get(x.removeprefix(f"{SPREAD}_").partition("_")[0], 1.0) for x in shared.figures}
+    return [sizes.get(name, (cost or fees) * size) for name, size in greeks.items()]
 
 
 def _unseen(batch: Batch, shared: Shared) -> Floats:
@@ -172,7 +134,7 @@ def _runs(work: Work, shared: Shared, threads: int, progress: Progress) -> Itera
     for batch in batches_of(work, shared):
         for part in with_strategies(_with_worst_start(batch, shared, threads, progress), shared, threads, progress):
             group.append(part)
-            if (size := size + part.strategy_bytes) > _BYTES_IN_A_RUN:
+            if (size := size + part.solved.size) > _BYTES_IN_A_RUN or len(group) == _BATCHES_IN_A_RUN:
                 yield group
                 group, size = [], 0.0
     if group:
@@ -192,17 +154,19 @@ def value_work(work: Work, shared: Shared, threads: int, progress: Progress = No
     count, paths, names = len(work.products), shared.scenarios.paths, shared.figures
     by_group, unseen = np.zeros((count, len(names), _core.GROUPS)), np.zeros((count, len(names)))
     by_year, by_scenario = np.zeros((0, len(shared.sums))), np.zeros((0, 2, len(shared.by_scenario), paths))
-    benefit = names.index("market_risk_benefit")
+    benefit, in_force = names.index("market_risk_benefit"), np.zeros(count)
     for batches in _runs(work, shared, threads, progress):
         found, first = run(batches, shared, threads, progress), 0
         sums, moved = (x.reshape(len(found.in_force), -1, _core.GROUPS) for x in (found.figures, found.liabilities))
         for batch in batches:
             own, first = slice(first, first + len(batch.rows)), first + len(batch.rows)
             by_group[batch.rows, :benefit] += UNIT * sums[own]
-            changes = moved[own] - moved[own, :1]
-            for k, weights in enumerate([*shared.bumps.greeks.values(), *shared.bumps.shocks.values()], benefit + 1):
+            values = _with_spread(moved[own], batch, shared, threads, progress)
+            changes = values - values[:, :1]
+            for k, weights in enumerate(shared.bumps.weights, benefit + 1):
                 by_group[batch.rows, k] += UNIT * sum(x * changes[:, move] for move, x in weights.items())
             unseen[batch.rows] += _unseen(batch, shared)
+            in_force[batch.rows] += found.in_force[own, 0]
         by_year = plus_by_year(by_year, years := UNIT * found.by_year.reshape(-1, len(shared.sums)))
         by_scenario = plus_by_year(by_scenario, UNIT * found.by_scenario.reshape(len(years), *by_scenario.shape[1:]))
     cost, fees = (by_group[:, names.index(name)] for name in ("guarantee_cost", "fees"))
@@ -214,11 +178,12 @@ def value_work(work: Work, shared: Shared, threads: int, progress: Progress = No
         by_product[index], unseen_by_product[index] = (
             x[work.products == index].sum(axis=0) for x in (by_group, unseen)
         )
-    means = by_group[:, : len(names) - len(shared.bumps.shocks)].sum(axis=-1) / paths
+    means = by_group[:, : benefit + 1 + len(shared.bumps.greeks)].sum(axis=-1) / paths
     return {
         "policies": np.column_stack([stated_error(group_means(by_group[:, 0], paths)[1], unseen[:, 0]), ratios, means]),
         "unseen_by_product": unseen_by_product,
         "by_product": by_product,
+        "in_force": in_force,
         "by_year": by_year,
         "by_scenario": by_scenario,
     }

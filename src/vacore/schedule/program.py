@@ -33,6 +33,7 @@ class Slot:
     state: bool = True  # whether it must be remembered across a market step
     name: str | None = None  # for a policy's state, where it is no balance
     matters: Mask | None = None  # the periods in whose market step a grid must remember it, if not all
+    label: str | None = None  # for one with no name, by which another schedule of the contract can find its own
 
 
 @dataclass
@@ -97,6 +98,9 @@ class Program:
         """Saved policies use these names, so they must not change."""
         names = {name: slot for name, (slot, _) in self.balances.items() if name not in self.fixed_rates}
         return names | {slot.name: k for k, slot in enumerate(self.slots) if slot.name and k not in names.values()}
+
+    def labelled_slots(self) -> dict[str, int]:
+        return {slot.label: k for k, slot in enumerate(self.slots) if slot.label}
 
     def matters_until(self, slot: int, read: Mask) -> None:
         """No rule reads it after the last of these dates, which saves a grid its axis."""
