@@ -75,7 +75,10 @@ def test_it_is_the_trace_of_the_single_case_on_that_scenarios_returns():
 
 
 def test_an_index_linked_policy_is_traced_as_the_single_case_is():
-    crediting, state = {"years": 3, "cap": 0.4, "buffer": 0.1}, {"index_ratio": 1.05, "option_budget": 0.03}
+    crediting, state = (
+        {"method": "cap", "years": 3, "cap": 0.4, "buffer": 0.1},
+        {"index_ratio": 1.05, "option_budget": 0.03},
+    )
     market = {"rate": 0.03, "volatility": 0.18, "dividend_yield": 0.02}
     basis = basis_of({"crediting": crediting, "gmdb": {}, "inforce": state}, market=market, numerics={"paths": 64})
     basis["portfolio"]["horizon"] = 3

@@ -53,8 +53,9 @@ class Probe:
     def _further(self, refusal: _Refusal, columns: Values, seen: list[_Refusal]) -> Compiled | _Refusal | None:
         """By a change of one input. That of the key which was refused need only get past it."""
         blamed = self._own_key(refusal.error)
+        terms = () if refusal.error.code == "missing" else _TERMS  # no term makes up for a key
         for name in sorted(refusal.asked, key=lambda each: each != blamed):
-            for value in _VALUES if name in columns else _TERMS if name in ("term", "final") else ():
+            for value in _VALUES if name in columns else terms if name in ("term", "final") else ():
                 found = self._try({**refusal.values, name if name in columns else "term": value})
                 if not isinstance(found, _Refusal):
                     return found
