@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
+from vacore._support.terminal import aligned
 from vacore.cli import tables
 from vacore.cli.options import Answer, Options, settings
 from vacore.errors import InputError
@@ -24,7 +25,7 @@ def _text(result: PolicyTrace, out: str | None) -> str:
     brief = {name: column for name, column in result.events.items() if not name.endswith("_change")}
     events = tables.columns(brief, _CENTS) if out is None else f"The events are in {out}."
     whose = "" if result.weight == 1 else f", for {result.weight:,.10g} contracts"
-    values = tables.aligned([(name, f"{value:z,.2f}") for name, value in result.present_values.items()])
+    values = aligned([(name, f"{value:z,.2f}") for name, value in result.present_values.items()])
     return f"{title}\n\n{events}\n\nPresent values on this scenario{whose}\n{values}"
 
 
