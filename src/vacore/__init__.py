@@ -57,6 +57,7 @@ from vacore.results import (
     FeeBreakdown,
     Figures,
     Greeks,
+    PolicyTrace,
     Portfolio,
     RiderValue,
     Simulation,
@@ -80,6 +81,7 @@ if TYPE_CHECKING:
     from vacore.papers.result import Reproduction
     from vacore.papers.runner import reproduce
     from vacore.portfolios.attribution.explain import explain
+    from vacore.portfolios.policy_trace import trace_policy
     from vacore.portfolios.portfolio import portfolio
     from vacore.portfolios.synthetic import synthetic_policies
     from vacore.reporting import report
@@ -94,6 +96,7 @@ _LATER = {
     "report": "vacore.reporting",
     "reproduce": "vacore.papers.runner",
     "synthetic_policies": "vacore.portfolios.synthetic",
+    "trace_policy": "vacore.portfolios.policy_trace",
 }
 
 
@@ -154,6 +157,7 @@ __all__ = [
     "Numerics",
     "Optimal",
     "Policy",
+    "PolicyTrace",
     "Policyholder",
     "Portfolio",
     "RegimeSwitching",
@@ -204,6 +208,7 @@ __all__ = [
     "start_costs",
     "synthetic_policies",
     "trace",
+    "trace_policy",
     "value",
     "wealth_equivalent",
 ]

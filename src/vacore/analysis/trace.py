@@ -1,12 +1,15 @@
 """One path, event by event."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from os import PathLike
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vacore import _core
 from vacore._support.progress import Progress, warn
+from vacore._support.units import Floats
 from vacore._support.validation import each, is_list, missing, refuse, whole
 from vacore.analysis.start_costs import as_played
 from vacore.analysis.value import accuracy_warnings, check_question
@@ -17,28 +20,60 @@ from vacore.errors import InputError
 from vacore.io.tables.frames import is_frame
 from vacore.io.tables.returns import RETURN, read_returns
 from vacore.results import Figures, Trace
+from vacore.schedule.crediting import SegmentRules
 from vacore.schedule.horizon import resolve
 from vacore.schedule.ledger import cash_flows_in, figure_weights
+from vacore.schedule.program import Program
 from vacore.schedule.resolve import Model
+from vacore.schedule.timeline import Timeline
 
 _ENDINGS = ("death", "surrender", "maturity", "payout")
 
 
+class Records(NamedTuple):
+    """What the core notes after each step of one path, and where that path starts."""
+
+    period: NDArray[Any]
+    step: NDArray[Any]
+    in_force: Floats
+    slots: Floats
+    ledger: Floats
+    opening: Floats
+    first_period: int = 0
+
+
 def trace_table(case: Case, model: Model, policy: _core.Policy | None, path: _core.MarketPath) -> Figures:
-    """A row for each event that changes anything. `model` must be undiscounted.
+    """`model` must be undiscounted."""
+    raw, opening = _core.trace_path(model.schedule, policy, path), [slot.initial for slot in model.program.slots]
+    records = Records(raw.period, raw.step, raw.in_force, raw.slots, raw.ledger, np.array(opening))
+    contract, growth = case.contract, np.asarray(path.account)
+    if model.segments is not None:  # it is that of the index's price
+        growth = growth * model.segments.carry[: len(growth)]
+    return Figures(
+        event_table(model.program, model.timeline, contract.riders, contract.premium, records, growth, model.segments)
+    )
+
+
+def event_table(
+    program: Program,
+    timeline: Timeline,
+    riders: Iterable[str],
+    premium: float,
+    raw: Records,
+    growth: Floats,
+    segments: SegmentRules | None = None,
+) -> dict[str, Any]:
+    """A row for each event that changes anything.
 
     Cash is what the event pays for one contract that it befalls, and `chance` is the chance that it does.
     """
-    program, timeline, premium = model.program, model.timeline, case.contract.premium
-    raw = _core.trace_path(model.schedule, policy, path)
     names = [*program.events, "consumption", "growth"]  # those two are numbered -2 and -1
-    growth = np.asarray(path.account)
-    if (segments := model.segments) is not None:  # its own op shows the growth, which is that of the index's price
-        names[-1], growth = None, growth * segments.carry[: len(growth)]
+    if segments is not None:  # its own op shows the growth
+        names[-1] = None
     named = [names[step] is not None for step in raw.step]
-    period, step = np.append(0, raw.period[named]), np.append(0, raw.step[named])
+    period, step = np.append(raw.first_period, raw.period[named]), np.append(0, raw.step[named])
     in_force = np.append(1.0, raw.in_force[named])
-    slots = np.vstack([[slot.initial for slot in program.slots], raw.slots[named]])
+    slots = np.vstack([raw.opening, raw.slots[named]])
     ledger = np.vstack([np.zeros(len(program.columns)), raw.ledger[named]])
     events = np.array(["start", *(names[index] for index in step[1:])])
 
@@ -46,7 +81,7 @@ def trace_table(case: Case, model: Model, policy: _core.Policy | None, path: _co
     chance = np.where(np.isin(events, _ENDINGS), before - in_force, before)
     taxes = np.flatnonzero(events == "tax")
     chance[taxes] = chance[taxes - 1]  # that of the payment which it falls on
-    figures, weights = figure_weights(program.columns, case.contract.riders)
+    figures, weights = figure_weights(program.columns, riders)
     flows = np.diff(ledger, axis=0, prepend=0.0) @ weights.T * premium / np.where(chance > 0, chance, 1.0)[:, None]
     balances = {name: program.balance(name, slots.T, period) * premium for name in program.balances}
     if segments is not None:
@@ -66,7 +101,7 @@ def trace_table(case: Case, model: Model, policy: _core.Policy | None, path: _co
     moved = np.diff(np.array([*balances.values(), in_force]), prepend=np.nan).any(axis=0)
     paid = flows[:, [figures.index(name) for name in cash_flows_in(program.columns)]].any(axis=1)
     keep = (moved | paid | (events == "growth")) & ((before > 0) | (events == "tax"))
-    return Figures({name.replace(".", "_"): column[keep] for name, column in table.items()})
+    return {name.replace(".", "_"): column[keep] for name, column in table.items()}
 
 
 def _given_path(case: Case, model: Model, returns: object) -> tuple[_core.MarketPath, tuple[str, ...]]:

@@ -16,6 +16,7 @@ from vacore.cli.options import (
     parse_setting,
     settings,
 )
+from vacore.cli.policy_trace import add_trace, answer_trace
 from vacore.errors import InputError
 from vacore.results import Written
 
@@ -26,6 +27,8 @@ _EPILOG = "exit status: 0 done, 2 bad input, 4 the scenarios failed their test, 
 def _portfolio(options: Options, progress: Progress) -> Answer:
     from vacore.portfolios.portfolio import portfolio  # a plain case starts sooner without it
 
+    if options.trace is not None or options.scenario is not None:
+        return answer_trace(options, ("scheduler", "chunk_size", *_FIGURES))
     names = ("basis", "out", "scheduler", "chunk_size", *_FIGURES)
     passed_on = {name: getattr(options, name) for name in names}
     result = portfolio(options.file, changes=dict(settings(options)), progress=progress, **passed_on)
@@ -84,6 +87,7 @@ def _add_portfolio(commands: Any) -> None:
     made.add_argument("--out", metavar="RESULTS", help="a .csv, .xlsx or .parquet file; with it, a killed run resumes")
     add_set(made, "change the basis")
     _add_figures(made)
+    add_trace(made)
     _add_running(made)
     add_json(made, "the summary")
 

@@ -20,7 +20,7 @@ from vacore.results.display import (
     statistics_heading,
 )
 
-_AS_GIVEN = {"action", "event", "quantile", "year"}
+_AS_GIVEN = {"action", "date", "event", "part", "quantile", "year"}
 _STATUS = {
     "root": "{target} is 0 at this fee.",
     "jump": "{target} jumps over 0 at this fee.",

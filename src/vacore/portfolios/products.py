@@ -106,6 +106,10 @@ class Product:
             refuse(f"{self.key}.inforce.started", started, cure, "unused")
         if not isinstance(started, str | None) and started not in (0, 1):
             refuse(f"{self.key}.inforce.started", started, "give the heading of a column of 1 and 0, or one of those")
+        rate = self._states.get("glwb.rate", self._states.get("glwb.locked_rate"))
+        if started == 0 and isinstance(rate, Real) and float(rate) > 0:
+            cure = "only a first withdrawal fixes the product's inforce.glwb.rate; give 1, or a rate of 0"
+            refuse(f"{self.key}.inforce.started", started, cure, "conflict")
         self.knows_starts = started is not None or not {"glwb.rate", "glwb.locked_rate"}.isdisjoint(self._states)
 
     def _check_with_probe(self) -> None:

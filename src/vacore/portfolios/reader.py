@@ -112,6 +112,7 @@ class Reader:
         for key, heading in product.columns.items():
             put(key, sheet.numbers(heading, -1e15, 1e15, own), own)
         put("started", started := _started(sheet, product, own), own)
+        put("start", np.zeros(len(own)), own)  # any will do, until the worst has been found
         if (
             product.defers
             and not product.knows_starts
@@ -120,6 +121,8 @@ class Reader:
             self.taken_to_wait.add(product.name)
         for compiled, rows in product.variants.sort_out(inputs, np.flatnonzero(own & sheet.good)):
             if isinstance(compiled, InputError):
+                if compiled.code == "missing":  # only the basis can give it
+                    raise compiled
                 key, ends = product.own_key(compiled), self._columns.maturity_date or self._columns.term
                 usual = ends if ends and key == "gmab.renewal" else self._columns.product[0]
                 sheet.refuse(

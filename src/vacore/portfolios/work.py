@@ -41,12 +41,12 @@ def batches_of(work: Work, shared: Shared) -> Iterator[Batch]:
                 yield Batch(compiled, number, rows, replace(own, weights=weights))
 
 
-def run(batches: Sequence[Batch], shared: Shared, threads: int, progress: Progress = None) -> _core.BlockSums:
+def core_policies(batches: Sequence[Batch], shared: Shared) -> _core.Policies:
     works = [batch.work for batch in batches]
     inputs = [batch.compiled.core_inputs(batch.work.inputs) for batch in batches]
     width = max(each.shape[1] for each in inputs)
     funds, holdings = (np.concatenate([getattr(work, name) for work in works]) for name in ("funds", "holdings"))
-    policies = _core.Policies(
+    return _core.Policies(
         products=np.repeat(np.arange(len(works)), list(map(len, inputs))),
         elapsed=np.concatenate([work.inputs["elapsed"] for work in works]),
         months=np.concatenate([work.months for work in works]),
@@ -60,9 +60,12 @@ def run(batches: Sequence[Batch], shared: Shared, threads: int, progress: Progre
         strategies=[batch.solved.strategies for batch in batches],
         units=np.concatenate([np.ones(len(each.rows)) if each.units is None else each.units for each in batches]),
     )
+
+
+def run(batches: Sequence[Batch], shared: Shared, threads: int, progress: Progress = None) -> _core.BlockSums:
     return _core.value_portfolio(
         [batch.compiled.for_core(shared.sums)[batch.number] for batch in batches],
-        policies,
+        core_policies(batches, shared),
         *shared.for_core(),
         scenario_figures=len(shared.by_scenario),
         derivatives=True,

@@ -90,6 +90,10 @@ class SegmentRules:
         self._spread = program.column(SPREAD)
         return unit_value
 
+    def shown(self, slots: Floats) -> tuple[Floats, Floats]:
+        """The base and the index ratio, from a row of lanes for each slot while the account value is in its own."""
+        return slots[ACCOUNT] / slots[self._unit_value], slots[self._ratio]
+
     def _write_ops(self, *, renews: Any, carry: Any, unheld: Any, carry_ahead: Any, loading: Any, **rest: Any) -> None:
         """All are by period. The `rest` are fields of `ValueSegment`."""
         program = self._draft.program
@@ -280,7 +284,3 @@ class Segments(SegmentRules):
         """About the most that a cap leaves of the upward spread of the log of the account."""
         highest = self.terms.cap if self.terms.trigger is None else self.terms.trigger
         return np.inf if highest is None else float(np.log1p(highest) ** 2 * (1 + self.ends[:-1].sum()))
-
-    def shown(self, slots: Floats) -> tuple[Floats, Floats]:
-        """The base and the index ratio, from a row of lanes for each slot while the account value is in its own."""
-        return slots[ACCOUNT] / slots[self._unit_value], slots[self._ratio]

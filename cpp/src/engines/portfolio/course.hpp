@@ -70,6 +70,7 @@ class Fitted {
   void load_market(const Course& course, std::size_t bump);
 
   [[nodiscard]] bool follows_market() const { return !market_places_.empty(); }
+  [[nodiscard]] const Evaluator& evaluator() const { return evaluator_; }
 
   const Product& product;
   Schedule schedule;
