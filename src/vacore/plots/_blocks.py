@@ -33,7 +33,9 @@ def shocks(portfolio: Portfolio, *, ax: Axes | None = None) -> Axes:
     expect("portfolio", portfolio, Portfolio, "vacore.portfolio")
     table = portfolio.shocks
     if not len(table.equity):
-        raise InputError("this portfolio has no grid of shocks", "value it again with shocks=True, or --shocks", "missing")
+        raise InputError(
+            "this portfolio has no grid of shocks", "value it again with shocks=True, or --shocks", "missing"
+        )
     if len(set(table.equity)) > 1:
         ax, along, lines = axes(ax, "Move in equity, %"), 100 * table.equity, table.rates
         names = {each: f"Rates {rate_move(each)}" for each in sorted(set(lines))}

@@ -49,7 +49,7 @@ class Extract:
                 kept = [work.inputs[name] for name in ("elapsed", "joint", "spouse.first", "age", "owner_age")]
                 parts.append((work.weights, work.funds.astype(np.int32), work.holdings, *kept))
         if not parts:
-            raise InputError(f"{self.name} has no row that can be valued; the first is {fault}", code="malformed")
+            raise InputError(f"{self.name} has no row that can be valued, and the first is {fault}", code="malformed")
         if len(days) > 1:
             problem = f"{self.name} has {len(days):,} valuation dates, from {min(days)} to {max(days)}"
             raise InputError(problem, "give an extract of one date", "unsupported")
