@@ -156,7 +156,8 @@ class Product:
                 keys |= {found[0]: None, f"{holder}.adaptive": None}
                 keys |= {f"{holder}.kind": "static"} if found[2] == "window" else {}
         tables = self._tables({key: value for key, value in keys.items() if value is not None}, term)
-        return Terms(**tables | {"market": market, "policyholder": life, "numerics": Numerics()})
+        tables |= {"market": market, "policyholder": life, "numerics": Numerics()}
+        return Terms(**tables)
 
     def _tables(self, keys: dict[str, Any], term: Any) -> dict[str, Any]:
         """A 0 in a row may switch a term off, such as a roll-up. Keys that only shape that term then go with it."""
@@ -182,7 +183,7 @@ class Product:
         holder, control = terms._holder, terms.contract.volatility_control
         if holder._has_utility or holder._has_wealth:
             refuse("behavior.kind", holder.kind, _NO_UTILITY, "unsupported")
-        for market in self.markets:
+        for market in {(each.kind, each._skewed): each for each in self.markets}.values():
             check_engines(replace(terms, market=market, policyholder=None))
         for key, value in vars(control).items() if control else ():
             if isinstance(value, Formula):

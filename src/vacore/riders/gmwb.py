@@ -104,7 +104,7 @@ def _yearly_rates(gmwb: GMWB, timeline: Timeline, start: float = 0.0) -> Floats:
         if timeline.continuous:
             share = timeline.share_after(max(time, start)) / np.maximum(timeline.share_after(start), 1e-300)
         else:
-            share = 1.0 * timeline.on_or_after(time)
+            share = np.where(timeline.on_or_after(time), 1.0, 0.0)
         rates = rates * (1.0 - share) + rate * share
     return rates
 

@@ -36,7 +36,8 @@ class SurrenderCharges:
 
     def _rates_after(self, periods: NDArray[np.int64]) -> Floats:
         years = (periods / self._draft.timeline.frequency + ROUNDING).astype(int)
-        return self._by_year[np.clip(years, 0, len(self._by_year) - 1)]
+        rates: Floats = self._by_year[np.clip(years, 0, len(self._by_year) - 1)]
+        return rates
 
     def _add_layers(self) -> None:
         """A premium is paid last on its date, so it can first be charged on the next."""
