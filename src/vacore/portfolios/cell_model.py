@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -13,17 +14,18 @@ from vacore._support.units import LONGEST, Floats
 from vacore.engines.budget import MOST_WORK
 from vacore.engines.grid_plan import SMALLER
 from vacore.errors import InputError
+from vacore.inputs.inforce import InForceState
 from vacore.inputs.market import Market
 from vacore.markets.short_rate import HullWhite
 from vacore.portfolios.batches import Progress
 from vacore.portfolios.bonds import Bonds
-from vacore.portfolios.bumps import VEGA_STEP, Move
+from vacore.portfolios.bumps import Move
 from vacore.portfolios.index_risk import lognormal, scaled, with_keys, with_volatility_shift
 from vacore.portfolios.products import Product
 from vacore.portfolios.shared import CURVE_TIMES, Shared
 from vacore.portfolios.states import values_of
 from vacore.portfolios.strategy_cells import LEAST_VOLATILITY, Cell
-from vacore.schedule.program import NONE
+from vacore.schedule.program import ACCOUNT, NONE
 from vacore.schedule.rates import Trial
 from vacore.schedule.resolve import Model, resolve_on
 from vacore.schedule.timeline import Timeline
@@ -84,7 +86,9 @@ class CellModel:
             fund_fee=terms.contract.fund_fee + cell.fund_fee,
         )
         holder = terms._holder._parts[part][1] if terms._holder._parts else terms._holder
-        self._terms = replace(terms, contract=contract, behavior=holder)
+        segment: dict[str, Any] = dict(cell.segment)
+        inforce = InForceState(elapsed=cell.start / 12, account=cell.premium, **segment) if segment else None
+        self._terms = replace(terms, contract=contract, behavior=holder, inforce=inforce)
         self._line = Timeline(
             frequency=12,
             continuous=False,
@@ -104,6 +108,9 @@ class CellModel:
         for name, value in [*((name, high) for name, (_, high) in self._ranges.items()), *cell.states]:
             if name in named:
                 self.model.program.slots[named[name]].initial = value
+        if self.model.segments is not None:  # the account opens at its interim value
+            slots = self.model.program.slots
+            slots[ACCOUNT].initial *= slots[self.model.program.labelled_slots()["unit_value"]].initial
 
     def _market(self, move: Move) -> Market:
         cell, scenarios = self.cell, self._shared.scenarios
@@ -111,9 +118,11 @@ class CellModel:
         volatility = math.sqrt(scenarios.covariance[cell.index, cell.index])
         if scenarios.bonds.stdev.any() and not market._random_rates:
             market = _fitted_rates(market, scenarios.bonds, self._shared.lead)
-        step = (0.0, VEGA_STEP, -VEGA_STEP)[move.scenarios]
         if volatility < LEAST_VOLATILITY or not market._volatility:  # as with scenario files
-            return lognormal(market, cell.risk * (max(volatility, LEAST_VOLATILITY) + step))
+            moved = max(volatility, LEAST_VOLATILITY) + move.volatility
+            return lognormal(market, cell.risk * max(moved, LEAST_VOLATILITY / 2))
+        level = market._volatility
+        step = max(move.volatility, min(LEAST_VOLATILITY / 2 - level, 0.0))  # a grid needs some risk
         return scaled(with_volatility_shift(market, step), cell.risk)
 
     def _trial(self, move: Move) -> Trial:
@@ -121,7 +130,8 @@ class CellModel:
         shared, cell = self._shared, self.cell
         forwards = np.diff(shared.interest + move.interest(np.maximum(CURVE_TIMES - shared.lead / 12, 0.0)))
         months = np.arange(12 * LONGEST) + shared.lead + cell.start - cell.today
-        interest = np.cumsum(forwards[np.maximum(months, 0 if shared.has_term_structure else shared.lead)])
+        dated = shared.has_term_structure or move.bends_curve
+        interest = np.cumsum(forwards[np.maximum(months, 0 if dated else shared.lead)])
         times = CURVE_TIMES[1 : len(months) + 1]
         amounts = (interest - self._terms.market._interest_to(times)) / times
         if np.ptp(amounts) < 1e-12:

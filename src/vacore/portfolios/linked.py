@@ -5,17 +5,17 @@ import numpy as np
 from vacore._support.units import Floats, Mask
 from vacore._support.validation import refuse
 from vacore.portfolios.basis import Basis, Columns
-from vacore.portfolios.bumps import VEGA_STEP
+from vacore.portfolios.bumps import Shifts
 from vacore.portfolios.index_risk import shifted_level
 from vacore.portfolios.scenarios import DEFAULT_YEARS
 from vacore.portfolios.sheet import Rows, Sheet
 from vacore.schedule.index_law import Index
 
 
-def option_markets(basis: Basis, *, vega: bool) -> tuple[Index, ...]:
-    """With `vega`, also at the volatilities of its two sets of scenarios."""
-    months, steps = 12 * (basis.settings.horizon or DEFAULT_YEARS), (VEGA_STEP, -VEGA_STEP) * vega
-    return tuple(Index(each, (None, *(shifted_level(each, x) for x in steps)), months) for each in basis.markets)
+def option_markets(basis: Basis, *, vega: Shifts) -> tuple[Index, ...]:
+    """Also at the volatility of each set of scenarios that `vega` has."""
+    months = 12 * (basis.settings.horizon or DEFAULT_YEARS)
+    return tuple(Index(each, (None, *(shifted_level(each, x) for x in vega)), months) for each in basis.markets)
 
 
 def refuse_option_volatility(basis: Basis) -> None:

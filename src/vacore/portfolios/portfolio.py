@@ -82,6 +82,7 @@ def _notes(basis: Basis, shared: Shared, reader: Reader, tally: Tally, request: 
             yield f"gamma and equity shocks move {', '.join(moved)}; portfolio.equity_indices can name others"
     if (request.wants_greeks or request.wants_shocks) and scenarios.rho_note:
         yield scenarios.rho_note
+    yield from tables.jump_notes(tally, shared)
     for level in request.cte:
         if (tail := (1 - level) * scenarios.paths) < _FEW_IN_A_TAIL:
             yield f"CTE {100 * level:g} rests on {tail:.3g} scenarios, so it and its error are rough"

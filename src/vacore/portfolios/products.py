@@ -22,6 +22,7 @@ from vacore.inputs.settings import Numerics
 from vacore.inputs.terms import Terms
 from vacore.portfolios import gan_valdez
 from vacore.portfolios.basis import Basis
+from vacore.portfolios.bumps import Shifts
 from vacore.portfolios.compiled import Compiled, Part, Variants
 from vacore.portfolios.linked import option_markets
 from vacore.portfolios.probe import Probe
@@ -58,8 +59,8 @@ def _leaves(tables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
 
 
 class Product:
-    def __init__(self, name: str, given: Any, built_in: Mapping[str, Any], basis: Basis, vega: bool = False) -> None:
-        """What is `given` changes the keys of a `built_in` product, if any. With `vega`, options follow its moves."""
+    def __init__(self, name: str, given: Any, built_in: Mapping[str, Any], basis: Basis, vega: Shifts = ()) -> None:
+        """What is `given` changes the keys of a `built_in` product, if any. Options follow the moves of `vega`."""
         self.name, self.key = name, f"products.{name}"
         self._base_column, self.markets = (basis.columns or gan_valdez.COLUMNS).base, basis.markets
         self._random_rates, self._indices = basis.random_rates, option_markets(basis, vega=vega)
@@ -119,9 +120,6 @@ class Product:
         self.notes, self.control = contract._notes, contract.volatility_control
         self.credits = contract.crediting is not None
         self.chooses = any(part.draft.behavior._chooses or part.draft.behavior._adapts for part in probe.parts)
-        if self.chooses and self.credits:
-            cure = "a block's strategies are for accounts in funds; use a fixed rule, or value each policy as a case"
-            refuse(f"{self.key}.behavior.kind", self._keys.get("behavior.kind"), cure, "unsupported")
         # Then the liability alone says too little.
         self.shows_profit = self.chooses or self.credits or any("expenses" in x.program.columns for x in probe.parts)
 
@@ -242,7 +240,7 @@ def _by_built_in_name(products: Mapping[str, Any], built_in: Mapping[str, Any]) 
     return named
 
 
-def read_products(basis: Basis, *, vega: bool = False) -> tuple[Product, ...]:
+def read_products(basis: Basis, *, vega: Shifts = ()) -> tuple[Product, ...]:
     built_in = {} if basis.columns else gan_valdez.PRODUCTS
     given = _by_built_in_name(basis.products, built_in)
     if not built_in | given:

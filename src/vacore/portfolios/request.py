@@ -10,7 +10,7 @@ from vacore._support.validation import each, flag, is_list, nearest, number, ref
 from vacore.analysis.greeks import checked_tenors
 from vacore.errors import InputError
 from vacore.portfolios.basis import Basis, CellWidths
-from vacore.portfolios.bumps import VEGA_STEP, Bumps
+from vacore.portfolios.bumps import Bumps, volatility_shifts
 from vacore.portfolios.linked import refuse_option_volatility
 from vacore.portfolios.products import read_products
 from vacore.portfolios.scenarios import Scenarios, make_scenarios
@@ -79,11 +79,14 @@ def prepare(basis: Basis, request: Request) -> Shared:
     if request.cte and basis.scenarios is None:
         cure = "it is taken over real-world scenarios; give them in the basis's [scenarios]"
         refuse("cte", request.cte, cure, "conflict")
-    products = read_products(basis, vega=request.wants_greeks and basis.scenarios is None)
+    vega = volatility_shifts(chooses=False) if request.wants_greeks and basis.scenarios is None else ()
+    products = read_products(basis, vega=vega)
+    if (chooses := any(product.chooses for product in products)) and vega:
+        products = read_products(basis, vega=(vega := volatility_shifts(chooses=True)))
     dividends = [each._dividend_yield for each in basis.markets]
     if any(dividends) and not any(product.credits for product in products):
         refuse("market.dividend_yield", max(dividends), "funds reinvest their dividends; leave it out", "unused")
-    if basis.cells != CellWidths() and not any(product.chooses for product in products):
+    if basis.cells != CellWidths() and not chooses:
         raise InputError("no product's holders choose, so there are no cells", "leave it out", "unused", key="cells")
     if basis.scenarios is not None and not any(product.credits for product in products):
         refuse_option_volatility(basis)
@@ -91,9 +94,8 @@ def prepare(basis: Basis, request: Request) -> Shared:
     sets, bumps = [make_scenarios(basis, controls=controls)], Bumps()
     equity = equity_indices(basis, sets[0])
     if request.wants_greeks:
-        bumps.add_greeks(sets[0], basis.indices, equity, request.key_rates, vega=basis.scenarios is None)
-    if "vega" in bumps.greeks:
-        sets += [make_scenarios(basis, controls=controls, volatility_shift=sign * VEGA_STEP) for sign in (1, -1)]
+        bumps.add_greeks(sets[0], basis.indices, equity, request.key_rates, vega=vega, chooses=chooses)
+    sets += [make_scenarios(basis, controls=controls, volatility_shift=shift) for shift in vega]
     if request.wants_shocks:
         falls = request.equity_shocks or _EQUITY_SHOCKS * request.shocks
         bumps.add_shocks(equity, falls, request.rate_shocks or _RATE_SHOCKS * request.shocks)

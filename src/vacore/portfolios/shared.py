@@ -40,8 +40,8 @@ class Shared:
 
     @cached_property
     def has_term_structure(self) -> bool:
-        """Whether the market, or any move of it, depends on the time from today. A holder's strategy then does too."""
-        bent = np.ptp(np.diff(self.interest[self.lead :])) > 1e-10 or any(len(x.shift) > 1 for x in self.bumps.moves)
+        """Whether the market depends on the time from today. A holder's strategy then does too."""
+        bent = np.ptp(np.diff(self.interest[self.lead :])) > 1e-10
         implied = any(vars(each).get("implied_volatility") is not None for each in self.products[0].markets)
         return bool(bent or implied or self.scenarios.rate_factor >= 0)
 

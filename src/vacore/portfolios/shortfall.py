@@ -30,11 +30,7 @@ def _choosing(work: Work, shared: Shared) -> list[Batch]:
 
 
 def _without_moves(shared: Shared) -> Shared:
-    """In the same cells, which key rates narrow."""
-    if len(shared.bumps.moves) == 1:
-        return shared
-    cells = replace(shared.cells, years=min(shared.cells.years, 1)) if shared.has_term_structure else shared.cells
-    return replace(shared, sets=shared.sets[:1], bumps=Bumps(), cells=cells)
+    return shared if len(shared.bumps.moves) == 1 else replace(shared, sets=shared.sets[:1], bumps=Bumps())
 
 
 class Sample:

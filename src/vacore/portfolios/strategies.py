@@ -50,7 +50,8 @@ _kept = weakref.WeakKeyDictionary[Shared, _Kept]()
 
 def _linked_slots(program: Program) -> dict[str, int]:
     """All that lasts until a choice and is read after it."""
-    found = program.named_slots() | {f"{name}.limit": slot for name, slot in program.limits.items()}
+    found = program.named_slots() | program.labelled_slots()
+    found |= {f"{name}.limit": slot for name, slot in program.limits.items()}
     return found | ({} if program.started == NONE else {"started": program.started})
 
 
@@ -75,17 +76,17 @@ def _links(own: Program, factor: int, model: CellModel) -> list[_core.Link]:
     ]
 
 
-def _solved(cell: Cell, batch: Batch, shared: Shared, threads: int, progress: Progress) -> Solved:
+def _solved(cell: Cell, batch: Batch, shared: Shared, moves: list[Move], threads: int, progress: Progress) -> Solved:
     draft, own = batch.part.draft, batch.part.program
     aim = aim_weights(draft.behavior, [*own.columns, "fund_fees"], draft.contract.riders)
     product = shared.products[int(batch.work.products[0])]
     model = CellModel(cell, product, batch.number, shared, [name for name, weight in aim.items() if weight])
     if not model.model.chooses:
-        return Solved((None,) * len(shared.bumps.moves), _OVERHEAD)
+        return Solved((None,) * len(moves), _OVERHEAD)
     model.plan(progress)
     links = _links(own, draft.market.factor, model)
     # A move of the indices only changes the state that a holder is in.
-    markets = [Move(shift=move.shift, scenarios=move.scenarios) for move in shared.bumps.moves]
+    markets = [Move(shift=move.shift, scenarios=move.scenarios, volatility=move.volatility) for move in moves]
     found = {}
     for market in dict.fromkeys(markets):
         policy = model.solve(market, threads, progress).policy
@@ -113,17 +114,27 @@ def with_strategies(
     if batch.part.program.choice is None:
         yield batch
         return
-    sorter, kept = Sorter(batch, shared, alone=alone), _kept.setdefault(shared, _Kept())
-    for cell, rows in sorter.cells():
-        if progress is not None:  # each solve may be too short to ask whether to stop
-            progress(0.0)
-        key = (batch.compiled, batch.number, cell)
-        if (solved := kept.get(key)) is None:
-            kept.put(key, solved := _solved(cell, batch, shared, threads, progress))
-        yield replace(
-            batch,
-            rows=batch.rows[rows],
-            work=batch.work.some(rows),
-            solved=solved,
-            units=np.asarray(sorter.units[rows]),
-        )
+    kept, moves = _kept.setdefault(shared, _Kept()), shared.bumps.moves
+    # Key rates need cells that know today's date. The other moves keep theirs, and so their figures.
+    apart = [move.bends_curve and not (alone or shared.has_term_structure) for move in moves]
+
+    def in_cells(whole: Batch, *, dated: bool) -> Iterator[Batch]:
+        sorter = Sorter(whole, shared, alone=alone, dated=dated)
+        own = [move for move, is_apart in zip(moves, apart, strict=True) if is_apart == dated]
+        for cell, rows in sorter.cells():
+            if progress is not None:  # each solve may be too short to ask whether to stop
+                progress(0.0)
+            key = (batch.compiled, batch.number, cell, dated)
+            if (solved := kept.get(key)) is None:
+                kept.put(key, solved := _solved(cell, batch, shared, own, threads, progress))
+            units = np.asarray(sorter.units[rows])
+            yield replace(whole, rows=whole.rows[rows], work=whole.work.some(rows), solved=solved, units=units)
+
+    for wide in in_cells(batch, dated=False):
+        if not any(apart):
+            yield wide
+            continue
+        for narrow in in_cells(wide, dated=True):
+            both = (iter(wide.solved.strategies), iter(narrow.solved.strategies))
+            strategies = tuple(next(both[is_apart]) for is_apart in apart)
+            yield replace(narrow, solved=Solved(strategies, wide.solved.size + narrow.solved.size))

@@ -24,6 +24,8 @@ _LEAST_UNIT = 0.01  # of the largest balance
 LEAST_VOLATILITY = 0.01  # a calmer fund needs a very fine grid
 _JOINT_MONTHS = 48  # the chance that both lives go on depends on when they were last known to be alive
 _FEW_SURVIVE = 0.005  # to a horizon, which then changes no decision that matters
+_FAR_MONTHS = 180  # a term that is so far off can be some months out
+_RATIO_CLASS = 1.5  # of a segment's index ratio, which has an axis that need only be centred
 _FEES = ("fee", "charge")
 
 
@@ -45,6 +47,7 @@ class Cell:
     terms: tuple[tuple[str, float], ...]  # the product's inputs
     balances: tuple[tuple[str, float, float], ...]  # the least and the most that each can open at, in the cell's money
     states: tuple[tuple[str, float], ...]  # those of the other opening values that its policies share
+    segment: tuple[tuple[str, float], ...]  # the keys of `inforce` for an index-linked segment that is under way
     alone: bool  # whether it is one policy, exactly
     # Inputs that the product needs, but that only other parts of a blend depend on.
     unused: tuple[tuple[str, float], ...] = field(compare=False)
@@ -68,8 +71,9 @@ def _rounded_term(key: str, values: Floats, width: float) -> Floats:
     ratio, size = 1 + 15 * width, np.maximum(np.abs(values), 1e-9)
     in_proportion = np.sign(values) * ratio ** np.ceil(np.log(size) / math.log(ratio))
     is_time = (np.abs(12 * values - np.round(12 * values)) < 1e-4) & (size <= MONTHS / 12)
+    is_rate = (size < 1) | key.startswith("crediting.")
     return np.select(
-        [is_time | key.endswith(("_age", "window")), size < 1], [values, _rounded(values, width / 1.6)], in_proportion
+        [is_time | key.endswith(("_age", "window")), is_rate], [values, _rounded(values, width / 1.6)], in_proportion
     )
 
 
@@ -82,6 +86,8 @@ def _class_of(name: str, ratios: Floats) -> tuple[Floats, Floats]:
     low = np.where(high > 1, high / 2, 0.0)
     if name.endswith(".base") and name != "gmwb.base":  # a grid may measure money by it
         low, high = np.where((high == 1) & (ratios > 0.5), 0.5, low), np.where(ratios <= 0.5, 0.5, high)
+    if name == "segment_base":  # every fee moves it
+        return low, high
     exact = (ratios == 0) | (np.abs(ratios - 1) < 1e-9)
     return np.where(exact, np.round(ratios), low), np.where(exact, np.round(ratios), high)
 
@@ -89,8 +95,10 @@ def _class_of(name: str, ratios: Floats) -> tuple[Floats, Floats]:
 class Sorter:
     """Puts a batch's policies into cells, or each into one of its own if it is to be solved `alone`."""
 
-    def __init__(self, batch: Batch, shared: Shared, *, alone: bool = False) -> None:
+    def __init__(self, batch: Batch, shared: Shared, *, alone: bool = False, dated: bool = False) -> None:
+        """`dated` cells can follow a curve that is not flat, even if the market's is."""
         self._batch, self._shared, self._alone = batch, shared, alone
+        self._dated, self._segments = dated or shared.has_term_structure, batch.part.segments
         self._inputs, self._widths, self._program = batch.work.inputs, shared.cells, batch.part.program
         self._product: Product = shared.products[int(batch.work.products[0])]
         self._lives = ("life", "spouse") if self._inputs["joint"][0] else ("life",)
@@ -103,7 +111,8 @@ class Sorter:
             for name, slot in self._program.named_slots().items()
             if slots[slot].state and name != "premium"
         }
-        return found | {"account": self._batch.work.holdings.sum(axis=1) / UNIT}
+        held = self._batch.work.holdings.sum(axis=1) / UNIT
+        return found | dict.fromkeys(["account"] + ["segment_base"] * (self._segments is not None), held)
 
     @cached_property
     def _balances(self) -> dict[str, Floats]:
@@ -127,15 +136,37 @@ class Sorter:
         if self._alone:
             return {"start": elapsed, "today": elapsed + lead, "joined": elapsed + 1, "final": final}
         width = max(round(12 * self._widths.years), 1)
-        width = min(width, 12 if self._shared.has_term_structure else _JOINT_MONTHS if len(self._lives) > 1 else width)
+        width = min(width, 12 if self._dated else _JOINT_MONTHS if len(self._lives) > 1 else width)
         band = (elapsed + lead) // width * width
         alive = sum(self._alive(life, final) / self._alive(life, elapsed) for life in self._lives)
-        return {
-            "start": np.maximum(band - lead, 0),
-            "today": band + width // 2,
-            "joined": band + width,
-            "final": np.where(alive < _FEW_SURVIVE, MONTHS, final),
-        }
+        found = {"start": np.maximum(band - lead, 0), "today": band + width // 2, "joined": band + width}
+        if self._segments is not None:
+            found = self._within_segment(found, self._segments.months)
+        else:  # the cell keeps all of the policy's anniversaries and choices
+            month = 6 if self._batch.part.draft.timeline.withdrawal_step == 12 else 11
+            final = np.where((final - elapsed >= _FAR_MONTHS) & (final % 12 > 0), final // 12 * 12 + month, final)
+        return found | {"final": np.where(alive < _FEW_SURVIVE, MONTHS, final)}
+
+    def _within_segment(self, dates: dict[str, Floats], months: int) -> dict[str, Floats]:
+        """What was fixed as the policy's segment began is for the cell's first, so they must be the same one."""
+        elapsed, lead = self._inputs["elapsed"], self._shared.lead
+        began, under_way = elapsed // months * months, elapsed % months > 0
+        start = np.where(under_way, np.maximum(dates["start"], began + 1), elapsed)
+        joined = np.where(under_way, np.minimum(dates["joined"], began + months + lead), elapsed + lead + 1)
+        return {"start": start, "today": (start + lead + joined) // 2, "joined": joined}
+
+    def _segment(self) -> dict[str, Floats]:
+        """All are 0 where a segment starts today."""
+        if self._segments is None:
+            return {}
+        under_way = self._inputs["elapsed"] % self._segments.months > 0
+        found = {name: np.where(under_way, self._inputs[f"inforce.{name}"], 1.0) for name in self._segments.states}
+        if not self._alone:
+            ratios = _RATIO_CLASS ** np.round(np.log(found["index_ratio"]) / math.log(_RATIO_CLASS))
+            # The budget runs off over the segment, so a step in it is like a step in a yearly fee.
+            steps = {"option_budget": self._widths.fee * self._segments.months / 12}
+            found = {x: _rounded(y, steps.get(x, self._widths.fee)) for x, y in found.items()} | {"index_ratio": ratios}
+        return {f"segment:{name}": under_way * each for name, each in found.items()}
 
     def _ages(self) -> dict[str, Floats]:
         inputs = self._inputs
@@ -173,6 +204,8 @@ class Sorter:
             if name == "account" and not self._alone and self._batch.compiled.contract._withdrawal_rider is not None:
                 ratios = np.maximum(ratios, 1.0)  # withdrawals take the account down to 0 in any case
             found[f"low:{name}"], found[f"high:{name}"] = (ratios, ratios) if self._alone else _class_of(name, ratios)
+        if self._segments is not None:  # the index ratio has the account's axis
+            found["low:account"] = found["high:account"] = found["high:segment_base"]
         if "premium" in self._program.named_slots():
             # A small fee can be a little off, which saves an axis. A cap or a premium must be the policy's own.
             size, spread = UNIT * self.units, math.sqrt(2) if self._product.has_limits and not self._alone else 1.0
@@ -206,7 +239,7 @@ class Sorter:
     def cells(self) -> Iterator[tuple[Cell, Rows]]:
         """Each with the places of its policies in the batch."""
         terms, unused = self._terms()
-        keys = self._dates() | self._ages() | self._funds() | self._money()
+        keys = self._dates() | self._ages() | self._funds() | self._money() | self._segment()
         keys |= {f"term:{x}": each for x, each in terms.items()} | {f"state:{x}": y for x, y in self._states().items()}
         found, which = np.unique(np.column_stack(list(keys.values())), axis=0, return_inverse=True)
         order = np.argsort(which.ravel(), kind="stable")
@@ -234,6 +267,7 @@ class Sorter:
             terms=of_kind("term:"),
             balances=tuple((name, low, key[f"high:{name}"]) for name, low in of_kind("low:")),
             states=of_kind("state:"),
+            segment=of_kind("segment:") if key.get("segment:index_ratio") else (),
             alone=self._alone,
             unused=unused,
         )

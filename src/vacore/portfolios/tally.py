@@ -106,13 +106,28 @@ def _sum(tally: Tally, shared: Shared, weights: dict[str, float], products: slic
     return float(mean), float(stated_error(spread, unseen[own].max()))
 
 
+def _error(tally: Tally, shared: Shared, name: str, products: slice) -> float:
+    jump = _sum(tally, shared, {f"{name}_jump": 1.0}, products)[0] if name in shared.bumps.jumps else 0.0
+    return float(np.hypot(_sum(tally, shared, {name: 1.0}, products)[1], jump))
+
+
+def jump_notes(tally: Tally, shared: Shared) -> Iterable[str]:
+    """Only for what chance cannot explain, and is more than a twentieth of the Greek."""
+    sums = {x: (_sum(tally, shared, {x: 1.0})[0], *_sum(tally, shared, {f"{x}_jump": 1.0})) for x in shared.bumps.jumps}
+    if sharp := [name for name, (greek, jump, error) in sums.items() if abs(jump) > max(error, abs(greek) / 20)]:
+        yield (
+            f"the liability bends sharply near today's market, as it does where holders' plans are nearly tied, so "
+            f"these depend on the step, and their errors allow for that: {', '.join(sharp)}"
+        )
+
+
 def totals(table: dict[str, Any], tally: Tally, shared: Shared) -> tuple[dict[str, Any], dict[str, Any]]:
     """By product, and in all."""
     summed = [name for name in table if name in shared.figures]
 
     def total(rows: Any, products: slice) -> dict[str, Any]:
         found = {"count": len(table["id"][rows])} | {name: float(table[name][rows].sum()) for name in summed}
-        return found | {f"{name}_error": _sum(tally, shared, {name: 1.0}, products)[1] for name in summed}
+        return found | {f"{name}_error": _error(tally, shared, name, products) for name in summed}
 
     rows = [
         {"product": shared.products[k].name} | total(tally.column("product") == k, slice(k, k + 1))

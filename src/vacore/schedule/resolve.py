@@ -121,7 +121,8 @@ class Events:
 def write_events(draft: Draft, account: float = 1.0) -> Events:
     """The order of events. `account` scales the opening account."""
     terms, timeline, program = draft.case, draft.timeline, draft.program
-    crediting = None if timeline.shared else draft.contract.crediting  # a block's `SharedSegments` are already there
+    # A block's `SharedSegments` are already there.
+    crediting = None if "segment_base" in program.named_slots() else draft.contract.crediting
     segments = None if crediting is None else Segments(draft, crediting)
     bases = Bases(draft, withdraws=terms._can_withdraw, exceeds=terms._can_exceed)
     riders = [rules_for(rider, draft, bases) for rider in draft.contract.riders.values()]

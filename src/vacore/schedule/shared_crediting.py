@@ -95,6 +95,10 @@ class SharedSegments(SegmentRules):
         program.opening.add(_core.PayExpense(share=1 / unit_value - 1, expenses=self._spread, of=ACCOUNT), self._first)
 
     @property
+    def months(self) -> int:
+        return self._dates
+
+    @property
     def states(self) -> tuple[str, ...]:
         """The keys of `inforce` that a segment which is under way needs."""
         return ("index_ratio", "option_budget", *["start_yield"] * self.terms.rate_adjustment)

@@ -21,7 +21,8 @@ class Opening:
 
     @property
     def at_issue(self) -> bool:
-        return self._inforce is None
+        """Or else its balances are filled in later, as those of a shared schedule are."""
+        return self._inforce is None or self._timeline.shared
 
     def given(self, key: str) -> Any:
         """The value at a dotted key of `[inforce]`, or None."""
