@@ -9,7 +9,7 @@ from support.small_blocks import BANDS, COLUMNS, MARKET, TABLE, basis_of, day, j
 
 import vacore as va
 from vacore.case.case import build_case
-from vacore.portfolios import strategies
+from vacore.portfolios import strategies, strategy_cells
 from vacore.portfolios.basis import load_basis
 from vacore.portfolios.reader import Reader
 from vacore.portfolios.request import Request, prepare
@@ -124,6 +124,83 @@ def test_the_sample_shows_cells_that_are_too_wide():
     wide = {"sample": 1, "fee": 0.01}
     found = [in_block(contract, LEAVES, market, policy, cells=x).strategies for x in (wide, wide | {"fee": 1e-4})]
     assert found[0].shortfall > 10 * abs(found[1].shortfall)
+
+
+def test_the_run_warns_of_cells_that_lose_too_much():
+    """A fee of 1.49% is solved as one of 1%, at which the holder stays where leaving is better."""
+    contract = GMAB | {"gmab": {"fee": {"column": "fee"}}, "surrender_charge": 0.0}
+    policy, market = row(account=105e3, fee=0.0149), MARKET | {"rate": 0.0, "volatility": 0.06}
+    with pytest.warns(va.AccuracyWarning, match="short of solving each policy alone"):
+        assert not in_block(contract, LEAVES, market, policy, 32768, {"fee": 0.01}).converged
+    assert in_block(contract, LEAVES, market, policy, 32768, {}).converged
+
+
+def test_the_run_warns_where_the_sample_has_coarse_grids_too():
+    contract = {"gmwb": {"rate": 0.1, "fee": 0.015, "ratchet": 1}, "withdrawal_frequency": 4, "flat_fee": 100}
+    with pytest.warns(va.AccuracyWarning, match="coarse grid even alone"):
+        in_block(contract, {"kind": "optimal", "actions": ["withdraw"]}, paths=128, cells={"effort": 0.01})
+
+
+def test_greeks_near_a_tie_are_within_errors_that_allow_for_it():
+    """Starting the income next year or the year after are nearly tied, and the liability jumps between them."""
+    contract = GLWB | {"charge": 0.013}
+    block, single = in_block(contract, OPTIMAL, greeks=True), va.greeks(as_case(contract, OPTIMAL))
+    assert abs(block.total.delta_fund - single.delta) < block.total.delta_fund_error < 0.2 * abs(single.delta)
+    assert any("bends sharply" in note for note in block.notes)
+    for fee in (0.0126, 0.013, 0.0134):  # each moves the tie a little, as a cell can
+        total = in_block(contract | {"charge": fee}, OPTIMAL, greeks=True).total
+        assert abs(total.rho - single.rho) < 1.5 * total.rho_error
+        assert abs(total.vega - single.vega) < 1.5 * total.vega_error
+
+
+def test_key_rates_change_no_other_figure_and_sum_to_rho():
+    asked = ({}, {"greeks": True}, {"key_rates": [1, 5, 10]})
+    plain, greeks, keys = (in_block(GLWB, OPTIMAL, rows=joined(*some_rows(6)), paths=128, **x).policies for x in asked)
+    assert (plain.liability == keys.liability).all()
+    assert (greeks.rho == keys.rho).all()
+    assert keys.rho_1 + keys.rho_5 + keys.rho_10 == pytest.approx(keys.rho)
+
+
+def test_key_rates_are_those_of_the_single_case():
+    total = in_block(GMAB, LEAVES, key_rates=[2, 5, 10]).total
+    single = va.greeks(as_case(GMAB, LEAVES), key_rates=[2, 5, 10])
+    for tenor, expected in zip((2, 5, 10), single.key_rate_rho, strict=True):
+        assert abs(total[f"rho_{tenor}"] - expected) < 1.5 * total[f"rho_{tenor}_error"] < 15
+
+
+def test_a_far_horizon_shares_cells_at_little_loss(monkeypatch):
+    rows = joined(*(row(elapsed, term=0, id=f"p{elapsed}") for elapsed in range(13, 24)))
+    shared = in_block(GLWB, OPTIMAL, rows=rows, paths=4096, changes={"portfolio.horizon": 15})
+    monkeypatch.setattr(strategy_cells, "_FAR_MONTHS", np.inf)
+    own = in_block(GLWB, OPTIMAL, rows=rows, paths=4096, changes={"portfolio.horizon": 15})
+    assert (shared.strategies.cells, own.strategies.cells) == (1, 11)
+    assert shared.policies.policyholder_value == pytest.approx(own.policies.policyholder_value, abs=100)
+
+
+CAP = {"years": 1, "method": "cap", "buffer": 0.1, "cap": 0.15}
+LONG_CAP = CAP | {"years": 3, "cap": 0.5, "rate_adjustment": True}
+UNDER_WAY = {"index_ratio": 0.85, "option_budget": 0.04}
+
+
+@pytest.mark.parametrize(
+    ("contract", "holder", "market", "segment"),
+    [
+        (GLWB | {"crediting": CAP}, OPTIMAL, MARKET, UNDER_WAY),
+        (GMAB | {"crediting": CAP | {"years": 1 / 3}}, LEAVES, MARKET, {}),
+        (
+            GMAB | {"crediting": LONG_CAP, "withdrawal_frequency": 4},
+            LEAVES | {"kind": "worst_case"},
+            SLOPED | {"dividend_yield": 0.015},
+            {"index_ratio": 1.3, "option_budget": 0.11, "start_yield": 0.02},
+        ),
+    ],
+)
+def test_an_index_linked_policy_is_worth_what_its_single_case_is(contract, holder, market, segment):
+    states = {f"products.P.inforce.{key}": value for key, value in segment.items()}
+    total = in_block(contract, holder, market, changes=states).total
+    single = va.value(as_case(contract, holder, market, **segment).updated({"numerics.accuracy": 1e-3}))
+    assert abs(total.policyholder_value - single.policyholder_value) < 100 + total.policyholder_value_error < 500
+    assert abs(total.liability - single.liability) < 100 + total.liability_error
 
 
 def test_a_mix_of_funds_is_solved_at_its_own_risk():

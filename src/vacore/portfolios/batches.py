@@ -51,6 +51,7 @@ class Solved:
     strategies: tuple[_core.Strategy | None, ...] = ()
     size: float = 0.0  # in bytes
     work: float = 0.0
+    coarse: bool = False  # whether its grid had to be coarser than usual
 
 
 @dataclass(frozen=True, eq=False)

@@ -218,6 +218,10 @@ class CellModel:
         if self.size.work > MOST_WORK * max(effort, 1.0) or not fits(self.size.bytes + 1.5 * self.size.policy_bytes):
             raise self._too_large(f"about {self.size.work / 3e10:,.0f} minutes")
 
+    @property
+    def coarse(self) -> bool:
+        return self._mesh.level < 0
+
     def _too_large(self, time: str) -> InputError:
         problem = f"the grid for this contract is too large: it would take {time} for each cell of policies"
         cure = SMALLER.replace("contract.withdrawal_frequency or contract.frequency", "withdrawal_frequency")

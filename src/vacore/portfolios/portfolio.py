@@ -25,7 +25,7 @@ from vacore.portfolios.records import file_hash
 from vacore.portfolios.request import Request, equity_indices, prepare
 from vacore.portfolios.running import Checkpoints, answers, on_threads
 from vacore.portfolios.shared import Shared
-from vacore.portfolios.shortfall import Sample, strategy_notes, strategy_warnings
+from vacore.portfolios.shortfall import Sample, strategy_notes
 from vacore.portfolios.tally import Tally
 from vacore.portfolios.work import Answer
 from vacore.results import Figures, Portfolio
@@ -154,7 +154,7 @@ def value_block(
     if not tally.ids:
         raise InputError(f"{layout.records.name}: {dropped[0]}", code="malformed")
     strategies = sample.figures(thread_count(basis.numerics.threads))
-    inaccurate += strategy_warnings(strategies)
+    inaccurate += tuple(sample.warnings(strategies))
 
     table = tables.policy_table(tally, shared, request.mrb)
     (by_product, total), (exposure, controls) = tables.totals(table, tally, shared), tables.controls(tally, shared)

@@ -41,6 +41,7 @@ class Sample:
         self._plain = _without_moves(shared)
         self._cells: set[int] = set()
         self._drawn: list[tuple[bytes, Work]] = []
+        self._coarse: set[str] = set()  # products whose policies get a coarse grid even alone
 
     def add(self, chunk: Chunk) -> None:
         if chunk.work is None or not any(product.chooses for product in self._shared.products):
@@ -63,6 +64,8 @@ class Sample:
             both = [next(with_strategies(batch, shared, threads, progress, alone=alone)) for alone in (True, False)]
             alone, in_cell = run(both, shared, threads, progress).figures.reshape(2, -1, _core.GROUPS)
             spent += both[0].solved.work
+            if both[0].solved.coarse:
+                self._coarse.add(shared.products[int(work.products[0])].name)
             aim, sign = aim_of(batch.part.draft.behavior)
             gains += (alone - in_cell)[[shared.sums.index(aim), shared.sums.index("liability")]] * [[sign], [1.0]]
         return np.asarray(gains * UNIT / max(float(work.holdings.sum()), float(work.bases[0]), 1e-200)), spent
@@ -94,6 +97,17 @@ class Sample:
             "liability_change_error": float(errors[1]),
         }
 
+    def warnings(self, found: dict[str, float] | None) -> Iterable[str]:
+        """Of its `figures`. A shortfall counts only if chance cannot explain it."""
+        if found and found["sample"] and found["shortfall"] > max(_MOST_SHORTFALL, found["shortfall_error"]):
+            problem = f"the cells' strategies fall {found['shortfall']:.2%} short of solving each policy alone"
+            yield f"{problem}; raise cells.effort, or lower cells.age, cells.years, cells.risk or cells.fee"
+        if self._coarse:
+            yield (
+                f"policies of {', '.join(sorted(self._coarse))} get a coarse grid even alone, so their holders may "
+                "fall short by more than the sample shows; raise cells.effort"
+            )
+
 
 def strategy_notes(found: dict[str, float] | None) -> Iterable[str]:
     if found is None:
@@ -107,11 +121,3 @@ def strategy_notes(found: dict[str, float] | None) -> Iterable[str]:
         f"± {found['shortfall_error']:.3%} to the holder's aim and {found['liability_change']:.3%} "
         f"± {found['liability_change_error']:.3%} to the liability, which the errors leave out"
     )
-
-
-def strategy_warnings(found: dict[str, float] | None) -> tuple[str, ...]:
-    """Only for a shortfall that chance cannot explain."""
-    if not found or not found["sample"] or found["shortfall"] <= max(_MOST_SHORTFALL, found["shortfall_error"]):
-        return ()
-    problem = f"the cells' strategies fall {found['shortfall']:.2%} short of solving each policy alone"
-    return (f"{problem}; raise cells.effort, or lower cells.age, cells.years, cells.risk or cells.fee",)

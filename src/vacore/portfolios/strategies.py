@@ -101,7 +101,7 @@ def _solved(cell: Cell, batch: Batch, shared: Shared, moves: list[Move], threads
             least_scale=model.least_scale,
         )
     size = len(found) * (model.size.policy_bytes + _OVERHEAD * model.model.timeline.periods)
-    return Solved(tuple(found[market] for market in markets), size, len(found) * model.size.work)
+    return Solved(tuple(found[market] for market in markets), size, len(found) * model.size.work, model.coarse)
 
 
 def with_strategies(
