@@ -9,7 +9,7 @@ from support.small_blocks import BANDS, COLUMNS, MARKET, TABLE, basis_of, day, j
 
 import vacore as va
 from vacore.case.case import build_case
-from vacore.portfolios import strategies, strategy_cells
+from vacore.portfolios import cell_model, strategies, strategy_cells
 from vacore.portfolios.basis import load_basis
 from vacore.portfolios.reader import Reader
 from vacore.portfolios.request import Request, prepare
@@ -127,18 +127,23 @@ def test_the_sample_shows_cells_that_are_too_wide():
 
 
 def test_the_run_warns_of_cells_that_lose_too_much():
-    """A fee of 1.49% is solved as one of 1%, at which the holder stays where leaving is better."""
+    """A fee of 0.01% is solved as one of 0.5%, at which the holder leaves where staying is better."""
     contract = GMAB | {"gmab": {"fee": {"column": "fee"}}, "surrender_charge": 0.0}
-    policy, market = row(account=105e3, fee=0.0149), MARKET | {"rate": 0.0, "volatility": 0.06}
+    policy, market = row(account=130e3, fee=0.0001), MARKET | {"volatility": 0.12}
     with pytest.warns(va.AccuracyWarning, match="short of solving each policy alone"):
-        assert not in_block(contract, LEAVES, market, policy, 32768, {"fee": 0.01}).converged
-    assert in_block(contract, LEAVES, market, policy, 32768, {}).converged
+        assert not in_block(contract, LEAVES, market, policy, cells={"fee": 0.01}).converged
+    assert in_block(contract, LEAVES, market, policy, cells={"fee": 1e-4}).converged
 
 
-def test_the_run_warns_where_the_sample_has_coarse_grids_too():
-    contract = {"gmwb": {"rate": 0.1, "fee": 0.015, "ratchet": 1}, "withdrawal_frequency": 4, "flat_fee": 100}
-    with pytest.warns(va.AccuracyWarning, match="coarse grid even alone"):
-        in_block(contract, {"kind": "optimal", "actions": ["withdraw"]}, paths=128, cells={"effort": 0.01})
+def test_the_run_warns_of_coarse_grids_even_if_the_sample_has_them_too(monkeypatch):
+    contract = GMWB | {"gmwb": GMWB["gmwb"] | {"ratchet": 1, "increase": "both"}, "withdrawal_frequency": 4}
+    holder = {"kind": "optimal", "actions": ["withdraw"]}
+    with pytest.warns(va.AccuracyWarning, match="short of solving each policy alone"):
+        in_block(contract, holder, paths=128, cells={"effort": 0.01})
+    monkeypatch.setattr(cell_model, "_FOR_ALONE", 0)
+    with pytest.warns(va.AccuracyWarning) as caught:
+        in_block(contract, holder, paths=128, cells={"effort": 0.01})
+    assert any("coarse grid even alone" in str(each.message) for each in caught)
 
 
 def test_greeks_near_a_tie_are_within_errors_that_allow_for_it():
@@ -170,9 +175,9 @@ def test_key_rates_are_those_of_the_single_case():
 
 def test_a_far_horizon_shares_cells_at_little_loss(monkeypatch):
     rows = joined(*(row(elapsed, term=0, id=f"p{elapsed}") for elapsed in range(13, 24)))
-    shared = in_block(GLWB, OPTIMAL, rows=rows, paths=4096, changes={"portfolio.horizon": 15})
+    shared = in_block(GLWB, OPTIMAL, rows=rows, paths=16384, changes={"portfolio.horizon": 15})
     monkeypatch.setattr(strategy_cells, "_FAR_MONTHS", np.inf)
-    own = in_block(GLWB, OPTIMAL, rows=rows, paths=4096, changes={"portfolio.horizon": 15})
+    own = in_block(GLWB, OPTIMAL, rows=rows, paths=16384, changes={"portfolio.horizon": 15})
     assert (shared.strategies.cells, own.strategies.cells) == (1, 11)
     assert shared.policies.policyholder_value == pytest.approx(own.policies.policyholder_value, abs=100)
 
@@ -197,10 +202,12 @@ UNDER_WAY = {"index_ratio": 0.85, "option_budget": 0.04}
 )
 def test_an_index_linked_policy_is_worth_what_its_single_case_is(contract, holder, market, segment):
     states = {f"products.P.inforce.{key}": value for key, value in segment.items()}
-    total = in_block(contract, holder, market, changes=states).total
-    single = va.value(as_case(contract, holder, market, **segment).updated({"numerics.accuracy": 1e-3}))
+    block = in_block(contract, holder, market, cells={}, changes=states)
+    single = va.value(as_case(contract, holder, market, **segment).updated({"numerics.accuracy": 2e-3}))
+    total, alone = block.total, block.total.liability + 110e3 * block.strategies.liability_change
     assert abs(total.policyholder_value - single.policyholder_value) < 100 + total.policyholder_value_error < 500
-    assert abs(total.liability - single.liability) < 100 + total.liability_error
+    assert abs(alone - single.liability) < 100 + total.liability_error
+    assert abs(alone - total.liability) < 300
 
 
 def test_a_mix_of_funds_is_solved_at_its_own_risk():

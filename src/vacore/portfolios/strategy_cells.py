@@ -24,6 +24,7 @@ _LEAST_UNIT = 0.01  # of the largest balance
 LEAST_VOLATILITY = 0.01  # a calmer fund needs a very fine grid
 _JOINT_MONTHS = 48  # the chance that both lives go on depends on when they were last known to be alive
 _FEW_SURVIVE = 0.005  # to a horizon, which then changes no decision that matters
+_LINKED_MONTHS = 3  # an interim value follows the curve to its segment's end, from the cell's today
 _FAR_MONTHS = 180  # a term that is so far off can be some months out
 _RATIO_CLASS = 1.5  # of a segment's index ratio, which has an axis that need only be centred
 _FEES = ("fee", "charge")
@@ -137,6 +138,8 @@ class Sorter:
             return {"start": elapsed, "today": elapsed + lead, "joined": elapsed + 1, "final": final}
         width = max(round(12 * self._widths.years), 1)
         width = min(width, 12 if self._dated else _JOINT_MONTHS if len(self._lives) > 1 else width)
+        if self._segments is not None and self._shared.has_term_structure:
+            width = min(width, _LINKED_MONTHS)
         band = (elapsed + lead) // width * width
         alive = sum(self._alive(life, final) / self._alive(life, elapsed) for life in self._lives)
         found = {"start": np.maximum(band - lead, 0), "today": band + width // 2, "joined": band + width}
@@ -166,7 +169,7 @@ class Sorter:
             # The budget runs off over the segment, so a step in it is like a step in a yearly fee.
             steps = {"option_budget": self._widths.fee * self._segments.months / 12}
             found = {x: _rounded(y, steps.get(x, self._widths.fee)) for x, y in found.items()} | {"index_ratio": ratios}
-        return {f"segment:{name}": under_way * each for name, each in found.items()}
+        return {f"segment:{name}": np.where(under_way, each, 0.0) for name, each in found.items()}
 
     def _ages(self) -> dict[str, Floats]:
         inputs = self._inputs
