@@ -25,7 +25,7 @@ from vacore.portfolios.records import file_hash
 from vacore.portfolios.request import Request, equity_indices, prepare
 from vacore.portfolios.running import Checkpoints, answers, on_threads
 from vacore.portfolios.shared import Shared
-from vacore.portfolios.shortfall import Sample, strategy_notes, strategy_warnings
+from vacore.portfolios.shortfall import Sample, strategy_notes
 from vacore.portfolios.tally import Tally
 from vacore.portfolios.work import Answer
 from vacore.results import Figures, Portfolio
@@ -82,6 +82,7 @@ def _notes(basis: Basis, shared: Shared, reader: Reader, tally: Tally, request: 
             yield f"gamma and equity shocks move {', '.join(moved)}; portfolio.equity_indices can name others"
     if (request.wants_greeks or request.wants_shocks) and scenarios.rho_note:
         yield scenarios.rho_note
+    yield from tables.jump_notes(tally, shared)
     for level in request.cte:
         if (tail := (1 - level) * scenarios.paths) < _FEW_IN_A_TAIL:
             yield f"CTE {100 * level:g} rests on {tail:.3g} scenarios, so it and its error are rough"
@@ -153,7 +154,7 @@ def value_block(
     if not tally.ids:
         raise InputError(f"{layout.records.name}: {dropped[0]}", code="malformed")
     strategies = sample.figures(thread_count(basis.numerics.threads))
-    inaccurate += strategy_warnings(strategies)
+    inaccurate += tuple(sample.warnings(strategies))
 
     table = tables.policy_table(tally, shared, request.mrb)
     (by_product, total), (exposure, controls) = tables.totals(table, tally, shared), tables.controls(tally, shared)
