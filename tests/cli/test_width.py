@@ -10,6 +10,9 @@ from vacore.cli import main
 from vacore.cli.block_text import explanation_text, portfolio_text
 
 QUICK = "--set numerics.accuracy=0.01"
+JUNE = "--basis month-end/june.toml --set numerics.paths=64"
+JULY = "--closing-basis month-end/july.toml --closing-set numerics.paths=64"
+FIGURES = "--key-rates 1,5,10,30 --shocks --profit"
 
 
 @pytest.fixture(autouse=True)
@@ -32,6 +35,9 @@ def narrow(monkeypatch):
         "calibrate option-quotes.csv --model term_structure",
         "inspect ssa-2007-female",
         "reproduce moenig --table section-2.2",
+        f"portfolio month-end/june.csv {JUNE} {FIGURES}",
+        f"portfolio month-end/june.csv {JUNE} --trace VA1002",
+        f"explain month-end/june.csv month-end/july.csv {JUNE} {JULY} {FIGURES}",
     ],
 )
 def test_a_command_fits(command, capsys):

@@ -256,6 +256,28 @@ def test_a_product_and_a_fund_that_only_the_closing_basis_has():
     assert has_note(result, "before the opening date are in new business: policy 'n'")
 
 
+def test_keys_that_only_the_closing_products_use():
+    linked = {"crediting": {"years": 1, "method": "cap", "buffer": 0.1, "cap": 0.12}, "gmdb": {"fee": 0.002}}
+    closing = {key: BLOCK[key] + own for key, own in row(0, id="new", plan="Q", count=1).items()}
+    changes = {"products.Q": linked, "market.dividend_yield": 0.02}
+    assert moved(va.explain(BLOCK, closing, basis=BASIS, closing_changes=changes)) == ["new_business"]
+    changes = {"products.P.behavior": {"kind": "optimal", "actions": ["surrender"]}, "cells.sample": 0}
+    assert moved(va.explain(row(count=1), row(count=1), basis=BASIS, closing_changes=changes)) == ["assumptions"]
+
+
+def test_other_cells_are_a_change_of_assumptions():
+    product = {"gmab": {"fee": {"column": "fee"}}, "behavior": {"kind": "optimal", "actions": ["surrender"]}}
+    basis, policy = BASIS | {"products": {"P": product}, "cells": {"sample": 0}}, row(count=1, fee=0.014)
+    assert moved(va.explain(policy, policy, basis=basis, closing_changes={"cells.fee": 0.01})) == ["assumptions"]
+
+
+def test_a_closing_basis_that_was_not_brought_up_to_date_gets_a_note():
+    basis = BASIS | {"portfolio": BASIS["portfolio"] | {"index_levels": {"fund": 4000}}}
+    same, moved_on = (va.explain(BLOCK, BLOCK, basis=basis, closing_changes=later(months)) for months in (0, 1))
+    assert [has_note(each, "no time passes") for each in (same, moved_on)] == [True, False]
+    assert [has_note(each, "stale") for each in (same, moved_on)] == [False, True]
+
+
 def test_a_row_that_only_the_closing_assumptions_can_value():
     changes, closing = {"products.P.gmab.base_cap": 1e6}, edited(BLOCK, 0, base=2)
     result = va.explain(

@@ -172,6 +172,7 @@ def test_a_rate_in_percent_and_an_empty_new_policy_are_bad_rows():
         ({"products.P.gmab.fees": 0.01}, "products.P.gmab"),
         ({"products.P.behavior.kind": "utility"}, "products.P.behavior"),
         ({"products.P.gmwb.rate": 0.05}, "inforce.gmwb.amount is missing"),
+        ({"products.P.gmwb.rate": 0, "products.P.inforce.gmwb.amount": 500}, "^products.P.inforce.gmwb.amount = 500"),
         (
             {"products.P.gmdb.shares_base": "gmab", "products.P.inforce": {"gmab": {"base": 1}, "gmdb": {"base": 2}}},
             "same balance",

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from support.random_blocks import CURVE, HULL_WHITE, random_pair, with_terms_in_columns
-from support.small_blocks import BANDS, TABLE, basis_of, row
+from support.small_blocks import BANDS, COLUMNS, TABLE, basis_of, joined, row
 
 import vacore as va
 
@@ -78,3 +78,10 @@ def test_files_whose_rates_stay_put_are_a_flat_curve_at_those_rates(seed):
     single = va.value(pair.case.updated(few | {"market": va.BlackScholes(**flat)}))
     block = va.portfolio(pair.policy, basis=pair.basis | on_files).total
     assert block.liability == pytest.approx(single.liability, rel=1e-4, abs=0.5)
+
+
+def test_a_spouse_of_age_0_is_a_bad_row_and_not_a_newborn():
+    policies = joined(*(row(id=f"p{age}", spouse=age) for age in ("", "0", "58")))
+    basis = basis_of({"gmab": {"fee": 0.01}}, columns=COLUMNS | {"spouse_issue_age": "spouse"}, numerics={"paths": 64})
+    with pytest.warns(va.BadRowsWarning, match="a blank for a single life"):
+        assert list(va.portfolio(policies, basis=basis).bad_rows.id) == ["p0"]

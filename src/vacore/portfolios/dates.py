@@ -72,6 +72,10 @@ def read_dates(sheet: Sheet, layout: Layout) -> Dates:
     holder = _ages(sheet, issue, columns.birth_date, columns.issue_age, True)
     married = columns.spouse is not None and sheet.filled(columns.spouse)
     spouse = _ages(sheet, issue, columns.spouse_birth_date, columns.spouse_issue_age, married)
+    if heading := columns.spouse_issue_age:  # extracts often write 0 for no spouse, who would then live for a century
+        sheet.refuse_cells(
+            married & (spouse.exact == 0), heading, "give the spouse's age, or a blank for a single life"
+        )
     if heading := columns.maturity_date or columns.term:
         ends = sheet.filled(heading)
         term = np.round(

@@ -12,7 +12,7 @@ from vacore.errors import InputError
 from vacore.portfolios.basis import Basis, CellWidths
 from vacore.portfolios.bumps import VEGA_STEP, Bumps
 from vacore.portfolios.linked import refuse_option_volatility
-from vacore.portfolios.products import read_products
+from vacore.portfolios.products import Product, read_products
 from vacore.portfolios.scenarios import Scenarios, make_scenarios
 from vacore.portfolios.shared import CURVE_TIMES, Shared
 
@@ -75,18 +75,24 @@ def equity_indices(basis: Basis, scenarios: Scenarios) -> Floats:
     return np.isin(basis.indices, named).astype(float)
 
 
-def prepare(basis: Basis, request: Request) -> Shared:
+def _refuse_unused(basis: Basis, products: Sequence[Product]) -> None:
+    dividends, credits = [each._dividend_yield for each in basis.markets], any(each.credits for each in products)
+    if any(dividends) and not credits:
+        refuse("market.dividend_yield", max(dividends), "funds reinvest their dividends; leave it out", "unused")
+    if basis.cells != CellWidths() and not any(product.chooses for product in products):
+        raise InputError("no product's holders choose, so there are no cells", "leave it out", "unused", key="cells")
+    if basis.scenarios is not None and not credits:
+        refuse_option_volatility(basis)
+
+
+def prepare(basis: Basis, request: Request, *, mixed: bool = False) -> Shared:
+    """A basis that is `mixed` from two may have keys that only the other one's products use."""
     if request.cte and basis.scenarios is None:
         cure = "it is taken over real-world scenarios; give them in the basis's [scenarios]"
         refuse("cte", request.cte, cure, "conflict")
     products = read_products(basis, vega=request.wants_greeks and basis.scenarios is None)
-    dividends = [each._dividend_yield for each in basis.markets]
-    if any(dividends) and not any(product.credits for product in products):
-        refuse("market.dividend_yield", max(dividends), "funds reinvest their dividends; leave it out", "unused")
-    if basis.cells != CellWidths() and not any(product.chooses for product in products):
-        raise InputError("no product's holders choose, so there are no cells", "leave it out", "unused", key="cells")
-    if basis.scenarios is not None and not any(product.credits for product in products):
-        refuse_option_volatility(basis)
+    if not mixed:
+        _refuse_unused(basis, products)
     controls = tuple(dict.fromkeys(product.control for product in products if product.control is not None))
     sets, bumps = [make_scenarios(basis, controls=controls)], Bumps()
     equity = equity_indices(basis, sets[0])

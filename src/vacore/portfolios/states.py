@@ -134,6 +134,12 @@ def _gmwb_rate(contract: ContractTerms, program: Program, elapsed: Any) -> Any:
     return entries(entries(rates, entries(paying, np.searchsorted(paying, np.arange(np.size(rates)) - 1))), elapsed)
 
 
+def _pays_nothing(contract: ContractTerms) -> bool:
+    """By the product's own rates. One from a column is its row's fault."""
+    assert contract._withdrawal_rider is not None
+    return all(not isinstance(rate, Formula) and rate == 0 for _, rate in contract._withdrawal_rider._rate_steps)
+
+
 def _fill(program: Program, states: dict[int, State], contract: ContractTerms, inputs: PolicyInputs) -> None:
     slots = program.slots
     for slot, state in states.items():
@@ -174,6 +180,10 @@ def declare_states(
             refuse(f"{key}.{name}", source, state.cure)
         if isinstance(state.source, float) and isinstance(state.cap, float) and state.source > state.cap:
             refuse(f"{key}.{name}", source, f"it is above the base_cap of {state.cap:g}; check both", "conflict")
+        if isinstance(state.source, float) and state.source > 0 and name == "gmwb.amount" and _pays_nothing(contract):
+            refuse(
+                f"{key}.{name}", source, "a yearly amount needs a gmwb.rate above 0; give one, or 0 here", "conflict"
+            )
         first = found.setdefault(named[name], state)
         if first.source != state.source or first.name.endswith(".amount") != name.endswith(".amount"):
             refuse(

@@ -12,7 +12,7 @@ from vacore.results.exhibits import Exhibit, measure
 from vacore.results.rounding import brief, decimals_of, headline
 
 _MOST_ROWS = 50
-_MOST_IN_HALF_A_PAGE = 56  # characters in a row
+_MOST_IN_HALF_A_PAGE = 48  # characters in a row
 Tile = tuple[str, str, str]
 
 

@@ -145,4 +145,6 @@ def actual_period(pairs: Pairs, expected: Period) -> tuple[Period, list[str]]:
     steps = max(expected.months, 1)  # funds are rebalanced monthly
     growth = (opening.shared.scenarios.fund_map @ (after / before) ** (1 / steps)) ** steps
     note = f"by portfolio.index_levels, the indices returned: {_listed(opening.basis.indices, after / before)}"
+    if expected.months and np.array_equal(before, after):
+        note += "; if the closing levels are stale, the funds' real returns have gone into behavior"
     return replace(expected, growth=np.where(np.abs(growth - 1) < 1e-12, 1.0, growth)), [note]

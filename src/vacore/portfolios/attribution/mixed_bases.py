@@ -74,6 +74,6 @@ def opening_assumptions(opening: Extract, closing: Extract) -> tuple[Basis, Basi
     """The same two for the closing extract, which is read as its own basis says."""
     old, new = opening.basis, closing.basis
     settings = replace(new.settings, horizon=old.settings.horizon, fund_map=_funds(old, new))
-    products = _products(opening, closing)
-    mixed = replace(new, settings=settings, mortality=old.mortality, products=products, numerics=_draws(old, new))
+    products, draws = _products(opening, closing), _draws(old, new)
+    mixed = replace(new, settings=settings, mortality=old.mortality, products=products, cells=old.cells, numerics=draws)
     return mixed, replace(mixed, folder=old.folder)

@@ -44,6 +44,8 @@ class Pairs:
         opening, closing, stays, new = self.opening, self.closing, self.stays, self.new
         left = np.count_nonzero(~stays & ~self.gone_bad)
         yield f"policies by their ids: {stays.sum():,} continuing, {left:,} gone and {new.sum():,} new"
+        if opening.date == closing.date:
+            yield f"both extracts are valued at {opening.date}, so no time passes"
         if not stays.any():
             yield "no id is in both extracts; check that they are of one block, and write their ids alike"
         elif (old := new & (closing.elapsed > self.months + (self._exact_months > self.months + 0.1))).any():

@@ -45,7 +45,7 @@ class Steps:
         yield "equity", _Market(opening.basis, forward, actual)
         with saying("for the opening policies in the closing market"):
             made, read = mixed_bases.closing_market(opening.basis, self._closing.basis)
-            closing = _Market(read, prepare(made, Request()), actual)
+            closing = _Market(read, prepare(made, Request(), mixed=True), actual)
         if differ_only_in_rates(opening.shared.scenarios, closing.shared.scenarios):
             yield "rates", closing
         else:
@@ -84,7 +84,7 @@ class Steps:
         pairs = self._pairs
         with saying("for the closing policies on the opening assumptions, whose columns both extracts need"):
             made, read = mixed_bases.opening_assumptions(self._opening, self._closing)
-            shared = prepare(made, Request())
+            shared = prepare(made, Request(), mixed=True)
             # All at once, since that is the closing run itself unless an assumption has changed.
             whole, weights = self._closing_rows("behavior", read, shared, ~pairs.was_bad)
             new = self._closing_rows("new_business", read, shared, pairs.new)[0]
