@@ -341,6 +341,15 @@ def test_refusals(options, words):
         va.explain(BLOCK, BLOCK, basis=BASIS, **options)
 
 
+@pytest.mark.parametrize(("option", "shown"), [("--greeks", "Delta, equity"), ("--profit", "Insurer's NPV")])
+def test_the_command_prints_the_figures_that_it_is_asked_for(option, shown, capsys):
+    june = str(EXAMPLE / "june.csv")
+    command = ["explain", june, june, "--basis", str(EXAMPLE / "june.toml"), "--set", "numerics.paths=64"]
+    for options in ([], [option]):
+        assert main([*command, *options]) == 0
+        assert (shown in capsys.readouterr().out) == bool(options)
+
+
 def test_the_command(tmp_path, capsys):
     bases = ["--basis", str(EXAMPLE / "june.toml"), "--closing-basis", str(EXAMPLE / "july.toml")]
     fewer = ["--set", "numerics.paths=256", "--closing-set", "numerics.paths=256", "--out", str(tmp_path / "why.json")]

@@ -1,6 +1,7 @@
 """A block's results as text."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 from vacore._support.terminal import aligned
 from vacore.results import Explanation, Portfolio, change_exhibits, exhibits
@@ -58,6 +59,13 @@ def portfolio_text(result: Portfolio, out: str | None) -> str:
     )
 
 
+def _closing_figures(closing: Portfolio) -> list[Exhibit]:
+    """Those that were asked for beside the liability."""
+    has_more = "fees" in closing.total or len(closing.cte.level)
+    found = filter(None, (exhibits.values(closing) if has_more else None, exhibits.greeks(closing)))
+    return [replace(each, title=f"{each.title}, at the closing") for each in found]
+
+
 def explanation_text(result: Explanation, out: str | None) -> str:
     """`out` is the explanation's file, if one was written."""
     ends = {"Opening": result.opening, "Closing": result.closing}
@@ -70,6 +78,7 @@ def explanation_text(result: Explanation, out: str | None) -> str:
             change_exhibits.time_parts(result),
             exhibits.shocks(result.closing),
             change_exhibits.by_product(result),
+            *_closing_figures(result.closing),
             exhibits.strategies(result.closing),
             *(_bad_rows(end, f"Not valued at the {name.lower()}:", None) for name, end in ends.items()),
             "\n".join([*counts, *_closing_lines(change_exhibits.remarks(result, "notes"), out)]),
