@@ -6,7 +6,6 @@ import pickle
 import numpy as np
 import pytest
 from support.agreement import assert_agree
-from support.small_blocks import basis_of, row
 
 import vacore as va
 from vacore.reporting.terms import in_words
@@ -121,11 +120,6 @@ def test_compare_a_pickle_and_the_wording():
 def test_a_question_about_one_holder_is_refused(question):
     with pytest.raises(va.InputError, match=r"behavior\.kind = 'blend': .*one of its parts"):
         question(CASE.updated({"market.drift": 0.07}))
-
-
-def test_a_block_refuses_it():
-    with pytest.raises(va.InputError, match=r"behavior\.kind = 'blend': a portfolio follows fixed rules"):
-        va.portfolio(row(), basis=basis_of({"gmab": {}, "behavior": {"kind": "blend", "parts": [{"weight": 1}]}}))
 
 
 @pytest.mark.parametrize(

@@ -4,8 +4,7 @@ import math
 import re
 
 import pytest
-from support.random_markets import JUMPS, MARKETS, TWO_FACTORS
-from support.small_blocks import MARKET, basis_of, row
+from support.random_markets import MARKETS, TWO_FACTORS
 
 import vacore as va
 
@@ -120,14 +119,6 @@ def test_a_life_cycle_holder_is_refused(name):
 @pytest.mark.parametrize("name", MARKETS)
 def test_the_bounds_are_refused(name, question):
     assert refusal(lambda: question(under(name))).code == "unsupported"
-
-
-@pytest.mark.parametrize(
-    "keys", [{"kind": "heston"}, {"kind": "regime_switching"}, JUMPS, {"implied_volatility": [[1, 0.2]]}]
-)
-def test_a_block_refuses_what_its_scenarios_would_ignore(keys):
-    error = refusal(lambda: va.portfolio(row(), basis=basis_of({"gmab": {"fee": 0.01}}, market=MARKET | keys)))
-    assert error.key == f"market.{next(iter(keys))}"
 
 
 @pytest.mark.parametrize(

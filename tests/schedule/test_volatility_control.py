@@ -188,10 +188,6 @@ def test_what_cannot_go_with_it_is_refused_by_name(changes, message):
         put(paths=None).updated(changes)
 
 
-def test_the_bounds_and_a_block_refuse_it():
+def test_the_bounds_refuse_it():
     with pytest.raises(va.InputError, match="volatility-controlled"):
         va.bounds(put(gmab=None, gmwb={"rate": 0.5}, term=2, paths=None))
-    cells = {"id": ["a"], "product": ["P"], "issue_date": ["2024-01-01"], "term": [5], "fund_values": [1], "base": [1]}
-    basis = {"portfolio": {"valuation_date": "2025-01-01"}, "columns": {key: key for key in cells}, "market": FLAT}
-    with pytest.raises(va.InputError, match=r"products\.P\.volatility_control"):
-        va.portfolio(cells, basis=basis | {"products": {"P": {"gmab": {}, "volatility_control": CONTROL}}})

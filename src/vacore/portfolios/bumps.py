@@ -11,15 +11,14 @@ from vacore._support.units import Floats
 from vacore.portfolios.scenarios import Scenarios
 from vacore.schedule.ledger import SPREAD
 
-# Each is taken up and down. They are wide enough to meet a rule's jumps on many paths, and their bias is about a
-# thousandth of the Greek.
-_DELTA_STEP = 5e-3
-_RHO_STEP = 2e-4
+# Each is taken up and down. They are wide enough that a jump which no path meets is within the allowance for rare
+# claims, and their bias is about a thousandth of the Greek.
+_DELTA_STEP = 0.01
+_RHO_STEP = 1e-3
 _VEGA_STEP = 5e-3
 _GAMMA_STEP = 0.025
-# Where holders choose, every decision that flips is a jump. Rho and vega then have a single case's steps.
+# Where holders choose, every decision that flips is a jump. Vega then has a single case's step.
 _CHOICE_DELTA_STEP = 0.02
-_CHOICE_RHO_STEP = 1e-3
 _CHOICE_VEGA_STEP = 0.01
 
 Shifts = tuple[float, ...]
@@ -136,7 +135,7 @@ class Bumps:
         for name, own in zip(indices, np.eye(len(indices)), strict=True):
             self.greeks[f"delta_{name}"] = self._central(step, partial(rise, own), halves=halves)
         self.greeks.update(
-            self._rhos_by_rise(tenors, _CHOICE_RHO_STEP) if chooses else self._rhos_by_tent(tenors, halves=halves)
+            self._rhos_by_rise(tenors, _RHO_STEP) if chooses else self._rhos_by_tent(tenors, halves=halves)
         )
         both_ways = (Move(indices=tuple(sign * _GAMMA_STEP * equity)) for sign in (1, -1))
         self.greeks["gamma"] = dict.fromkeys(map(self._add, both_ways), _GAMMA_STEP**-2)
@@ -145,7 +144,7 @@ class Bumps:
         if chooses:
             # Near a tie between two plans the liability all but jumps, and a cell can put that on the wrong side of a
             # step's end. On either side, what it adds is twice the gap to the slope over a step twice as wide.
-            wider = self._rhos_by_rise(tenors, 2 * _CHOICE_RHO_STEP) | ({"vega": self._vega(vega, 1)} if vega else {})
+            wider = self._rhos_by_rise(tenors, 2 * _RHO_STEP) | ({"vega": self._vega(vega, 1)} if vega else {})
             self.jumps.update({name: _less(self.greeks[name], each, 2.0) for name, each in wider.items()})
 
     def add_shocks(self, equity: Floats, falls: Sequence[float], shifts: Sequence[float]) -> None:

@@ -122,7 +122,7 @@ def trace_policy(
     if (work := chunk.work) is None:
         line, _, column, reason = chunk.faults[0]
         where = f"line {line}, column {column}" if column else f"line {line}"
-        raise InputError(f"policy {name!r} cannot be valued; {where}: {reason}", code="malformed")
+        raise InputError(f"policy {name!r} cannot be valued, at {where}: {reason}", code="malformed")
 
     product, today = shared.products[work.products[0]], chunk.today[0]
     batches, threads = list(batches_of(work, shared)), loaded.numerics.threads or 0
