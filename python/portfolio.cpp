@@ -62,6 +62,8 @@ struct BlockSums {
   Array in_force;
   Array by_year;
   Array by_scenario;
+  Array cash_values;
+  Array accounts;
 };
 
 void bind_formulas(py::module_& module) {
@@ -185,12 +187,14 @@ void bind_portfolio(py::module_& module) {
       .def_readonly("liabilities", &BlockSums::liabilities)
       .def_readonly("in_force", &BlockSums::in_force)
       .def_readonly("by_year", &BlockSums::by_year)
-      .def_readonly("by_scenario", &BlockSums::by_scenario);
+      .def_readonly("by_scenario", &BlockSums::by_scenario)
+      .def_readonly("cash_values", &BlockSums::cash_values)
+      .def_readonly("accounts", &BlockSums::accounts);
   module.def(
       "value_portfolio",
       [](const std::vector<const Product*>& products, const PolicyArrays& policies,
          const std::vector<const ScenarioArrays*>& sets, const std::vector<Bump>& bumps, int scenario_figures,
-         bool derivatives, int threads, const Progress& progress) {
+         bool derivatives, int threads, const Progress& progress, bool projects) {
         std::vector<Scenarios> scenarios;
         scenarios.reserve(sets.size());
         for (const ScenarioArrays* each : sets) scenarios.push_back(each->view());
@@ -199,18 +203,23 @@ void bind_portfolio(py::module_& module) {
         PortfolioResult result;
         {
           const py::gil_scoped_release release;
-          result = value_portfolio(
-              products, viewed, scenarios, bumps,
-              {.scenario_figures = scenario_figures, .derivatives = derivatives, .threads = threads}, monitor);
+          result = value_portfolio(products, viewed, scenarios, bumps,
+                                   {.scenario_figures = scenario_figures,
+                                    .derivatives = derivatives,
+                                    .threads = threads,
+                                    .projects = projects},
+                                   monitor);
         }
         return BlockSums{.figures = as_table(result.figures, kGroups),
                          .liabilities = as_table(result.liabilities, kGroups),
                          .in_force = as_table(result.in_force, 1),
                          .by_year = as_table(result.by_year, 1),
-                         .by_scenario = as_table(result.by_scenario, scenarios[0].paths)};
+                         .by_scenario = as_table(result.by_scenario, scenarios[0].paths),
+                         .cash_values = as_table(result.cash_values, 1),
+                         .accounts = as_table(result.accounts, scenarios[0].paths)};
       },
       "products"_a, "policies"_a, "scenarios"_a, "bumps"_a, py::kw_only(), "scenario_figures"_a, "derivatives"_a,
-      "threads"_a, "progress"_a);
+      "threads"_a, "progress"_a, "projects"_a = false);
 }
 
 }  // namespace vacore::python

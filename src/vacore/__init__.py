@@ -59,6 +59,7 @@ from vacore.results import (
     Greeks,
     PolicyTrace,
     Portfolio,
+    Reserve,
     RiderValue,
     Simulation,
     Solution,
@@ -83,6 +84,7 @@ if TYPE_CHECKING:
     from vacore.portfolios.attribution.explain import explain
     from vacore.portfolios.policy_trace import trace_policy
     from vacore.portfolios.portfolio import portfolio
+    from vacore.portfolios.reserves.reserve import reserve
     from vacore.portfolios.synthetic import synthetic_policies
     from vacore.reporting import report
 
@@ -95,6 +97,7 @@ _LATER = {
     "portfolio": "vacore.portfolios.portfolio",
     "report": "vacore.reporting",
     "reproduce": "vacore.papers.runner",
+    "reserve": "vacore.portfolios.reserves.reserve",
     "synthetic_policies": "vacore.portfolios.synthetic",
     "trace_policy": "vacore.portfolios.policy_trace",
 }
@@ -162,6 +165,7 @@ __all__ = [
     "Portfolio",
     "RegimeSwitching",
     "Reproduction",
+    "Reserve",
     "RiderState",
     "RiderValue",
     "RuleState",
@@ -202,6 +206,7 @@ __all__ = [
     "portfolio",
     "report",
     "reproduce",
+    "reserve",
     "rider_value",
     "simulate",
     "solve",

@@ -7,6 +7,7 @@
 #include <stdexcept>
 
 #include "portfolio/adjoint.hpp"
+#include "portfolio/cash_value.hpp"
 #include "vacore/engines/strategy.hpp"
 
 namespace vacore {
@@ -22,6 +23,11 @@ constexpr std::size_t kTile = 32;
 
 VACORE_CLONES void add_row(const double* row, double weight, int width, double* sums) {
   FOR_EACH_BELOW(i, width) sums[i] += weight * row[i];
+}
+
+VACORE_CLONES void add_accounts(Block& block, double weight, double* sums) {
+  const double* account = block.account();
+  FOR_EACH_LANE(i, block) sums[i] += weight * block.weight[i] * account[i];
 }
 
 // In a fixed order, whatever the width of the machine's vectors.
@@ -44,6 +50,13 @@ struct Run {
   int paths;
 };
 
+// A tile's own copy of each sum over policies.
+struct Sums {
+  double* by_year;
+  double* by_scenario;
+  double* accounts;
+};
+
 // What one thread has for one product.
 struct Tools {
   explicit Tools(const Product& product)
@@ -61,13 +74,17 @@ class Runner {
  public:
   Runner(const Run& run, PortfolioResult& result) : run_(run), result_(result), tools_(run.products.size()) {}
 
-  void run_tile(std::size_t first, std::size_t end, double* by_year, double* by_scenario) {
-    by_year_ = by_year;
-    by_scenario_ = by_scenario;
+  void run_tile(std::size_t first, std::size_t end, Sums sums) {
+    sums_ = sums;
     courses_.resize(std::max(courses_.size(), end - first));
     const int lead = run_.outlooks[0].scenarios.lead;
-    for (std::size_t policy = first; policy < end; ++policy)
-      tools_for(policy).fitted.plan(run_.policies, policy, lead, run_.bumps, courses_[policy - first]);
+    for (std::size_t policy = first; policy < end; ++policy) {
+      Tools& own = tools_for(policy);
+      Course& course = courses_[policy - first];
+      own.fitted.plan(run_.policies, policy, lead, run_.bumps, course);
+      if (run_.options.projects)
+        result_.cash_values[policy] = course.weight * cash_value(own.fitted.schedule, course, own.walker.block);
+    }
     for (int path = 0; path < run_.paths; path += kLanes) {
       for (std::size_t policy = first; policy < end; ++policy) run_bumps(policy, courses_[policy - first], path);
     }
@@ -174,16 +191,17 @@ class Runner {
     const int width = kept > 0 ? kLanes : kGroups;
     Lanes present_value;
     Lanes cash;
+    if (run_.options.projects) add_accounts(own.walker.block, weight, sums_.accounts + year * run_.paths + path);
     for (std::size_t k = 0; k < own.totals.size(); ++k) {
       const std::vector<double>& weights = own.fitted.counted[k].weights;
       own.walker.take_column(k, present_value, cash);
       for (int first = 0; counts && first < width; first += kGroups)
         add_row(&present_value[first], 1.0, kGroups, own.totals[k].data());
       const double mean = weight * sum_of(cash, width) / run_.paths;
-      for (std::size_t f = 0; f < run_.figures; ++f) by_year_[year * run_.figures + f] += weights[f] * mean;
+      for (std::size_t f = 0; f < run_.figures; ++f) sums_.by_year[year * run_.figures + f] += weights[f] * mean;
       for (std::size_t f = 0; f < kept; ++f) {
         if (weights[f] == 0.0) continue;
-        double* row = by_scenario_ + (2 * year * kept + f) * run_.paths + path;
+        double* row = sums_.by_scenario + (2 * year * kept + f) * run_.paths + path;
         add_row(present_value.data(), weight * weights[f], own.walker.block.lanes, row);
         add_row(cash.data(), weight * weights[f], own.walker.block.lanes, row + kept * run_.paths);
       }
@@ -194,8 +212,7 @@ class Runner {
   PortfolioResult& result_;
   std::vector<std::unique_ptr<Tools>> tools_;
   std::vector<Course> courses_;  // of the tile
-  double* by_year_ = nullptr;
-  double* by_scenario_ = nullptr;
+  Sums sums_{};
 };
 
 bool is_whole(const Scenarios& own, const Scenarios& first) {
@@ -262,12 +279,15 @@ PortfolioResult value_portfolio(std::span<const Product* const> products, const 
   const auto longest = static_cast<int>(std::ranges::max(policies.terms, {}, &PolicyTerms::months).months);
   const std::size_t years = portfolio::year_rows(scenarios[0], longest);
   const std::size_t year_size = years * run.figures;
-  const std::size_t size = year_size + 2 * years * options.scenario_figures * run.paths;
+  const std::size_t scenario_size = 2 * years * options.scenario_figures * run.paths;
   PortfolioResult result{.figures = std::vector<double>(count * run.figures * kGroups),
                          .liabilities = std::vector<double>(count * bumps.size() * kGroups),
                          .in_force = std::vector<double>(count),
                          .by_year = std::vector<double>(year_size),
-                         .by_scenario = std::vector<double>(size - year_size)};
+                         .by_scenario = std::vector<double>(scenario_size),
+                         .cash_values = std::vector<double>(options.projects ? count : 0),
+                         .accounts = std::vector<double>(options.projects ? years * run.paths : 0)};
+  const std::size_t size = year_size + scenario_size + result.accounts.size();
   std::vector<std::unique_ptr<Runner>> runners(thread_count(options.threads));
   // Smaller tiles keep every thread busy on a small block, and Ctrl-C prompt on many paths.
   const std::size_t most = std::min<std::size_t>(2 * kTile, 1000000 / run.paths) / bumps.size();
@@ -283,12 +303,16 @@ PortfolioResult value_portfolio(std::span<const Product* const> products, const 
       if (!runners[thread]) runners[thread] = std::make_unique<Runner>(run, result);
       double* own = &sums[item * size];
       const std::size_t first = (done + item) * tile;
-      runners[thread]->run_tile(first, std::min(first + tile, count), own, own + year_size);
+      runners[thread]->run_tile(
+          first, std::min(first + tile, count),
+          {.by_year = own, .by_scenario = own + year_size, .accounts = own + year_size + scenario_size});
     });
     for (std::size_t item = 0; item < items; ++item) {
       const double* own = &sums[item * size];
-      for (double& sum : result.by_year) sum += *own++;
-      for (double& sum : result.by_scenario) sum += *own++;
+      for (std::vector<double>* totals : {&result.by_year, &result.by_scenario, &result.accounts}) {
+        add_row(own, 1.0, static_cast<int>(totals->size()), totals->data());
+        own += totals->size();
+      }
     }
   }
   return result;

@@ -14,7 +14,7 @@ from vacore._support.terminal import wrapped
 from vacore.cli.commands import make_parser
 from vacore.errors import AccuracyWarning, BadRowsWarning, InputError, NoSolution
 from vacore.io.tables.writing import unwritten
-from vacore.results import Explanation, Portfolio, Trace
+from vacore.results import Explanation, Portfolio, Reserve, Trace
 
 BAD_INPUT, NO_FAIR_FEE, NOT_CONVERGED, BAD_ROWS, INTERRUPTED = 2, 3, 4, 5, 130
 _DELAY = 0.5  # seconds before a progress bar shows
@@ -93,6 +93,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         _tell(f"note: {note}")
     for message in result.warnings:
         _tell(f"warning: {message}")
-    if isinstance(result, Portfolio | Explanation) and any(each.valued < each.row_count for each in result._blocks):
+    if isinstance(result, Portfolio | Explanation | Reserve) and any(
+        each.valued < each.row_count for each in result._blocks
+    ):
         return BAD_ROWS
     return 0 if result.converged else NOT_CONVERGED

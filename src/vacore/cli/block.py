@@ -21,7 +21,7 @@ from vacore.errors import InputError
 from vacore.results import Written
 
 _FIGURES = ("greeks", "key_rates", "shocks", "equity_shocks", "rate_shocks", "cte", "mrb", "profit")
-_EPILOG = "exit status: 0 done, 2 bad input, 4 the scenarios failed their test, 5 some rows were not valued"
+EPILOG = "exit status: 0 done, 2 bad input, 4 the scenarios failed their test, 5 some rows were not valued"
 
 
 def _portfolio(options: Options, progress: Progress) -> Answer:
@@ -75,25 +75,25 @@ def _add_figures(made: Any) -> None:
     made.add_argument("--profit", action="store_true", help="also the insurer's NPV and the holder's value")
 
 
-def _add_running(made: Any) -> None:
+def add_running(made: Any) -> None:
     made.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler to run on")
     made.add_argument("--chunk-size", type=int, metavar="N", help="policies in each piece of work")
 
 
 def _add_portfolio(commands: Any) -> None:
-    made = add_command(commands, "portfolio", _portfolio, "value each policy of an in-force file", epilog=_EPILOG)
+    made = add_command(commands, "portfolio", _portfolio, "value each policy of an in-force file", epilog=EPILOG)
     made.add_argument("file", metavar="FILE", help="the policies, as CSV, xlsx or Parquet")
     made.add_argument("--basis", required=True, metavar="BASIS", help="a TOML file of assumptions")
     made.add_argument("--out", metavar="RESULTS", help="a .csv, .xlsx or .parquet file; with it, a killed run resumes")
     add_set(made, "change the basis")
     _add_figures(made)
     add_trace(made)
-    _add_running(made)
+    add_running(made)
     add_json(made, "the summary")
 
 
 def _add_explain(commands: Any) -> None:
-    made = add_command(commands, "explain", _explain, "say why a block's liability moved", epilog=_EPILOG)
+    made = add_command(commands, "explain", _explain, "say why a block's liability moved", epilog=EPILOG)
     made.add_argument("opening", metavar="OPENING", help="the earlier in-force file")
     made.add_argument("closing", metavar="CLOSING", help="the later one")
     made.add_argument("--basis", required=True, metavar="BASIS", help="the opening assumptions, as TOML")
@@ -102,7 +102,7 @@ def _add_explain(commands: Any) -> None:
     add_set(made, "change the opening basis")
     add_repeated(made, "--closing-set", "KEY=VALUE", "change the closing basis")
     _add_figures(made)
-    _add_running(made)
+    add_running(made)
     add_json(made)
 
 

@@ -4,21 +4,21 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from vacore._support.terminal import aligned
-from vacore.results import Explanation, Portfolio, change_exhibits, exhibits
+from vacore.results import Explanation, Portfolio, Reserve, change_exhibits, exhibits
 from vacore.results.exhibits import Exhibit
 
 _SHOWN_BAD_ROWS = 20
 _ERRORS = "Each figure is rounded to its error, and is within that error 19 times in 20."
 
 
-def _text(parts: Iterable[Exhibit | str | None]) -> str:
+def as_text(parts: Iterable[Exhibit | str | None]) -> str:
     def shown(part: Exhibit) -> str:
         return "\n".join(filter(None, (part.title, aligned(part.rows) if part.rows else "", part.note)))
 
     return "\n\n".join(part if isinstance(part, str) else shown(part) for part in parts if part)
 
 
-def _bad_rows(result: Portfolio, heading: str, out: str | None) -> str:
+def bad_rows_text(result: Portfolio | Reserve, heading: str, out: str | None) -> str:
     count = len(result.bad_rows.line)
     if not count:
         return ""
@@ -26,7 +26,7 @@ def _bad_rows(result: Portfolio, heading: str, out: str | None) -> str:
     return "\n  ".join([heading, *exhibits.bad_rows(result, _SHOWN_BAD_ROWS), more])
 
 
-def _counts(result: Portfolio) -> str:
+def _counts(result: Portfolio | Reserve) -> str:
     valued = f"{result.valued:,} valued on {result.paths:,} paths"
     return f"{result.row_count:,} rows: {valued}, and {len(result.bad_rows.line):,} not."
 
@@ -35,11 +35,15 @@ def _closing_lines(notes: Iterable[str], written: str | None) -> list[str]:
     return [_ERRORS, *(f"Note: {note}." for note in notes), *([f"Wrote {written}."] if written else [])]
 
 
-def portfolio_text(result: Portfolio, out: str | None) -> str:
-    """`out` is the results file, if one was written."""
+def run_lines(result: Portfolio | Reserve, out: str | None) -> str:
     resumed = [f"{result.resumed:,} were kept from a run that had stopped."] if result.resumed else []
     run = [_counts(result), *resumed, *_closing_lines(result.notes, out and f"{out} and {out}.summary.json")]
-    return _text(
+    return "\n".join(run)
+
+
+def portfolio_text(result: Portfolio, out: str | None) -> str:
+    """`out` is the results file, if one was written."""
+    return as_text(
         [
             result.valuation_date and f"Valuation date: {result.valuation_date}",
             exhibits.exposure({"Total": result}),
@@ -53,8 +57,8 @@ def portfolio_text(result: Portfolio, out: str | None) -> str:
             exhibits.more_by_product(result, greeks=True),
             exhibits.cash_flows(result),
             exhibits.strategies(result),
-            _bad_rows(result, "Not valued:", out),
-            "\n".join(run),
+            bad_rows_text(result, "Not valued:", out),
+            run_lines(result, out),
         ]
     )
 
@@ -70,7 +74,7 @@ def explanation_text(result: Explanation, out: str | None) -> str:
     """`out` is the explanation's file, if one was written."""
     ends = {"Opening": result.opening, "Closing": result.closing}
     counts = [f"{name}: {_counts(end)}" for name, end in ends.items()]
-    return _text(
+    return as_text(
         [
             change_exhibits.dates(result),
             exhibits.exposure(ends),
@@ -80,7 +84,7 @@ def explanation_text(result: Explanation, out: str | None) -> str:
             change_exhibits.by_product(result),
             *_closing_figures(result.closing),
             exhibits.strategies(result.closing),
-            *(_bad_rows(end, f"Not valued at the {name.lower()}:", None) for name, end in ends.items()),
+            *(bad_rows_text(end, f"Not valued at the {name.lower()}:", None) for name, end in ends.items()),
             "\n".join([*counts, *_closing_lines(change_exhibits.remarks(result, "notes"), out)]),
         ]
     )

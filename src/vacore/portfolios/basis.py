@@ -20,6 +20,7 @@ from vacore.portfolios.key_checks import one_name as _name
 from vacore.portfolios.key_checks import some_names as _names
 
 _TABLES = ("format", "portfolio", "mortality", "market", "scenarios", "columns", "products", "numerics", "cells")
+_TABLES += ("hedge",)
 
 
 def _epoch(key: str, value: Any) -> int:
@@ -113,6 +114,8 @@ class Basis:
     folder: Path
     files: tuple[Path, ...]  # its own, and all that it names
     index_levels: Floats | None = None  # on the date of valuation
+    hedge: Mapping[str, Any] | None = None  # its keys as given, which only a reserve reads
+    values_surrender: bool = False  # whether its products must give today's cash surrender value
 
     @property
     def random_rates(self) -> bool:
@@ -198,4 +201,5 @@ def load_basis(given: object, changes: Iterable[tuple[str, Any]] = ()) -> Basis:
         folder=folder,
         files=tuple(dict.fromkeys(files)),
         index_levels=_index_levels((tables.get("portfolio") or {}).get("index_levels"), indices),
+        hedge=tables.get("hedge"),
     )

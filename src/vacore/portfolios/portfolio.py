@@ -28,7 +28,7 @@ from vacore.portfolios.shared import Shared
 from vacore.portfolios.shortfall import Sample, strategy_notes
 from vacore.portfolios.tally import Tally
 from vacore.portfolios.work import Answer
-from vacore.results import Figures, Portfolio
+from vacore.results import Figures, Portfolio, Reserve
 
 FORMAT = 1  # of the summary
 _BIASED = "the generated scenarios fail the martingale test, so the errors may be too small; raise numerics.paths"
@@ -45,6 +45,7 @@ class Running:
     chunk_size: int | None = None
     progress: Progress | None = None
     watch: Callable[[Shared, Work, Answer], None] | None = None  # sees each chunk that has been valued
+    write: Callable[[Path, Portfolio], None] | None = None  # in place of the usual files at `out`
 
     def __post_init__(self) -> None:
         check_progress(self.progress)
@@ -58,6 +59,8 @@ def _product_notes(basis: Basis, shared: Shared, tally: Tally) -> Iterable[str]:
     defined = {str(name).casefold() for name in basis.products}
     if unused := [each.name for each in shared.products if each not in used and each.name.casefold() in defined]:
         yield f"the basis defines products that no valued row has: {', '.join(unused)}"
+    if shared.projects:  # a reserve shows no liability
+        return
     if linked := [each.name for each in used if each.credits]:
         yield (
             f"the liability of {', '.join(linked)} is that of any riders alone; index-linked crediting is in "
@@ -86,6 +89,8 @@ def _notes(basis: Basis, shared: Shared, reader: Reader, tally: Tally, request: 
     for level in request.cte:
         if (tail := (1 - level) * scenarios.paths) < _FEW_IN_A_TAIL:
             yield f"CTE {100 * level:g} rests on {tail:.3g} scenarios, so it and its error are rough"
+    if basis.hedge is not None:
+        yield "no figure has the basis's [hedge], which only a reserve with --hedge uses"
     if tally.without_base:
         yield f"{tally.without_base:,} new policies have a base of 0, which is used as given and not set to the premium"
     if tally.at_horizon:
@@ -93,7 +98,7 @@ def _notes(basis: Basis, shared: Shared, reader: Reader, tally: Tally, request: 
             f"{tally.at_horizon:,} policies are still running at the horizon of {basis.settings.horizon} years, and "
             "are taken to mature then"
         )
-    if not scenarios.martingale["passed"].all() and basis.scenarios is not None:
+    if not scenarios.martingale["passed"].all() and basis.scenarios is not None and not shared.projects:
         yield (
             "the scenario files fail the martingale test, as real-world ones do, so means over them are not market "
             "values"
@@ -126,10 +131,19 @@ def _gather(
 
 
 def value_block(
-    policies: Any, basis: Basis, request: Request, running: Running, changes: Mapping[str, Any] | None = None
+    policies: Any,
+    basis: Basis,
+    request: Request,
+    running: Running,
+    changes: Mapping[str, Any] | None = None,
+    *,
+    shared: Shared | None = None,
 ) -> Portfolio:
-    """It writes any results, and leaves the warnings to its caller. The basis already has the `changes`."""
-    shared = prepare(basis, request)
+    """It writes any results, and leaves the warnings to its caller. The basis already has the `changes`.
+
+    A caller that has prepared the run itself gives it as `shared`.
+    """
+    shared = shared or prepare(basis, request)
     reader, scenarios = Reader(policies, basis, shared, mrb=request.mrb), shared.scenarios
     layout, rules = reader.layout, [rule for product in shared.products for rule in product.own_rules]
     if running.scheduler is not None and not all(map(callable, rules)):
@@ -185,7 +199,7 @@ def value_block(
         strategies=None if strategies is None else Figures(strategies),
     )
     if file is not None:
-        _write(file, result)
+        running.write(file, result) if running.write else write_results(file, result, result.policies)
         checkpoints.clear()
     return result
 
@@ -237,12 +251,12 @@ def _beside(file: Path) -> tuple[Path, Path]:
     return file.with_name(f"{file.name}.summary.json"), file.with_name(f"{file.name}.bad-rows.csv")
 
 
-def _write(file: Path, result: Portfolio) -> None:
+def write_results(file: Path, result: Portfolio | Reserve, table: Figures) -> None:
     """The summary comes last and names the results by their hash, so a pair from two runs shows itself."""
     summary, bad_rows = _beside(file)
     if result.valued < result.row_count or bad_rows.exists():
         write_table(bad_rows, result.bad_rows, "file of bad rows")
-    write_table(file, result.policies, "results file")
+    write_table(file, table, "results file")
     content = {"format": FORMAT, "results_sha256": file_hash(file), **result.to_dict()}
     with replacing(summary, "summary file") as written:
         written.write(json.dumps(content, indent=2, allow_nan=False).encode() + b"\n")

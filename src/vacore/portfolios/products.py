@@ -64,7 +64,7 @@ class Product:
         self.name, self.key = name, f"products.{name}"
         self._base_column, self.markets = (basis.columns or gan_valdez.COLUMNS).base, basis.markets
         self._random_rates, self._indices = basis.random_rates, option_markets(basis, vega=vega)
-        self._from_files = basis.scenarios is not None
+        self._from_files, self._values_surrender = basis.scenarios is not None, basis.values_surrender
         if not isinstance(given, Mapping):
             refuse(self.key, given, "give a table of a contract's keys")
         changes = [(key, value) for key, value in _leaves(given) if value != {} or key not in built_in]
@@ -209,7 +209,7 @@ class Product:
         inputs = PolicyInputs(tracer)
         market = ScenarioMarket(inputs, random_rates=self._random_rates, indices=self._indices)
         terms = self.terms(tracer.input, inputs.final / 12, market, SharedLives(inputs))
-        line, parts = SharedTimeline.of(terms.contract, inputs), []
+        line, parts = replace(SharedTimeline.of(terms.contract, inputs), values_surrender=self._values_surrender), []
         if terms.contract.crediting is not None:
             try:
                 self._check_crediting(terms, line, probing=probing)

@@ -38,7 +38,7 @@ class Checkpoints:
                 if archive.testzip() is not None:
                     return None
             with np.load(path, allow_pickle=False) as saved:
-                answer = {name: saved[name] for name in ("policies", *SUMS)}
+                answer = {name: saved[name] for name in ("policies", *SUMS, *saved.files)}
         except (OSError, zipfile.BadZipFile, KeyError, ValueError, EOFError, RuntimeError):
             return None
         self.reused += len(answer["policies"])

@@ -30,9 +30,10 @@ class Shared:
     interest: Floats  # on today's curve, to each of CURVE_TIMES
     bumps: Bumps
     profit: bool = False
-    by_scenario: tuple[str, ...] = ()  # the figures that are kept by year and scenario, of which the liability is first
+    by_scenario: tuple[str, ...] = ()  # the figures that are kept by year and scenario. Bumps move the first
     lead: int = 0  # so many of the scenarios' months come before the date of valuation
     cells: CellWidths = field(default_factory=CellWidths)
+    projects: bool = False  # whether the answers have what a projection of the assets needs
 
     @property
     def scenarios(self) -> Scenarios:
@@ -102,7 +103,7 @@ class Shared:
 
     def digest(self) -> bytes:
         asked = (__version__, self.products, self.bumps, self.sums, self.by_scenario, self.lead, self.scenarios.paths)
-        found = hashlib.sha256(repr((asked, self.cells)).encode() + self.interest.tobytes())
+        found = hashlib.sha256(repr((asked, self.cells, self.projects)).encode() + self.interest.tobytes())
         for each in self.sets:
             arrays: list[Any] = [each.prices, each.discounts, each.fund_map, each.volatilities, each.factors]
             for array in (*arrays, *vars(each.bonds).values(), *([] if each.deflators is None else [each.deflators])):

@@ -62,7 +62,9 @@ def core_policies(batches: Sequence[Batch], shared: Shared) -> _core.Policies:
     )
 
 
-def run(batches: Sequence[Batch], shared: Shared, threads: int, progress: Progress = None) -> _core.BlockSums:
+def run(
+    batches: Sequence[Batch], shared: Shared, threads: int, progress: Progress = None, *, projects: bool = False
+) -> _core.BlockSums:
     return _core.value_portfolio(
         [batch.compiled.for_core(shared.sums)[batch.number] for batch in batches],
         core_policies(batches, shared),
@@ -71,6 +73,7 @@ def run(batches: Sequence[Batch], shared: Shared, threads: int, progress: Progre
         derivatives=True,
         threads=threads,
         progress=progress,
+        projects=projects,
     )
 
 
@@ -149,14 +152,23 @@ def plus_by_year(total: Floats | None, more: Floats) -> Floats:
     return summed
 
 
+def _add_projection(answer: Answer, found: _core.BlockSums, batches: Sequence[Batch], count: int) -> None:
+    rows = np.concatenate([batch.rows for batch in batches])
+    np.add.at(answer.setdefault("cash_values", np.zeros(count)), rows, UNIT * found.cash_values[:, 0])
+    answer["accounts"] = plus_by_year(answer.get("accounts"), UNIT * found.accounts)
+
+
 def value_work(work: Work, shared: Shared, threads: int, progress: Progress = None) -> Answer:
     """Each policy's error, fee ratio and `shared.figures` but the shocks; and sums by product, year and scenario."""
     count, paths, names = len(work.products), shared.scenarios.paths, shared.figures
     by_group, unseen = np.zeros((count, len(names), _core.GROUPS)), np.zeros((count, len(names)))
     by_year, by_scenario = np.zeros((0, len(shared.sums))), np.zeros((0, 2, len(shared.by_scenario), paths))
     benefit, in_force = names.index("market_risk_benefit"), np.zeros(count)
+    projected: Answer = {}
     for batches in _runs(work, shared, threads, progress):
-        found, first = run(batches, shared, threads, progress), 0
+        found, first = run(batches, shared, threads, progress, projects=shared.projects), 0
+        if shared.projects:
+            _add_projection(projected, found, batches, count)
         sums, moved = (x.reshape(len(found.in_force), -1, _core.GROUPS) for x in (found.figures, found.liabilities))
         for batch in batches:
             own, first = slice(first, first + len(batch.rows)), first + len(batch.rows)
@@ -179,7 +191,7 @@ def value_work(work: Work, shared: Shared, threads: int, progress: Progress = No
             x[work.products == index].sum(axis=0) for x in (by_group, unseen)
         )
     means = by_group[:, : benefit + 1 + len(shared.bumps.greeks)].sum(axis=-1) / paths
-    return {
+    return projected | {
         "policies": np.column_stack([stated_error(group_means(by_group[:, 0], paths)[1], unseen[:, 0]), ratios, means]),
         "unseen_by_product": unseen_by_product,
         "by_product": by_product,

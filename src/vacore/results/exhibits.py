@@ -9,6 +9,7 @@ import numpy as np
 
 from vacore.results.blocks import Portfolio
 from vacore.results.display import LABELS
+from vacore.results.reserves import Reserve
 from vacore.results.rounding import Scale, to_error
 
 _LABELS = LABELS | {"market_risk_benefit": "Market risk benefit", "rho": "Rho", "gamma": "Gamma", "vega": "Vega"}
@@ -81,7 +82,7 @@ def in_full(name: str, amount: float) -> str:
     return f"{amount:z,.6f}".rstrip("0").rstrip(".") if is_count else f"{amount:z,.2f}"
 
 
-def exposure(columns: Mapping[str, Portfolio]) -> Exhibit | None:
+def exposure(columns: Mapping[str, Portfolio | Reserve]) -> Exhibit | None:
     """With a column for each heading."""
     controls = [dict(each.controls) for each in columns.values()]
     if not all(controls):
@@ -247,7 +248,7 @@ def strategies(result: Portfolio) -> Exhibit | None:
     return Exhibit("Holders' strategies", rows, note)
 
 
-def bad_rows(result: Portfolio, most: int) -> list[str]:
+def bad_rows(result: Portfolio | Reserve, most: int) -> list[str]:
     rows = zip(*(result.bad_rows[name][:most] for name in ("line", "id", "column", "reason")), strict=True)
     places = ((f"line {line}", name and f"policy {name}", at and f"column {at}", why) for line, name, at, why in rows)
     return [f"{', '.join(filter(None, place))}: {reason}" for *place, reason in places]

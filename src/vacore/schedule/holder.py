@@ -59,6 +59,7 @@ class Holder:
         """Fixes the allowance and the surrender charge for each date on which they can matter."""
         draft, line, rider = self._draft, self._draft.timeline, self.rider
         dates, charged = self.dates | line.last, self._charged or charged_at_end
+        charged |= line.values_surrender and bool(self._charges.possible.any())
         self._free_share = draft.contract.free_withdrawal * charged
         self._limited = any(base.limited_by for base in self._bases.slots) and line.withdrawal_step < line.frequency
         self._limited |= rider is not None and rider.by_year
@@ -76,6 +77,8 @@ class Holder:
             self._charges.set_for(dates, self._free_share, self.drawn)
         if charged_at_end:
             self._charges.blend(self._program.before_choice, line.last)
+        if line.values_surrender:
+            self._charges.keep_blend()
 
     def decide(self) -> None:
         """Adds the ops that set the withdrawal and the share that leaves, or names the switches that a choice sets."""

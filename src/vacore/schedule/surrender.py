@@ -88,8 +88,14 @@ class SurrenderCharges:
     def blend(self, phase: Phase, when: Mask, *, of_withdrawal: bool = False) -> None:
         """Just before each op that takes a charge."""
         if self._premium != NONE and len(self._layers) > 1:
-            unit = self._bases.unit(when := when & self._blends)
-            op = _core.BlendCharges(
-                premium=self._premium, unit=unit, premiums=self._layers, of_withdrawal=of_withdrawal
-            )
-            phase.add(op, when)
+            phase.add(self._blend(when := when & self._blends, of_withdrawal=of_withdrawal), when)
+
+    def keep_blend(self) -> None:
+        """As a step that no date runs, for a block's cash surrender value today."""
+        if self._premium != NONE and len(self._layers) > 1:
+            phase, never = self._draft.program.before_choice, np.zeros_like(self._blends)
+            phase.insert(len(phase.steps), self._blend(never, of_withdrawal=False), never)
+
+    def _blend(self, when: Mask, *, of_withdrawal: bool) -> _core.BlendCharges:
+        unit = self._bases.unit(when)
+        return _core.BlendCharges(premium=self._premium, unit=unit, premiums=self._layers, of_withdrawal=of_withdrawal)

@@ -26,6 +26,7 @@ class Timeline:
     age_at_issue: float
     anniversary_first: bool = False  # then what the holder does on an anniversary belongs to the new policy year
     shared: bool = False  # by many policies, so it keeps apart all the balances that one of them could need
+    values_surrender: bool = False  # today's, so it keeps the surrender charge even if no holder ever pays it
 
     @property
     def periods(self) -> int:

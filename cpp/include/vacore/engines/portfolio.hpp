@@ -79,12 +79,16 @@ struct PortfolioResult {
   std::vector<double> in_force;     // each policy's weight once any lead is over
   std::vector<double> by_year;      // expected cash of all policies, undiscounted, by year and figure
   std::vector<double> by_scenario;  // their present value and then their cash, by year, figure and path
+  // These are for a projection alone.
+  std::vector<double> cash_values;  // what each policy would pay on a surrender today
+  std::vector<double> accounts;     // the present value of those in force as each year ends, by year and path
 };
 
 struct PortfolioOptions {
   int scenario_figures = 0;  // so many of the first figures are kept by scenario
   bool derivatives = true;   // or else every bump is run
   int threads = 0;
+  bool projects = false;  // whether to keep what a projection of the assets needs
 };
 
 // The first bump should change nothing. No figure of a policy depends on the others or on the threads.

@@ -1,0 +1,1 @@
+"""The stochastic reserve of VM-21."""
