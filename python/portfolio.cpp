@@ -2,6 +2,7 @@
 
 #include "bindings.hpp"
 #include "series.hpp"
+#include "vacore/engines/portfolio_hedge.hpp"
 #include "vacore/engines/portfolio_trace.hpp"
 #include "vacore/engines/strategy.hpp"
 #include "vacore/numerics/tail_table.hpp"
@@ -42,6 +43,7 @@ struct PolicyArrays {
   Array lives;
   std::vector<std::vector<const Strategy*>> strategies;
   Array units;
+  std::vector<const CellHedge*> hedges;
 
   [[nodiscard]] Policies view() const {
     return {.terms = terms,
@@ -52,7 +54,8 @@ struct PolicyArrays {
             .fund_fees = span_of(fund_fees),
             .lives = span_of(lives),
             .strategies = strategies,
-            .units = span_of(units)};
+            .units = span_of(units),
+            .hedges = hedges};
   }
 };
 
@@ -64,6 +67,7 @@ struct BlockSums {
   Array by_scenario;
   Array cash_values;
   Array accounts;
+  Array positions;
 };
 
 void bind_formulas(py::module_& module) {
@@ -109,6 +113,8 @@ void bind_inputs(py::module_& module) {
   bind_record<Link, Slot, Slot, bool, Series>(module, "Link", "own", "cell", "money", "factor");
   bind_record<Strategy, std::shared_ptr<Policy>, int, std::vector<Link>, std::vector<Slot>, Slot, Series, double>(
       module, "Strategy", "policy", "start", "links", "switches", "rate_score", "rate_stdev", "least_scale");
+  bind_record<CellHedge, std::shared_ptr<Values>, Schedule, int, std::vector<Link>, Slot, double>(
+      module, "CellHedge", "values", "schedule", "start", "links", "scale", "least_scale");
   bind_record<Product, Schedule, std::vector<Formula>, int, std::vector<double>, std::vector<Slot>, Slot, Slot>(
       module, "Product", "schedule", "formulas", "deaths", "figures", "balances", "rate_score", "volatility");
   bind_record<ScenarioArrays, int, Dense<float>, Array, Dense<float>, Dense<float>, int, int>(
@@ -135,7 +141,7 @@ void bind_inputs(py::module_& module) {
       .def(py::init([](Whole products, Whole elapsed, Whole months, Whole volatilities, const Array& weights,
                        const Array& inputs, Whole funds, const Array& holdings, const Array& fund_fees,
                        const Array& lives, const std::vector<std::vector<std::optional<const Strategy*>>>& strategies,
-                       const Array& units) {
+                       const Array& units, const std::vector<std::optional<const CellHedge*>>& hedges) {
              PolicyArrays policies{.terms = {},
                                    .weights = weights,
                                    .inputs = inputs,
@@ -144,7 +150,9 @@ void bind_inputs(py::module_& module) {
                                    .fund_fees = fund_fees,
                                    .lives = lives,
                                    .strategies = {},
-                                   .units = units};
+                                   .units = units,
+                                   .hedges = {}};
+             for (const auto& each : hedges) policies.hedges.push_back(each.value_or(nullptr));
              for (py::ssize_t k = 0; k < products.size(); ++k) {
                policies.terms.push_back({.product = products.at(k),
                                          .elapsed = elapsed.at(k),
@@ -158,7 +166,7 @@ void bind_inputs(py::module_& module) {
              return policies;
            }),
            py::kw_only(), "products"_a, "elapsed"_a, "months"_a, "volatilities"_a, "weights"_a, "inputs"_a, "funds"_a,
-           "holdings"_a, "fund_fees"_a, "lives"_a, "strategies"_a, "units"_a);
+           "holdings"_a, "fund_fees"_a, "lives"_a, "strategies"_a, "units"_a, "hedges"_a);
 }
 
 void bind_trace(py::module_& module) {
@@ -189,12 +197,14 @@ void bind_portfolio(py::module_& module) {
       .def_readonly("by_year", &BlockSums::by_year)
       .def_readonly("by_scenario", &BlockSums::by_scenario)
       .def_readonly("cash_values", &BlockSums::cash_values)
-      .def_readonly("accounts", &BlockSums::accounts);
+      .def_readonly("accounts", &BlockSums::accounts)
+      .def_readonly("positions", &BlockSums::positions);
   module.def(
       "value_portfolio",
       [](const std::vector<const Product*>& products, const PolicyArrays& policies,
          const std::vector<const ScenarioArrays*>& sets, const std::vector<Bump>& bumps, int scenario_figures,
-         bool derivatives, int threads, const Progress& progress, bool projects) {
+         bool derivatives, int threads, const Progress& progress, bool projects, int rebalancing,
+         const std::vector<double>& hedged_shares) {
         std::vector<Scenarios> scenarios;
         scenarios.reserve(sets.size());
         for (const ScenarioArrays* each : sets) scenarios.push_back(each->view());
@@ -207,7 +217,9 @@ void bind_portfolio(py::module_& module) {
                                    {.scenario_figures = scenario_figures,
                                     .derivatives = derivatives,
                                     .threads = threads,
-                                    .projects = projects},
+                                    .projects = projects,
+                                    .rebalancing = rebalancing,
+                                    .hedged_shares = hedged_shares},
                                    monitor);
         }
         return BlockSums{.figures = as_table(result.figures, kGroups),
@@ -216,10 +228,11 @@ void bind_portfolio(py::module_& module) {
                          .by_year = as_table(result.by_year, 1),
                          .by_scenario = as_table(result.by_scenario, scenarios[0].paths),
                          .cash_values = as_table(result.cash_values, 1),
-                         .accounts = as_table(result.accounts, scenarios[0].paths)};
+                         .accounts = as_table(result.accounts, scenarios[0].paths),
+                         .positions = as_table(result.positions, scenarios[0].paths)};
       },
       "products"_a, "policies"_a, "scenarios"_a, "bumps"_a, py::kw_only(), "scenario_figures"_a, "derivatives"_a,
-      "threads"_a, "progress"_a, "projects"_a = false);
+      "threads"_a, "progress"_a, "projects"_a, "rebalancing"_a, "hedged_shares"_a);
 }
 
 }  // namespace vacore::python

@@ -4,10 +4,12 @@
 #include <array>
 #include <map>
 #include <memory>
+#include <optional>
 #include <stdexcept>
 
 #include "portfolio/adjoint.hpp"
 #include "portfolio/cash_value.hpp"
+#include "vacore/engines/portfolio_hedge.hpp"
 #include "vacore/engines/strategy.hpp"
 
 namespace vacore {
@@ -48,6 +50,7 @@ struct Run {
   PortfolioOptions options;
   std::size_t figures;
   int paths;
+  std::size_t hedged;  // how many indices are
 };
 
 // A tile's own copy of each sum over policies.
@@ -55,6 +58,7 @@ struct Sums {
   double* by_year;
   double* by_scenario;
   double* accounts;
+  double* positions;
 };
 
 // What one thread has for one product.
@@ -68,6 +72,7 @@ struct Tools {
   std::vector<Groups> totals;  // of each counted column
   bool smooth;
   std::map<const Strategy*, Follower> followers;
+  std::optional<Block> cell;  // on which deltas are read
 };
 
 class Runner {
@@ -81,7 +86,7 @@ class Runner {
     for (std::size_t policy = first; policy < end; ++policy) {
       Tools& own = tools_for(policy);
       Course& course = courses_[policy - first];
-      own.fitted.plan(run_.policies, policy, lead, run_.bumps, course);
+      own.fitted.plan(run_.policies, policy, lead, run_.bumps, course, run_.options.rebalancing);
       if (run_.options.projects)
         result_.cash_values[policy] = course.weight * cash_value(own.fitted.schedule, course, own.walker.block);
     }
@@ -165,9 +170,11 @@ class Runner {
     std::ranges::fill(own.totals, Groups{});
     walker.start(course, run_.outlooks[0], path, {.every_column = true, .by_path = run_.options.scenario_figures > 0});
     if (lead == 0) result_.in_force[policy] = course.weight;
+    if (run_.options.rebalancing > 0) note_position(own, policy, course, 0, path);
     for (const Stride& stride : course.strides) {
       walker.glide(stride);
       walker.act(stride, walker.block);
+      if (stride.rebalances) note_position(own, policy, course, stride.to, path);
       if (stride.closes == kNone) continue;
       const bool leads = stride.to <= lead;
       if (leads) result_.in_force[policy] = course.weight * walker.block.weight[0];
@@ -184,6 +191,19 @@ class Runner {
       }
     }
     return liabilities;
+  }
+
+  void note_position(Tools& own, std::size_t policy, const Course& course, int month, int path) const {
+    const CellHedge* hedge = run_.policies.hedges[course.terms.product];
+    if (hedge == nullptr) return;
+    if (!own.cell) own.cell.emplace(hedge->schedule.block()).watched = false;
+    Lanes deltas;
+    read_deltas(*hedge, own.walker.block, static_cast<int>(course.terms.elapsed) + month, run_.policies.units[policy],
+                *own.cell, deltas);
+    for (double& delta : deltas) delta *= course.weight;
+    const std::size_t date = month / run_.options.rebalancing;
+    own.walker.add_by_index(deltas, run_.options.hedged_shares,
+                            sums_.positions + date * run_.hedged * run_.paths + path);
   }
 
   void note_year(Tools& own, double weight, std::size_t year, int path, bool counts) {
@@ -273,21 +293,27 @@ PortfolioResult value_portfolio(std::span<const Product* const> products, const 
           .outlooks = {},
           .options = options,
           .figures = products[0]->figures.size() / products[0]->schedule.columns,
-          .paths = scenarios[0].paths};
+          .paths = scenarios[0].paths,
+          .hedged = options.hedged_shares.size() / scenarios[0].funds};
+  if (options.rebalancing > 0 &&
+      (policies.hedges.size() != products.size() || policies.units.size() != policies.terms.size()))
+    throw std::invalid_argument("a hedge needs each policy's cell");
   for (const Bump& bump : bumps) run.outlooks.emplace_back(scenarios[bump.scenarios], bump);
   const std::size_t count = policies.terms.size();
   const auto longest = static_cast<int>(std::ranges::max(policies.terms, {}, &PolicyTerms::months).months);
   const std::size_t years = portfolio::year_rows(scenarios[0], longest);
   const std::size_t year_size = years * run.figures;
   const std::size_t scenario_size = 2 * years * options.scenario_figures * run.paths;
+  const std::size_t dates = options.rebalancing > 0 ? (longest - 1) / options.rebalancing + 1 : 0;
   PortfolioResult result{.figures = std::vector<double>(count * run.figures * kGroups),
                          .liabilities = std::vector<double>(count * bumps.size() * kGroups),
                          .in_force = std::vector<double>(count),
                          .by_year = std::vector<double>(year_size),
                          .by_scenario = std::vector<double>(scenario_size),
                          .cash_values = std::vector<double>(options.projects ? count : 0),
-                         .accounts = std::vector<double>(options.projects ? years * run.paths : 0)};
-  const std::size_t size = year_size + scenario_size + result.accounts.size();
+                         .accounts = std::vector<double>(options.projects ? years * run.paths : 0),
+                         .positions = std::vector<double>(dates * run.hedged * run.paths)};
+  const std::size_t size = year_size + scenario_size + result.accounts.size() + result.positions.size();
   std::vector<std::unique_ptr<Runner>> runners(thread_count(options.threads));
   // Smaller tiles keep every thread busy on a small block, and Ctrl-C prompt on many paths.
   const std::size_t most = std::min<std::size_t>(2 * kTile, 1000000 / run.paths) / bumps.size();
@@ -303,13 +329,15 @@ PortfolioResult value_portfolio(std::span<const Product* const> products, const 
       if (!runners[thread]) runners[thread] = std::make_unique<Runner>(run, result);
       double* own = &sums[item * size];
       const std::size_t first = (done + item) * tile;
-      runners[thread]->run_tile(
-          first, std::min(first + tile, count),
-          {.by_year = own, .by_scenario = own + year_size, .accounts = own + year_size + scenario_size});
+      runners[thread]->run_tile(first, std::min(first + tile, count),
+                                {.by_year = own,
+                                 .by_scenario = own + year_size,
+                                 .accounts = own + year_size + scenario_size,
+                                 .positions = own + size - result.positions.size()});
     });
     for (std::size_t item = 0; item < items; ++item) {
       const double* own = &sums[item * size];
-      for (std::vector<double>* totals : {&result.by_year, &result.by_scenario, &result.accounts}) {
+      for (std::vector<double>* totals : {&result.by_year, &result.by_scenario, &result.accounts, &result.positions}) {
         add_row(own, 1.0, static_cast<int>(totals->size()), totals->data());
         own += totals->size();
       }

@@ -77,7 +77,7 @@ def reserve_text(result: Reserve, out: str | None) -> str:
 def _reserve(options: Options, progress: Progress) -> Answer:
     from vacore.portfolios.reserves.reserve import reserve  # a plain case starts sooner without it
 
-    passed_on = {name: getattr(options, name) for name in ("basis", "out", "scheduler", "chunk_size")}
+    passed_on = {name: getattr(options, name) for name in ("basis", "out", "hedge", "scheduler", "chunk_size")}
     result = reserve(options.file, changes=dict(settings(options)), progress=progress, **passed_on)
     return result, lambda: reserve_text(result, options.out)
 
@@ -88,5 +88,6 @@ def add_reserve(commands: Any) -> None:
     made.add_argument("--basis", required=True, metavar="BASIS", help="a TOML file that names real-world scenarios")
     made.add_argument("--out", metavar="FILE", help="cash flows by scenario and year, as .csv, .xlsx or .parquet")
     add_set(made, "change the basis")
+    made.add_argument("--hedge", action="store_true", help="hedge the guarantees as the basis's [hedge] says")
     add_running(made)
     add_json(made, "the summary")

@@ -52,6 +52,7 @@ class Solved:
     size: float = 0.0  # in bytes
     work: float = 0.0
     coarse: bool = False  # whether its grid had to be coarser than usual
+    hedge: _core.CellHedge | None = None  # its values, if they are hedged
 
 
 @dataclass(frozen=True, eq=False)

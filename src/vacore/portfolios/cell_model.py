@@ -1,10 +1,10 @@
 """A cell as a single contract, and its grid."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -29,6 +29,8 @@ from vacore.schedule.program import ACCOUNT, NONE
 from vacore.schedule.rates import Trial
 from vacore.schedule.resolve import Model, resolve_on
 from vacore.schedule.timeline import Timeline
+
+T = TypeVar("T")
 
 # A cell takes the finest mesh that costs no more than this, or else the coarsest.
 _USUAL_WORK = 5e8
@@ -72,8 +74,21 @@ def _fitted_rates(market: Market, bonds: Bonds, lead: int) -> Market:
 class CellModel:
     """One plan of the grid serves the market as given and every move of it, so that their differences are smooth."""
 
-    def __init__(self, cell: Cell, product: Product, part: int, shared: Shared, only: Collection[str] = ()) -> None:
-        """`part` is that of a blend. The ledger keeps `only` the columns named, if any are."""
+    def __init__(
+        self,
+        cell: Cell,
+        product: Product,
+        part: int,
+        shared: Shared,
+        only: Collection[str] = (),
+        *,
+        monthly: bool = False,
+    ) -> None:
+        """`part` is that of a blend. The ledger keeps `only` the columns named, if any are.
+
+        In a `monthly` grid no periods share a market step, so that it has values for every month.
+        """
+        self._monthly = monthly
         self.cell, self._product, self._shared, self._only = cell, product, shared, only
         life, inputs = CellLives(cell), dict(cell.terms + cell.unused)
         alive = life._survival(cell.start / 12, np.arange(cell.final - cell.start + 1) / 12)
@@ -86,6 +101,7 @@ class CellModel:
             fund_fee=terms.contract.fund_fee + cell.fund_fee,
         )
         holder = terms._holder._parts[part][1] if terms._holder._parts else terms._holder
+        holder = holder._from(inputs["start"]) if "start" in inputs else holder
         segment: dict[str, Any] = dict(cell.segment)
         inforce = InForceState(elapsed=cell.start / 12, account=cell.premium, **segment) if segment else None
         self._terms = replace(terms, contract=contract, behavior=holder, inforce=inforce)
@@ -154,7 +170,7 @@ class CellModel:
 
     def _schedule(self, model: Model) -> _core.Schedule:
         program, most = model.program, 3 if self.cell.alone else 12
-        steps = model.steps.merged(model.step_ends, most) if model.merges else model.steps
+        steps = model.steps.merged(model.step_ends, most) if model.merges and not self._monthly else model.steps
         return _core.Schedule(
             periods=self._line.periods,
             columns=len(program.columns),
@@ -230,14 +246,21 @@ class CellModel:
     def solve(self, move: Move, threads: int, progress: Progress = None) -> _core.GridResult:
         """Once it has been planned. Its ledger is for the greatest opening balances."""
         schedule = self._schedule(self._resolved(move)) if move.shift or move.scenarios else self.schedule
+        solve = partial(_core.solve_grid, schedule, threads=threads, keep_policy=True, progress=progress)
+        return self._on_plan(solve, progress)
+
+    def values(self, weights: list[float], threads: int, progress: Progress = None) -> _core.Values:
+        """Of a sum of the ledger's columns, at every state. It too must have been planned."""
+        solve = partial(_core.Values, self.schedule, weights=weights, threads=threads, progress=progress)
+        return self._on_plan(solve, progress)
+
+    def _on_plan(self, solve: Callable[[_core.GridPlan, _core.Resolution], T], progress: Progress) -> T:
         try:
-            return _core.solve_grid(
-                schedule, self._plan, self._mesh, threads=threads, keep_policy=True, progress=progress
-            )
+            return solve(self._plan, self._mesh)
         except (_core.StrayState, _core.GridFault) as fault:
             if self._all_range or isinstance(fault, _core.GridFault):
                 raise InputError(
                     f"a cell's grid failed: {fault}", SMALLER, "too_large", key=self._product.key
                 ) from None
         self.plan(progress, all_range=True)
-        return self.solve(move, threads, progress)
+        return self._on_plan(solve, progress)

@@ -45,7 +45,7 @@ class Running:
     chunk_size: int | None = None
     progress: Progress | None = None
     watch: Callable[[Shared, Work, Answer], None] | None = None  # sees each chunk that has been valued
-    write: Callable[[Path, Portfolio], None] | None = None  # in place of the usual files at `out`
+    finish: Callable[[Path | None, Portfolio], None] | None = None  # in place of writing the usual files at `out`
 
     def __post_init__(self) -> None:
         check_progress(self.progress)
@@ -198,9 +198,11 @@ def value_block(
         shocks=Figures(tables.shock_table(tally, shared)),
         strategies=None if strategies is None else Figures(strategies),
     )
-    if file is not None:
-        running.write(file, result) if running.write else write_results(file, result, result.policies)
-        checkpoints.clear()
+    if running.finish is not None:
+        running.finish(file, result)
+    elif file is not None:
+        write_results(file, result, result.policies)
+    checkpoints.clear()
     return result
 
 

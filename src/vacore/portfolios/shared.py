@@ -1,7 +1,7 @@
 """What every chunk of a run needs: the products, the scenarios, and what is asked of them."""
 
 import hashlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,7 @@ from vacore._support.units import Floats
 from vacore._support.version import __version__
 from vacore.inputs.rider import RIDERS
 from vacore.portfolios.basis import CellWidths
+from vacore.portfolios.bonds import Bonds
 from vacore.portfolios.bumps import Bumps, Move
 from vacore.portfolios.products import Product
 from vacore.portfolios.scenarios import Scenarios
@@ -21,6 +22,13 @@ from vacore.schedule.shared import MONTHS
 FIGURES = ("liability", "guarantee_cost", "rider_fees", "fees")
 PROFIT = ("insurer_npv", "policyholder_value", "benefits", "surrender_charges", "expenses")
 CURVE_TIMES = np.arange(3 * MONTHS + 1) / 12  # as far as any payment after a term can be
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hedging:
+    months: int  # between trades
+    indices: tuple[int, ...]  # those that are traded
+    covariance: list[list[float]]  # of all the indices' yearly log returns, as the hedger takes it to be
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -34,10 +42,18 @@ class Shared:
     lead: int = 0  # so many of the scenarios' months come before the date of valuation
     cells: CellWidths = field(default_factory=CellWidths)
     projects: bool = False  # whether the answers have what a projection of the assets needs
+    hedging: Hedging | None = None  # in that projection
 
     @property
     def scenarios(self) -> Scenarios:
         return self.sets[0]
+
+    @cached_property
+    def for_hedger(self) -> "Shared":
+        """For solving cells in the hedger's own model, whose interest rates are those of today's curve."""
+        assert self.hedging is not None
+        covariance, bonds = np.array(self.hedging.covariance), Bonds.known(self.scenarios.months)
+        return replace(self, sets=(replace(self.scenarios, covariance=covariance, bonds=bonds, rate_factor=-1),))
 
     @cached_property
     def has_term_structure(self) -> bool:
@@ -103,7 +119,9 @@ class Shared:
 
     def digest(self) -> bytes:
         asked = (__version__, self.products, self.bumps, self.sums, self.by_scenario, self.lead, self.scenarios.paths)
-        found = hashlib.sha256(repr((asked, self.cells, self.projects)).encode() + self.interest.tobytes())
+        found = hashlib.sha256(
+            repr((asked, self.cells, self.projects, self.hedging)).encode() + self.interest.tobytes()
+        )
         for each in self.sets:
             arrays: list[Any] = [each.prices, each.discounts, each.fund_map, each.volatilities, each.factors]
             for array in (*arrays, *vars(each.bonds).values(), *([] if each.deflators is None else [each.deflators])):

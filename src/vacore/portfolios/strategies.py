@@ -48,6 +48,10 @@ class _Kept:
 _kept = weakref.WeakKeyDictionary[Shared, _Kept]()
 
 
+def kept_for(shared: Shared) -> _Kept:
+    return _kept.setdefault(shared, _Kept())
+
+
 def _linked_slots(program: Program) -> dict[str, int]:
     """All that lasts until a choice and is read after it."""
     found = program.named_slots() | program.labelled_slots()
@@ -55,7 +59,7 @@ def _linked_slots(program: Program) -> dict[str, int]:
     return found | ({} if program.started == NONE else {"started": program.started})
 
 
-def _links(own: Program, factor: int, model: CellModel) -> list[_core.Link]:
+def links_of(own: Program, factor: int, model: CellModel) -> list[_core.Link]:
     """`factor` is the policy's slot for a random volatility."""
     program, market, cell = model.model.program, model.model.market, model.cell
     slots = _linked_slots(own) | {"variance": factor, "regime": factor}
@@ -84,7 +88,7 @@ def _solved(cell: Cell, batch: Batch, shared: Shared, moves: list[Move], threads
     if not model.model.chooses:
         return Solved((None,) * len(moves), _OVERHEAD)
     model.plan(progress)
-    links = _links(own, draft.market.factor, model)
+    links = links_of(own, draft.market.factor, model)
     # A move of the indices only changes the state that a holder is in.
     markets = [Move(shift=move.shift, scenarios=move.scenarios, volatility=move.volatility) for move in moves]
     found = {}
@@ -114,7 +118,7 @@ def with_strategies(
     if batch.part.program.choice is None:
         yield batch
         return
-    kept, moves = _kept.setdefault(shared, _Kept()), shared.bumps.moves
+    kept, moves = kept_for(shared), shared.bumps.moves
     # Key rates need cells that know today's date. The other moves keep theirs, and so their figures.
     apart = [move.bends_curve and not (alone or shared.has_term_structure) for move in moves]
 

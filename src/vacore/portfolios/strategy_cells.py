@@ -237,6 +237,7 @@ class Sorter:
             if key not in unused
         }
         names = ["started"] * product.defers + ["term"] * product.renews_each_term
+        names += ["start"] * (self._batch.part.latest_start is not None)
         return found | {name: self._inputs[name] for name in names}, unused
 
     def cells(self) -> Iterator[tuple[Cell, Rows]]:

@@ -15,6 +15,7 @@ from vacore.errors import InputError
 from vacore.portfolios.batches import Batch, Progress, Work
 from vacore.portfolios.bumps import Bumps
 from vacore.portfolios.fund_risk import fund_risk
+from vacore.portfolios.hedge_cells import with_hedges
 from vacore.portfolios.scenarios import group_means, stated_error
 from vacore.portfolios.shared import Shared
 from vacore.portfolios.states import UNIT
@@ -59,12 +60,14 @@ def core_policies(batches: Sequence[Batch], shared: Shared) -> _core.Policies:
         lives=works[0].lives,
         strategies=[batch.solved.strategies for batch in batches],
         units=np.concatenate([np.ones(len(each.rows)) if each.units is None else each.units for each in batches]),
+        hedges=[batch.solved.hedge for batch in batches],
     )
 
 
 def run(
     batches: Sequence[Batch], shared: Shared, threads: int, progress: Progress = None, *, projects: bool = False
 ) -> _core.BlockSums:
+    hedging = shared.hedging if projects else None
     return _core.value_portfolio(
         [batch.compiled.for_core(shared.sums)[batch.number] for batch in batches],
         core_policies(batches, shared),
@@ -74,6 +77,8 @@ def run(
         threads=threads,
         progress=progress,
         projects=projects,
+        rebalancing=0 if hedging is None else hedging.months,
+        hedged_shares=[] if hedging is None else shared.scenarios.fund_map[:, hedging.indices].ravel().tolist(),
     )
 
 
@@ -135,7 +140,8 @@ def _runs(work: Work, shared: Shared, threads: int, progress: Progress) -> Itera
     """The batches, ready to run, in groups whose strategies fit in memory together."""
     group, size = list[Batch](), 0.0
     for batch in batches_of(work, shared):
-        for part in with_strategies(_with_worst_start(batch, shared, threads, progress), shared, threads, progress):
+        cells = with_strategies(_with_worst_start(batch, shared, threads, progress), shared, threads, progress)
+        for part in (part for cell in cells for part in with_hedges(cell, shared, threads, progress)):
             group.append(part)
             if (size := size + part.solved.size) > _BYTES_IN_A_RUN or len(group) == _BATCHES_IN_A_RUN:
                 yield group
@@ -156,6 +162,7 @@ def _add_projection(answer: Answer, found: _core.BlockSums, batches: Sequence[Ba
     rows = np.concatenate([batch.rows for batch in batches])
     np.add.at(answer.setdefault("cash_values", np.zeros(count)), rows, UNIT * found.cash_values[:, 0])
     answer["accounts"] = plus_by_year(answer.get("accounts"), UNIT * found.accounts)
+    answer["positions"] = plus_by_year(answer.get("positions"), UNIT * found.positions)
 
 
 def value_work(work: Work, shared: Shared, threads: int, progress: Progress = None) -> Answer:

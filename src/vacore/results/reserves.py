@@ -13,8 +13,8 @@ class Reserve(Result):
     """A block's stochastic reserve, which includes its account value. `docs/reserves.md` describes each table.
 
     `cte` has a row for each level, and `scenarios` one for each scenario, from the worst. `cash_flows` has a row for
-    each scenario and year, and `policies` has each one's cash surrender value. `hedge` holds the hedge's settings and
-    its effect, or is None. `left_out` names what no figure allows for.
+    each scenario and year, and `policies` has each one's cash surrender value. `hedge` holds the hedge's settings, or
+    is None. `left_out` names what no figure allows for.
     """
 
     reserve: float

@@ -11,6 +11,7 @@
 
 namespace vacore {
 
+struct CellHedge;
 struct Strategy;
 
 // A schedule by month from issue, whose ops and opening state hold places for `formulas`. Its market is not used.
@@ -70,7 +71,8 @@ struct Policies {
   std::span<const double> lives;  // the formulas' first table, which the policies share
   // For each product, its holders' strategy under each bump, or null if they have no choice left.
   std::span<const std::vector<const Strategy*>> strategies;
-  std::span<const double> units;  // the money that counts as 1 in a policy's strategy
+  std::span<const double> units;             // the money that counts as 1 in a policy's cell
+  std::span<const CellHedge* const> hedges;  // for each product, or null where nothing is hedged
 };
 
 struct PortfolioResult {
@@ -82,6 +84,7 @@ struct PortfolioResult {
   // These are for a projection alone.
   std::vector<double> cash_values;  // what each policy would pay on a surrender today
   std::vector<double> accounts;     // the present value of those in force as each year ends, by year and path
+  std::vector<double> positions;    // the same for all policies' deltas, by date of rebalancing, index and path
 };
 
 struct PortfolioOptions {
@@ -89,6 +92,9 @@ struct PortfolioOptions {
   bool derivatives = true;   // or else every bump is run
   int threads = 0;
   bool projects = false;  // whether to keep what a projection of the assets needs
+  int rebalancing = 0;    // the months between a hedge's trades, or 0 for none
+  // NOLINTNEXTLINE(readability-redundant-member-init): the braces let older initialisers leave it out
+  std::vector<double> hedged_shares{};  // by fund, its share of each index that is hedged
 };
 
 // The first bump should change nothing. No figure of a policy depends on the others or on the threads.

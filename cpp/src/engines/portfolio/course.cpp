@@ -27,8 +27,8 @@ void list_holdings(const Policies& policies, std::size_t policy, Course& course)
   // What is paid into an empty account goes to its first fund.
   for (std::size_t k = 0; k < (course.empty ? 1 : width); ++k) {
     if (!course.empty && !(values[k] > 0.0)) continue;
-    course.holdings.push_back(
-        {.fund = static_cast<std::size_t>(policies.funds[policy * width + k]), .value = course.empty ? 1.0 : values[k]});
+    course.holdings.push_back({.fund = static_cast<std::size_t>(policies.funds[policy * width + k]),
+                               .value = course.empty ? 1.0 : values[k]});
     monthly.push_back(std::exp(-policies.fund_fees[policy * width + k] / 12));
   }
   const std::size_t count = monthly.size();
@@ -55,7 +55,7 @@ class Fitted::Planner {
     restart(0);
   }
 
-  void add_months(int lead) {
+  void add_months(int lead, int rebalancing) {
     const Schedule& schedule = fitted_.schedule;
     const auto months = static_cast<int>(course_.terms.months);
     int row = 0;
@@ -68,7 +68,9 @@ class Fitted::Planner {
       if (schedule.chooses(unit_.period)) course_.events.push_back({.step = nullptr, .period = unit_.period});
       add(schedule.after_choice, month + 1);
       const bool ends_year = month + 1 == months || (month + 1 >= lead && (month + 1 - lead) % 12 == 0);
-      if (ends_year || has_events()) close(month + 1, ends_year ? row++ : kNone);
+      const bool rebalances = rebalancing > 0 && (month + 1) % rebalancing == 0 && month + 1 < months;
+      if (ends_year || rebalances || has_events()) close(month + 1, ends_year ? row++ : kNone);
+      if (rebalances) course_.strides.back().rebalances = true;
     }
     // Only now have the lists stopped moving.
     for (std::size_t k = 0; k < ends_.size() - 1; ++k) {
@@ -145,7 +147,8 @@ Fitted::Fitted(const Product& of)
     for (std::size_t at = c; at < of.figures.size(); at += schedule.columns) each.weights.push_back(of.figures[at]);
     if (std::ranges::any_of(each.weights, [](double weight) { return weight != 0.0; })) counted.push_back(each);
   }
-  const auto others = std::ranges::stable_partition(counted, [](const Counted& each) { return each.weights[0] != 0.0; });
+  const auto others =
+      std::ranges::stable_partition(counted, [](const Counted& each) { return each.weights[0] != 0.0; });
   of_liability = counted.size() - others.size();
   for (const Step& step : schedule.before_choice) {
     if (const auto* die = std::get_if<Die>(&step.op))
@@ -155,7 +158,8 @@ Fitted::Fitted(const Product& of)
   unit_.reset(1);
 }
 
-void Fitted::plan(const Policies& policies, std::size_t policy, int lead, std::span<const Bump> bumps, Course& course) {
+void Fitted::plan(const Policies& policies, std::size_t policy, int lead, std::span<const Bump> bumps, Course& course,
+                  int rebalancing) {
   course.terms = policies.terms[policy];
   course.weight = policies.weights[policy];
   list_holdings(policies, policy, course);
@@ -181,7 +185,7 @@ void Fitted::plan(const Policies& policies, std::size_t policy, int lead, std::s
   put(own_places_, course, course.own.data());
   value_claims(course);
   load_market(course, 0);
-  Planner(*this, course).add_months(lead);
+  Planner(*this, course).add_months(lead, rebalancing);
 }
 
 void Fitted::value_claims(Course& course) {

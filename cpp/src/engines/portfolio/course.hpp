@@ -35,7 +35,8 @@ struct Stride {
   double weight = 1.0;
   std::span<const Flow> flows;
   std::span<const Event> events;
-  int closes = kNone;  // the row of the year that it ends
+  int closes = kNone;       // the row of the year that it ends
+  bool rebalances = false;  // whether a hedge trades as it ends
 };
 
 struct Holding {
@@ -50,9 +51,9 @@ struct Course {
   std::vector<Flow> flows;
   std::vector<Event> events;
   std::vector<Holding> holdings;
-  bool empty = false;        // then its one holding only says where money would go
-  std::vector<float> kept;   // of each holding after its fund's fees, by month from now
-  std::vector<double> own;   // the entries of the formulas that the market does not touch
+  bool empty = false;                        // then its one holding only says where money would go
+  std::vector<float> kept;                   // of each holding after its fund's fees, by month from now
+  std::vector<double> own;                   // the entries of the formulas that the market does not touch
   std::vector<std::vector<double>> by_bump;  // and of those that it does; empty where they are the first bump's
 };
 
@@ -63,8 +64,9 @@ class Fitted {
  public:
   explicit Fitted(const Product& of);
 
-  // Leaves the schedule holding this policy's terms.
-  void plan(const Policies& policies, std::size_t policy, int lead, std::span<const Bump> bumps, Course& course);
+  // Leaves the schedule holding this policy's terms. `rebalancing` is the months between any hedge's trades.
+  void plan(const Policies& policies, std::size_t policy, int lead, std::span<const Bump> bumps, Course& course,
+            int rebalancing = 0);
   // Gives the ops a policy's terms, and then those that go by a bump's market.
   void load(const Course& course);
   void load_market(const Course& course, std::size_t bump);

@@ -240,6 +240,20 @@ void Walker::take_liability(Lanes& present_value) {
   }
 }
 
+VACORE_CLONES void Walker::add_by_index(const Lanes& amounts, std::span<const double> shares, double* rows) const {
+  const std::size_t indices = shares.size() / outlook_->scenarios.funds;
+  Lanes units;
+  FOR_EACH_LANE(i, block) units[i] = amounts[i] / last_[i];
+  for (std::size_t k = 0; k < shares_.size(); ++k) {
+    const float* own = prices(k, month_);
+    for (std::size_t index = 0; index < indices; ++index) {
+      const double part = share(k, month_) * shares[course_->holdings[k].fund * indices + index];
+      double* row = rows + index * outlook_->scenarios.paths;
+      if (part != 0.0) FOR_EACH_LANE(i, block) row[i] += part * units[i] * own[i];
+    }
+  }
+}
+
 void Walker::liabilities(const Block& of, Lanes& sums) const {
   sums = kZeros;
   for (std::size_t k = 0; k < fitted.of_liability; ++k)

@@ -62,6 +62,9 @@ class Walker {
     if (deflators_ == nullptr) return nullptr;
     return month == 0 ? kFloatOnes.data() : deflators_ + std::ptrdiff_t{month - 1} * kLanes;
   }
+  // Adds amounts that are spread over the holdings as the account is, to a row of paths for each index. `shares` has
+  // each fund's of the indices.
+  void add_by_index(const Lanes& amounts, std::span<const double> shares, double* rows) const;
   // The sum of the holdings after the last glide.
   [[nodiscard]] const FloatLanes& funds() const { return last_; }
 

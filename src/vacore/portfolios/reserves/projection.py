@@ -60,10 +60,12 @@ class Projection:
     accounts: Floats  # in force
     cash: dict[str, Floats]  # each figure's sum over the year
     general_account: Floats
-    starting_assets: float
+    cash_surrender_value: float  # with which the assets start
 
     @classmethod
-    def of(cls, sums: dict[str, Floats], shared: Shared, account_value: float, starting_assets: float) -> "Projection":
+    def of(
+        cls, sums: dict[str, Floats], shared: Shared, account_value: float, cash_surrender_value: float
+    ) -> "Projection":
         present, cash = np.moveaxis(np.insert(sums["by_scenario"], 0, 0.0, axis=0), 1, 0)
         discounts = discounts_to(12 * np.arange(len(cash)), shared.scenarios)
         net = sum(SIGNS[name] * present[:, k] for k, name in enumerate(shared.by_scenario))
@@ -71,18 +73,18 @@ class Projection:
             discounts=discounts,
             accounts=np.insert(sums["accounts"], 0, account_value, axis=0) / discounts,
             cash={name: cash[:, k] for k, name in enumerate(shared.by_scenario)},
-            general_account=(starting_assets - account_value + np.cumsum(net, axis=0)) / discounts,
-            starting_assets=starting_assets,
+            general_account=(cash_surrender_value - account_value + np.cumsum(net, axis=0)) / discounts,
+            cash_surrender_value=cash_surrender_value,
         )
 
     @cached_property
     def deficiencies(self) -> Floats:
         return -(self.accounts + self.general_account)
 
-    def reserves(self, other_assets: Floats | float = 0.0) -> tuple[Floats, Any]:
+    def reserves(self, hedge_account: Floats | float = 0.0) -> tuple[Floats, Any]:
         """Each scenario's before any floor, and the year of its greatest deficiency."""
-        present = (self.discounts * (self.deficiencies - other_assets))[1:]
-        return self.starting_assets + present.max(axis=0), present.argmax(axis=0) + 1
+        present = (self.discounts * (self.deficiencies - hedge_account))[1:]
+        return self.cash_surrender_value + present.max(axis=0), present.argmax(axis=0) + 1
 
     def columns(self) -> dict[str, Floats]:
         net = sum((SIGNS[name] * each for name, each in self.cash.items()), np.zeros_like(self.accounts))

@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +11,12 @@ import numpy as np
 
 from vacore._support.progress import Progress, warn
 from vacore._support.units import Floats
-from vacore._support.validation import missing, refuse
+from vacore._support.validation import flag, missing, refuse
 from vacore.errors import BadRowsWarning
 from vacore.portfolios.basis import Basis, load_basis
 from vacore.portfolios.portfolio import Running, value_block, write_results
 from vacore.portfolios.request import Request, prepare
+from vacore.portfolios.reserves.hedge import Futures, HedgeSettings, hedging_of, read_settings
 from vacore.portfolios.reserves.projection import SIGNS, Gathered, Projection
 from vacore.portfolios.shared import Shared
 from vacore.portfolios.tally import tails
@@ -48,24 +49,58 @@ def _tails(name: str, reserves: Floats, unseen: float) -> dict[str, Floats]:
     return {name: least + found["amount"], f"{name}_error": found["error"]}
 
 
+def _reserves(
+    projection: Projection, unseen: float, hedge: Floats | float
+) -> tuple[dict[str, Floats], dict[str, Floats]]:
+    """The tables of scenarios and of CTEs, where the assets also include a `hedge`'s."""
+    unfloored, years = projection.reserves(hedge)
+    floored = np.maximum(unfloored, projection.cash_surrender_value)
+    cte = _tails("amount", floored, unseen) | _tails("unfloored", unfloored, unseen)
+    return {"reserve": floored, "unfloored": unfloored, "worst_year": years}, cte
+
+
+def _hedged(
+    projection: Projection, futures: Futures, settings: HedgeSettings, unseen: float
+) -> tuple[dict[str, Floats], dict[str, Floats]]:
+    """The tables of scenarios and of CTEs. Each CTE blends the best efforts with the adjusted figure, as in section 9."""
+    (scenarios, best), (bare, adjusted) = (_reserves(projection, unseen, each) for each in (futures.account, 0.0))
+    cte = {}
+    for name in ("amount", "unfloored"):
+        share, error = settings.error_factor * (adjusted[name] > best[name]), f"{name}_error"
+        # However the two figures' errors go together, the blend's is no more than this.
+        cte |= {key: best[key] + share * (adjusted[key] - best[key]) for key in (name, error)}
+    for name, own in (("best_efforts", best), ("adjusted", adjusted)):
+        cte |= {name: own["amount"], f"{name}_error": own["amount_error"]}
+    return scenarios | {"adjusted": bare["reserve"], "adjusted_unfloored": bare["unfloored"]}, cte
+
+
 def _notes(block: Portfolio, shared: Shared) -> Iterable[str]:
     yield from block.notes
     if shared.scenarios.deflators is None:
         yield "the scenarios have no interest rates, so assets earn those of the basis's curve; give scenarios.rates"
     if all(block.martingale.passed):
         yield "the scenario files pass the martingale test, so check that they are real-world and not risk-neutral"
+    if shared.hedging is not None:
+        yield "the hedge is of delta alone, with deltas on today's curve; it has no margin, basis risk or rho"
     if linked := [each.name for each in shared.products if each.credits and each.name in block.exposure.product]:
         yield f"the index credits of {', '.join(linked)} are not hedged: the money behind them earns the short rate"
 
 
-def _result(block: Portfolio, gathered: Gathered, shared: Shared) -> Reserve:
+def _result(
+    block: Portfolio, gathered: Gathered, shared: Shared, basis: Basis, settings: HedgeSettings | None
+) -> Reserve:
     cash_values, paths = np.concatenate(gathered.cash_values), block.paths
     floor = math.fsum(cash_values)
-    projection = Projection.of(gathered.sums, shared, block.controls.account_value, starting_assets=floor)
-    (unfloored, years), columns = projection.reserves(), projection.columns()
-    scenarios = {"reserve": np.maximum(unfloored, floor), "unfloored": unfloored, "worst_year": years}
-    cte = _tails("amount", scenarios["reserve"], gathered.unseen) | _tails("unfloored", unfloored, gathered.unseen)
-    order, dates = np.argsort(-unfloored, kind="stable"), len(projection.discounts)
+    projection = Projection.of(gathered.sums, shared, block.controls.account_value, floor)
+    columns = projection.columns()
+    if settings is None or shared.hedging is None:
+        scenarios, cte = _reserves(projection, gathered.unseen, 0.0)
+    else:
+        positions = gathered.sums["positions"].reshape(-1, len(shared.hedging.indices), paths)
+        futures = Futures.of(positions, shared.hedging, basis, settings.trading_cost)
+        scenarios, cte = _hedged(projection, futures, settings, gathered.unseen)
+        columns |= {"hedge_gains": futures.gains, "trading_costs": futures.costs, "hedge_account": futures.account}
+    order, dates = np.argsort(-scenarios["unfloored"], kind="stable"), len(projection.discounts)
     keys = {"scenario": np.repeat(np.arange(1, paths + 1), dates), "year": np.tile(np.arange(dates), paths)}
     same = "valuation_date controls exposure strategies row_count valued bad_rows inputs changes paths resumed"
     return Reserve(
@@ -73,7 +108,7 @@ def _result(block: Portfolio, gathered: Gathered, shared: Shared) -> Reserve:
         reserve_error=float(cte["amount_error"][0]),
         cash_surrender_value=floor,
         cte=Figures({"level": np.array(LEVELS), **cte}),
-        hedge=None,
+        hedge=None if settings is None else Figures(asdict(settings)),
         scenarios=Figures({"scenario": order + 1} | {name: each[order] for name, each in scenarios.items()}),
         cash_flows=Figures(keys | {name: each.T.ravel() for name, each in columns.items()}),
         policies=Figures({"id": block.policies.id, "cash_surrender_value": cash_values}),
@@ -91,6 +126,7 @@ def reserve(
     basis: str | os.PathLike[str] | Mapping[str, Any],
     changes: Mapping[str, Any] | None = None,
     out: str | os.PathLike[str] | None = None,
+    hedge: bool = False,
     scheduler: Any = None,
     chunk_size: int | None = None,
     progress: Progress | None = None,
@@ -98,24 +134,28 @@ def reserve(
     """The stochastic reserve of VM-21 for the `policies` of an in-force file: see `docs/reserves.md`.
 
     `basis` must name files of real-world scenarios. With `out`, the cash flows by scenario and year are written there
-    and a killed run goes on from where it stopped. `changes`, `scheduler`, `chunk_size` and `progress` are as for
-    `portfolio`.
+    and a killed run goes on from where it stopped. With `hedge`, the guarantees are hedged as the basis's `[hedge]`
+    says. `changes`, `scheduler`, `chunk_size` and `progress` are as for `portfolio`.
     """
-    gathered = Gathered()
-
-    def write(file: Path, block: Portfolio) -> None:
-        found = _result(block, gathered, shared)
-        write_results(file, found, found.cash_flows)
-
-    running = Running(
-        out=out, scheduler=scheduler, chunk_size=chunk_size, progress=progress, watch=gathered.add, write=write
-    )
+    running = Running(out=out, scheduler=scheduler, chunk_size=chunk_size, progress=progress)
     if not isinstance(changes, Mapping | None):
         refuse("changes", changes, "give a dict of dotted keys and values, as in {'portfolio.horizon': 30}")
-    loaded = load_basis(basis, (changes or {}).items())
-    shared = _prepare(loaded)
-    block = value_block(policies, loaded, Request(cte=LEVELS), running, changes, shared=shared)
-    result, dropped = _result(block, gathered, shared), int(block.valued < block.row_count)
+    loaded, settings = load_basis(basis, (changes or {}).items()), None
+    shared, gathered, finished = _prepare(loaded), Gathered(), list[Reserve]()
+    if flag("hedge", hedge):
+        settings = read_settings(loaded, shared)
+        shared = replace(shared, hedging=hedging_of(settings, loaded, shared.scenarios))
+        loaded = replace(loaded, hedge=None)  # or a note would say that it is not used
+
+    def finish(file: Path | None, block: Portfolio) -> None:
+        finished.append(found := _result(block, gathered, shared, loaded, settings))
+        if file is not None:
+            write_results(file, found, found.cash_flows)
+
+    running = replace(running, watch=gathered.add, finish=finish)
+    value_block(policies, loaded, Request(cte=LEVELS), running, changes, shared=shared)
+    result = finished[0]
+    dropped = int(result.valued < result.row_count)
     warn(result.warnings[:dropped], BadRowsWarning)
     warn(result.warnings[dropped:])
     return result
