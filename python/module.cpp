@@ -1,4 +1,5 @@
 #include "bindings.hpp"
+#include "hedging.hpp"
 
 PYBIND11_MODULE(_core, module) {
   module.doc() = "The compiled core of vacore. Private: use the vacore package.";
@@ -7,6 +8,7 @@ PYBIND11_MODULE(_core, module) {
   vacore::python::bind_model(module);
   vacore::python::bind_policy(module);
   vacore::python::bind_grid(module);
+  vacore::python::bind_values(module);
   vacore::python::bind_life_cycle(module);
   vacore::python::bind_monte_carlo(module);
   vacore::python::bind_analytic(module);
