@@ -117,17 +117,18 @@ void bind_inputs(py::module_& module) {
       .value("odd", Blocks::kOdd);
   py::class_<Bump>(module, "Bump")
       .def(py::init([](int scenarios, const Array& funds, const Array& interest, const std::vector<Array>& tables,
-                       Blocks blocks, bool slight) {
+                       Blocks blocks, bool slight, bool thinned) {
              Bump bump{.scenarios = scenarios,
                        .funds = listed(funds),
                        .interest = listed(interest),
                        .tables = {},
                        .blocks = blocks,
-                       .slight = slight};
+                       .slight = slight,
+                       .thinned = thinned};
              for (const Array& table : tables) bump.tables.push_back(listed(table));
              return bump;
            }),
-           py::kw_only(), "scenarios"_a, "funds"_a, "interest"_a, "tables"_a, "blocks"_a, "slight"_a);
+           py::kw_only(), "scenarios"_a, "funds"_a, "interest"_a, "tables"_a, "blocks"_a, "slight"_a, "thinned"_a);
   using Whole = const Dense<std::int64_t>&;
   py::class_<PolicyArrays>(module, "Policies")
       .def(py::init([](Whole products, Whole elapsed, Whole months, Whole volatilities, const Array& weights,

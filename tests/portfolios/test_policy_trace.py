@@ -118,7 +118,7 @@ def test_dates_keep_their_day_or_the_months_end(today, then):
     ("options", "message"),
     [
         ({"id": "z"}, "has no policy with the id 'z'"),
-        ({"id": "bad"}, "'bad' cannot be valued; line 3, column account: '-1'"),
+        ({"id": "bad"}, "'bad' cannot be valued, at line 3, column account: '-1'"),
         ({"id": "twice"}, "is on lines 4, 5"),
         ({"id": None}, "give a policy's id"),
         ({"id": "a", "scenario": 0}, "scenario = 0"),

@@ -6,7 +6,7 @@
 #include <memory>
 #include <stdexcept>
 
-#include "portfolio/adjoint.hpp"
+#include "portfolio/reruns.hpp"
 #include "vacore/engines/strategy.hpp"
 
 namespace vacore {
@@ -47,10 +47,15 @@ struct Run {
 // What one thread has for one product.
 struct Tools {
   explicit Tools(const Product& product)
-      : fitted(product), walker(fitted), totals(fitted.counted.size()), smooth(portfolio::is_smooth(fitted.schedule)) {}
+      : fitted(product),
+        walker(fitted),
+        reruns(walker),
+        totals(fitted.counted.size()),
+        smooth(portfolio::is_smooth(fitted.schedule)) {}
 
   portfolio::Fitted fitted;
   portfolio::Walker walker;
+  portfolio::Reruns reruns;
   std::unique_ptr<portfolio::Adjoint> adjoint;
   std::vector<Groups> totals;  // of each counted column
   bool smooth;
@@ -99,12 +104,13 @@ class Runner {
            (!course.empty && std::ranges::any_of(course.holdings, moves));
   }
 
-  void run_bumps(std::size_t policy, const Course& course, int path) {
+  void run_bumps(std::size_t policy, Course& course, int path) {
     Tools& own = tools_for(policy);
     own.fitted.load(course);
     own.fitted.load_market(course, 0);
     follow(own, policy, 0);
     const Groups unbumped = value(own, policy, course, path);
+    if (path == 0) course.tail = own.reruns.tail(course);
     const auto by_derivatives = [&](const Bump& bump) { return bump.slight && own.smooth && run_.options.derivatives; };
     if (std::ranges::any_of(run_.bumps, by_derivatives)) {
       if (!own.adjoint) own.adjoint = std::make_unique<portfolio::Adjoint>(own.walker);
@@ -120,25 +126,13 @@ class Runner {
           own.adjoint->add_change(course, run_.outlooks[number], liabilities.data());
         } else {
           follow(own, policy, number);
-          liabilities = bumped(own.walker, course, run_.outlooks[number], path);
+          liabilities = own.reruns.liability(course, run_.outlooks[number], path,
+                                             bump.thinned ? course.tail : course.strides.size());
         }
       }
       add_row(liabilities.data(), course.weight, kGroups,
               &result_.liabilities[(policy * run_.bumps.size() + number) * kGroups]);
     }
-  }
-
-  static Groups bumped(portfolio::Walker& walker, const Course& course, const Outlook& outlook, int path) {
-    walker.start(course, outlook, path, {.every_column = false, .by_path = false});
-    for (const Stride& stride : course.strides) {
-      walker.glide(stride);
-      walker.act(stride, walker.block);
-    }
-    Lanes sums;
-    walker.take_liability(sums);
-    Groups liabilities;
-    std::copy_n(sums.begin(), kGroups, liabilities.begin());
-    return liabilities;
   }
 
   // Notes every figure, and returns one contract's liability.
@@ -147,6 +141,7 @@ class Runner {
     const int lead = run_.outlooks[0].scenarios.lead;
     std::ranges::fill(own.totals, Groups{});
     walker.start(course, run_.outlooks[0], path, {.every_column = true, .by_path = run_.options.scenario_figures > 0});
+    own.reruns.begin();
     if (lead == 0) result_.in_force[policy] = course.weight;
     for (const Stride& stride : course.strides) {
       walker.glide(stride);
@@ -155,18 +150,24 @@ class Runner {
       const bool leads = stride.to <= lead;
       if (leads) result_.in_force[policy] = course.weight * walker.block.weight[0];
       note_year(own, course.weight, stride.closes, path, !leads);
+      if (run_.bumps.size() > 1) own.reruns.note_year(course, stride, liability_of(own));
     }
-    Groups liabilities{};
     for (std::size_t k = 0; k < own.totals.size(); ++k) {
       const std::vector<double>& weights = own.fitted.counted[k].weights;
-      add_row(own.totals[k].data(), weights[0], kGroups, liabilities.data());
       for (std::size_t f = 0; f < run_.figures; ++f) {
         if (weights[f] == 0.0) continue;
         double* sums = &result_.figures[(policy * run_.figures + f) * kGroups];
         add_row(own.totals[k].data(), course.weight * weights[f], kGroups, sums);
       }
     }
-    return liabilities;
+    return liability_of(own);
+  }
+
+  static Groups liability_of(const Tools& own) {
+    Groups liability{};
+    for (std::size_t k = 0; k < own.fitted.of_liability; ++k)
+      add_row(own.totals[k].data(), own.fitted.counted[k].weights[0], kGroups, liability.data());
+    return liability;
   }
 
   void note_year(Tools& own, double weight, std::size_t year, int path, bool counts) {

@@ -62,6 +62,7 @@ class Bumps:
     shocks: dict[tuple[float, float], dict[int, float]] = field(default_factory=dict)  # by equity and rates
     spread_shocks: list[dict[int, float]] = field(default_factory=list)  # the same shocks, to the crediting spread
     jumps: dict[str, Weights] = field(default_factory=dict)  # for some Greeks, what a jump nearby could add to them
+    thinned: bool = False  # whether Greeks may take a lifetime's last decades from fewer paths
 
     @property
     def names(self) -> list[str]:

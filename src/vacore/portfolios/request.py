@@ -97,7 +97,7 @@ def prepare(basis: Basis, request: Request, *, mixed: bool = False) -> Shared:
     if not mixed:
         _refuse_unused(basis, products)
     controls = tuple(dict.fromkeys(product.control for product in products if product.control is not None))
-    sets, bumps = [make_scenarios(basis, controls=controls)], Bumps()
+    sets, bumps = [make_scenarios(basis, controls=controls)], Bumps(thinned=basis.scenarios is None)
     equity = equity_indices(basis, sets[0])
     if request.wants_greeks:
         bumps.add_greeks(sets[0], basis.indices, equity, request.key_rates, vega=vega, chooses=chooses)

@@ -95,6 +95,7 @@ class Shared:
                 tables=self._tables(move) if move.shift or not number or self.credits else [],
                 blocks=move.blocks,
                 slight=move.slight,
+                thinned=self.bumps.thinned and not any(number in each for each in self.bumps.shocks.values()),
             )
             for number, move in enumerate(self.bumps.moves)
         ]

@@ -48,7 +48,8 @@ struct Bump {
   std::vector<double> interest;             // added to that from now to each month's end; empty for none
   std::vector<std::vector<double>> tables;  // of the market, for the formulas; empty for those of the first bump
   Blocks blocks;
-  bool slight;  // then derivatives may stand in for it, wherever no rule makes values jump
+  bool slight;   // then derivatives may stand in for it, wherever no rule makes values jump
+  bool thinned;  // then the last decades of a lifetime may run on a quarter of the paths
 };
 
 // A policy's whole numbers.

@@ -27,8 +27,8 @@ void list_holdings(const Policies& policies, std::size_t policy, Course& course)
   // What is paid into an empty account goes to its first fund.
   for (std::size_t k = 0; k < (course.empty ? 1 : width); ++k) {
     if (!course.empty && !(values[k] > 0.0)) continue;
-    course.holdings.push_back(
-        {.fund = static_cast<std::size_t>(policies.funds[policy * width + k]), .value = course.empty ? 1.0 : values[k]});
+    course.holdings.push_back({.fund = static_cast<std::size_t>(policies.funds[policy * width + k]),
+                               .value = course.empty ? 1.0 : values[k]});
     monthly.push_back(std::exp(-policies.fund_fees[policy * width + k] / 12));
   }
   const std::size_t count = monthly.size();
@@ -135,6 +135,11 @@ Fitted::Fitted(const Product& of)
   for (Steps* steps : {&schedule.opening, &schedule.before_choice, &schedule.after_choice}) {
     for (Step& step : *steps) {
       scales_.push_back(only_scales(step.op));
+      if (const auto when = std::ranges::find(own_places_, step.when.values.data(), &Place::entries);
+          when != own_places_.end()) {
+        date_places_.push_back(*when);
+        own_places_.erase(when);
+      }
       auto* table = std::get_if<LapseByTable>(&step.op);
       if (table == nullptr || of.deaths == kNone) continue;
       for (Claim& claim : table->claims) claims_.push_back(&claim);
@@ -145,7 +150,8 @@ Fitted::Fitted(const Product& of)
     for (std::size_t at = c; at < of.figures.size(); at += schedule.columns) each.weights.push_back(of.figures[at]);
     if (std::ranges::any_of(each.weights, [](double weight) { return weight != 0.0; })) counted.push_back(each);
   }
-  const auto others = std::ranges::stable_partition(counted, [](const Counted& each) { return each.weights[0] != 0.0; });
+  const auto others =
+      std::ranges::stable_partition(counted, [](const Counted& each) { return each.weights[0] != 0.0; });
   of_liability = counted.size() - others.size();
   for (const Step& step : schedule.before_choice) {
     if (const auto* die = std::get_if<Die>(&step.op))
@@ -176,6 +182,8 @@ void Fitted::plan(const Policies& policies, std::size_t policy, int lead, std::s
     keep(market_places_, course.by_bump[bump]);
     if (bump > 0 && course.by_bump[bump] == course.by_bump[0]) course.by_bump[bump].clear();
   }
+  for (const Place& place : date_places_)
+    std::ranges::copy(evaluator_.entries(place.formula), place.entries + evaluator_.first_entry(place.formula));
   course.own.clear();
   keep(own_places_, course.own);
   put(own_places_, course, course.own.data());

@@ -47,12 +47,13 @@ struct Course {
   PolicyTerms terms{};
   double weight = 0.0;
   std::vector<Stride> strides;
+  std::size_t tail = 0;  // the first of them that a bump may run on fewer paths
   std::vector<Flow> flows;
   std::vector<Event> events;
   std::vector<Holding> holdings;
-  bool empty = false;        // then its one holding only says where money would go
-  std::vector<float> kept;   // of each holding after its fund's fees, by month from now
-  std::vector<double> own;   // the entries of the formulas that the market does not touch
+  bool empty = false;                        // then its one holding only says where money would go
+  std::vector<float> kept;                   // of each holding after its fund's fees, by month from now
+  std::vector<double> own;                   // the entries of the formulas that the market does not touch
   std::vector<std::vector<double>> by_bump;  // and of those that it does; empty where they are the first bump's
 };
 
@@ -86,6 +87,7 @@ class Fitted {
   void value_claims(Course& course);
 
   Evaluator evaluator_;
+  std::vector<Place> date_places_;  // which only the plan reads
   std::vector<Place> own_places_;
   std::vector<Place> market_places_;
   std::vector<Claim*> claims_;  // of a lapse table

@@ -69,11 +69,31 @@ Outlook::Outlook(const Scenarios& of, const Bump& changed)
     discounts.push_back((of.deflators.empty() ? of.discounts[month] : 1.0) / growth.back());
     per_discounts.push_back(1.0 / discounts.back());
   }
+  if (changed.scenarios == 0 && std::ranges::all_of(changed.funds, [](double factor) { return factor == 1.0; }))
+    same_until =
+        static_cast<int>(std::ranges::find_if(interest, [](double x) { return x != 0.0; }) - interest.begin()) - 1;
 }
 
 Walker::Walker(Fitted& of)
     : fitted(of), block(of.schedule.block()), glided_(of.counted.size()), cash_(of.counted.size()) {
   block.watched = false;
+}
+
+void Walker::save(State& state) const {
+  state.slots.resize(block.slots());
+  for (Slot slot = 0; slot < block.slots(); ++slot) std::copy_n(block.slot(slot), kLanes, state.slots[slot].begin());
+  state.weight = block.weight;
+  state.withdrawal = block.withdrawal;
+  state.funds = last_;
+  state.month = month_;
+}
+
+void Walker::restore(const State& state) {
+  for (Slot slot = 0; slot < block.slots(); ++slot) std::ranges::copy(state.slots[slot], block.slot(slot));
+  block.weight = state.weight;
+  block.withdrawal = state.withdrawal;
+  last_ = state.funds;
+  month_ = state.month;
 }
 
 void Walker::start(const Course& course, const Outlook& outlook, int path, Detail detail) {

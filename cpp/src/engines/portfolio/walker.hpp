@@ -22,6 +22,7 @@ struct Outlook {
   std::vector<double> growth;     // the same, as a factor
   std::vector<double> discounts;  // on top of any path's own
   std::vector<double> per_discounts;
+  int same_until = -1;  // the last month up to which the funds and the discounts are those of the first bump
 };
 
 // What a walk keeps.
@@ -34,8 +35,19 @@ struct Detail {
 // values. Glides pay into rows of their own.
 class Walker {
  public:
+  // Between two strides, once all that has been paid has been taken.
+  struct State {
+    std::vector<Lanes> slots;
+    Lanes weight;
+    Lanes withdrawal;
+    FloatLanes funds;
+    int month;
+  };
+
   explicit Walker(Fitted& of);
 
+  void save(State& state) const;
+  void restore(const State& state);
   void start(const Course& course, const Outlook& outlook, int path, Detail detail);
   void glide(const Stride& stride);
   void act(const Stride& stride, Block& on);
