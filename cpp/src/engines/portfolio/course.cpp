@@ -137,6 +137,11 @@ Fitted::Fitted(const Product& of)
   for (Steps* steps : {&schedule.opening, &schedule.before_choice, &schedule.after_choice}) {
     for (Step& step : *steps) {
       scales_.push_back(only_scales(step.op));
+      if (const auto when = std::ranges::find(own_places_, step.when.values.data(), &Place::entries);
+          when != own_places_.end()) {
+        date_places_.push_back(*when);
+        own_places_.erase(when);
+      }
       auto* table = std::get_if<LapseByTable>(&step.op);
       if (table == nullptr || of.deaths == kNone) continue;
       for (Claim& claim : table->claims) claims_.push_back(&claim);
@@ -180,6 +185,8 @@ void Fitted::plan(const Policies& policies, std::size_t policy, int lead, std::s
     keep(market_places_, course.by_bump[bump]);
     if (bump > 0 && course.by_bump[bump] == course.by_bump[0]) course.by_bump[bump].clear();
   }
+  for (const Place& place : date_places_)
+    std::ranges::copy(evaluator_.entries(place.formula), place.entries + evaluator_.first_entry(place.formula));
   course.own.clear();
   keep(own_places_, course.own);
   put(own_places_, course, course.own.data());

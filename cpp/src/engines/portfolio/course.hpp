@@ -48,6 +48,7 @@ struct Course {
   PolicyTerms terms{};
   double weight = 0.0;
   std::vector<Stride> strides;
+  std::size_t tail = 0;  // the first of them that a bump may run on fewer paths
   std::vector<Flow> flows;
   std::vector<Event> events;
   std::vector<Holding> holdings;
@@ -88,6 +89,7 @@ class Fitted {
   void value_claims(Course& course);
 
   Evaluator evaluator_;
+  std::vector<Place> date_places_;  // which only the plan reads
   std::vector<Place> own_places_;
   std::vector<Place> market_places_;
   std::vector<Claim*> claims_;  // of a lapse table
