@@ -1,7 +1,9 @@
 """Blocks of policies."""
 
 import tempfile
+import tomllib
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -90,6 +92,18 @@ def _beside_lifelib() -> Iterator[Row]:
     yield f"lifelib's in-force sample, {result.row_count} policies x {paths} paths (s)", "lifelib", theirs, ours
 
 
+def _reserve() -> Iterator[Row]:
+    """On made-up real-world scenarios with their own interest rates."""
+    policies, draws = va.synthetic_policies(COUNT), np.random.default_rng(1).normal(size=(6, 1000, 360))
+    growth = np.exp(0.005 + np.array([0.16, 0.21, 0.18, 0.05, 0.005])[:, None, None] * draws[:5] / 12**0.5)
+    rates = {"rates": 0.04 + 0.001 * draws[5].cumsum(axis=1), "compounding": "continuous", "rates_at": "end"}
+    basis = tomllib.loads(BASIS.read_text()) | {"numerics": {"threads": 1}}
+    basis["market"] = {key: basis["market"][key] for key in ("rate", "indices")}
+    basis["scenarios"] = {"files": growth, "kind": "growth", **rates}
+    valued, reserved = (best_time(partial(job, policies, basis=basis))[0] for job in (va.portfolio, va.reserve))
+    yield f"The VM-21 reserve of {COUNT:,} policies on 1,000 scenarios (s)", "their value on those", valued, reserved
+
+
 def _from_file(count: int) -> tuple[float, float]:
     """Seconds and peak MB, from one CSV file to another, on two threads."""
     with tempfile.TemporaryDirectory() as folder:
@@ -106,6 +120,7 @@ assert result.valued == {count}
 
 def portfolio() -> Iterator[Row]:
     yield from _beside_numba()
+    yield from _reserve()
     yield from _beside_lifelib()
 
 

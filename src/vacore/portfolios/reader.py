@@ -63,6 +63,7 @@ def _started(sheet: Sheet, product: Product, own: Mask) -> Mask:
 class Reader:
     def __init__(self, given: object, basis: Basis, shared: Shared, *, mrb: bool) -> None:
         self._scenarios, self._mrb, self.lives = shared.scenarios, mrb, Lives(basis)
+        self._in_cells = shared.hedging is not None or any(each.chooses for each in shared.products)
         self.taken_to_wait: set[str] = set()  # products whose holders in force cannot show that they have started
         self.layout = layout = Layout(given, basis, shared.products, self.lives, self._scenarios)
         self._columns, self._names, self._products = layout.columns, layout.names, layout.products
@@ -140,7 +141,7 @@ class Reader:
         left = months_left(sheet, self.layout, products, dates, anyone_dies=bool(self.lives.tables))
         pays_income = np.array([any(RIDERS[name]._pays_income for name in each.riders) for each in self._products])
         needed = np.where(pays_income[products], 2 * MONTHS, np.minimum(left, months))
-        survival = Survival(sheet, columns, self.lives, dates, needed, any(each.chooses for each in self._products))
+        survival = Survival(sheet, columns, self.lives, dates, needed, self._in_cells)
         left = np.minimum(left, survival.months_left)
         if self.layout.settings.horizon is None:
             problem, cure = f"outlasts the {months} months of scenarios", "set portfolio.horizon to end it early"
