@@ -13,17 +13,24 @@ import re
 import tempfile
 from pathlib import Path
 
+import numpy as np
+
 import vacore as va
 from vacore.cli import main
 from vacore.cli.commands import make_parser
 from vacore.inputs.life_table import BUILT_IN, SCALES
 from vacore.portfolios import basis
+from vacore.portfolios.reserves.hedge import HedgeSettings
 from vacore.results import Result
 
 PINNED = Path(__file__).with_name("public_interface.txt")
 EXAMPLES = Path(__file__).parents[1] / "examples"
 QUICK = "--set numerics.accuracy=0.01"
 STEPS_UP = "--set behavior={kind='optimal',actions=['step_up']}"
+REAL_WORLD = (
+    "--set market={rate=0.04,indices=['a','b','c','d','e']} --set scenarios={files='OUT/growth.npy',kind='growth'} "
+    "--set numerics={} --set hedge={volatility=0.2,error_factor=0.1}"
+)
 COMMANDS = [
     f"value gmwb.toml {QUICK} --set market.drift=0.08 --set tax.income=0.2",
     f"value efficient-start.toml {QUICK} --set behavior.window=0.5",
@@ -59,6 +66,7 @@ COMMANDS = [
     "portfolio OUT/policies.csv --basis portfolio-basis.toml --key-rates 5,10 --set numerics.paths=256 --out OUT/r.csv",
     "portfolio OUT/ratios.csv --basis portfolio-basis.toml --mrb --set numerics.paths=256 --out OUT/r.csv",
     "report OUT/r.csv.summary.json --out OUT/report.html",
+    f"reserve OUT/policies.csv --basis portfolio-basis.toml {REAL_WORLD} --hedge",
     "reproduce moenig --table section-2.2",
 ]
 
@@ -110,6 +118,7 @@ def python_names():
 
 
 def basis_keys():
+    yield from arguments("basis hedge", HedgeSettings)
     yield from (f"basis {name}" for name in basis._TABLES)
     for name, kind in (("portfolio", basis.Settings), ("scenarios", basis.ScenarioFiles), ("columns", basis.Columns)):
         yield from arguments(f"basis {name}", kind)
@@ -153,6 +162,7 @@ def columns(text, path):
 def outputs():
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(EXAMPLES):
         Path(folder, "rates.csv").write_text("age,qx\n60,0.01\n61,0.02\n62,1\n")
+        np.save(Path(folder, "growth.npy"), np.random.default_rng(1).lognormal(0.005, 0.04, (5, 8, 360)))
         for command in COMMANDS:
             name, *rest = [word.replace("OUT", folder) for word in command.split()]
             yield from keys(json.loads(printed(name, *rest, "--json")), f"vacore {name} --json: ")

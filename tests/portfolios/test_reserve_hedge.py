@@ -50,7 +50,8 @@ def test_the_right_model_narrows_the_spread_and_gains_nothing_on_average(product
     gains, flows = last(result, "hedge_account"), result.cash_flows
     assert abs(gains.mean()) < 3 * gains.std() / 500**0.5
     assert result.scenarios.unfloored.std() < 0.4 * result.scenarios.adjusted_unfloored.std()
-    assert flows.hedge_gains.any() and not flows.trading_costs.any()
+    assert flows.hedge_gains.any()
+    assert not flows.trading_costs.any()
 
 
 @pytest.mark.parametrize("cost", [0.0, 0.05])

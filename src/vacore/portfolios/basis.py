@@ -19,8 +19,18 @@ from vacore.portfolios.date_cells import EPOCHS
 from vacore.portfolios.key_checks import one_name as _name
 from vacore.portfolios.key_checks import some_names as _names
 
-_TABLES = ("format", "portfolio", "mortality", "market", "scenarios", "columns", "products", "numerics", "cells")
-_TABLES += ("hedge",)
+_TABLES = (
+    "format",
+    "portfolio",
+    "mortality",
+    "market",
+    "scenarios",
+    "columns",
+    "products",
+    "numerics",
+    "cells",
+    "hedge",
+)
 
 
 def _epoch(key: str, value: Any) -> int:

@@ -64,9 +64,9 @@ def _reserves(
 def _hedged(
     projection: Projection, futures: Futures, settings: HedgeSettings, unseen: float
 ) -> tuple[dict[str, Floats], dict[str, Floats]]:
-    """The tables of scenarios and of CTEs. Each CTE blends the best efforts with the adjusted figure, as in section 9."""
+    """The same tables, where each CTE blends the best efforts with the adjusted figure, as in section 9."""
     (scenarios, best), (bare, adjusted) = (_reserves(projection, unseen, each) for each in (futures.account, 0.0))
-    cte = {}
+    cte: dict[str, Floats] = {}
     for name in ("amount", "unfloored"):
         share, error = settings.error_factor * (adjusted[name] > best[name]), f"{name}_error"
         # However the two figures' errors go together, the blend's is no more than this.
