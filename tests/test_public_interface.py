@@ -55,6 +55,7 @@ COMMANDS = [
     f"simulate life-cycle.toml {QUICK} --set contract.term=2 --paths 256",
     "calibrate option-quotes.csv",
     "inspect OUT/rates.csv",
+    "scenarios gmwb-vasicek.toml --paths 256 --years 1 --out OUT/scenarios.csv",
     "synthetic 4 --out OUT/policies.csv",
     "portfolio OUT/policies.csv --basis portfolio-basis.toml --key-rates 5,10 --set numerics.paths=256 --out OUT/r.csv",
     "portfolio OUT/ratios.csv --basis portfolio-basis.toml --mrb --set numerics.paths=256 --out OUT/r.csv",

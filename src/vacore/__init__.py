@@ -60,6 +60,7 @@ from vacore.results import (
     PolicyTrace,
     Portfolio,
     RiderValue,
+    ScenarioReport,
     Simulation,
     Solution,
     Table,
@@ -83,6 +84,7 @@ if TYPE_CHECKING:
     from vacore.portfolios.attribution.explain import explain
     from vacore.portfolios.policy_trace import trace_policy
     from vacore.portfolios.portfolio import portfolio
+    from vacore.portfolios.scenario_report import scenarios
     from vacore.portfolios.synthetic import synthetic_policies
     from vacore.reporting import report
 
@@ -95,6 +97,7 @@ _LATER = {
     "portfolio": "vacore.portfolios.portfolio",
     "report": "vacore.reporting",
     "reproduce": "vacore.papers.runner",
+    "scenarios": "vacore.portfolios.scenario_report",
     "synthetic_policies": "vacore.portfolios.synthetic",
     "trace_policy": "vacore.portfolios.policy_trace",
 }
@@ -165,6 +168,7 @@ __all__ = [
     "RiderState",
     "RiderValue",
     "RuleState",
+    "ScenarioReport",
     "Simulation",
     "Solution",
     "Spouse",
@@ -203,6 +207,7 @@ __all__ = [
     "report",
     "reproduce",
     "rider_value",
+    "scenarios",
     "simulate",
     "solve",
     "start_costs",

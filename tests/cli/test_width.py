@@ -33,6 +33,7 @@ def narrow(monkeypatch):
         "trace glwb-in-force.toml --returns=0.01,0.02",
         f"simulate gmwb.toml {QUICK} --set market.drift=0.08 --paths 256",
         "calibrate option-quotes.csv --model term_structure",
+        "scenarios month-end/june.toml --years 20 --set market.drift=0.07",
         "inspect ssa-2007-female",
         "reproduce moenig --table section-2.2",
         f"portfolio month-end/june.csv {JUNE} {FIGURES}",

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from support.made_blocks import block
 
 import vacore as va
 from vacore.cli import main
@@ -318,3 +319,10 @@ def test_a_summary_of_format_1_still_opens(tmp_path):
     assert main(["report", str(saved), "--out", str(tmp_path / "r.html")]) == 0
     total = json.loads(saved.read_text())["total"]
     assert headline(total["liability"], total["liability_error"], 0)[0] in Page(tmp_path / "r.html").text
+
+
+def test_a_blocks_chart_has_the_net_claims_of_its_table():
+    result = block()
+    line = va.plots.cash_flows(result, ax=new_axes()).lines[0]
+    assert line.get_label() == "Net claims"
+    assert line.get_ydata() == pytest.approx(result.cash_flows.guarantee_cost - result.cash_flows.rider_fees)

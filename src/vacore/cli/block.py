@@ -17,6 +17,7 @@ from vacore.cli.options import (
     settings,
 )
 from vacore.cli.policy_trace import add_trace, answer_trace
+from vacore.cli.scenarios import add_scenarios
 from vacore.errors import InputError
 from vacore.results import Written
 
@@ -116,5 +117,5 @@ def _add_synthetic(commands: Any) -> None:
 
 
 def add_block_commands(commands: Any) -> None:
-    for add in (_add_portfolio, _add_explain, _add_synthetic):
+    for add in (_add_portfolio, _add_explain, add_scenarios, _add_synthetic):
         add(commands)

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from typing import Any
 
 from vacore._support.terminal import aligned
-from vacore.cli import tables
 from vacore.cli.options import Answer, Options, settings
+from vacore.cli.trace_text import trace_text
 from vacore.errors import InputError
 from vacore.results import PolicyTrace
 
@@ -22,8 +22,7 @@ def _text(result: PolicyTrace, out: str | None) -> str:
         f"Policy {result.id}, product {result.product}, at {result.valuation_date}, "
         f"on scenario {result.scenario:,} of {result.paths:,}"
     )
-    brief = {name: column for name, column in result.events.items() if not name.endswith("_change")}
-    events = tables.columns(brief, _CENTS) if out is None else f"The events are in {out}."
+    events = trace_text(result.events, _CENTS) if out is None else f"The events are in {out}."
     whose = "" if result.weight == 1 else f", for {result.weight:,.10g} contracts"
     values = aligned([(name, f"{value:z,.2f}") for name, value in result.present_values.items()])
     return f"{title}\n\n{events}\n\nPresent values on this scenario{whose}\n{values}"

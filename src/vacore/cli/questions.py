@@ -26,6 +26,7 @@ from vacore.analysis.wealth_equivalent import wealth_equivalent
 from vacore.case.case import Case, load_with
 from vacore.cli import tables
 from vacore.cli.options import Answer, Options, Run, numbers, parse_variation, settings
+from vacore.cli.trace_text import trace_text
 from vacore.errors import InputError
 from vacore.io.tables.writing import check_writable
 from vacore.results import Written
@@ -108,8 +109,7 @@ def _trace(options: Options, progress: Progress) -> Answer:
     with suppress(argparse.ArgumentTypeError):  # then it names a file
         returns = returns and numbers(returns)
     result = trace(case, returns=returns, path=options.path, progress=progress)
-    brief = {name: column for name, column in result.events.items() if not name.endswith("_change")}
-    return result, lambda: tables.columns(brief, case.contract.premium)
+    return result, lambda: trace_text(result.events, case.contract.premium)
 
 
 def _compare(options: Options, progress: Progress) -> Answer:

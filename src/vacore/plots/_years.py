@@ -9,17 +9,28 @@ _FEWEST_IN_FORCE = 0.01  # the last few contracts would set the scale, and their
 
 
 def cash_flows(result: CashFlows | Portfolio, *, ax: Axes | None = None) -> Axes:
-    """The insurer's expected cash by year, undiscounted: income above the line, and outgo below it."""
+    """Expected cash by year, undiscounted.
+
+    For a case it is the insurer's income above the line, and its outgo below. For a portfolio it is the guarantee cost
+    above and the rider fees below, which leave the net claims of its table.
+    """
     expect("result", result, CashFlows | Portfolio, "vacore.cash_flows or vacore.portfolio")
     table = result.by_year if isinstance(result, CashFlows) else result.cash_flows
     nothing = np.zeros(len(table.year))
-    flows = [
-        ("Rider fees", table.rider_fees, BLUE),
-        ("Other fees", table.fees - table.rider_fees, SKY),
-        ("Surrender charges", table.get("surrender_charges", nothing), GREEN),
-        ("Guarantee cost", -table.guarantee_cost, RED),
-        ("Expenses", -table.get("expenses", nothing), ORANGE),
-    ]
+    if isinstance(result, Portfolio):
+        net, flows = (
+            "Net claims",
+            [("Guarantee cost", table.guarantee_cost, RED), ("Rider fees", -table.rider_fees, BLUE)],
+        )
+    else:
+        net = "Net"
+        flows = [
+            ("Rider fees", table.rider_fees, BLUE),
+            ("Other fees", table.fees - table.rider_fees, SKY),
+            ("Surrender charges", table.get("surrender_charges", nothing), GREEN),
+            ("Guarantee cost", -table.guarantee_cost, RED),
+            ("Expenses", -table.get("expenses", nothing), ORANGE),
+        ]
     ax = axes(ax, "Year from now", "Expected cash, undiscounted")
     ax.use_sticky_edges = False  # or the foot of a stacked bar ends the axis
     above, below = nothing, nothing
@@ -28,7 +39,7 @@ def cash_flows(result: CashFlows | Portfolio, *, ax: Axes | None = None) -> Axes
         if np.abs(amounts).max() > rounding:
             ax.bar(table.year, amounts, bottom=np.where(amounts >= 0, above, below), color=color, label=label)
             above, below = above + np.maximum(amounts, 0), below + np.minimum(amounts, 0)
-    ax.plot(table.year, above + below, color=INK, marker=".", markersize=4, linewidth=0.8, label="Net")
+    ax.plot(table.year, above + below, color=INK, marker=".", markersize=4, linewidth=0.8, label=net)
     ax.axhline(0, color=INK, linewidth=0.8)
     money(ax.yaxis)
     whole_years(ax)

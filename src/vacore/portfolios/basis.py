@@ -19,7 +19,7 @@ from vacore.portfolios.date_cells import EPOCHS
 from vacore.portfolios.key_checks import one_name as _name
 from vacore.portfolios.key_checks import some_names as _names
 
-_TABLES = ("format", "portfolio", "mortality", "market", "scenarios", "columns", "products", "numerics", "cells")
+TABLES = ("format", "portfolio", "mortality", "market", "scenarios", "columns", "products", "numerics", "cells")
 
 
 def _epoch(key: str, value: Any) -> int:
@@ -170,10 +170,14 @@ def load_basis(given: object, changes: Iterable[tuple[str, Any]] = ()) -> Basis:
         tables, folder, files = dict(given), Path(), []
     else:
         refuse("basis", given, "give the name of a basis file, or its tables as a dict")
-    tables = with_changes(tables, changes)
-    check_names("", tables, _TABLES)
+    return basis_from(with_changes(tables, changes), folder, files)
+
+
+def basis_from(tables: Mapping[str, Any], folder: Path, files: list[Path], *, may_drift: bool = False) -> Basis:
+    """`files` are those that the tables came from. Only a basis that values nothing `may_drift`."""
+    check_names("", tables, TABLES)
     check_format(tables.get("format", FORMAT))
-    for name in _TABLES[1:]:
+    for name in TABLES[1:]:
         if not isinstance(tables.get(name) or {}, Mapping):
             refuse(name, tables[name], "give a table of keys")
     scenarios = made(ScenarioFiles, "scenarios", tables.get("scenarios"))
@@ -181,7 +185,8 @@ def load_basis(given: object, changes: Iterable[tuple[str, Any]] = ()) -> Basis:
     check_names("numerics.", numerics, ("paths", "seed", "sampler", "threads"))
     for key in sorted(numerics.keys() - {"threads"}) if scenarios else ():
         refuse(f"numerics.{key}", numerics[key], "scenario files are used as given; leave it out", "unused")
-    indices, markets, correlation = read_market(tables.get("market"), folder, generated=scenarios is None)
+    generated = scenarios is None
+    indices, markets, correlation = read_market(tables.get("market"), folder, generated=generated, may_drift=may_drift)
     files += _named_files([tables.get(name) for name in ("portfolio", "mortality", "market", "scenarios")], folder)
     return Basis(
         settings=made(Settings, "portfolio", tables.get("portfolio") or {}),

@@ -17,6 +17,7 @@ from vacore.io.tables.frames import is_frame
 from vacore.markets.binomial import Binomial
 from vacore.markets.black_scholes import BlackScholes
 from vacore.markets.heston import Heston
+from vacore.markets.short_rate import RATE_VOLATILITY, REVERSION
 from vacore.portfolios.cells import squeezed
 from vacore.portfolios.correlation import checked_correlation
 from vacore.portfolios.index_risk import lognormal, with_keys
@@ -24,10 +25,10 @@ from vacore.portfolios.key_checks import one_name, some_names
 
 _MOST_INDICES = 16
 # The keys of a fund's own law, each with the levels of lists that it has in a single case.
-_OWN_KEYS = {"implied_volatility": 2, "volatilities": 1} | dict.fromkeys(
+_OWN_KEYS = {"implied_volatility": 2, "volatilities": 1, "excess_drifts": 1} | dict.fromkeys(
     (
         *("volatility", "dividend_yield", "rate_correlation", "jump_intensity", "jump_mean", "jump_volatility"),
-        *("long_run_volatility", "variance_reversion", "vol_of_vol", "variance_correlation"),
+        *("long_run_volatility", "variance_reversion", "vol_of_vol", "variance_correlation", "drift"),
     ),
     0,
 )
@@ -52,13 +53,17 @@ class ScenarioFiles:
     compounding: str | None = field(one_of(*TIMES_A_YEAR), default=None)
     rate_units: str | None = field(one_of("percent", "decimal"), default=None)
     rates_at: str | None = field(one_of("start", "end"), default=None)
+    mean_reversion: float | None = field(REVERSION, default=None)
+    rate_volatility: float | None = field(RATE_VOLATILITY, default=None)
 
     def __post_init__(self) -> None:
-        for key in ("long_yields", "long_tenor", "compounding", "rate_units", "rates_at"):
+        for key in ("long_yields", "long_tenor", "compounding", "rate_units", "rates_at", "mean_reversion"):
             if self.rates is None and (given := getattr(self, key)) is not None:
                 refuse(f"scenarios.{key}", given, "it goes with scenarios.rates; give those, or leave it out", "unused")
         if self.rates is not None and self.compounding is None:
             missing("scenarios.compounding", f"say how the yearly rates are quoted: {', '.join(TIMES_A_YEAR)}")
+        if self.rate_volatility is not None and self.mean_reversion is None:
+            missing("scenarios.mean_reversion", "give it too, or leave out scenarios.rate_volatility")
         if self.long_yields is not None and self.long_tenor is None:
             missing("scenarios.long_tenor", "give the term of scenarios.long_yields, in years")
         if self.long_yields is None and self.long_tenor is not None:
@@ -84,7 +89,9 @@ def _steady_volatility(keys: Mapping[str, Any]) -> float | None:
     """That of an index whose keys leave a random volatility no way to move."""
     if _depth(levels := keys.get("volatilities", ())) == 1 and len(levels):
         first = VOLATILITY("market.volatilities[0]", levels[0])
-        return first if all(level == first for level in levels) else None
+        drifts = keys.get("excess_drifts", ())
+        alike = all(level == first for level in levels) and is_list(drifts) and all(each == 0 for each in drifts)
+        return first if alike else None
     jumps_beside_rates = keys.get("jump_intensity") and keys.get("rate_volatility")
     if (
         keys.get("vol_of_vol") == 0
@@ -139,9 +146,11 @@ def _markets(keys: dict[str, Any], count: int | None, folder: Path) -> tuple[Mar
     return tuple(markets)
 
 
-def _refuse_unused(keys: Mapping[str, Any], *, generated: bool) -> None:
+def _refuse_unused(keys: Mapping[str, Any], *, generated: bool, may_drift: bool) -> None:
     what = "generated scenarios are risk-neutral" if generated else "scenario files are used as given"
-    unused = ["drift", "excess_drifts"]
+    unused = [] if generated and may_drift else ["drift", "excess_drifts"]
+    if is_list(drifts := keys.get("drift")) and any(each is None for each in drifts):
+        refuse("market.drift", drifts, "give a number for every index")
     if not generated:
         unused += ["correlation"]  # a volatility may price options
         unused += [
@@ -149,7 +158,8 @@ def _refuse_unused(keys: Mapping[str, Any], *, generated: bool) -> None:
         ]
     for key in unused:
         if key in keys:
-            refuse(f"market.{key}", keys[key], f"{what}; leave it out", "unused")
+            other = ", or write real-world files with 'vacore scenarios'" * generated
+            refuse(f"market.{key}", keys[key], f"{what}; leave it out{other}", "unused")
     kind = one_of(*MARKETS)("market.kind", keys.get("kind", BlackScholes.kind))
     if not generated and kind != BlackScholes.kind:
         refuse("market.kind", kind, f"{what}; leave it out, and give any random rates as scenarios.rates", "unused")
@@ -162,7 +172,7 @@ def _refuse_unused(keys: Mapping[str, Any], *, generated: bool) -> None:
 
 
 def read_market(
-    given: Any, folder: Path, *, generated: bool
+    given: Any, folder: Path, *, generated: bool, may_drift: bool = False
 ) -> tuple[tuple[str, ...], tuple[Market, ...], Floats | None]:
     """The indices' names, their markets, and for generated scenarios their correlations."""
     if not isinstance(given, Mapping):
@@ -173,7 +183,7 @@ def read_market(
     if len(set(map(squeezed, indices))) < len(indices) or len(indices) > _MOST_INDICES:
         cure = f"give at most {_MOST_INDICES} names, each once, that differ by a letter or a digit"
         refuse("market.indices", indices, cure)
-    _refuse_unused(keys, generated=generated)
+    _refuse_unused(keys, generated=generated, may_drift=may_drift)
     rows = keys.pop("correlation", None)
     calm = {} if generated or "implied_volatility" in keys else {"volatility": 0.0}
     markets = _markets(calm | keys, None if listed is None else len(indices), folder)

@@ -1,7 +1,8 @@
 """Generated scenarios: each index steps by a single case's own rules, on draws that all of them share.
 
 A random rate is taken out of each index's steps and given to one account of cash, by whose growth they are all
-multiplied. The numeraire is the bond to the next month's end, as in `markets/short_rate.py`.
+multiplied. The numeraire is the bond to the next month's end, as in `markets/short_rate.py`. Markets that have a
+`drift` give real-world scenarios.
 """
 
 import math
@@ -23,7 +24,7 @@ from vacore.portfolios.basis import Basis
 from vacore.portfolios.bonds import Bonds
 from vacore.portfolios.correlation import own_correlation
 from vacore.portfolios.index_paths import STEADY_YEARS, IndexPaths, Singles
-from vacore.portfolios.index_risk import lognormal, on_known_rates, shifted_level, with_volatility_shift
+from vacore.portfolios.index_risk import lognormal, on_known_rates, shifted_level, with_keys, with_volatility_shift
 from vacore.schedule.controlled_fund import TRADING_DAYS, fund_rules
 from vacore.schedule.market_rules import MarketRules, Steps
 from vacore.schedule.program import NONE, Program, Slot
@@ -61,7 +62,7 @@ class _Fund:
 
 
 def _monthly(market: Market, months: int, shift: float = 0.0, control: VolatilityControl | None = None) -> _Fund:
-    """The steps of a single case that has monthly dates, and all of its account in the fund."""
+    """The steps of a single case that has monthly dates and all of its account in the fund, at any `drift`."""
     contract = ContractTerms(premium=1.0, frequency=12, volatility_control=control)
     terms = Terms(
         contract=contract, market=market, policyholder=None, tax=None, behavior=None, inforce=None, numerics=Numerics()
@@ -69,14 +70,15 @@ def _monthly(market: Market, months: int, shift: float = 0.0, control: Volatilit
     timeline = Timeline(12.0, False, 0.0, np.arange(1, months + 1), np.zeros(months), True, 1, 1, 0.0)
     program = Program(slots=[Slot(1.0)])
     rules = fund_rules(terms, timeline, program)
-    steps = rules.steps(Trial(volatility=shifted_level(market, shift)) if shift else AS_GIVEN, real_world=False)
+    trial = Trial(volatility=shifted_level(market, shift)) if shift else AS_GIVEN
+    steps = rules.steps(trial, real_world=market.drift is not None)
     return _Fund(rules, steps, [slot.initial for slot in program.slots])
 
 
 def _cash(market: Market, months: int, growth: Floats) -> _Fund:
     """Its growth beyond today's curve, with only that part of its risk within a month that the rate's draw explains."""
     try:
-        cash = _monthly(lognormal(market, 0.0), months)
+        cash = _monthly(with_keys(lognormal(market, 0.0), drift=None), months)
     except InputError as error:
         hint = error.hint.replace("this contract", f"{months // 12} years") + ", or give a shorter portfolio.horizon"
         raise error._changed(hint=hint) from None
@@ -98,6 +100,15 @@ def _beyond_cash(fund: _Fund, cash: _Fund, growth: Floats) -> _Fund:
         return replace(fund, steps=replace(steps, growth=growth, skewed=replace(skewed, variance=variance, rate=None)))
     steps = replace(steps, growth=growth, stdev=np.sqrt(variance), dynamics=None)
     return replace(fund, steps=steps, on_rate=with_rate / np.maximum(steps.stdev, 1e-300))
+
+
+def _beside_cash(fund: _Fund) -> _Fund:
+    """A real-world fund grows at its drift whatever the rate is, so only its draw depends on the rate's."""
+    steps = fund.steps
+    assert steps.rate is not None
+    if steps.skewed is not None:
+        return replace(fund, steps=replace(steps, skewed=replace(steps.skewed, rate=None)))
+    return replace(fund, steps=replace(steps, dynamics=None), on_rate=np.array(steps.rate.correlation))
 
 
 def _steady_volatilities(markets: Sequence[Market]) -> Floats:
@@ -180,7 +191,10 @@ def generate(
     curve = discounts[:-1] / discounts[1:]
     cash = _cash(basis.market, months, curve) if basis.market._random_rates else None
     plain = [_monthly(market, months, volatility_shift) for market in markets]
-    plain = plain if cash is None else [_beyond_cash(fund, cash, curve) for fund in plain]
+    real_world = basis.market.drift is not None
+    assert not (real_world and controlled)
+    if cash is not None:
+        plain = [_beside_cash(fund) if real_world else _beyond_cash(fund, cash, curve) for fund in plain]
     daily = [
         replace(_monthly(on_known_rates(markets[k]), months, volatility_shift, control), on_rate=plain[k].on_rate)
         for control, k in controlled
@@ -191,7 +205,7 @@ def generate(
     funds = [fund.for_core(sub_steps, reports=True) for fund in plain]
     funds += [fund.for_core(in_a_day, reports=False) for fund in daily]
     # Girsanov: this mean makes up for a fund's covariance with cash, so that their product is still a martingale.
-    rate_mean = 0.0 if cash is None else -cash.steps.stdev
+    rate_mean = 0.0 if cash is None or real_world else -cash.steps.stdev
     rows = [*directions, *(directions[k] for _, k in controlled)]
     loadings = [_loadings(fund, row, rate_mean) for fund, row in zip(plain + daily, rows, strict=True)]
     if cash is not None:
@@ -202,7 +216,8 @@ def generate(
     sampler, seed = getattr(_core.Sampler, basis.numerics.sampler), basis.numerics.seed
     growth, factors = _core.index_paths(funds, np.array(loadings, np.float32), count, sampler, seed, months, paths)
     if cash is not None:
-        growth[1:] *= growth[0]
+        if not real_world:
+            growth[1:] *= growth[0]
         growth = growth[1:]
         for row, fund in zip(growth[count:], daily, strict=True):  # Vasicek's curve changes with the rate's volatility
             row *= (curve * fund.steps.discount)[:, None]

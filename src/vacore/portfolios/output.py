@@ -33,6 +33,11 @@ def check_table_path(path: str | os.PathLike[str], what: str, inputs: list[Path]
     return file
 
 
+def csv_cell(value: Any) -> Any:
+    """An apostrophe is how spreadsheets are told that text is not a formula."""
+    return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
+
+
 def _rows(table: Mapping[str, Any]) -> Iterator[tuple[Any, ...]]:
     yield tuple(table)
     for first in range(0, len(next(iter(table.values()))), 4096):
@@ -71,9 +76,5 @@ def write_table(path: Path, table: Mapping[str, Any], what: str) -> None:
             file.write(packed.getbuffer())
         else:
             text = io.TextIOWrapper(file, encoding="utf-8", newline="")
-            # An apostrophe is how spreadsheets are told that text is not a formula.
-            csv.writer(text, lineterminator="\n").writerows(
-                [f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value for value in row]
-                for row in _rows(table)
-            )
+            csv.writer(text, lineterminator="\n").writerows(map(csv_cell, row) for row in _rows(table))
             text.detach()

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from vacore._support.units import Floats, Mask
 from vacore._support.validation import refuse
 from vacore.errors import InputError
+from vacore.io.tables.plain_numbers import plain_numbers
 from vacore.io.tables.rows import OPENING_ROWS, Row
 from vacore.io.tables.sources import open_source
 from vacore.portfolios.basis import Basis
@@ -20,6 +21,7 @@ from vacore.portfolios.basis_market import ScenarioFiles
 from vacore.portfolios.cells import number_table, squeezed
 from vacore.portfolios.pairing import index_places
 
+LEAST_GROWTH, MOST_GROWTH = 0.01, 5.0  # in a month
 _LARGEST_FILE = 2**29
 _MOST_INCOME = 0.0125  # in a month
 _SCENARIO = re.compile(r"(scenario|scen|trial|path|simulation|sim)(id|no|num|number)?")
@@ -55,6 +57,11 @@ def _series(header: Row, keys: list[int], indices: tuple[str, ...]) -> dict[int,
     )
 
 
+def _in_order(scenarios: Floats, months: Floats) -> bool:
+    same = scenarios[1:] == scenarios[:-1]
+    return bool(np.where(same, months[1:] >= months[:-1], scenarios[1:] > scenarios[:-1]).all())
+
+
 @dataclass(frozen=True)
 class _LongFile:
     """A row for each scenario and month."""
@@ -62,18 +69,25 @@ class _LongFile:
     header: Row
     keys: list[int]
     rows: list[Row]
+    numbers: Sequence[NDArray[Any]] = ()  # by column, in place of the rows, if every cell is a plain number
 
-    def table(self, used: list[int], name: str, *, may_skip_opening: bool = True) -> tuple[Floats, Floats]:
-        """The keys and these columns, in order; and the months, without a month 0 that is blank."""
+    def _cells(self, used: list[int], name: str, *, may_skip_opening: bool) -> Floats:
         keys, rows = self.keys, self.rows
+        if len(self.numbers):
+            return np.array([self.numbers[k] for k in (*keys, *used)], dtype=float).T
         if may_skip_opening:
             rows = [row for row in rows if row.cell(keys[1]) != "0" or any(map(row.cell, used))]
         if not rows:
             raise InputError(
                 f"{name} has no rows below its header", "give one for each scenario and month", "malformed"
             )
-        table = number_table(rows, name, [*keys, *used], self.header.width)
-        table = table[np.lexsort((table[:, 1], table[:, 0]))]
+        return number_table(rows, name, [*keys, *used], self.header.width)
+
+    def table(self, used: list[int], name: str, *, may_skip_opening: bool = True) -> tuple[Floats, Floats]:
+        """The keys and these columns, in order; and the months, without a month 0 that is blank."""
+        table = self._cells(used, name, may_skip_opening=may_skip_opening)
+        if not _in_order(table[:, 0], table[:, 1]):
+            table = table[np.lexsort((table[:, 1], table[:, 0]))]
         months = min(table[:, 1].min(), 1) + np.arange(len(np.unique(table[:, 1])), dtype=float)
         for own in np.split(table[:, :2], np.flatnonzero(np.diff(table[:, 0])) + 1):
             if months[0] not in (0, 1) or not np.array_equal(own[:, 1], months):
@@ -86,7 +100,7 @@ class _LongFile:
     def column(self, place: int, name: str) -> Floats:
         """By scenario and month."""
         table, months = self.table([place], name)
-        return table[:, 2].reshape(-1, len(months))
+        return table[:, 2].reshape(-1, len(months)).copy()
 
     def places(self, headings: Iterable[Any]) -> dict[str, int]:
         """Of those that it has."""
@@ -158,6 +172,12 @@ def _opened(given: Any, name: str, basis: Basis, notes: list[str]) -> tuple[NDAr
     if isinstance(given, np.ndarray):
         return given, name
     is_path = isinstance(given, str)
+    if is_path and (plain := plain_numbers(basis.folder / given, own := f"scenario file {basis.folder / given}")):
+        notes += plain.notes
+        if plain.header is None:
+            return np.asarray(plain.columns).T, own
+        if keys := _key_columns(plain.header):
+            return _LongFile(plain.header, keys, [], plain.columns), own
     source = open_source(
         basis.folder / given if is_path else given, "scenario file" if is_path else name, max_bytes=_LARGEST_FILE
     )
@@ -214,7 +234,7 @@ def _growth(table: Floats, opens: bool | None, name: str, kind: str, notes: list
         problem = f"{name} starts every scenario at 1 and then drifts away from it, as cumulative wealth does"
         cure = "use scenarios.kind = 'cumulative', or if each value is one month's growth, remove the leading 1"
         raise InputError(problem, cure, "malformed")
-    refuse_first((growth <= 0.01) | (growth >= 5), "no index loses 99% or gains 400% in a month")
+    refuse_first((growth <= LEAST_GROWTH) | (growth >= MOST_GROWTH), "no index loses 99% or gains 400% in a month")
     growth = growth[..., int(opens) :]
     if not growth.size:
         raise InputError(f"{name} has only the opening wealth", "give a value for each month too", "malformed")
@@ -243,6 +263,7 @@ def read_scenarios(basis: Basis, given: ScenarioFiles, notes: list[str]) -> tupl
             columns |= {heading: written.column(k, name) for heading, k in rates.items()}
         elif len(table := _array(written, name, len(basis.indices))) > 1:
             index_places([""] * len(table), basis.indices, name, notes)
+        del written  # a large file's cells, which the checks need the room of
         found = _growth(table, opens, name, given.kind, notes)
         if found.shape[1] < 2 or (tables and found.shape[1:] != tables[0].shape):
             problem = f"{name} has {found.shape[1]} scenarios of {found.shape[2]} months"

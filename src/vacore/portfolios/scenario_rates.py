@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from vacore import _core
 from vacore._support.units import TIMES_A_YEAR, Floats
 from vacore._support.validation import missing, refuse
 from vacore.errors import InputError, blaming
@@ -13,6 +14,7 @@ from vacore.portfolios.basis_market import ScenarioFiles
 from vacore.portfolios.bonds import BOND_YEARS, Bonds
 from vacore.portfolios.scenario_files import read_series
 
+LEAST_RATE, MOST_RATE = -0.5, 1.0
 _LARGEST_USUAL = 0.2  # a median beyond this is likelier to be in percent
 _FAR_FROM_THE_CURVE = 0.005
 
@@ -21,7 +23,7 @@ def _continuous(table: Floats, key: str, given: ScenarioFiles) -> Floats:
     if given.rate_units is None and (usual := np.median(np.abs(table))) > _LARGEST_USUAL:
         missing("scenarios.rate_units", f"{key} has a median size of {usual:.3g}, so say 'percent' or 'decimal'")
     rates = table / 100 if given.rate_units == "percent" else table
-    if (odd := np.argwhere((rates >= 1) | (rates <= -0.5))).size:
+    if (odd := np.argwhere((rates >= MOST_RATE) | (rates <= LEAST_RATE))).size:
         scenario, month = odd[0]
         problem = f"{key}: value {month + 1} of scenario {scenario + 1} is {rates[scenario, month]:.0%} a year"
         cure = "check scenarios.rate_units, and remove any header or column of scenario numbers"
@@ -73,6 +75,17 @@ def _over_forwards(
     return np.pad(spreads, ((0, 0), (0, int(at_start))), mode="edge")
 
 
+def _bonds(given: ScenarioFiles, mean: Floats, stdev: Floats) -> Bonds:
+    """Those that have the scenarios' yields, whose excess over the forward ones has this `mean` and `stdev`."""
+    if (speed := given.mean_reversion) is None:
+        return Bonds(mean, np.zeros_like(mean), stdev, BOND_YEARS)
+    tenor, times = given.long_tenor or 1 / 12, np.arange(len(mean)) / 12
+    own = _core.reversion(speed, np.array([tenor])).duration[0]
+    variance = (given.rate_volatility or 0.0) ** 2 * _core.reversion(2 * speed, times).duration
+    durations = _core.reversion(speed, BOND_YEARS).duration.copy()
+    return Bonds(mean * tenor / own - own * variance / 2, variance, stdev * tenor / own, durations)
+
+
 def read_rates(
     basis: Basis, shape: tuple[int, ...], months: int, columns: dict[str, Floats], notes: list[str]
 ) -> tuple[Floats, Floats, Bonds]:
@@ -83,15 +96,15 @@ def read_rates(
     given = basis.scenarios
     assert given is not None
     short = yields = _over_forwards(basis, "scenarios.rates", 1 / 12, shape, columns, notes)[:, : months + 1].T
-    if given.long_tenor is None:
+    if given.long_tenor is None and given.mean_reversion is None:
         notes.append(
             "any income that is valued at a term takes the short rate's move for that of all yields, which overstates "
             "it; give scenarios.long_yields"
         )
-    else:
+    elif given.long_tenor is not None:
         yields = _over_forwards(basis, "scenarios.long_yields", given.long_tenor, shape, columns, notes)[
             :, : months + 1
         ].T
     mean, stdev = yields.mean(axis=1), yields.std(axis=1)
     scores = (yields - mean[:, None]) / np.maximum(stdev, 1e-12)[:, None]
-    return short[:-1] / 12, scores[1:], Bonds(mean, np.zeros_like(mean), stdev, BOND_YEARS)
+    return short[:-1] / 12, scores[1:], _bonds(given, mean, stdev)

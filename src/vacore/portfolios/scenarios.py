@@ -59,7 +59,7 @@ class Scenarios:
         return int(self.prices.shape[1])
 
 
-def _mean_of(values: Floats) -> tuple[Floats, Floats]:
+def mean_of(values: Floats) -> tuple[Floats, Floats]:
     """Over the paths, which are the last axis, with its 95% half-width."""
     sums = np.stack([values[..., group :: _core.GROUPS].sum(axis=-1) for group in range(_core.GROUPS)], axis=-1)
     return group_means(sums, values.shape[-1])
@@ -77,13 +77,13 @@ def _martingale(basis: Basis, found: IndexPaths, discounts: Floats, notes: list[
         prices *= deflators
         if basis.scenarios is None:
             names, prices = [*names, _BOND], np.concatenate([prices, deflators / curve], axis=1)
-        elif not _is_one(*(bonds := _mean_of(deflators / curve))).all():
+        elif not _is_one(*(bonds := mean_of(deflators / curve))).all():
             worst = np.abs(bonds[0] - 1).argmax()
             notes.append(
                 f"scenarios.rates price a bond of {months[worst] / 12:g} years at {bonds[0][worst, 0]:.1%} of its "
                 "price on the basis's curve; cash is discounted at the scenarios' own rates"
             )
-    mean, error = (each.ravel() for each in _mean_of(prices))
+    mean, error = (each.ravel() for each in mean_of(prices))
     return {
         "year": np.repeat(months, len(names)) / 12,
         "index": np.tile(names, len(months)),
@@ -136,6 +136,13 @@ def _check_memory(basis: Basis, months: int, paths: int, tables: int) -> None:
         refuse("numerics.paths", paths, cure)
 
 
+def _size(basis: Basis, tables: int) -> tuple[int, int]:
+    """The months and the paths of generated scenarios, if they fit in memory."""
+    months, paths = 12 * (basis.settings.horizon or DEFAULT_YEARS), basis.numerics.paths or DEFAULT_PATHS
+    _check_memory(basis, months, paths, tables)
+    return months, paths
+
+
 def _from_files(basis: Basis, given: ScenarioFiles, funds: int, notes: list[str]) -> IndexPaths:
     written, columns = read_scenarios(basis, given, notes)
     count, paths, months = written.shape
@@ -145,10 +152,12 @@ def _from_files(basis: Basis, given: ScenarioFiles, funds: int, notes: list[str]
     _check_memory(basis, months, paths, funds + 8 * (given.rates is not None))
     # As for rho, a shift of the curve moves the indices' growth with it.
     growth = (written[..., :months] * math.exp(basis.market.shift / 12)).swapaxes(1, 2).astype(np.float32)
+    shape = paths, written.shape[2]
+    del written  # it is the largest array, and the rates need room
     returns, deflators = np.log(growth[:, : 12 * STEADY_YEARS], dtype=float), None
     factors, bonds = np.empty((0, months, paths), np.float32), Bonds.known(months)
     if given.rates is not None:
-        interest, scores, bonds = read_rates(basis, written.shape[1:], months, columns, notes)
+        interest, scores, bonds = read_rates(basis, shape, months, columns, notes)
         total = np.cumsum(interest, axis=0) + basis.market._interest_to(np.arange(1, months + 1) / 12)[:, None]
         deflators, factors = np.exp(-np.clip(total, -60.0, 60.0)).astype(np.float32), scores[None].astype(np.float32)
         returns -= interest[: returns.shape[1]]
@@ -161,6 +170,16 @@ def _from_files(basis: Basis, given: ScenarioFiles, funds: int, notes: list[str]
         factors=factors,
         index_factors=(-1,) * count,
     )
+
+
+def tested_indices(basis: Basis, notes: list[str]) -> tuple[IndexPaths, dict[str, Any]]:
+    """The indices of `make_scenarios` with no fund made of them, and their martingale test."""
+    if basis.scenarios is None:
+        found = generate(basis, *_size(basis, 0))
+    else:
+        found = _from_files(basis, basis.scenarios, 0, notes)
+    discounts = basis.market.discount(np.arange(1, found.growth.shape[1] + 1) / 12)
+    return found, _martingale(basis, found, discounts, notes)
 
 
 def make_scenarios(
@@ -183,8 +202,7 @@ def make_scenarios(
     held = sorted(set(whole.tolist()) - {-1}) if basis.scenarios is None else []
     pairs = [(control, index) for control in controls for index in held]
     if basis.scenarios is None:
-        months, paths = 12 * (basis.settings.horizon or DEFAULT_YEARS), basis.numerics.paths or DEFAULT_PATHS
-        _check_memory(basis, months, paths, len(fund_map) + 2 * len(pairs))
+        months, paths = _size(basis, len(fund_map) + 2 * len(pairs))
         found = generate(basis, months, paths, controlled=pairs, volatility_shift=volatility_shift, like=like)
     elif volatility_shift:
         raise InputError("scenario files have no volatility to move", "use generated scenarios", "unsupported")

@@ -42,7 +42,7 @@ def _shocks(result: Portfolio) -> dict[str, str]:
 def _details(result: Portfolio) -> dict[str, str]:
     height = 1.2 + 0.25 * min(len(result.by_product.product), 25)
     products = picture(partial(plots.products, result), "products", "A bar for each product, with its error.", height)
-    flows = picture(partial(plots.cash_flows, result), "flows", "Bars of the fees and the guarantees' cost, by year.")
+    flows = picture(partial(plots.cash_flows, result), "flows", "Guarantee cost, rider fees and net claims, by year.")
     return {
         **_section(exhibits.by_rider(result)),
         **_section(exhibits.by_product(result), products),

@@ -3,6 +3,7 @@
 from vacore.results.base import Figures, Result, as_csv
 from vacore.results.blocks import Explanation, Portfolio
 from vacore.results.policy_trace import PolicyTrace
+from vacore.results.scenario_report import ScenarioReport
 from vacore.results.tables import CashFlows, Comparison, Decisions, Simulation, Table, Trace
 from vacore.results.values import (
     Bounds,
