@@ -43,7 +43,7 @@ BLOCK = {
     "mortality": {"unisex": "iam-2012-basic-male"},
     "columns": {"id": "id", "product": "plan", "issue_date": "sold", "birth_date": "born", "term": "term"}
     | {"fund_values": ["stocks", "bonds"], "base": "base"},
-    "products": {"income": {"gmib": {"fee": 0.01, "rate": 0.06}}, "accumulation": {"gmab": {"fee": 0.01}}},
+    "products": {"income": {"gmib": {"fee": 0.01, "annuity_rate": 0.04}}, "accumulation": {"gmab": {"fee": 0.01}}},
 }
 
 
@@ -103,7 +103,9 @@ def test_real_world_rates_keep_their_law_and_their_correlation_with_an_index(tmp
     assert rates[:, -1].std() == pytest.approx(0.015 * np.sqrt(-np.expm1(-0.8) / 0.16), rel=0.03)
     bond = va.HullWhite(**CURVE, **RATES, volatility=0.1).discount(np.array([5.0]))[0]
     assert np.exp(-rates[:, :-1].sum(axis=1) / 12).mean() == pytest.approx(bond, rel=0.003)
-    assert np.corrcoef(np.diff(rates).ravel(), returns.ravel())[0, 1] == pytest.approx(-0.6, abs=0.01)
+    assert np.corrcoef(np.diff(rates - rates.mean(axis=0)).ravel(), returns.ravel())[0, 1] == pytest.approx(
+        -0.6, abs=0.01
+    )
     assert abs(np.corrcoef(rates[:, -2], returns[:, -1])[0, 1]) < 0.04
     # Independent scenarios leave the means of groups as far apart as chance does, and Sobol's do not.
     totals = returns.sum(axis=1)

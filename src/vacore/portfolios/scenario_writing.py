@@ -110,10 +110,8 @@ def write_scenarios(path: Path, basis: Basis, found: IndexPaths, progress: Progr
 
 
 def _market_beside_files(basis: Basis, given: Mapping[str, Any]) -> dict[str, Any]:
-    """Today's curve, and what prices the options of index-linked crediting."""
+    """The keys that a basis with files still takes."""
     kept = {"indices", "dividend_yield"}
-    if not any(each._skewed for each in basis.markets):
-        kept |= {"volatility", "implied_volatility"}
     market: dict[str, Any] = {}
     if isinstance(basis.market, OnCurve):
         kept |= {each.name for each in fields(OnCurve)} - {"drift", "shift"}
