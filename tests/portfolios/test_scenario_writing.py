@@ -131,6 +131,13 @@ def test_the_printed_tables_read_the_file(tmp_path, capsys):
     assert capsys.readouterr().out.split("\n\n")[1:3] == first.split("\n\n")[1:3]
 
 
+def test_a_drift_can_be_left_out():
+    market = MARKETS["regimes"]
+    drifting = {"market": market | {"drift": 0.08, "excess_drifts": [0.06, -0.3]}}
+    found = va.scenarios(drifting, years=1, risk_neutral=True)
+    assert found.to_dict() == va.scenarios({"market": market}, years=1).to_dict()
+
+
 def test_quantiles_without_an_error_are_left_out():
     report = va.scenarios({"market": PLAIN}, paths=100, years=1)
     assert list(report.wealth_ratios["quantile"]) == [0.1, 0.9]
@@ -150,6 +157,7 @@ def test_quantiles_without_an_error_are_left_out():
         ({"changes": {"market.jump_intensity": 0.5, "market.jump_mean": -2.5}, "paths": 8000}, "month's return"),
         ({"changes": {"numerics.seed": 1}, "seed": 2}, "keep one"),
         ({"paths": 10**10}, "memory"),
+        ({"changes": {"market.drift": 0.07}, "risk_neutral": True}, "keep one"),
         ({"years": 0}, "years"),
         ({"out": "s.npy"}, ".csv or .parquet"),
     ],

@@ -23,7 +23,7 @@ def _cell(amount: float, error: float) -> str:
 
 def _by_year(corner: str, cells: Mapping[tuple[str, float], str]) -> str:
     """`cells` are by the name of a row and a year."""
-    names, years = (list(dict.fromkeys(key[k] for key in cells)) for k in (0, 1))
+    names, years = dict.fromkeys(name for name, _ in cells), dict.fromkeys(year for _, year in cells)
     head = [corner, *(f"{year:.3g} {'year' if year == 1 else 'years'}" for year in years)]
     return aligned([head, *([f"  {name}", *(cells[name, year] for year in years)] for name in names)])
 
@@ -79,7 +79,7 @@ def scenarios_text(result: ScenarioReport) -> str:
 def _scenarios(options: Options, progress: Progress) -> Answer:
     from vacore.portfolios.scenario_report import scenarios  # a plain case starts sooner without it
 
-    passed_on = {name: getattr(options, name) for name in ("out", "paths", "years", "seed")}
+    passed_on = {name: getattr(options, name) for name in ("out", "paths", "years", "seed", "risk_neutral")}
     result = scenarios(options.file, changes=dict(settings(options)), progress=progress, **passed_on)
     return result, lambda: scenarios_text(result)
 
@@ -91,5 +91,6 @@ def add_scenarios(commands: Any) -> None:
     made.add_argument("--paths", type=int, metavar="N", help="how many (default: numerics.paths, or 1,024)")
     made.add_argument("--years", type=int, metavar="N", help="how long (default: portfolio.horizon, or 100)")
     made.add_argument("--seed", type=int, metavar="N", help="the same seed gives the same scenarios")
+    made.add_argument("--risk-neutral", action="store_true", help="leave out the market's drift")
     add_set(made)
     add_json(made, "the report")

@@ -149,7 +149,7 @@ def _markets(keys: dict[str, Any], count: int | None, folder: Path) -> tuple[Mar
 def _refuse_unused(keys: Mapping[str, Any], *, generated: bool, may_drift: bool) -> None:
     what = "generated scenarios are risk-neutral" if generated else "scenario files are used as given"
     unused = [] if generated and may_drift else ["drift", "excess_drifts"]
-    if is_list(drifts := keys.get("drift")) and any(each is None for each in drifts):
+    if is_list(drifts := keys.get("drift", ())) and any(each is None for each in drifts):
         refuse("market.drift", drifts, "give a number for every index")
     if not generated:
         unused += ["correlation"]  # a volatility may price options

@@ -76,6 +76,15 @@ def _with_options(changes: object, paths: int | None, years: int | None, seed: i
     return merged
 
 
+def _without_drift(tables: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    drifts = dict.fromkeys(("market.drift", "market.excess_drifts"))
+    if tables["scenarios"] is not None:
+        refuse("risk_neutral", True, "scenario files are used as given; leave it out", "unused")
+    for key in (key for key in drifts if changes.get(key) is not None):
+        refuse(key, changes[key], "risk-neutral scenarios were asked for too; keep one or the other", "conflict")
+    return with_changes(tables, drifts.items())
+
+
 def _sampled(tables: dict[str, Any]) -> dict[str, Any]:
     """Real-world scenarios are for tails, whose errors take them to be independent."""
     if not isinstance(market := tables["market"], Mapping) or market.get("drift") is None or tables["scenarios"]:
@@ -128,6 +137,7 @@ def scenarios(
     paths: int | None = None,
     years: int | None = None,
     seed: int | None = None,
+    risk_neutral: bool = False,
     changes: Mapping[str, Any] | None = None,
     progress: Progress | None = None,
 ) -> ScenarioReport:
@@ -135,14 +145,16 @@ def scenarios(
 
     `source` is a basis or a case: a TOML file, its tables as a dict, or a `Case`. The scenarios are real-world if its
     market has a `drift`, and otherwise those on which a block is valued. If it has `[scenarios]`, the report is on
-    those files. `out` ends in .csv or .parquet.
+    those files. `out` ends in .csv or .parquet. `risk_neutral` leaves out any drift.
 
     `paths`, `years` and `seed` replace `numerics.paths`, `portfolio.horizon` and `numerics.seed`, whose defaults are
     1,024, 100 and 0. `changes` maps dotted keys to new values. `progress` is called with the share that is written.
     """
     check_progress(progress)
     given, folder, files = _opened(source)
-    tables = _sampled(_used_tables(given, _with_options(changes, paths, years, seed)))
+    changes = _with_options(changes, paths, years, seed)
+    tables = _used_tables(given, changes)
+    tables = _sampled(_without_drift(tables, changes) if risk_neutral else tables)
     basis = basis_from(tables, folder, files, may_drift=True)
     file = None if out is None else check_scenario_path(out, basis)
     notes = list(basis.market._notes)
