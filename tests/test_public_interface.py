@@ -58,6 +58,7 @@ COMMANDS = [
     "synthetic 4 --out OUT/policies.csv",
     "portfolio OUT/policies.csv --basis portfolio-basis.toml --key-rates 5,10 --set numerics.paths=256 --out OUT/r.csv",
     "portfolio OUT/ratios.csv --basis portfolio-basis.toml --mrb --set numerics.paths=256 --out OUT/r.csv",
+    "explain month-end/june.csv month-end/july.csv --basis month-end/june.toml --closing-basis month-end/july.toml",
     "report OUT/r.csv.summary.json --out OUT/report.html",
     "reproduce moenig --table section-2.2",
 ]
@@ -111,7 +112,12 @@ def python_names():
 
 def basis_keys():
     yield from (f"basis {name}" for name in basis._TABLES)
-    for name, kind in (("portfolio", basis.Settings), ("scenarios", basis.ScenarioFiles), ("columns", basis.Columns)):
+    for name, kind in (
+        ("portfolio", basis.Settings),
+        ("scenarios", basis.ScenarioFiles),
+        ("columns", basis.Columns),
+        ("cells", basis.CellWidths),
+    ):
         yield from arguments(f"basis {name}", kind)
         yield from words(f"basis {name}", kind)
 

@@ -271,7 +271,7 @@ PortfolioResult value_portfolio(std::span<const Product* const> products, const 
                          .by_scenario = std::vector<double>(size - year_size)};
   std::vector<std::unique_ptr<Runner>> runners(thread_count(options.threads));
   // Smaller tiles keep every thread busy on a small block, and Ctrl-C prompt on many paths.
-  const std::size_t most = std::min<std::size_t>(2 * kTile, 1000000 / run.paths) / bumps.size();
+  const std::size_t most = 1000000 / run.paths / bumps.size();
   const std::size_t tile = std::clamp<std::size_t>(std::min(count / 16, most), 1, kTile);
   const std::size_t tiles = (count + tile - 1) / tile;
   // Each tile has its own sums, added in order, so that the threads cannot change a bit.

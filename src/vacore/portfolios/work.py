@@ -23,6 +23,7 @@ from vacore.schedule.ledger import SPREAD
 
 Answer = dict[str, Floats]
 _FEE_SIZE = 0.1  # what a rare path does to fees, beside what it does to claims
+_USUAL_DURATION = 20  # in years, for which the allowance on rho is made
 _FEES = ("fees", "surrender_charges", "expenses")
 _BYTES_IN_A_RUN, _BATCHES_IN_A_RUN = 5e7, 32  # the bytes are those of strategies
 SUMS = ("by_product", "unseen_by_product", "by_year", "by_scenario")  # an answer has these, and "policies"
@@ -116,6 +117,9 @@ def _sizes(batch: Batch, shared: Shared) -> list[float]:
         x: (x in columns) * (_FEE_SIZE if x.endswith("fees") else 1) for x in shared.sums if x.startswith("riders")
     }
     greeks = {x: GREEK_SIZES.get(x.removeprefix(f"{SPREAD}_").partition("_")[0], 1.0) for x in shared.figures}
+    # A key rate moves the interest up to its own tenor only, but for the last.
+    keys = [name for name in shared.bumps.greeks if name.startswith("rho_")][:-1]
+    greeks |= {name: greeks[name] * min(float(name.removeprefix("rho_")) / _USUAL_DURATION, 1.0) for name in keys}
     return [sizes.get(name, (cost or fees) * size) for name, size in greeks.items()]
 
 

@@ -1,6 +1,7 @@
 #include "reruns.hpp"
 
 #include <algorithm>
+#include <utility>
 #include <variant>
 
 namespace vacore::portfolio {
@@ -49,7 +50,22 @@ std::size_t Reruns::tail(const Course& course) const {
 }
 
 Groups Reruns::walk(std::span<const Stride> strides) {
-  for (const Stride& stride : strides) {
+  const auto pays = [this](const Stride& stride) {
+    const auto counts = [this](const Flow& flow) { return std::cmp_less(flow.counted, walker_.fitted.of_liability); };
+    return std::ranges::any_of(stride.flows, counts);
+  };
+  for (std::size_t k = 0; k < strides.size(); ++k) {
+    Stride stride = strides[k];
+    // One that only ends a year joins the next, unless the liability has cash in a glide.
+    if (stride.events.empty() && k + 1 < strides.size() && !pays(stride) && !pays(strides[k + 1])) {
+      const Stride& next = strides[++k];
+      stride = {.from = stride.from,
+                .to = next.to,
+                .account = stride.account * next.account,
+                .weight = stride.weight * next.weight,
+                .flows = {},
+                .events = next.events};
+    }
     walker_.glide(stride);
     walker_.act(stride, walker_.block);
   }
