@@ -62,9 +62,11 @@ COMMANDS = [
     f"simulate life-cycle.toml {QUICK} --set contract.term=2 --paths 256",
     "calibrate option-quotes.csv",
     "inspect OUT/rates.csv",
+    "scenarios gmwb-vasicek.toml --paths 256 --years 1 --out OUT/scenarios.csv",
     "synthetic 4 --out OUT/policies.csv",
     "portfolio OUT/policies.csv --basis portfolio-basis.toml --key-rates 5,10 --set numerics.paths=256 --out OUT/r.csv",
     "portfolio OUT/ratios.csv --basis portfolio-basis.toml --mrb --set numerics.paths=256 --out OUT/r.csv",
+    "explain month-end/june.csv month-end/july.csv --basis month-end/june.toml --closing-basis month-end/july.toml",
     "report OUT/r.csv.summary.json --out OUT/report.html",
     f"reserve OUT/policies.csv --basis portfolio-basis.toml {REAL_WORLD} --hedge",
     "reproduce moenig --table section-2.2",
@@ -120,7 +122,12 @@ def python_names():
 def basis_keys():
     yield from arguments("basis hedge", HedgeSettings)
     yield from (f"basis {name}" for name in basis._TABLES)
-    for name, kind in (("portfolio", basis.Settings), ("scenarios", basis.ScenarioFiles), ("columns", basis.Columns)):
+    for name, kind in (
+        ("portfolio", basis.Settings),
+        ("scenarios", basis.ScenarioFiles),
+        ("columns", basis.Columns),
+        ("cells", basis.CellWidths),
+    ):
         yield from arguments(f"basis {name}", kind)
         yield from words(f"basis {name}", kind)
 
