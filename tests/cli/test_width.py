@@ -4,10 +4,13 @@ from pathlib import Path
 
 import pytest
 from support.made_blocks import block, explanation
+from support.reserve_blocks import basis_on, extract, made_up
 
+import vacore as va
 from vacore._support.terminal import aligned, wrapped
 from vacore.cli import main
 from vacore.cli.block_text import explanation_text, portfolio_text
+from vacore.cli.reserve import reserve_text
 
 QUICK = "--set numerics.accuracy=0.01"
 JUNE = "--basis month-end/june.toml --set numerics.paths=64"
@@ -44,6 +47,13 @@ def narrow(monkeypatch):
 def test_a_command_fits(command, capsys):
     assert main(command.split()) == 0
     assert max(map(len, capsys.readouterr().out.splitlines())) <= 80
+
+
+def test_a_hedged_reserve_fits():
+    basis = basis_on(*made_up(8), hedge={"volatility": 0.2, "error_factor": 0.1})
+    text = reserve_text(va.reserve(extract(), basis=basis, hedge=True), "r.csv")
+    assert all(len(line) <= 80 for line in text.splitlines() if "  " in line)
+    assert max(map(len, wrapped(text).splitlines())) <= 80
 
 
 def test_a_blocks_tables_fit_without_being_wrapped_as_prose():

@@ -66,6 +66,13 @@ def test_the_reserve_blends_best_efforts_with_no_hedge(cost):
     assert hedged.reserve == hedged.cte.amount[0]
 
 
+def test_a_coarse_grid_is_warned_of():
+    products = PRODUCTS | {"Income": PRODUCTS["Income"] | {"gmdb": {"ratchet": 1}}}
+    basis = basis_on(*made_up(4), hedge=HEDGE, cells={"effort": 0.01}, products=products)
+    with pytest.warns(va.AccuracyWarning, match="Income.* are coarse.*cells.effort"):
+        assert not va.reserve(extract(), basis=basis, hedge=True).converged
+
+
 @pytest.mark.parametrize(
     ("hedge", "told"),
     [

@@ -31,7 +31,7 @@ def _solved(cell: Cell, batch: Batch, shared: Shared, threads: int, progress: Pr
         scale=model.model.layout.scale,
         least_scale=model.least_scale,
     )
-    return Solved(size=model.size.policy_bytes, hedge=hedge)
+    return Solved(size=model.size.policy_bytes, coarse=model.coarse, hedge=hedge)
 
 
 def with_hedges(batch: Batch, shared: Shared, threads: int, progress: Progress) -> Iterator[Batch]:
@@ -45,6 +45,6 @@ def with_hedges(batch: Batch, shared: Shared, threads: int, progress: Progress) 
             progress(0.0)
         if (found := kept.get(key := (batch.compiled, batch.number, cell))) is None:
             kept.put(key, found := _solved(cell, batch, shared.for_hedger, threads, progress))
-        solved = replace(batch.solved, hedge=found.hedge, size=batch.solved.size + found.size)
+        solved = replace(batch.solved, hedge=found.hedge, coarse=found.coarse, size=batch.solved.size + found.size)
         units = np.asarray(sorter.units[rows])
         yield replace(batch, rows=batch.rows[rows], work=batch.work.some(rows), solved=solved, units=units)

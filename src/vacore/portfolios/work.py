@@ -167,6 +167,9 @@ def _add_projection(answer: Answer, found: _core.BlockSums, batches: Sequence[Ba
     np.add.at(answer.setdefault("cash_values", np.zeros(count)), rows, UNIT * found.cash_values[:, 0])
     answer["accounts"] = plus_by_year(answer.get("accounts"), UNIT * found.accounts)
     answer["positions"] = plus_by_year(answer.get("positions"), UNIT * found.positions)
+    coarse = answer.setdefault("coarse", np.zeros(count))  # 1 where a hedge reads a coarse grid
+    for batch in batches:
+        coarse[batch.rows] = np.maximum(coarse[batch.rows], batch.solved.coarse and batch.solved.hedge is not None)
 
 
 def value_work(work: Work, shared: Shared, threads: int, progress: Progress = None) -> Answer:

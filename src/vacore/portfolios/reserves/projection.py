@@ -29,8 +29,10 @@ class Gathered:
         self.sums: dict[str, Floats] = {}
         self.cash_values: list[Floats] = []
         self.unseen = 0.0  # the allowance for claims that no scenario has met
+        self.coarse: set[str] = set()  # the products whose hedge reads a coarse grid
 
-    def add(self, _shared: Shared, _work: Work, answer: Answer) -> None:
+    def add(self, shared: Shared, work: Work, answer: Answer) -> None:
+        self.coarse |= {shared.products[k].name for k in work.products[answer["coarse"] > 0]}
         self.cash_values.append(answer["cash_values"])
         self.unseen += float(answer["unseen_by_product"][:, 0].sum())
         for name in answer.keys() & {"by_scenario", "accounts", "positions"}:

@@ -104,6 +104,8 @@ def _result(
         columns |= {"hedge_gains": futures.gains, "trading_costs": futures.costs, "hedge_account": futures.account}
     order, dates = np.argsort(-scenarios["unfloored"], kind="stable"), len(projection.discounts)
     keys = {"scenario": np.repeat(np.arange(1, paths + 1), dates), "year": np.tile(np.arange(dates), paths)}
+    problem = f"the hedge's grids for {', '.join(sorted(gathered.coarse))} are coarse, so their deltas may be far off"
+    coarse = (f"{problem}; raise cells.effort",) if gathered.coarse else ()
     same = "valuation_date controls exposure strategies row_count valued bad_rows inputs changes paths resumed"
     return Reserve(
         reserve=float(cte["amount"][0]),
@@ -116,8 +118,8 @@ def _result(
         policies=Figures({"id": block.policies.id, "cash_surrender_value": cash_values}),
         left_out=LEFT_OUT,
         notes=tuple(_notes(block, shared)),
-        converged=block.converged,
-        warnings=block.warnings,
+        converged=block.converged and not coarse,
+        warnings=block.warnings + coarse,
         **{name: getattr(block, name) for name in same.split()},
     )
 
