@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from vacore._support.terminal import aligned
-from vacore.results import Explanation, Portfolio, change_exhibits, exhibits
+from vacore.results import Explanation, Portfolio, benefit_exhibits, change_exhibits, exhibits
 from vacore.results.exhibits import Exhibit
 
 _SHOWN_BAD_ROWS = 20
@@ -48,6 +48,8 @@ def portfolio_text(result: Portfolio, out: str | None) -> str:
             exhibits.by_rider(result),
             exhibits.by_product(result),
             exhibits.more_by_product(result, greeks=False),
+            benefit_exhibits.build_up(result),
+            benefit_exhibits.by_product(result),
             exhibits.exposure_by_product(result),
             exhibits.greeks(result),
             exhibits.more_by_product(result, greeks=True),
@@ -62,7 +64,8 @@ def portfolio_text(result: Portfolio, out: str | None) -> str:
 def _closing_figures(closing: Portfolio) -> list[Exhibit]:
     """Those that were asked for beside the liability."""
     has_more = "fees" in closing.total or len(closing.cte.level)
-    found = filter(None, (exhibits.values(closing) if has_more else None, exhibits.greeks(closing)))
+    benefit = (benefit_exhibits.build_up(closing), benefit_exhibits.by_product(closing))
+    found = filter(None, (exhibits.values(closing) if has_more else None, exhibits.greeks(closing), *benefit))
     return [replace(each, title=f"{each.title}, at the closing") for each in found]
 
 
@@ -79,6 +82,7 @@ def explanation_text(result: Explanation, out: str | None) -> str:
             exhibits.shocks(result.closing),
             change_exhibits.by_product(result),
             *_closing_figures(result.closing),
+            benefit_exhibits.roll_forward(result),
             exhibits.strategies(result.closing),
             *(_bad_rows(end, f"Not valued at the {name.lower()}:", None) for name, end in ends.items()),
             "\n".join([*counts, *_closing_lines(change_exhibits.remarks(result, "notes"), out)]),

@@ -15,11 +15,12 @@ from vacore.errors import InputError
 from vacore.inputs.market import Market
 from vacore.inputs.settings import Numerics
 from vacore.portfolios.basis_market import ScenarioFiles, read_market
+from vacore.portfolios.basis_mrb import BenefitBasis, read_mrb
 from vacore.portfolios.date_cells import EPOCHS
 from vacore.portfolios.key_checks import one_name as _name
 from vacore.portfolios.key_checks import some_names as _names
 
-_TABLES = ("format", "portfolio", "mortality", "market", "scenarios", "columns", "products", "numerics", "cells")
+_TABLES = ("format", "portfolio", "mortality", "market", "scenarios", "columns", "products", "numerics", "cells", "mrb")
 
 
 def _epoch(key: str, value: Any) -> int:
@@ -113,6 +114,7 @@ class Basis:
     folder: Path
     files: tuple[Path, ...]  # its own, and all that it names
     index_levels: Floats | None = None  # on the date of valuation
+    mrb: BenefitBasis | None = None
 
     @property
     def random_rates(self) -> bool:
@@ -183,6 +185,8 @@ def load_basis(given: object, changes: Iterable[tuple[str, Any]] = ()) -> Basis:
         refuse(f"numerics.{key}", numerics[key], "scenario files are used as given; leave it out", "unused")
     indices, markets, correlation = read_market(tables.get("market"), folder, generated=scenarios is None)
     files += _named_files([tables.get(name) for name in ("portfolio", "mortality", "market", "scenarios")], folder)
+    mrb = read_mrb(tables.get("mrb"), tables["market"], folder)
+    files += _named_files(tables.get("mrb"), folder)
     return Basis(
         settings=made(Settings, "portfolio", tables.get("portfolio") or {}),
         mortality=_mortality(tables.get("mortality")),
@@ -198,4 +202,5 @@ def load_basis(given: object, changes: Iterable[tuple[str, Any]] = ()) -> Basis:
         folder=folder,
         files=tuple(dict.fromkeys(files)),
         index_levels=_index_levels((tables.get("portfolio") or {}).get("index_levels"), indices),
+        mrb=mrb,
     )

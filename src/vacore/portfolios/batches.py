@@ -9,9 +9,11 @@ import numpy as np
 from vacore import _core
 from vacore._support.units import Floats
 from vacore.portfolios.compiled import Compiled, Part, some_rows
+from vacore.portfolios.fee_attribution import FeeAttribution
 from vacore.portfolios.sheet import Rows
 
 Progress = Callable[[float], object] | None
+_NOT_BY_ROW = ("inputs", "lives", "attribution")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -27,10 +29,12 @@ class Work:
     bases: Floats  # the greatest benefit base
     fee_ratios: Floats  # NaN for a policy at issue that has none
     lives: Floats
+    attribution: FeeAttribution | None = None  # under a basis with [mrb], in place of `fee_ratios`
 
     def some(self, rows: Rows) -> "Work":
-        own = {name: each[rows] for name, each in vars(self).items() if name not in ("inputs", "lives")}
-        return Work(**own, inputs=some_rows(self.inputs, rows), lives=self.lives)
+        own = {name: each[rows] for name, each in vars(self).items() if name not in _NOT_BY_ROW}
+        attribution = self.attribution and self.attribution.some(rows)
+        return Work(**own, inputs=some_rows(self.inputs, rows), lives=self.lives, attribution=attribution)
 
     @property
     def months(self) -> Rows:
@@ -40,7 +44,8 @@ class Work:
         """Of all that its answer depends on."""
         found = hashlib.sha256(shared)
         for name, array in (vars(self) | self.inputs).items():
-            found.update(b"" if name == "inputs" else repr((name, array.shape)).encode() + array.tobytes())
+            if name != "inputs" and array is not None:
+                found.update(repr((name, np.shape(array))).encode() + array.tobytes())
         return found.hexdigest()
 
 

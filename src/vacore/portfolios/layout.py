@@ -58,7 +58,7 @@ def _cell_count(header: list[str], lengths: Counter[int]) -> int:
 
 class Layout:
     def __init__(
-        self, given: object, basis: Basis, products: Sequence[Product], lives: Lives, scenarios: Scenarios
+        self, given: object, basis: Basis, products: Sequence[Product], lives: Lives, scenarios: Scenarios, *, mrb: bool
     ) -> None:
         self.settings = basis.settings
         self.columns = columns = basis.columns or gan_valdez.COLUMNS
@@ -81,6 +81,7 @@ class Layout:
         wanted = {heading: f"columns.{key}" if basis.columns else "the Gan-Valdez layout" for key, heading in needed}
         for product in self.products:
             wanted |= dict.fromkeys((*product.columns.values(), *product.state_columns), product.key)
+        wanted |= dict.fromkeys(basis.mrb.premium if mrb and basis.mrb else (), "mrb.premium")
         self._survey({heading: records.index(heading, key) for heading, key in wanted.items()})
 
     def _check_needs(self, lives: Lives) -> None:

@@ -19,6 +19,9 @@ from vacore.portfolios.basis import Basis, load_basis
 from vacore.portfolios.batches import Work
 from vacore.portfolios.cluster import on_cluster
 from vacore.portfolios.layout import Layout
+from vacore.portfolios.market_risk.balance import Balance, Measurement
+from vacore.portfolios.market_risk.disclosure import with_benefit
+from vacore.portfolios.market_risk.runs import Runner
 from vacore.portfolios.output import check_table_path, write_table
 from vacore.portfolios.reader import Reader
 from vacore.portfolios.records import file_hash
@@ -45,6 +48,7 @@ class Running:
     chunk_size: int | None = None
     progress: Progress | None = None
     watch: Callable[[Shared, Work, Answer], None] | None = None  # sees each chunk that has been valued
+    keep_balance: Callable[[Balance], None] | None = None  # is given any market risk benefit under [mrb]
 
     def __post_init__(self) -> None:
         check_progress(self.progress)
@@ -109,13 +113,17 @@ def _bad_rows_warning(layout: Layout, tally: Tally) -> tuple[str, ...]:
     return (f"{count} were not valued, and are in no total; the first is {where}: {reason}",)
 
 
+def _chunk_size(shared: Shared, running: Running) -> int:
+    size = _PATHS_IN_A_CHUNK // shared.scenarios.paths // (1 + len(shared.bumps.moves) // 8)
+    return running.chunk_size or min(max(size, 64), 4096)
+
+
 def _gather(
     reader: Reader, shared: Shared, checkpoints: Checkpoints, threads: int, running: Running, sample: Sample
 ) -> Tally:
-    size = min(max(_PATHS_IN_A_CHUNK // shared.scenarios.paths // (1 + len(shared.bumps.moves) // 8), 64), 4096)
     tally, scheduler = Tally(), running.scheduler
     with on_threads(shared, threads) if scheduler is None else on_cluster(shared, threads, scheduler) as (start, ahead):
-        for chunk, answer in answers(reader.chunks(running.chunk_size or size), start, ahead, checkpoints):
+        for chunk, answer in answers(reader.chunks(_chunk_size(shared, running)), start, ahead, checkpoints):
             tally.add(chunk, answer)
             sample.add(chunk)
             if running.watch is not None and chunk.work is not None and answer is not None:
@@ -123,6 +131,20 @@ def _gather(
             if running.progress is not None:
                 running.progress("policies", (len(tally.ids) + len(tally.faults)) / reader.layout.count)
     return tally
+
+
+def _balance(measurement: Measurement, tally: Tally, basis: Basis, shared: Shared, running: Running) -> Balance:
+    runner = Runner(
+        places={name: place for place, name in enumerate(tally.ids)},
+        size=_chunk_size(shared, running),
+        threads=basis.numerics.threads or 0,
+        scheduler=running.scheduler,
+        progress=running.progress,
+    )
+    balance = measurement.balance(runner)
+    if running.keep_balance is not None:
+        running.keep_balance(balance)
+    return balance
 
 
 def value_block(
@@ -139,10 +161,13 @@ def value_block(
     file = None if running.out is None else check_table_path(running.out, "results file", inputs, layout.count)
     for beside in () if file is None else _beside(file):
         check_writable(beside, "results file", inputs=inputs)
+    plain = request == Request(mrb=True)
+    measurement = Measurement(policies, basis, shared, reader, plain=plain) if request.mrb and basis.mrb else None
     hashes = [{"file": os.fspath(path), "sha256": file_hash(path)} for path in inputs]
     # No hash shows that a user's own rule is unchanged, so nothing is kept for it.
     checkpoints = Checkpoints(None if file is None or rules else file.with_name(f"{file.name}.resume"), shared)
     tally = _gather(reader, shared, checkpoints, basis.numerics.threads or 0, running, sample := Sample(shared))
+    balance = _balance(measurement, tally, basis, shared, running) if measurement and tally.ids else None
     if len(tally.ids) + len(tally.faults) != layout.count or any(
         file_hash(Path(each["file"])) != each["sha256"] for each in hashes
     ):
@@ -184,6 +209,8 @@ def value_block(
         shocks=Figures(tables.shock_table(tally, shared)),
         strategies=None if strategies is None else Figures(strategies),
     )
+    if balance is not None:
+        result = with_benefit(result, balance, basis)
     if file is not None:
         _write(file, result)
         checkpoints.clear()

@@ -17,6 +17,7 @@ from vacore.io.tables.cells import UNCALCULATED
 from vacore.portfolios.basis import Basis
 from vacore.portfolios.batches import Work
 from vacore.portfolios.cells import label, numbers
+from vacore.portfolios.cohorts import read_cohorts
 from vacore.portfolios.dates import Dates, months_left, read_dates
 from vacore.portfolios.layout import Layout
 from vacore.portfolios.linked import held_index
@@ -25,6 +26,7 @@ from vacore.portfolios.products import Product
 from vacore.portfolios.scenarios import Scenarios
 from vacore.portfolios.shared import Shared
 from vacore.portfolios.sheet import MOST_MONEY, Fault, Rows, Sheet
+from vacore.portfolios.states import State
 from vacore.portfolios.survival import Survival
 from vacore.schedule.shared import MONTHS
 
@@ -64,7 +66,8 @@ class Reader:
     def __init__(self, given: object, basis: Basis, shared: Shared, *, mrb: bool) -> None:
         self._scenarios, self._mrb, self.lives = shared.scenarios, mrb, Lives(basis)
         self.taken_to_wait: set[str] = set()  # products whose holders in force cannot show that they have started
-        self.layout = layout = Layout(given, basis, shared.products, self.lives, self._scenarios)
+        self.layout = layout = Layout(given, basis, shared.products, self.lives, self._scenarios, mrb=mrb)
+        self._benefit = basis.mrb if mrb else None
         self._columns, self._names, self._products = layout.columns, layout.names, layout.products
 
     def _holdings(self, sheet: Sheet, products: Rows) -> tuple[Rows, Floats, Floats]:
@@ -103,6 +106,15 @@ class Reader:
         sheet.refuse(found < 0, self._columns.product[0], reason)
         return found
 
+    def _dates(self, sheet: Sheet) -> Dates:
+        return read_dates(sheet, self.layout)
+
+    def _started(self, sheet: Sheet, product: Product, own: Mask) -> Mask:
+        return _started(sheet, product, own)
+
+    def _state(self, state: State, sheet: Sheet, inputs: dict[str, Floats], where: Mask) -> Floats:
+        return state.read(sheet, inputs, where)
+
     def _add_terms(self, sheet: Sheet, product: Product, own: Mask, inputs: dict[str, Floats]) -> None:
         """A product's own inputs, in its rows: terms from columns, and then the states that those call for."""
 
@@ -111,7 +123,7 @@ class Reader:
 
         for key, heading in product.columns.items():
             put(key, sheet.numbers(heading, -1e15, 1e15, own), own)
-        put("started", started := _started(sheet, product, own), own)
+        put("started", started := self._started(sheet, product, own), own)
         put("start", np.zeros(len(own)), own)  # any will do, until the worst has been found
         if (
             product.defers
@@ -132,7 +144,7 @@ class Reader:
             where = np.zeros_like(own)
             where[rows] = True
             for state in compiled.states:
-                put(state.input, state.read(sheet, inputs, where), where)
+                put(state.input, self._state(state, sheet, inputs, where), where)
 
     def _lives_and_term(self, sheet: Sheet, products: Rows, dates: Dates) -> tuple[Survival, Rows]:
         """Also the months that each policy has left, whatever the horizon."""
@@ -159,7 +171,7 @@ class Reader:
             given = sheet.filled(heading) | (dates.elapsed > 0)
             return np.where(given, sheet.numbers(heading, 0, 1, given), np.nan)
         if self._mrb and (sheet.good & (dates.elapsed > 0)).any():
-            cure = "give it in a column, named in columns.fee_ratio or headed feeRatio"
+            cure = "give it in a column, named in columns.fee_ratio or headed feeRatio, or add [mrb] to the basis"
             missing("columns.fee_ratio", f"a policy's attributed fee ratio was fixed at issue; {cure}")
         return np.full(len(dates.elapsed), np.nan)
 
@@ -178,7 +190,7 @@ class Reader:
 
     def _chunk(self, sheet: Sheet) -> Chunk:
         columns, months, ids = self._columns, self._scenarios.months, self._ids(sheet)
-        products, dates = self._which_products(sheet), read_dates(sheet, self.layout)
+        products, dates = self._which_products(sheet), self._dates(sheet)
         weights = sheet.amounts(columns.weight) if columns.weight else np.ones(len(ids))
         funds, holdings, fund_fees = self._holdings(sheet, products)
         cure = "the policy is new and its account is empty; give the premium as its fund value"
@@ -192,6 +204,10 @@ class Reader:
         for index in np.unique(products[sheet.good]).tolist():
             self._add_terms(sheet, self._products[index], products == index, inputs)
         bases = [inputs[name] for rider in RIDERS if (name := f"inforce.{rider}.base") in inputs]
+        if self._benefit is None:
+            ratios = self._fee_ratios(sheet, dates)
+        else:
+            inputs["cohort"], ratios = read_cohorts(sheet, columns, self._benefit, holdings, dates.elapsed > 0)
         work = Work(
             products=products,
             inputs=inputs,
@@ -200,7 +216,7 @@ class Reader:
             holdings=holdings,
             fund_fees=fund_fees,
             bases=np.max([np.zeros(len(ids)), *bases], axis=0),
-            fee_ratios=self._fee_ratios(sheet, dates),
+            fee_ratios=ratios,
             lives=survival.table,
         )
         good = np.flatnonzero(sheet.good)

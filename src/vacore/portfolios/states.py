@@ -30,6 +30,8 @@ class State:
     only: tuple[float, ...] = ()  # the values that it can have; empty for money, and for any rate
     cap: Any = None  # of a base
     rate: Any = 1.0  # that a yearly amount stands for
+    at_issue: Any = 0.0  # as the schedule has it, for a premium of UNIT
+    ceiling: Any = None  # the base_cap of its rider
 
     @property
     def input(self) -> str:
@@ -44,6 +46,17 @@ class State:
     def cure(self) -> str:
         older = "; a rate from an older rate sheet goes in inforce.glwb.locked_rate" * (self.name == "glwb.rate")
         return f"give one of {', '.join(f'{each:g}' for each in self.only)}, as the product has no other{older}"
+
+    def as_sold(self, premiums: Floats, inputs: Mapping[str, Floats]) -> Floats:
+        """What a row would have held on the day of issue. A rider's balances are multiples of its capped base."""
+        initial = np.zeros_like(premiums) + for_policies(self.at_issue, inputs)
+        if self.only or self.name == "glwb.locked_rate":
+            return np.asarray(initial)
+        cap = 0.0 if self.ceiling is None else for_policies(self.ceiling, inputs)
+        cap = np.where(cap > 0, cap, np.inf)
+        return np.asarray(
+            initial * np.minimum(premiums, cap) / np.minimum(1.0, cap / UNIT) * for_policies(self.rate, inputs)
+        )
 
     def read(self, sheet: Sheet, inputs: Mapping[str, Floats], where: Mask) -> Floats:
         """It refuses those of the rows `where` that cannot be so."""
@@ -168,10 +181,12 @@ def declare_states(
     named, found = state_slots(program), dict[int, State]()
 
     def state_of(name: str, source: str | float) -> State:
-        rider = contract.riders.get(name.removesuffix(".base"))
-        cap = None if rider is None else contract.riders[rider.shares_base or rider.name].base_cap
+        rider = contract.riders.get(name.partition(".")[0])
+        ceiling = None if rider is None else contract.riders[rider.shares_base or rider.name].base_cap
         rate = _gmwb_rate(contract, program, inputs.elapsed) if name == "gmwb.amount" else 1.0
-        return State(name, source, values_of(name, contract, program, named[name]), cap, rate)
+        only, cap = values_of(name, contract, program, named[name]), ceiling if name.endswith(".base") else None
+        at_issue = 0.0 if name == "glwb.amount" else program.slots[named[name]].initial  # no withdrawal has fixed one
+        return State(name, source, only, cap, rate, at_issue, ceiling)
 
     for name, source in ((name, source) for name, source in sources.items() if name in named):
         check = SHARE if name == "glwb.locked_rate" else number(-1 if name == "step_up_wait" else 0, MOST_MONEY)

@@ -15,6 +15,7 @@ from vacore.errors import InputError
 from vacore.portfolios.batches import Batch, Progress, Work
 from vacore.portfolios.bumps import Bumps
 from vacore.portfolios.fund_risk import fund_risk
+from vacore.portfolios.own_credit import by_spread
 from vacore.portfolios.scenarios import group_means, stated_error
 from vacore.portfolios.shared import Shared
 from vacore.portfolios.states import UNIT
@@ -155,8 +156,8 @@ def value_work(work: Work, shared: Shared, threads: int, progress: Progress = No
     by_group, unseen = np.zeros((count, len(names), _core.GROUPS)), np.zeros((count, len(names)))
     by_year, by_scenario = np.zeros((0, len(shared.sums))), np.zeros((0, 2, len(shared.by_scenario), paths))
     benefit, in_force = names.index("market_risk_benefit"), np.zeros(count)
-    for batches in _runs(work, shared, threads, progress):
-        found, first = run(batches, shared, threads, progress), 0
+    for batches, discounted in by_spread(_runs(work, shared, threads, progress), shared):
+        found, first = run(batches, discounted, threads, progress), 0
         sums, moved = (x.reshape(len(found.in_force), -1, _core.GROUPS) for x in (found.figures, found.liabilities))
         for batch in batches:
             own, first = slice(first, first + len(batch.rows)), first + len(batch.rows)
@@ -171,8 +172,14 @@ def value_work(work: Work, shared: Shared, threads: int, progress: Progress = No
         by_scenario = plus_by_year(by_scenario, UNIT * found.by_scenario.reshape(len(years), *by_scenario.shape[1:]))
     cost, fees = (by_group[:, names.index(name)] for name in ("guarantee_cost", "fees"))
     at_issue = np.clip(cost.sum(axis=1) / np.maximum(fees.sum(axis=1), 1e-200), 0.0, 1.0)
-    ratios = np.where(np.isnan(work.fee_ratios), at_issue, work.fee_ratios)
+    given = work.fee_ratios if work.attribution is None else work.attribution.ratios
+    ratios, benefits = np.where(np.isnan(given), at_issue, given), {}
     by_group[:, benefit] = cost - ratios[:, None] * fees
+    if work.attribution is not None:
+        noise, rare = work.attribution.sampled_fees(fees, paths)
+        by_group[:, benefit] -= noise
+        unseen[:, benefit] += rare
+        benefits = {"benefits": by_group[:, benefit], "unseen_benefits": unseen[:, benefit]}
     by_product, unseen_by_product = (np.zeros((len(shared.products), *each.shape[1:])) for each in (by_group, unseen))
     for index in np.unique(work.products):
         by_product[index], unseen_by_product[index] = (
@@ -186,6 +193,7 @@ def value_work(work: Work, shared: Shared, threads: int, progress: Progress = No
         "in_force": in_force,
         "by_year": by_year,
         "by_scenario": by_scenario,
+        **benefits,
     }
 
 

@@ -7,7 +7,7 @@ from vacore import plots
 from vacore._support.markup import bullets, grid, note
 from vacore.reporting.page import Page, sentences
 from vacore.reporting.svg import picture
-from vacore.results import Explanation, Portfolio, change_exhibits, exhibits
+from vacore.results import Explanation, Portfolio, benefit_exhibits, change_exhibits, exhibits
 from vacore.results.exhibits import Exhibit, measure
 from vacore.results.rounding import brief, decimals_of, headline
 
@@ -47,6 +47,8 @@ def _details(result: Portfolio) -> dict[str, str]:
         **_section(exhibits.by_rider(result)),
         **_section(exhibits.by_product(result), products),
         **_section(exhibits.more_by_product(result, greeks=False)),
+        **_section(benefit_exhibits.build_up(result)),
+        **_section(benefit_exhibits.by_product(result)),
         **_section(exhibits.exposure_by_product(result)),
         **_section(exhibits.greeks(result)),
         **_section(exhibits.more_by_product(result, greeks=True)),
@@ -133,6 +135,7 @@ def explanation_page(result: Explanation) -> Page:
             **_shocks(closing),
             **_section(change_exhibits.by_product(result)),
             **_section(change_exhibits.time_parts(result)),
+            **_section(benefit_exhibits.roll_forward(result)),
             **_details(closing),
             "The opening run": _run(opening),
             "The closing run": _run(closing),

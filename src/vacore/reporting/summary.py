@@ -12,6 +12,7 @@ from vacore.errors import InputError
 from vacore.io.tables.text import read_bytes
 from vacore.portfolios.portfolio import FORMAT
 from vacore.results import Explanation, Figures, Portfolio
+from vacore.results.benefit_exhibits import PARTS, SIDES
 from vacore.results.blocks import AMOUNTS, with_errors
 
 _MAX_BYTES = 2**29
@@ -75,8 +76,26 @@ def _remarks(given: dict[str, Any]) -> dict[str, Any]:
     return lists | {"converged": _checked(given["converged"], int), "version": given.get("version")}
 
 
+def _benefit(given: dict[str, Any]) -> dict[str, Figures]:
+    if given.get("mrb") is None:
+        return {}
+    names = [*with_errors(*PARTS, *SIDES), "net_amount_at_risk", *{"attained_age"}.intersection(given["mrb"])]
+    by_product = _table(given["mrb_by_product"], ["product", *names], True)
+    return {"mrb": _numbers(given["mrb"], names), "mrb_by_product": by_product}
+
+
+def _roll_forward(given: Any) -> Figures | None:
+    if given is None:
+        return None
+    lines = np.array([_checked(each, str) for each in _checked(_checked(given, dict)["line"], list)], dtype=object)
+    table = _table(given, ("amount", "error"), True)
+    if len(lines) != len(table.amount):
+        raise ValueError("the roll-forward is not whole")
+    return Figures({"line": lines, **table})
+
+
 def _portfolio(given: dict[str, Any]) -> Portfolio:
-    fields: dict[str, Any] = _remarks(given)
+    fields: dict[str, Any] = _remarks(given) | _benefit(given)
     fields |= {name: _table(given[name], *needs) for name, needs in _TABLES.items()}
     fields |= {name: _checked(given[name], int) for name in ("row_count", "valued", "paths")}
     fields |= {name: _table(given[name], getattr(Portfolio, name), False) for name in _LATER_TABLES if name in given}
@@ -102,6 +121,7 @@ def _explanation(given: dict[str, Any]) -> Explanation:
         steps=_table(given["steps"], ("step", "change", "error", "liability"), True),
         time_parts=_numbers(given["time_parts"], _checked(given["time_parts"], dict)),
         by_product=_table(given["by_product"], ["product", *_checked(given["by_product"], dict)], False),
+        roll_forward=_roll_forward(given.get("roll_forward")),
         opening=_portfolio(_checked(given["opening"], dict)),
         closing=_portfolio(_checked(given["closing"], dict)),
         **_numbers(given, with_errors("change")),

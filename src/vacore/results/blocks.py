@@ -36,7 +36,8 @@ class Portfolio(Result):
 
     `exposure`, by product, and `controls`, in all, are exact sums that tie to the in-force file. `shocks` has a row for
     each point of a grid of moves in the market. `strategies`, where holders choose, says how far a strategy that is
-    shared by a cell of policies falls short of a policy's own.
+    shared by a cell of policies falls short of a policy's own. Under a basis with `[mrb]`, `mrb` and `mrb_by_product`
+    have the parts of the market risk benefit, and its assets and liabilities.
     """
 
     policies: Figures
@@ -48,6 +49,8 @@ class Portfolio(Result):
     by_rider: Figures = dataclasses.field(default_factory=lambda: _ABSENT["by_rider"])
     shocks: Figures = dataclasses.field(default_factory=lambda: _ABSENT["shocks"])
     strategies: Figures | None = None
+    mrb: Figures | None = None
+    mrb_by_product: Figures | None = None
     cash_flows: Figures
     cte: Figures
     martingale: Figures
@@ -74,7 +77,9 @@ class Portfolio(Result):
 
     def _tables(self) -> dict[str, Columns]:
         tables = {name: table for name, table in super()._tables().items() if name != tabular.FIGURES}
-        return tables | _one_row_each(total=self.total, controls=self.controls, strategies=self.strategies)
+        return tables | _one_row_each(
+            total=self.total, controls=self.controls, strategies=self.strategies, mrb=self.mrb
+        )
 
 
 for _name, _absent in _ABSENT.items():  # a dataclass takes no mapping as a default, and an old pickle needs one
@@ -87,6 +92,7 @@ class Explanation(Result):
 
     `steps` has a row for each cause, in the order in which they were taken, with the `liability` after it. Their
     changes sum to `change`. `time_parts` splits the step of time, and `by_product` has a column for each step.
+    `roll_forward` has the lines of the market risk benefit, under bases with `[mrb]`.
     """
 
     steps: Figures
@@ -94,6 +100,7 @@ class Explanation(Result):
     change_error: float
     time_parts: Figures
     by_product: Figures
+    roll_forward: Figures | None = None
     opening: Portfolio
     closing: Portfolio
     notes: tuple[str, ...]
@@ -109,6 +116,7 @@ class Explanation(Result):
         total = {"change": self.change, "change_error": self.change_error}
         ends = {"opening": self.opening.total, "closing": self.closing.total}
         tables = {"steps": dict(self.steps), "by_product": dict(self.by_product)}
+        tables |= {} if self.roll_forward is None else {"roll_forward": dict(self.roll_forward)}
         return tables | _one_row_each(total=total, time_parts=self.time_parts, **ends)
 
 

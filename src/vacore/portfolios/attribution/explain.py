@@ -19,8 +19,10 @@ from vacore.io.tables.writing import check_writable, replacing
 from vacore.portfolios.attribution.extract import Extract, saying
 from vacore.portfolios.attribution.levels import Level, Valuer
 from vacore.portfolios.attribution.mixed_bases import check_comparable
+from vacore.portfolios.attribution.roll_forward import roll_forward
 from vacore.portfolios.attribution.steps import Steps
 from vacore.portfolios.basis import Basis, load_basis
+from vacore.portfolios.market_risk.balance import Balance
 from vacore.portfolios.portfolio import Running, value_block
 from vacore.portfolios.request import Request
 from vacore.portfolios.shared import FIGURES
@@ -69,7 +71,7 @@ def explain_block(
     policies: Sequence[Any], bases: Sequence[Basis], changes: Sequence[Any], request: Request, running: Running
 ) -> Explanation:
     """Each sequence has the opening and then the closing one. It leaves the warnings to its caller."""
-    check_comparable(*bases)
+    check_comparable(*bases, mrb=request.mrb)
     running, extracts = replace(running, chunk_size=running.chunk_size or _CHUNK_SIZE), []
     for end, given, basis in zip(_ENDS, policies, bases, strict=True):
         with saying(f"at the {end}"):
@@ -77,10 +79,11 @@ def explain_block(
     products = sorted({each.name for end in extracts for each in end.shared.products})
     valuer = Valuer(products, bases[1].numerics.threads or 0, running.scheduler, running.progress)
     steps = Steps(extracts[0], extracts[1], valuer)
+    balances = list[Balance]()
+    running = replace(running, keep_balance=lambda balance: balances.insert(0, balance))
     # The closing run is first, so that an option that its basis cannot take is refused soon.
     closing, last = _value_end("closing", extracts[1], request, running, changes[1], valuer)
     opening, first = _value_end("opening", extracts[0], Request(mrb=request.mrb), running, changes[0], valuer)
-    steps.fee_ratios = opening.policies.get("fee_ratio")
     levels = {"opening": first, **steps.levels(), "residual": last}
     table, by_product = step_tables(levels, "liability", (opening, closing), products)
     return Explanation(
@@ -89,6 +92,7 @@ def explain_block(
         change_error=last.since(first, "liability")[1],
         time_parts=Figures(_time_parts(first, levels["time"], float(table["change"][0]), steps.expected.interest)),
         by_product=Figures(by_product),
+        roll_forward=Figures(roll_forward(extracts, balances, valuer)) if balances else None,
         opening=opening,
         closing=closing,
         notes=tuple(steps.notes),
@@ -134,8 +138,8 @@ def explain(
     `out`, the result is written there as JSON.
 
     `greeks`, `key_rates`, `shocks`, `equity_shocks`, `rate_shocks`, `cte` and `profit` add figures to the closing run,
-    as in `portfolio`, and `mrb` adds the market risk benefit at both ends. `scheduler`, `chunk_size` and `progress`
-    are as there too.
+    as in `portfolio`, and `mrb` adds the market risk benefit at both ends, with its roll-forward if the bases have
+    `[mrb]`. `scheduler`, `chunk_size` and `progress` are as there too.
     """
     running = Running(scheduler=scheduler, chunk_size=chunk_size, progress=progress)
     moves = {"shocks": shocks, "equity_shocks": equity_shocks, "rate_shocks": rate_shocks}

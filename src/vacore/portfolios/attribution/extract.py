@@ -1,7 +1,9 @@
 """One end of a period: an in-force file on its basis, and the little about each policy that the other end needs."""
 
+import copy
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import compress
 from typing import Any
 
@@ -11,6 +13,7 @@ from vacore._support.units import Mask
 from vacore.errors import InputError
 from vacore.portfolios.basis import Basis
 from vacore.portfolios.batches import Work
+from vacore.portfolios.fee_attribution import FeeAttribution
 from vacore.portfolios.reader import Reader
 from vacore.portfolios.request import Request, prepare
 from vacore.portfolios.shared import Shared
@@ -37,6 +40,7 @@ class Extract:
         reader = Reader(policies, basis, self.shared, mrb=mrb)
         self.name, self.path = reader.layout.records.name, reader.layout.records.path
         self._readers = {basis: reader}
+        self.attribution: FeeAttribution | None = None  # for the steps of the market risk benefit
         self.places: dict[str, int] = {}
         self.bad_ids: list[str] = []
         days, parts, fault = set[str](), list[tuple[Any, ...]](), ""
@@ -63,6 +67,13 @@ class Extract:
     def __len__(self) -> int:
         return len(self.places)
 
+    def on(self, basis: Basis) -> "Extract":
+        """The same policies on other assumptions, which can value them all."""
+        other = copy.copy(self)
+        if basis is not self.basis:
+            other.basis, other.shared = basis, prepare(basis, Request())
+        return other
+
     def find(self, ids: Sequence[str]) -> Rows:
         """The place of each, or -1."""
         return np.array([self.places.get(name, -1) for name in ids], dtype=np.int64)
@@ -84,4 +95,5 @@ class Extract:
         for chunk in self._readers[basis].reread(self._chunk_size, shared.scenarios, ids):
             places = self.find(chunk.ids)
             if chunk.work is not None and (rows := np.flatnonzero(places >= 0)).size:
-                yield places[rows], chunk.work.some(rows)
+                attribution = self.attribution and self.attribution.some(places[rows])
+                yield places[rows], replace(chunk.work.some(rows), attribution=attribution)

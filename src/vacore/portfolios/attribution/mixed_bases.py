@@ -5,14 +5,19 @@ from dataclasses import replace
 from typing import Any
 
 from vacore._support.validation import refuse
+from vacore.case.parsing import with_changes
 from vacore.errors import InputError
 from vacore.portfolios.attribution.extract import Extract
 from vacore.portfolios.basis import Basis
 from vacore.portfolios.cells import label
 from vacore.portfolios.fund_map import read_fund_map
 
+_STATES_OF_BEHAVIOR = ("started", "step_up_wait", "surrender_clock")
 
-def check_comparable(opening: Basis, closing: Basis) -> None:
+
+def check_comparable(opening: Basis, closing: Basis, *, mrb: bool) -> None:
+    if mrb and (opening.mrb is None) != (closing.mrb is None):
+        raise InputError("only one of the two bases has it", "give it in both, or in neither", "conflict", key="mrb")
     if opening.indices != closing.indices:
         cure = f"the opening basis has {', '.join(opening.indices)}; give both the same indices, in the same order"
         refuse("market.indices", closing.indices, cure, "conflict")
@@ -49,13 +54,28 @@ def closing_market(opening: Basis, closing: Basis) -> tuple[Basis, Basis]:
     return replace(mixed, folder=closing.folder), mixed
 
 
-def _products(opening: Extract, closing: Extract) -> dict[str, Any]:
-    """The closing basis's, each as the opening one defines it if it can."""
+def _defined(basis: Basis, name: str) -> Any:
+    by_built_in_name = {str(key).upper(): keys for key, keys in basis.products.items()}
+    return basis.products.get(name, by_built_in_name.get(name))
+
+
+def _with_behavior(old: Any, new: Any) -> dict[str, Any]:
+    """A product's keys with another's behavior, and the states that only a behavior reads."""
+    old, new = (with_changes({}, (each or {}).items()) for each in (old, new))
+    states = {key: v for key, v in (old.get("inforce") or {}).items() if key not in _STATES_OF_BEHAVIOR}
+    states |= {key: v for key, v in (new.get("inforce") or {}).items() if key in _STATES_OF_BEHAVIOR}
+    kept = {key: value for key, value in old.items() if key not in ("behavior", "inforce")}
+    return kept | {key: value for key, value in (("behavior", new.get("behavior")), ("inforce", states)) if value}
+
+
+def _products(opening: Extract, closing: Extract, *, behavior: bool) -> dict[str, Any]:
+    """The closing basis's, each as the opening one defines it if it can, but for the closing `behavior` if asked."""
     known, products = {each.name for each in opening.shared.products}, {}
     for name in (each.name for each in closing.shared.products):
-        given = (opening if name in known else closing).basis.products
-        by_built_in_name = {str(key).upper(): keys for key, keys in given.items()}
-        if (keys := given.get(name, by_built_in_name.get(name))) is not None:
+        keys, later = _defined((opening if name in known else closing).basis, name), _defined(closing.basis, name)
+        if behavior and (keys, later) != (None, None):
+            keys = _with_behavior(keys, later)
+        if keys is not None:
             products[name] = keys
     return products
 
@@ -70,10 +90,10 @@ def _funds(opening: Basis, closing: Basis) -> Any:
     }
 
 
-def opening_assumptions(opening: Extract, closing: Extract) -> tuple[Basis, Basis]:
+def opening_assumptions(opening: Extract, closing: Extract, *, behavior: bool = False) -> tuple[Basis, Basis]:
     """The same two for the closing extract, which is read as its own basis says."""
     old, new = opening.basis, closing.basis
     settings = replace(new.settings, horizon=old.settings.horizon, fund_map=_funds(old, new))
-    products, draws = _products(opening, closing), _draws(old, new)
+    products, draws = _products(opening, closing, behavior=behavior), _draws(old, new)
     mixed = replace(new, settings=settings, mortality=old.mortality, products=products, cells=old.cells, numerics=draws)
     return mixed, replace(mixed, folder=old.folder)

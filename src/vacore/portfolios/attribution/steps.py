@@ -20,7 +20,7 @@ from vacore.portfolios.shared import Shared
 
 
 @dataclass(frozen=True, eq=False)
-class _Market:
+class Market:
     """As it stands on the closing date after some of the steps, and how it got there."""
 
     basis: Basis  # on which the opening extract is read
@@ -34,28 +34,27 @@ class Steps:
         self._pairs = Pairs(opening, closing)
         self.expected = Period.expected(opening.shared, self._pairs.months)
         self.notes = list(self._pairs.notes())
-        self.fee_ratios: Floats | None = None  # of the opening run, which a policy that was new then must keep
 
-    def _markets(self) -> Iterator[tuple[str, _Market]]:
+    def _markets(self) -> Iterator[tuple[str, Market]]:
         opening = self._opening
         forward = on_curve(opening.shared, forward_curve(opening.basis, self.expected.months))
-        yield "time", _Market(opening.basis, forward, self.expected)
+        yield "time", Market(opening.basis, forward, self.expected)
         actual, notes = actual_period(self._pairs, self.expected)
         self.notes += notes
-        yield "equity", _Market(opening.basis, forward, actual)
+        yield "equity", Market(opening.basis, forward, actual)
         with saying("for the opening policies in the closing market"):
             made, read = mixed_bases.closing_market(opening.basis, self._closing.basis)
-            closing = _Market(read, prepare(made, Request(), mixed=True), actual)
+            closing = Market(read, prepare(made, Request(), mixed=True), actual)
         if differ_only_in_rates(opening.shared.scenarios, closing.shared.scenarios):
             yield "rates", closing
         else:
-            yield "rates", _Market(opening.basis, on_curve(opening.shared, closing.shared.interest), actual)
+            yield "rates", Market(opening.basis, on_curve(opening.shared, closing.shared.interest), actual)
         yield "volatility", closing
 
-    def _pieces(self, market: _Market, led: Shared, rows: Mask, in_force: Floats | None) -> Iterator[Piece]:
+    def _pieces(self, market: Market, led: Shared, rows: Mask, in_force: Floats | None) -> Iterator[Piece]:
         pairs = self._pairs
         for places, read in self._opening.pieces(market.basis, led, rows):
-            work = read if self.fee_ratios is None else replace(read, fee_ratios=self.fee_ratios[places])
+            work = read
             if not led.lead:  # no month can carry the funds' growth
                 growth = np.where(holds_funds(work, led)[:, None], market.period.growth[work.funds], 1.0)
                 work = replace(work, holdings=work.holdings * growth)
@@ -63,7 +62,7 @@ class Steps:
                 work = as_happened(work, pairs.closing, pairs.later[places], in_force[places], led.lead)
             yield places, work
 
-    def _rolled(self, step: str, market: _Market, wanted: Mask, expected: Floats | None = None) -> tuple[Level, Floats]:
+    def _rolled(self, step: str, market: Market, wanted: Mask, expected: Floats | None = None) -> tuple[Level, Floats]:
         """Some opening policies at the closing date, and their weights. Given those, they take the actual ones."""
         total, in_force = self._valuer.nothing(), np.zeros(len(wanted))
         for months, rows in self._pairs.by_months(wanted):
