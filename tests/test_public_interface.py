@@ -58,6 +58,9 @@ COMMANDS = [
     "synthetic 4 --out OUT/policies.csv",
     "portfolio OUT/policies.csv --basis portfolio-basis.toml --key-rates 5,10 --set numerics.paths=256 --out OUT/r.csv",
     "portfolio OUT/ratios.csv --basis portfolio-basis.toml --mrb --set numerics.paths=256 --out OUT/r.csv",
+    "portfolio OUT/policies.csv --basis portfolio-basis.toml --mrb --set numerics.paths=64 --set mrb.premium=gbAmt "
+    "--set mrb.cohorts.all.from=1990-01-01 --set mrb.cohorts.all.to=2030-12-31 --set mrb.cohorts.all.market.rate=0.04 "
+    "--out OUT/r.csv",
     "report OUT/r.csv.summary.json --out OUT/report.html",
     "reproduce moenig --table section-2.2",
 ]

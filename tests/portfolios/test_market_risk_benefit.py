@@ -38,12 +38,12 @@ def policy(elapsed=36, term=120, **cells):
 
 
 def closed_form(account, base, years, rate, volatility, spread=0.0):
-    """The claims and the fees, of which each month's are paid as it ends."""
+    """The claims and the fees, of which each month's are taken as it starts."""
     stdev, forward = volatility * math.sqrt(years), account * math.exp((rate - FEE) * years)
     score = math.log(base / forward) / stdev + stdev / 2
-    ends = np.arange(1, 12 * years + 1) / 12
-    credit = np.exp(-ends * (spread(ends) if callable(spread) else spread))
-    fees = account * np.exp(-FEE * ends) * math.expm1(FEE / 12) @ credit
+    times = np.arange(12 * years + 1) / 12
+    credit = np.exp(-times * (spread(times) if callable(spread) else spread))
+    fees = account * -np.diff(np.exp(-FEE * times)) @ credit[:-1]
     return math.exp(-rate * years) * credit[-1] * (base * N(score) - forward * N(score - stdev)), fees
 
 
@@ -88,13 +88,16 @@ GLWB = {"rate": BANDS, "fee": 0.03, "fee_basis": "base", "ratchet": 1}
     [
         ({"gmdb": {"fee": 0.01, "roll_up": 0.04, "base_cap": 8e4}}, {"base": 8e4}, {"base": 7e4}),
         (
-            {"gmwb": {"rate": 0.08, "fee": 0.03, "ratchet": 1, "base_cap": 5e6}, "inforce": {"gmwb.amount": "amount"}},
+            {
+                "gmwb": {"rate": 0.08, "fee": 0.03, "ratchet": 1, "increase": "both", "base_cap": 5e6},
+                "inforce": {"gmwb.amount": "amount"},
+            },
             {"amount": 8e3},
             {"amount": 9e3},
         ),
         (
             {
-                "glwb": GLWB | {"bonus": 0.05, "bonus_years": 5},
+                "glwb": GLWB | {"bonus": 0.05, "bonus_years": 5, "bonus_kind": "simple"},
                 "behavior": {"start_age": 66, "lapse": 0.02},
                 "inforce": {"glwb.rate": "rate", "glwb.bonus_base": "bonus", "glwb.bonus_years_left": "left"}
                 | {"withdrew_this_year": "drew"},
@@ -228,18 +231,25 @@ def test_a_change_of_one_input_lands_in_its_own_line(line, closing, changes):
     assert line or lines["opening_own_credit"] + lines["closing_own_credit"] < -100
 
 
+def test_a_policy_that_is_sold_on_new_assumptions_adds_nothing():
+    changes = {"products.P.behavior.lapse": 0.05}
+    lines = rolled(HELD, joined(HELD, policy(0, id="b", account=100e3)), changes)
+    assert lines["issuances"] == pytest.approx(0, abs=1e-6)
+    assert lines["behavior_assumptions"] == pytest.approx(rolled(HELD, HELD, changes)["behavior_assumptions"])
+
+
 def test_a_year_of_interest_fees_and_benefits_by_hand():
-    """With no volatility a year goes just as expected, and so nothing is left for the time value but rounding."""
+    """With no volatility a year goes just as expected, and the time value is only the interest on its fees."""
     grown, ending = 90e3 * math.exp(0.04 - FEE), policy(108, id="ends", ratio=0.2, account=60e3)
     basis = puts(with_credit(), market={"rate": 0.04, "volatility": 0.0})
     changes = {"portfolio.valuation_date": day(12), "portfolio.index_levels.fund": 100 * math.exp(0.04)}
     lines = rolled(joined(HELD, ending), HELD | {"account": [grown]}, changes, basis)
-    ends = np.arange(1, 13) / 12
-    fees = (0.4 * 90e3 + 0.2 * 60e3) * np.exp((0.04 - FEE) * ends) * math.expm1(FEE / 12)
+    starts = np.arange(12) / 12
+    fees = (0.4 * 90e3 + 0.2 * 60e3) * np.exp((0.04 - FEE) * starts) * -math.expm1(-FEE / 12)
     assert lines["interest"] == pytest.approx(lines["opening_before_own_credit"] * math.expm1(0.05))
-    assert lines["attributed_fees"] == pytest.approx(fees.sum(), rel=2e-3)
+    assert lines["attributed_fees"] == pytest.approx(fees.sum(), rel=1e-5)
     assert lines["benefit_payments"] == pytest.approx(60e3 * math.exp(0.04 - FEE) - 100e3, rel=1e-5)
-    assert lines["time_value"] == pytest.approx(fees @ np.expm1(0.05 * (1 - ends)), abs=4)  # interest on the fees
+    assert lines["time_value"] == pytest.approx(fees @ np.expm1(0.05 * (1 - starts)), abs=0.1)
     assert all(abs(amount) < 0.1 for amount in list(lines.values())[8:-3])
 
 

@@ -86,13 +86,14 @@ def explain_block(
     opening, first = _value_end("opening", extracts[0], Request(mrb=request.mrb), running, changes[0], valuer)
     levels = {"opening": first, **steps.levels(), "residual": last}
     table, by_product = step_tables(levels, "liability", (opening, closing), products)
+    lines = Figures(roll_forward(extracts, balances, valuer, steps.notes)) if balances else None
     return Explanation(
         steps=Figures(table),
         change=closing.total.liability - opening.total.liability,
         change_error=last.since(first, "liability")[1],
         time_parts=Figures(_time_parts(first, levels["time"], float(table["change"][0]), steps.expected.interest)),
         by_product=Figures(by_product),
-        roll_forward=Figures(roll_forward(extracts, balances, valuer)) if balances else None,
+        roll_forward=lines,
         opening=opening,
         closing=closing,
         notes=tuple(steps.notes),

@@ -12,7 +12,7 @@ from vacore.portfolios.basis import Basis
 from vacore.portfolios.cells import label
 from vacore.portfolios.fund_map import read_fund_map
 
-_STATES_OF_BEHAVIOR = ("started", "step_up_wait", "surrender_clock")
+_OF_BEHAVIOR = ("behavior", "inforce")
 
 
 def check_comparable(opening: Basis, closing: Basis, *, mrb: bool) -> None:
@@ -60,12 +60,10 @@ def _defined(basis: Basis, name: str) -> Any:
 
 
 def _with_behavior(old: Any, new: Any) -> dict[str, Any]:
-    """A product's keys with another's behavior, and the states that only a behavior reads."""
+    """A product's keys with another's behavior, and with the states that go with that."""
     old, new = (with_changes({}, (each or {}).items()) for each in (old, new))
-    states = {key: v for key, v in (old.get("inforce") or {}).items() if key not in _STATES_OF_BEHAVIOR}
-    states |= {key: v for key, v in (new.get("inforce") or {}).items() if key in _STATES_OF_BEHAVIOR}
-    kept = {key: value for key, value in old.items() if key not in ("behavior", "inforce")}
-    return kept | {key: value for key, value in (("behavior", new.get("behavior")), ("inforce", states)) if value}
+    kept = {key: value for key, value in old.items() if key not in _OF_BEHAVIOR}
+    return kept | {key: value for key, value in new.items() if key in _OF_BEHAVIOR}
 
 
 def _products(opening: Extract, closing: Extract, *, behavior: bool) -> dict[str, Any]:

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from vacore._support.units import Floats, Mask
+from vacore.errors import InputError
 from vacore.portfolios.attribution import mixed_bases
-from vacore.portfolios.attribution.extract import Extract, Piece, saying
+from vacore.portfolios.attribution.extract import Extract, Piece
 from vacore.portfolios.attribution.levels import Level, Valuer
 from vacore.portfolios.attribution.steps import Market, Steps
 from vacore.portfolios.fee_attribution import FeeAttribution
@@ -39,7 +40,10 @@ def _carried(opening: FeeAttribution, closing: FeeAttribution, earlier: Rows) ->
 
 
 class _BenefitSteps(Steps):
-    _factors: Floats | None = None  # on the opening policies' weights
+    def __init__(self, opening: Extract, closing: Extract, valuer: Valuer, remarks: list[str]) -> None:
+        super().__init__(opening, closing, valuer)
+        self.remarks = remarks  # the steps' own notes are those of the liability
+        self._factors: Floats | None = None  # on the opening policies' weights
 
     def _pieces(self, market: Market, led: Shared, rows: Mask, in_force: Floats | None) -> Iterator[Piece]:
         for places, work in super()._pieces(market, led, rows, in_force):
@@ -54,15 +58,28 @@ class _BenefitSteps(Steps):
         return float(level.lead_cash[FIGURES.index("fees")])
 
     def behavior_assumptions(self) -> Level:
-        """What the closing products' behavior changes, for the policies that can be valued both ways."""
-        wanted = ~self._pairs.was_bad
-        with saying("for the closing behavior on the other opening assumptions"):
-            bases = [mixed_bases.opening_assumptions(self._opening, self._closing, behavior=x) for x in (False, True)]
+        """What the closing products' behavior changes, for the continuing policies that can be valued both ways."""
+        stage, wanted = "behavior assumptions", ~self._pairs.was_bad & ~self._pairs.new
+        bases = [mixed_bases.opening_assumptions(self._opening, self._closing, behavior=x) for x in (False, True)]
+        try:
             runs = [(read, prepare(made, Request(), mixed=True)) for made, read in bases]
             for run in runs:
-                wanted = ~np.isnan(self._closing_rows("behavior assumptions", *run, wanted)[1])
-            levels = [self._closing_rows("behavior assumptions", *run, wanted)[0] for run in runs]
-        return levels[1] - levels[0]
+                wanted = ~np.isnan(self._closing_rows(stage, *run, wanted)[1])
+        except InputError as error:
+            self.remarks.append(
+                "the roll-forward has any change of behavior in other assumptions, since the closing behavior does "
+                f"not fit the opening products at {error.key}"
+            )
+            return self._valuer.nothing()
+        before, after = (self._closing_rows(stage, *run, wanted)[0] for run in runs)
+        return after - before
+
+    def issuances(self) -> Level:
+        """On the closing assumptions, as their fee ratios are."""
+        closing = self._closing
+        drawn = mixed_bases.on_opening_draws(self._opening.basis, closing.basis)
+        shared = closing.shared if drawn is closing.basis else prepare(drawn, Request())
+        return self._closing_rows("issuances", closing.basis, shared, self._pairs.new)[0]
 
     def whole(self, end: Extract) -> Level:
         everyone = np.ones(len(end), dtype=bool)
@@ -89,29 +106,33 @@ def _time_lines(steps: _BenefitSteps, opening: Balance, rolled: Level, whole: Li
     return lines | {"time_value": (whole[0] - sum(amounts), whole[1] + sum(errors))}
 
 
-def _changes(opening: Extract, closing: Extract, balances: Sequence[Balance], valuer: Valuer) -> dict[str, Line]:
+def _changes(
+    opening: Extract, closing: Extract, balances: Sequence[Balance], valuer: Valuer, notes: list[str]
+) -> dict[str, Line]:
     opening.attribution, own = (each.attribution for each in balances)
     closing.attribution = _carried(opening.attribution, own, opening.find(list(closing.places)))
-    steps = _BenefitSteps(opening, closing, valuer)
+    steps = _BenefitSteps(opening, closing, valuer, notes)
     first, at = steps.whole(opening), steps.levels()
-    behaved, carried = at["new_business"] + steps.behavior_assumptions(), steps.whole(closing)
+    behaved, new, carried = at["behavior"] + steps.behavior_assumptions(), steps.issuances(), steps.whole(closing)
     closing.attribution = own
     return {
-        "issuances": _line(at["new_business"], at["behavior"]),
+        "issuances": _line(new, valuer.nothing()),
         **_time_lines(steps, balances[0], at["time"], _line(at["time"], first)),
         "interest_rates": _line(at["rates"], at["equity"]),
         "equity_markets": _line(at["equity"], at["time"]),
         "volatility": _line(at["volatility"], at["rates"]),
         "actual_behavior": _line(at["behavior"], at["volatility"]),
-        "behavior_assumptions": _line(behaved, at["new_business"]),
-        "other_assumptions": _line(at["assumptions"], behaved),
+        "behavior_assumptions": _line(behaved, at["behavior"]),
+        "other_assumptions": _line(at["assumptions"] - new, behaved),
         "terms_at_issue": _line(steps.whole(closing), carried),
         "residual": _line(carried, at["assumptions"]),
     }
 
 
-def roll_forward(extracts: Sequence[Extract], balances: Sequence[Balance], valuer: Valuer) -> dict[str, Any]:
-    """Each sequence has the opening and then the closing one."""
+def roll_forward(
+    extracts: Sequence[Extract], balances: Sequence[Balance], valuer: Valuer, notes: list[str]
+) -> dict[str, Any]:
+    """Each sequence has the opening and then the closing one. It may add to the `notes`."""
     opening, closing = (end.on(with_margin(end.basis)) for end in extracts)
 
     def balance_lines(end: Balance) -> list[Line]:
@@ -120,7 +141,7 @@ def roll_forward(extracts: Sequence[Extract], balances: Sequence[Balance], value
 
     (before, credit, reported), last = map(balance_lines, balances)
     lines = {"opening": reported, "opening_own_credit": (-credit[0], credit[1]), "opening_before_own_credit": before}
-    lines |= _changes(opening, closing, balances, valuer)
+    lines |= _changes(opening, closing, balances, valuer, notes)
     lines |= dict(zip(("closing_before_own_credit", "closing_own_credit", "closing"), last, strict=True))
     amounts, errors = np.transpose(list(lines.values())) + 0.0
     return {"line": np.array(list(lines)), "amount": amounts, "error": errors}

@@ -70,7 +70,7 @@ def attribute_fees(
         if cohort.markets:
             market = {"market": cohort.markets[0], "markets": cohort.markets, "correlation": cohort.correlation}
             with _at_issue(cohort):
-                then = prepare(replace(basis, **market, scenarios=None), Request(), mixed=True)  # type: ignore[arg-type]
+                then = prepare(replace(basis, **market, scenarios=None), Request(), mixed=True)
                 _derive(found, runner, AsSold(reader, rules.premium), then, rows & ~new)
                 _derive(found, runner, reader, then, rows & new)
     _derive(found, runner, reader, shared, np.isnan(found.ratios))
