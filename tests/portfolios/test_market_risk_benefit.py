@@ -97,7 +97,7 @@ GLWB = {"rate": BANDS, "fee": 0.03, "fee_basis": "base", "ratchet": 1}
         ),
         (
             {
-                "glwb": GLWB | {"bonus": 0.05, "bonus_years": 5, "bonus_kind": "simple"},
+                "glwb": GLWB | {"bonus": 0.05, "bonus_years": 5, "bonus_kind": "simple", "bonus_restart_age": 80},
                 "behavior": {"start_age": 66, "lapse": 0.02},
                 "inforce": {"glwb.rate": "rate", "glwb.bonus_base": "bonus", "glwb.bonus_years_left": "left"}
                 | {"withdrew_this_year": "drew"},
@@ -139,7 +139,9 @@ def test_assets_are_apart_and_no_row_depends_on_another():
     values = found.policies.market_risk_benefit
     for k, each in enumerate(rows):
         assert va.portfolio(each, basis=basis, mrb=True).policies.market_risk_benefit[0] == pytest.approx(values[k])
-    assert values[1] < 0 and values[3] == pytest.approx(0, abs=1e-6) and found.policies.fee_ratio[2] == 0.3
+    assert values[1] < 0
+    assert values[3] == pytest.approx(0, abs=1e-6)
+    assert found.policies.fee_ratio[2] == 0.3
     assert (found.mrb.liabilities, found.mrb.assets) == pytest.approx((values[0] + values[2], -values[1]))
     assert found.mrb.net_amount_at_risk == 20e3
     assert found.mrb.attained_age == pytest.approx(60.5 + (3 * 180 + 300) / 580)
@@ -271,4 +273,5 @@ def test_the_terminal_the_file_and_the_report_have_the_roll_forward(tmp_path, ca
     assert json.loads((tmp_path / "e.json").read_text())["roll_forward"]["line"][-1] == "closing"
     assert not main(["report", "e.json", "--out", "e.html"])
     for words in ("Attributed fees collected", "Risk margin", "Assets", "reinsurance"):
-        assert words in text and words in (tmp_path / "e.html").read_text()
+        assert words in text
+        assert words in (tmp_path / "e.html").read_text()
