@@ -69,7 +69,7 @@ def _day(key: str, given: Any) -> float:
 
 def _market_at_issue(today: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
     """A curve or a volatility replaces today's in whatever form that has, and another kind keeps only the indices."""
-    dropped = {"shift"}
+    dropped = {"shift", "drift", "excess_drifts"}
     dropped |= _CURVES | _OF_A_CURVE if _CURVES & given.keys() else set()
     dropped |= _VOLATILITIES if _VOLATILITIES & given.keys() else set()
     if "kind" in given and given["kind"] != today.get("kind", "black_scholes"):
