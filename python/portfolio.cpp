@@ -64,7 +64,7 @@ struct BlockSums {
   Array by_scenario;
 };
 
-void bind_formulas(py::module_& module) {
+void bind_formulas(const py::module_& module) {
   // By the names of NumPy's functions.
   py::enum_<Operation>(module, "Operation")
       .value("constant", Operation::kConstant)

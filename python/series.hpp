@@ -65,19 +65,20 @@ struct Given<double> {
   static double field(Number given) { return given.value; }
 };
 template <typename Item>
+  requires(!std::is_same_v<typename Given<Item>::Type, Item>)
 struct Given<std::vector<Item>> {
   using Type = std::vector<typename Given<Item>::Type>;
-  static std::vector<Item> field(Type given) {
+  static std::vector<Item> field(const Type& given) {
     std::vector<Item> items;
     items.reserve(given.size());
-    for (auto&& item : given) items.push_back(Given<Item>::field(std::move(item)));
+    for (const auto& item : given) items.push_back(Given<Item>::field(item));
     return items;
   }
 };
 
 template <typename Record, typename... Fields, typename... Names>
 py::class_<Record> bind_record(py::module_& module, const char* name, Names... names) {
-  const auto make = [](typename Given<Fields>::Type... given) { return Record{Given<Fields>::field(std::move(given))...}; };
+  const auto make = [](Given<Fields>::Type... given) { return Record{Given<Fields>::field(std::move(given))...}; };
   return py::class_<Record>(module, name).def(py::init(make), py::kw_only(), py::arg(names)...);
 }
 

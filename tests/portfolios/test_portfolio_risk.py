@@ -3,11 +3,14 @@
 import math
 from functools import partial
 
+import numpy as np
 import pytest
 from support.random_blocks import CURVE, HULL_WHITE, random_pair, with_two_funds
+from support.small_blocks import basis_of, row
 
 import vacore as va
 from vacore import _core
+from vacore.portfolios.bumps import Bumps
 
 # An odd number of blocks of paths, so that each path takes every step both ways.
 PATHS = {"numerics.paths": 3 * _core.LANES}
@@ -31,6 +34,7 @@ def without_derivatives(value, *arguments, **options):
 def test_the_adjoint_equals_plain_reruns(seed, monkeypatch):
     policy, basis = smooth_policy(seed)
     monkeypatch.setattr("vacore.portfolios.bumps._DELTA_STEP", 1e-3)
+    monkeypatch.setattr("vacore.portfolios.bumps._RHO_STEP", 2e-4)
     run = partial(va.portfolio, policy, basis=basis, key_rates=[2, 10], changes=PATHS)
     found = run().total
     monkeypatch.setattr(_core, "value_portfolio", partial(without_derivatives, _core.value_portfolio))
@@ -66,3 +70,39 @@ def test_greeks_are_the_single_cases(seed, rates):
     expected |= dict(zip(("rho_2", "rho_10"), by_tenor, strict=True))
     for name, (value, error) in expected.items():
         assert block[name] == pytest.approx(value, abs=1.5 * math.hypot(error, block[f"{name}_error"])), name
+
+
+LIFETIME = {
+    "glwb": {"rate": 0.055, "fee": 0.01, "fee_basis": "base", "ratchet": 1},
+    "withdrawal_frequency": 1,
+    "behavior": {"kind": "static", "lapse": 0.04, "dynamic_lapse": True},
+}
+
+
+def lifetime_greeks(monkeypatch, *, thinned, **changes):
+    monkeypatch.setattr("vacore.portfolios.request.Bumps", lambda **_: Bumps(thinned=thinned))
+    return va.portfolio(row(term=0, age=800), basis=basis_of(LIFETIME), key_rates=[5, 20, 40], changes=changes).total
+
+
+def test_a_run_that_starts_late_equals_one_from_today(monkeypatch):
+    """A rule that sees interest rates always runs from today."""
+    found = lifetime_greeks(monkeypatch, thinned=False)
+    rule = {
+        "kind": "custom",
+        "rule": lambda state: 0.04 * np.clip(2.375 - 1.25 * state.guarantee / np.maximum(state.account, 1e-9), 0.5, 1),
+    }
+    from_today = lifetime_greeks(monkeypatch, thinned=False, **{"products.P.behavior": rule})
+    for name in ("liability", "rho_5", "rho_20", "rho_40"):
+        assert found[name] == pytest.approx(from_today[name], rel=1e-5), name
+
+
+@pytest.mark.parametrize("volatility", [0.0, 0.18])
+def test_thinning_a_lifetimes_tail_leaves_the_greeks_as_they_are(volatility, monkeypatch):
+    changes = {"market.volatility": volatility, "numerics.paths": 2000}
+    thinned, whole = (lifetime_greeks(monkeypatch, thinned=each, **changes) for each in (True, False))
+    assert thinned.liability == whole.liability
+    assert thinned.rho_40 != whole.rho_40 < 0
+    for name in ("delta_fund", "rho", "rho_20", "rho_40"):
+        assert thinned[name] == pytest.approx(whole[name], rel=1e-2, abs=thinned[f"{name}_error"] * bool(volatility)), (
+            name
+        )

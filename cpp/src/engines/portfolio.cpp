@@ -5,6 +5,7 @@
 #include <map>
 #include <memory>
 #include <stdexcept>
+#include <utility>
 
 #include "portfolio/reruns.hpp"
 #include "vacore/engines/strategy.hpp"
@@ -204,7 +205,7 @@ bool is_whole(const Scenarios& own, const Scenarios& first) {
   return size > 0 && own.paths == first.paths && own.months == first.months && own.funds == first.funds &&
          own.prices.size() == size * own.funds && std::ssize(own.discounts) >= own.months &&
          (own.deflators.empty() || own.deflators.size() == size) && own.factors.size() % size == 0 &&
-         own.factors.size() == first.factors.size() && own.rate_factor < static_cast<int>(own.factors.size() / size);
+         own.factors.size() == first.factors.size() && std::cmp_less(own.rate_factor, own.factors.size() / size);
 }
 
 void check(std::span<const Product* const> products, const Policies& policies, std::span<const Scenarios> scenarios,

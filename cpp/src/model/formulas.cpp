@@ -40,33 +40,47 @@ VACORE_CLONES void by_entry(Operation operation, Argument a, Argument b, Argumen
   const auto with = [&](auto rule) __attribute__((always_inline)) { combine(a, b, from, to, out, rule); };
   switch (operation) {
     case Operation::kAdd:
-      return with([](double x, double y) { return x + y; });
+      with([](double x, double y) { return x + y; });
+      break;
     case Operation::kSubtract:
-      return with([](double x, double y) { return x - y; });
+      with([](double x, double y) { return x - y; });
+      break;
     case Operation::kMultiply:
-      return with([](double x, double y) { return x * y; });
+      with([](double x, double y) { return x * y; });
+      break;
     case Operation::kDivide:
-      return with([](double x, double y) { return x / y; });
+      with([](double x, double y) { return x / y; });
+      break;
     case Operation::kPower:
-      return with([](double x, double y) { return std::pow(x, y); });
+      with([](double x, double y) { return std::pow(x, y); });
+      break;
     case Operation::kLeast:
-      return with([](double x, double y) { return lesser(x, y); });
+      with([](double x, double y) { return lesser(x, y); });
+      break;
     case Operation::kGreatest:
-      return with([](double x, double y) { return greater(x, y); });
+      with([](double x, double y) { return greater(x, y); });
+      break;
     case Operation::kLess:
-      return with([](double x, double y) { return x < y ? 1.0 : 0.0; });
+      with([](double x, double y) { return x < y ? 1.0 : 0.0; });
+      break;
     case Operation::kLessEqual:
-      return with([](double x, double y) { return x <= y ? 1.0 : 0.0; });
+      with([](double x, double y) { return x <= y ? 1.0 : 0.0; });
+      break;
     case Operation::kEqual:
-      return with([](double x, double y) { return x == y ? 1.0 : 0.0; });
+      with([](double x, double y) { return x == y ? 1.0 : 0.0; });
+      break;
     case Operation::kExp:
-      return with([](double x, double /*same*/) { return std::exp(x); });
+      with([](double x, double /*same*/) { return std::exp(x); });
+      break;
     case Operation::kFloor:
-      return with([](double x, double /*same*/) { return std::floor(x); });
+      with([](double x, double /*same*/) { return std::floor(x); });
+      break;
     case Operation::kLog:
-      return with([](double x, double /*same*/) { return std::log(x); });
+      with([](double x, double /*same*/) { return std::log(x); });
+      break;
     case Operation::kNormal:
-      return with([](double x, double /*same*/) { return 0.5 * std::erfc(-x / std::numbers::sqrt2); });
+      with([](double x, double /*same*/) { return 0.5 * std::erfc(-x / std::numbers::sqrt2); });
+      break;
     default:
       for (int k = from; k < to; ++k) out[k] = a[k] != 0.0 ? b[k] : c[k];
   }
@@ -136,6 +150,7 @@ void Evaluator::work_out(int number, const Tables& tables) {
         source.operation == Operation::kTable ? tables.at(source.arguments[0]) : values_[formula.arguments[0]];
     const auto last = static_cast<double>(table.size() - 1);
     const Argument at = argument(1);
+    // NOLINTNEXTLINE(bugprone-incorrect-roundings): it is never below 0, and lround is a call
     for (int k = from; k < to; ++k) out[k] = table[static_cast<int>(lesser(positive_part(at[k]), last) + 0.5)];
   } else if (formula.operation >= Operation::kTabledPut) {
     for (int k = from; k < to; ++k) {

@@ -10,7 +10,7 @@ namespace {
 
 struct AnyField {
   template <typename Field>
-  operator Field() const;  // NOLINT(google-explicit-constructor): it must convert unasked
+  operator Field() const;  // NOLINT(misc-explicit-constructor): it must convert unasked
 };
 
 template <typename Record, typename... Fields>
@@ -22,12 +22,12 @@ constexpr std::size_t field_count() {
   }
 }
 
-#define VACORE_FIELDS(count, ...)                      \
-  template <typename Record>                           \
-    requires(field_count<Record>() == (count))         \
-  auto fields_of(Record& record) {                     \
-    auto& [__VA_ARGS__] = record;                      \
-    return std::tie(__VA_ARGS__);                      \
+#define VACORE_FIELDS(count, ...)              \
+  template <typename Record>                   \
+    requires(field_count<Record>() == (count)) \
+  auto fields_of(Record& record) {             \
+    auto& [__VA_ARGS__] = record;              \
+    return std::tie(__VA_ARGS__);              \
   }
 VACORE_FIELDS(1, a)
 VACORE_FIELDS(2, a, b)

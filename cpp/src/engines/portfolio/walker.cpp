@@ -145,7 +145,7 @@ VACORE_INLINE void Walker::add_funds(int month, int next, FloatLanes& sum) const
     const float other_share = share(k + 1, month);
     const float* own = prices(k, month);
     const float* other = prices(k + 1, month);
-    if (k == 0) {
+    if (k == 0) {  // NOLINT(bugprone-branch-clone): the check cannot see into these loops
       FOR_EACH_BELOW(i, kLanes) sum[i] = own_share * own[i] + other_share * other[i];
     } else {
       FOR_EACH_BELOW(i, kLanes) sum[i] += own_share * own[i] + other_share * other[i];
@@ -234,7 +234,7 @@ void Walker::set_factors(int month) {
   set(fitted.product.volatility, course_->terms.volatility);
 }
 
-void Walker::act(const Stride& stride, Block& on) {
+void Walker::act(const Stride& stride, Block& on) const {
   for (const Event& event : stride.events) {
     on.period = event.period;
     if (event.step != nullptr) {

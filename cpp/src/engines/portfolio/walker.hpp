@@ -50,7 +50,7 @@ class Walker {
   void restore(const State& state);
   void start(const Course& course, const Outlook& outlook, int path, Detail detail);
   void glide(const Stride& stride);
-  void act(const Stride& stride, Block& on);
+  void act(const Stride& stride, Block& on) const;
 
   // Each takes what has been paid since it was last taken.
   void take_column(std::size_t counted, Lanes& present_value, Lanes& cash);
