@@ -115,7 +115,7 @@ def python_names():
 
 
 def basis_keys():
-    yield from (f"basis {name}" for name in basis._TABLES)
+    yield from (f"basis {name}" for name in basis.TABLES)
     for name, kind in (
         ("portfolio", basis.Settings),
         ("scenarios", basis.ScenarioFiles),

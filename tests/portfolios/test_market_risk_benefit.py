@@ -14,6 +14,7 @@ from vacore.cli import main
 FEE, N = 0.03, NormalDist().cdf
 THEN = {"rate": 0.05, "volatility": 0.14}
 FEW = {"paths": 128, "threads": 1}
+TEN_YEARS = {"valuation_date": day(0), "horizon": 10}
 CHANGES = slice(3, -3)  # the roll-forward's lines between its two balances before own credit
 
 
@@ -25,7 +26,14 @@ def puts(mrb=None, **tables):
     """A GMAB with no deaths or lapses is a put on a fund that pays the fee as a dividend."""
     rules = {"premium": "paid", "cohorts": {"old": cohort()}} | (mrb or {})
     return (
-        basis_of({"gmab": {"fee": FEE}}, mortality=None, columns=COLUMNS | {"fee_ratio": "ratio"}, mrb=rules) | tables
+        basis_of(
+            {"gmab": {"fee": FEE}},
+            mortality=None,
+            columns=COLUMNS | {"fee_ratio": "ratio"},
+            mrb=rules,
+            portfolio=TEN_YEARS,
+        )
+        | tables
     )
 
 
@@ -64,14 +72,14 @@ def test_the_ratio_and_each_part_are_those_of_a_put():
 
 def test_own_credit_discounts_each_paths_own_interest():
     market = {"kind": "hull_white", "rate": 0.03, "volatility": 0.18, "mean_reversion": 0.1, "rate_volatility": 0.01}
-    basis = puts(with_credit(), market=market, numerics=FEW, portfolio={"valuation_date": day(0), "horizon": 10})
+    basis = puts(with_credit(), market=market, numerics=FEW)
     found = va.portfolio(policy(ratio=0), basis=basis, mrb=True).policies
     assert found.market_risk_benefit == pytest.approx(found.guarantee_cost * math.exp(-0.02 * 7), rel=1e-5)
 
 
 def test_the_error_of_a_ratio_reaches_the_balance():
     """Today's market is calm, so the ratio's is the only error."""
-    basis = puts(market={"rate": 0.03, "volatility": 0.0}, portfolio={"valuation_date": day(0), "horizon": 10})
+    basis = puts(market={"rate": 0.03, "volatility": 0.0})
     runs = [va.portfolio(policy(), basis=basis | {"numerics": FEW | {"seed": k}}, mrb=True) for k in range(12)]
     spread = np.std([each.mrb.market_risk_benefit for each in runs], ddof=1)
     assert 2 * spread < np.mean([each.mrb.market_risk_benefit_error for each in runs]) < 10 * spread
@@ -195,7 +203,7 @@ def test_a_mistake_is_refused_by_name(rules, key):
 
 def rolled(opening, closing, changes, basis=None, **options):
     basis = basis or puts(with_credit(risk_margin={"market.volatility": 1.1}))
-    settings = {"valuation_date": day(0), "horizon": 10, "index_levels": {"fund": 100}}
+    settings = TEN_YEARS | {"index_levels": {"fund": 100}}
     basis |= {"numerics": FEW, "portfolio": settings}
     result = va.explain(opening, closing, basis=basis, closing_changes=changes, mrb=True, **options)
     table = result.roll_forward
