@@ -70,7 +70,7 @@ struct BlockSums {
   Array positions;
 };
 
-void bind_formulas(py::module_& module) {
+void bind_formulas(const py::module_& module) {
   // By the names of NumPy's functions.
   py::enum_<Operation>(module, "Operation")
       .value("constant", Operation::kConstant)

@@ -66,6 +66,9 @@ COMMANDS = [
     "synthetic 4 --out OUT/policies.csv",
     "portfolio OUT/policies.csv --basis portfolio-basis.toml --key-rates 5,10 --set numerics.paths=256 --out OUT/r.csv",
     "portfolio OUT/ratios.csv --basis portfolio-basis.toml --mrb --set numerics.paths=256 --out OUT/r.csv",
+    "portfolio OUT/policies.csv --basis portfolio-basis.toml --mrb --set numerics.paths=64 --set mrb.premium=gbAmt "
+    "--set mrb.cohorts.all.from=1990-01-01 --set mrb.cohorts.all.to=2030-12-31 --set mrb.cohorts.all.market.rate=0.04 "
+    "--out OUT/r.csv",
     "explain month-end/june.csv month-end/july.csv --basis month-end/june.toml --closing-basis month-end/july.toml",
     "report OUT/r.csv.summary.json --out OUT/report.html",
     f"reserve OUT/policies.csv --basis portfolio-basis.toml {REAL_WORLD} --hedge",
@@ -120,8 +123,8 @@ def python_names():
 
 
 def basis_keys():
+    yield from (f"basis {name}" for name in basis.TABLES)
     yield from arguments("basis hedge", HedgeSettings)
-    yield from (f"basis {name}" for name in basis._TABLES)
     for name, kind in (
         ("portfolio", basis.Settings),
         ("scenarios", basis.ScenarioFiles),

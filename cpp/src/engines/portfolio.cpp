@@ -6,6 +6,7 @@
 #include <memory>
 #include <optional>
 #include <stdexcept>
+#include <utility>
 
 #include "portfolio/cash_value.hpp"
 #include "portfolio/reruns.hpp"
@@ -207,7 +208,7 @@ class Runner {
                             sums_.positions + date * run_.hedged * run_.paths + path);
   }
 
-  void note_year(Tools& own, double weight, std::size_t year, int path, bool counts) {
+  void note_year(Tools& own, double weight, std::size_t year, int path, bool counts) const {
     const std::size_t kept = run_.options.scenario_figures;
     const int width = kept > 0 ? kLanes : kGroups;
     Lanes present_value;
@@ -241,7 +242,7 @@ bool is_whole(const Scenarios& own, const Scenarios& first) {
   return size > 0 && own.paths == first.paths && own.months == first.months && own.funds == first.funds &&
          own.prices.size() == size * own.funds && std::ssize(own.discounts) >= own.months &&
          (own.deflators.empty() || own.deflators.size() == size) && own.factors.size() % size == 0 &&
-         own.factors.size() == first.factors.size() && own.rate_factor < static_cast<int>(own.factors.size() / size);
+         own.factors.size() == first.factors.size() && std::cmp_less(own.rate_factor, own.factors.size() / size);
 }
 
 void check(std::span<const Product* const> products, const Policies& policies, std::span<const Scenarios> scenarios,

@@ -15,6 +15,7 @@ from vacore.errors import InputError
 from vacore.inputs.market import Market
 from vacore.inputs.settings import Numerics
 from vacore.portfolios.basis_market import ScenarioFiles, read_market
+from vacore.portfolios.basis_mrb import BenefitBasis, read_mrb
 from vacore.portfolios.date_cells import EPOCHS
 from vacore.portfolios.key_checks import one_name as _name
 from vacore.portfolios.key_checks import some_names as _names
@@ -29,6 +30,7 @@ TABLES = (
     "products",
     "numerics",
     "cells",
+    "mrb",
     "hedge",
 )
 
@@ -124,6 +126,7 @@ class Basis:
     folder: Path
     files: tuple[Path, ...]  # its own, and all that it names
     index_levels: Floats | None = None  # on the date of valuation
+    mrb: BenefitBasis | None = None
     hedge: Mapping[str, Any] | None = None  # its keys as given, which only a reserve reads
     values_surrender: bool = False  # whether its products must give today's cash surrender value
 
@@ -201,6 +204,8 @@ def basis_from(tables: Mapping[str, Any], folder: Path, files: list[Path], *, ma
     generated = scenarios is None
     indices, markets, correlation = read_market(tables.get("market"), folder, generated=generated, may_drift=may_drift)
     files += _named_files([tables.get(name) for name in ("portfolio", "mortality", "market", "scenarios")], folder)
+    mrb = read_mrb(tables.get("mrb"), tables["market"], folder)
+    files += _named_files(tables.get("mrb"), folder)
     return Basis(
         settings=made(Settings, "portfolio", tables.get("portfolio") or {}),
         mortality=_mortality(tables.get("mortality")),
@@ -216,5 +221,6 @@ def basis_from(tables: Mapping[str, Any], folder: Path, files: list[Path], *, ma
         folder=folder,
         files=tuple(dict.fromkeys(files)),
         index_levels=_index_levels((tables.get("portfolio") or {}).get("index_levels"), indices),
+        mrb=mrb,
         hedge=tables.get("hedge"),
     )
