@@ -91,7 +91,7 @@ class Futures:
         gains, costs = (grown - positions).sum(axis=1), trading_cost * np.abs(trades).sum(axis=1)
 
         def yearly(by_date: Floats) -> Floats:
-            return np.pad(by_date, ((a_year, 0), (0, 0))).reshape(-1, a_year, paths).sum(axis=1, dtype=np.float64)
+            return np.asarray(np.pad(by_date, ((a_year, 0), (0, 0))).reshape(-1, a_year, paths).sum(axis=1))
 
         def yearly_costs(amounts: Floats) -> Floats:
             found = yearly(amounts[:-1])
