@@ -137,6 +137,13 @@ def _opened_part(behavior: Tables, index: int, key: str, value: Any) -> Tables:
     return opened
 
 
+def listed_changes(changes: object, key: str = "changes", example: str = "{'numerics.paths': 2048}") -> list[tuple[str, Any]]:
+    """From the argument `key` of a public function. None changes nothing."""
+    if not isinstance(changes, Mapping | None):
+        refuse(key, changes, f"give a dict of dotted keys and values, as in {example}")
+    return list((changes or {}).items())
+
+
 def with_changes(case: Terms | Tables, changes: Iterable[tuple[str, Any]]) -> Tables:
     root, changes = opened_table(case) or {}, list(changes)
     kinds = [value for key, value in changes if key == "behavior.kind"]
