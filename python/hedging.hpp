@@ -6,5 +6,6 @@
 namespace vacore::python {
 
 void bind_values(py::module_& module);
+void bind_hedging(py::module_& module);
 
 }  // namespace vacore::python

@@ -9,6 +9,7 @@ PYBIND11_MODULE(_core, module) {
   vacore::python::bind_policy(module);
   vacore::python::bind_grid(module);
   vacore::python::bind_values(module);
+  vacore::python::bind_hedging(module);
   vacore::python::bind_life_cycle(module);
   vacore::python::bind_monte_carlo(module);
   vacore::python::bind_analytic(module);

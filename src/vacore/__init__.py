@@ -57,6 +57,7 @@ from vacore.results import (
     FeeBreakdown,
     Figures,
     Greeks,
+    Hedge,
     PolicyTrace,
     Portfolio,
     RiderValue,
@@ -78,6 +79,7 @@ if TYPE_CHECKING:
     from vacore import plots
     from vacore.calibration.calibrate import calibrate
     from vacore.calibration.result import Calibration
+    from vacore.hedging.hedge import hedge
     from vacore.papers.result import Reproduction
     from vacore.papers.runner import reproduce
     from vacore.portfolios.attribution.explain import explain
@@ -92,6 +94,7 @@ _LATER = {
     "Reproduction": "vacore.papers.result",
     "calibrate": "vacore.calibration.calibrate",
     "explain": "vacore.portfolios.attribution.explain",
+    "hedge": "vacore.hedging.hedge",
     "portfolio": "vacore.portfolios.portfolio",
     "report": "vacore.reporting",
     "reproduce": "vacore.papers.runner",
@@ -141,6 +144,7 @@ __all__ = [
     "FeeBreakdown",
     "Figures",
     "Greeks",
+    "Hedge",
     "GridAxes",
     "Heston",
     "Hold",
@@ -191,6 +195,7 @@ __all__ = [
     "fee_breakdown",
     "get_include",
     "greeks",
+    "hedge",
     "inspect",
     "lapse_boundary",
     "load",

@@ -9,6 +9,7 @@ from vacore.analysis.fair_fee import FEE_TARGETS, TARGETS
 from vacore.analysis.simulate import DEFAULT_PATHS
 from vacore.cli.block import add_block_commands
 from vacore.cli.calibrate import add_calibrate
+from vacore.cli.hedge import add_hedge
 from vacore.cli.options import add_command, add_json, add_key_rates, add_repeated, add_set, numbers
 from vacore.cli.questions import RUNS, USUAL_BEHAVIORS
 from vacore.cli.tools import add_inspect, add_report, add_reproduce
@@ -47,7 +48,7 @@ def make_parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="vacore", description=description, allow_abbrev=False, **_STYLE)
     parser.add_argument("--version", action="version", version=f"vacore {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for add in (_add_questions, add_calibrate, add_report, add_inspect, add_block_commands, add_reproduce):
+    for add in (_add_questions, add_hedge, add_calibrate, add_report, add_inspect, add_block_commands, add_reproduce):
         add(commands)
     return parser
 

@@ -3,6 +3,7 @@
 from vacore.plots._blocks import products, shocks, waterfall
 from vacore.plots._decisions import decisions
 from vacore.plots._fits import calibration
+from vacore.plots._hedges import hedge_outcomes, hedge_path
 from vacore.plots._values import convergence, npv_by_fee, premium_split, sensitivities
 from vacore.plots._years import account_fan, cash_flows
 
@@ -12,6 +13,8 @@ __all__ = [
     "cash_flows",
     "convergence",
     "decisions",
+    "hedge_outcomes",
+    "hedge_path",
     "npv_by_fee",
     "premium_split",
     "products",

@@ -2,6 +2,7 @@
 
 from vacore.results.base import Figures, Result, as_csv
 from vacore.results.blocks import Explanation, Portfolio
+from vacore.results.hedge import Hedge
 from vacore.results.policy_trace import PolicyTrace
 from vacore.results.tables import CashFlows, Comparison, Decisions, Simulation, Table, Trace
 from vacore.results.values import (

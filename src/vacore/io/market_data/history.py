@@ -38,6 +38,7 @@ class History:
     log_returns: Floats
     read: str  # what was read, as a phrase
     may_lack_dividends: bool
+    daily: tuple[Floats, Floats] | None = None  # each date in years and the log of its level, if finer than monthly
 
 
 def _as_day(cell: str) -> str:
@@ -161,7 +162,9 @@ def read_history(body: Body, key: int, column: str | None, notes: list[str]) -> 
     if every == "weekly":
         notes.append("each month is taken to end with its last weekly date, so that it has four weeks or five")
     read = f"{every} {'prices' if kind == 'price' else 'log returns' if kind == 'log' else 'returns'} under {name}"
-    return History(months, returns, read, kind != "excess" and "total" not in cells.heading.lower())
+    years = np.array([(day - days[0]).days for day in days]) / 365.25
+    daily = None if is_monthly else (years, values if kind == "price" else np.cumsum(values))
+    return History(months, returns, read, kind != "excess" and "total" not in cells.heading.lower(), daily)
 
 
 def _month_ends(days: Sequence[date], cells: Cells, *, is_monthly: bool) -> list[int]:

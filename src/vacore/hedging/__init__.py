@@ -1,0 +1,1 @@
+"""How well a dynamic hedge of one contract would work."""
