@@ -8,11 +8,12 @@
 namespace vacore::python {
 
 void bind_hedging(py::module_& module) {
-  bind_record<World, Market, std::vector<double>, std::vector<int>, double, Series, std::vector<double>>(
-      module, "World", "index", "index_initial", "starts", "equity_share", "tracking", "liability");
+  bind_record<World, Market, std::vector<double>, std::vector<int>, double, Series, std::vector<double>, Slot, Series>(
+      module, "World", "index", "index_initial", "starts", "equity_share", "tracking", "liability", "rate_score",
+      "score_shift");
   bind_record<Observed, Slot, Slot, Series>(module, "Observed", "own", "world", "factor");
-  bind_record<Bonds, Slot, Series, Series, Series, Series, Series>(module, "HedgeBonds", "score", "interest", "loading",
-                                                                   "end_interest", "end_loading", "per_slope");
+  bind_record<Bonds, Series, Series, Series, Series, Series>(module, "HedgeBonds", "interest", "loading",
+                                                             "end_interest", "end_loading", "per_slope");
   bind_record<Hedger, std::vector<std::shared_ptr<Values>>, std::vector<Observed>, Series, double,
               std::optional<Bonds>>(module, "Hedger", "values", "observed", "trades", "cost", "bonds");
   const auto traced = [](double HedgeRow::* field) {

@@ -34,8 +34,8 @@ Array read_states(const Values& values, int step, const Array& states) {
 }  // namespace
 
 void bind_values(py::module_& module) {
-  bind_record<Subdivision, Market, std::vector<int>, Series, int>(module, "Subdivision", "market", "starts", "wanted",
-                                                                  "level");
+  bind_record<Subdivision, Market, std::vector<int>, Series, int, Series>(module, "Subdivision", "market", "starts",
+                                                                          "wanted", "level", "factor_shift");
   py::class_<Values, std::shared_ptr<Values>>(module, "Values")
       .def(py::init([](const Schedule& schedule, const GridPlan& plan, Resolution resolution,
                        std::vector<double> weights, int threads, bool keep_policy,

@@ -53,6 +53,7 @@ COMMANDS = [
     "trace glwb-in-force.toml --returns=0.01,0.02",
     f"simulate gmwb.toml {QUICK} --set market.drift=0.08 --paths 256",
     f"simulate life-cycle.toml {QUICK} --set contract.term=2 --paths 256",
+    f"hedge gmab.toml {QUICK} --paths 1000",
     "calibrate option-quotes.csv",
     "inspect OUT/rates.csv",
     "synthetic 4 --out OUT/policies.csv",

@@ -62,12 +62,14 @@ class Walker {
     const bool traces = lane >= 0 && lane < lanes_;
     for (; block_.period < schedule_.periods; ++block_.period) {
       run(schedule_.opening, block_);
+      copy_factors();
       FOR_EACH_BELOW(i, lanes_) in_fund_[i] = world_.equity_share;
       for (int step = world_.starts[block_.period]; step < world_.starts[block_.period + 1]; ++step) {
         if (hedger_.trades[step] != 0.0) rebalance(step);
         if (traces) result.trace.push_back(row(static_cast<int>(lane)));
         move(step, first);
       }
+      shift_score();
       run(schedule_.before_choice, block_);
       replay_.choose(block_);
       run(schedule_.after_choice, block_);
@@ -163,13 +165,25 @@ class Walker {
     }
     for (Book& book : books_) book.futures.earn(excess, lanes_, book.gains);
     if (hedger_.bonds) earn_on(*hedger_.bonds, step);
+    copy_factors();
+  }
+
+  void copy_factors() {
     for (Slot slot = 1; slot < index_.slots(); ++slot) std::copy_n(index_.slot(slot), lanes_, block_.slot(slot));
+  }
+
+  // For the contract's own events.
+  void shift_score() {
+    if (world_.rate_score == kNone) return;
+    double* score = block_.slot(world_.rate_score);
+    const double shift = world_.score_shift[block_.period];
+    FOR_EACH_BELOW(i, lanes_) score[i] += shift;
   }
 
   // The contract's block still has the score from before the step.
   void earn_on(const Bonds& bonds, int step) {
-    const double* before = block_.slot_or(bonds.score, kZeros);
-    const double* after = index_.slot_or(bonds.score, kZeros);
+    const double* before = block_.slot_or(world_.rate_score, kZeros);
+    const double* after = index_.slot_or(world_.rate_score, kZeros);
     const double accrued = bonds.interest[step] - bonds.end_interest[step];
     const double loading = bonds.loading[step];
     const double end_loading = bonds.end_loading[step];

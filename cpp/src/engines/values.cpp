@@ -30,6 +30,17 @@ void keep_on_axes(const Slices& slices, Block& block) {
   }
 }
 
+// A factor's axis is the last.
+std::vector<SlotAxis> with_factor_moved(std::vector<SlotAxis> axes, double shift) {
+  if (shift == 0.0) return axes;
+  if (std::optional<Elements>& elements = axes.back().elements) {
+    std::vector<double> edges = elements->edges().nodes();
+    for (double& edge : edges) edge += shift;
+    elements = Elements(std::move(edges), elements->degree());
+  }
+  return axes;
+}
+
 Subdivision undivided(const Schedule& schedule, int level) {
   std::vector<int> starts(schedule.periods + 1);
   std::iota(starts.begin(), starts.end(), 0);
@@ -93,7 +104,8 @@ class Values::Builder {
     const int step = steps_.starts[period];
     if (!is_whole(period) || steps_.wanted[step] == 0.0) return;
     if (!solvers_elements_) solvers_elements_ = std::make_shared<const Elements>(layer.account());
-    Table table = empty_table(schedule_, period, layer.axes(), solvers_elements_);
+    Table table =
+        empty_table(step, with_factor_moved(layer.axes(), -steps_.factor_shift[period - 1]), solvers_elements_);
     const std::size_t size = layer.account().size() + 1;
     for (std::size_t slice = 0; slice < layer.slices(); ++slice)
       weigh(layer.line(slice).data(), layer.width(), size, &table.lines[slice * size], 1);
@@ -115,13 +127,13 @@ class Values::Builder {
     return period > 0 && has_layer(schedule_, period) && steps_.starts[period + 1] == steps_.starts[period] + 1;
   }
 
-  [[nodiscard]] Table empty_table(const Schedule& schedule, int step, std::vector<SlotAxis> axes,
+  [[nodiscard]] Table empty_table(int step, std::vector<SlotAxis> axes,
                                   const std::shared_ptr<const Elements>& account) const {
-    Slices slices(schedule, step, std::move(axes), plan_.layout().scale);
+    Slices slices(bare_, step, std::move(axes), plan_.layout().scale);
     std::vector<double> lines(slices.slices() * (account->size() + 1));
     return {.slices = std::move(slices),
             .account = account,
-            .drift = {.growth = schedule.market.growth[step], .discount = schedule.market.discount[step]},
+            .drift = {.growth = bare_.market.growth[step], .discount = bare_.market.discount[step]},
             .lines = std::move(lines)};
   }
 
@@ -193,7 +205,8 @@ class Values::Builder {
 
   void step_back(int period, const Layer* next) {
     const std::vector<SlotAxis> axes = plan_.slot_axes(period, options_.resolution);
-    const Layer layer(schedule_, period, axes, plan_.layout().scale, account_);
+    const Layer layer(schedule_, period, with_factor_moved(axes, steps_.factor_shift[period]), plan_.layout().scale,
+                      account_);
     sample(layer, next);
     const int sheet = dynamics_of(bare_.market).factor() ? axes.back().size() : 1;
     const std::size_t size = sheet * line_size();
@@ -204,7 +217,7 @@ class Values::Builder {
         over.apply(&ends_[k * size * kQuad], sheet, &expected[k * size * kQuad], nullptr);
       });
       // The first step leads from all a factor's nodes alike, so one of them serves.
-      Table table = empty_table(bare_, step, step > 0 ? axes : std::vector<SlotAxis>{}, elements_);
+      Table table = empty_table(step, step > 0 ? axes : std::vector<SlotAxis>{}, elements_);
       for (std::size_t k = 0; k < table.lines.size(); ++k) table.lines[k] = expected[k * kQuad];
       if (step > steps_.starts[period]) sample(table);
       if (steps_.wanted[step] != 0.0) tables[step] = std::move(table);

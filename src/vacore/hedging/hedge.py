@@ -11,7 +11,7 @@ from vacore import _core
 from vacore._support.memory import fits
 from vacore._support.progress import Progress, warn
 from vacore._support.units import Floats
-from vacore._support.validation import number, refuse, whole
+from vacore._support.validation import label, number, refuse, whole
 from vacore.analysis.start_costs import as_played
 from vacore.analysis.value import accuracy_warnings, check_question
 from vacore.case.case import Case
@@ -74,7 +74,6 @@ def _bonds(model: _Side, world: _Side, term: float) -> _core.HedgeBonds:
     end_interest, end_loading = world.market.bond(np.append(0.0, np.maximum(maturity - years[1:], 0.0)))
     own = model.market.bond(np.full(model.line.periods + 1, term))[1]
     return _core.HedgeBonds(
-        score=world.market.rules.rate_score,
         interest=interest[:-1],
         loading=loading[:-1],
         end_interest=end_interest[1:],
@@ -194,7 +193,9 @@ def hedge(
     actual = side(job if real is case else Job(as_played(real, progress), progress=progress), equity_share=1.0)
     notes, growth = list[str](), np.empty((0, 0))
     if history is not None:
-        growth = index_growth(history, column, actual.line, max(rebalance, actual.line.frequency), notes)
+        growth = index_growth(
+            history, column and label("column", column), actual.line, max(rebalance, actual.line.frequency), notes
+        )
     count = growth.shape[1] or _path_count(case, paths)
     trace = whole(0, count - 1)("trace", trace)
 
@@ -209,8 +210,11 @@ def hedge(
 
     steps = actual.line.periods
     trades = np.asarray(actual.line.trades & (np.arange(steps) < model.line.periods), dtype=float)
+    grids = grid.values(estimate.level, model.market, rebalance)
+    if actual.job is job:  # the holder then decides exactly as the deltas assume
+        policy = grids[-1].solved.policy
     hedger = _core.Hedger(
-        values=grid.values(estimate.level, model.market, rebalance),
+        values=grids,
         observed=[_observed(link, model, actual) for link in links],
         trades=trades,
         cost=cost,
@@ -223,6 +227,8 @@ def hedge(
         equity_share=case.contract.equity_share,
         tracking=basis_risk * np.sqrt(actual.line.lengths),
         liability=actual.job.weights[actual.job.names.index("liability")].tolist(),
+        rate_score=actual.market.rules.rate_score,
+        score_shift=actual.market.score_shifts(actual.job.base_model.market),
     )
     found = _core.run_hedge(
         actual.job.base_model.schedule,

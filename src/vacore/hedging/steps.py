@@ -10,8 +10,8 @@ from vacore import _core
 from vacore._support.units import DAY, ROUNDING, Floats, Mask
 from vacore.inputs.terms import Terms
 from vacore.inputs.volatility import Volatilities
-from vacore.schedule.market_rules import market_rules
-from vacore.schedule.program import Program, Slot
+from vacore.schedule.market_rules import MarketRules, market_rules
+from vacore.schedule.program import NONE, Program, Slot
 from vacore.schedule.rates import AS_GIVEN, interest_to
 from vacore.schedule.timeline import Timeline
 
@@ -91,3 +91,17 @@ class SteppedMarket:
     def rate_deviations(self) -> Floats:
         """The short rate's standard deviation at `line.years`, which is one unit of its score."""
         return self.bond(np.full(self.line.periods + 1, _INSTANT))[1] / _INSTANT
+
+    def score_shifts(self, by_period: MarketRules) -> Floats:
+        """The rate's score under the contract's own market less its score here, as each period ends.
+
+        A score is measured from the rate's mean with the next date's bond as numeraire, and so depends on the dates.
+        """
+        if self.rules.rate_score == NONE:
+            return np.zeros(1)
+        ends, still = self.line.starts[1:], Volatilities((0.0,))
+        own, theirs = (
+            np.asarray(each.ahead(np.full(each.timeline.periods + 1, _INSTANT), still)[0]) / _INSTANT
+            for each in (self.rules, by_period)
+        )
+        return np.asarray((own[ends] - theirs[1:]) / self.rate_deviations[ends])

@@ -19,6 +19,8 @@ struct World {
   double equity_share = 1.0;          // of the account, as each period opens
   Series tracking;                    // the standard deviation of the log of the fund's return over the index's
   std::vector<double> liability;      // weights on the ledger's columns
+  Slot rate_score = kNone;
+  Series score_shift;  // by period, as a `Subdivision` has it
 };
 
 // The hedger's slot is the world's times a factor.
@@ -30,7 +32,6 @@ struct Observed {
 
 // The log of the price of the bond that is held over each step is -(interest + loading x the world's rate score).
 struct Bonds {
-  Slot score;  // kNone if the world's rates are known
   Series interest;
   Series loading;
   Series end_interest;

@@ -16,6 +16,8 @@ struct Subdivision {
   std::vector<int> starts;  // each period's first step, and then the end
   Series wanted;            // not 0 for the steps whose values are kept
   int level = 0;            // of the account's mesh within a period that is cut
+  // The schedule's factor less the steps' own, as each period ends. A rate's score depends a little on the steps.
+  Series factor_shift{};
 };
 
 // Each is times the lane's weight.
