@@ -146,6 +146,14 @@ def test_a_static_model_has_deltas_in_states_that_only_the_worlds_holder_reaches
     assert ledger.futures[2] - (account - ledger.account[2]) == pytest.approx(va.greeks(now).delta, abs=5e-4)
 
 
+def test_the_hedge_is_closed_when_the_models_contract_ends():
+    late = {"behavior": {"kind": "static", "start": 3}}
+    ledger = va.hedge(GMWB.updated({"contract.term": None}), world=late, paths=1000, trace=1).ledger
+    assert ledger.time[-1] > 8
+    assert ledger.futures[ledger.time < 8].any()
+    assert not ledger.futures[ledger.time >= 8].any()
+
+
 def test_the_ledger_ends_at_its_paths_result_whatever_the_threads():
     one, two = (
         va.hedge(GMAB.updated({"numerics.threads": n}), rebalance=0.5, cost=0.001, paths=1000, trace=700)
@@ -173,6 +181,7 @@ def test_the_ledger_ends_at_its_paths_result_whatever_the_threads():
         ({}, {"history": "none.csv"}, "history"),
         ({}, {"history": "none.csv", "paths": 1000}, "paths"),
         ({}, {"history": "none.csv", "world": JUMPS}, "world.market.jump_intensity"),
+        (HESTON, {"history": "none.csv"}, "market.vol_of_vol"),
         ({}, {"world": {"contract.term": 2}}, "world.contract.term"),
         ({}, {"world": {"market.volatility": -1}}, "world.market.volatility"),
         ({"contract.equity_share": 0}, {}, "contract.equity_share"),

@@ -76,13 +76,11 @@ class Walker {
     }
     for (std::size_t k = 0; k < books_.size(); ++k) {
       Book& book = books_[k];
-      book.futures.trade(kZeros, hedger_.cost, lanes_, book.costs);
-      book.bonds.trade(kZeros, hedger_.cost, lanes_, book.costs);
+      close(book);
       std::copy_n(book.gains.data(), lanes_, &result.gains[k * paths_.count + first]);
       std::copy_n(book.costs.data(), lanes_, &result.costs[k * paths_.count + first]);
     }
     for (int i = 0; i < lanes_; ++i) result.claims[first + i] = claims(i);
-    reading_ = {};
     if (traces) result.trace.push_back(row(static_cast<int>(lane)));
   }
 
@@ -117,11 +115,21 @@ class Walker {
     }
   }
 
+  void close(Book& book) {
+    book.futures.trade(kZeros, hedger_.cost, lanes_, book.costs);
+    book.bonds.trade(kZeros, hedger_.cost, lanes_, book.costs);
+    reading_ = {};
+  }
+
   void rebalance(int step) {
     Lanes wanted;
     for (std::size_t k = 0; k < books_.size(); ++k) {
       const Values& values = *hedger_.values[k];
       Book& book = books_[k];
+      if (!values.has(step)) {  // the model's contract has ended before the world's
+        close(book);
+        continue;
+      }
       observe(values, step);
       values.read(step, seen_, reading_);
       FOR_EACH_BELOW(i, lanes_) wanted[i] = reading_.delta[i] * in_fund_[i];
@@ -188,8 +196,9 @@ class Walker {
     const double loading = bonds.loading[step];
     const double end_loading = bonds.end_loading[step];
     Lanes excess;
-    FOR_EACH_BELOW(i, lanes_)
-    excess[i] = index_.weight[i] * exponential(accrued + loading * before[i] - end_loading * after[i]);
+    FOR_EACH_BELOW(i, lanes_) {
+      excess[i] = index_.weight[i] * exponential(accrued + loading * before[i] - end_loading * after[i]);
+    }
     for (Book& book : books_) book.bonds.earn(excess, lanes_, book.gains);
   }
 

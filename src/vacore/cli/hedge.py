@@ -84,7 +84,7 @@ def hedge_text(result: Hedge, premium: float) -> str:
     ]
     held = "Index futures" + f" and {result.bonds:g}-year bonds" * bool(result.bonds)
     sampled = (
-        f"The {result.paths:,} paths overlap in one history, so the errors are only those of the grid."
+        f"The {result.paths:,} paths overlap in one history, and the errors say nothing of any other."
         if result.is_history
         else f"On {result.paths:,} paths, each figure is within its error 19 times in 20."
     )

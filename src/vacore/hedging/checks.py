@@ -10,6 +10,7 @@ from vacore.case.support import unsupported
 from vacore.errors import renaming
 from vacore.inputs.contract import CONTINUOUS
 from vacore.schedule.horizon import resolve
+from vacore.schedule.program import NONE
 
 _WORLD_TABLES = ("market", "behavior", "policyholder", "tax")
 
@@ -61,3 +62,14 @@ def world_of(case: Case, changes: Mapping[str, Any] | None) -> Case:
     with renaming("", "world"):
         check_paths(world := case.updated(changes))
     return world
+
+
+def check_history(world: Case, changes: Mapping[str, Any] | None, paths: int | None) -> None:
+    if paths is not None:
+        refuse("paths", paths, "a history has one path for each month in which it can start; leave it out", "unused")
+    if (market := resolve(world).market).factor != NONE:
+        cure = "a history of an index shows no interest rate, variance or regime; use market.kind = 'black_scholes'"
+        refuse(market.factor_key, vars(world.market)[market.factor_key.removeprefix("market.")], cure, "conflict")
+    for key, value in (changes or {}).items():
+        if key.partition(".")[0] == "market":
+            refuse(f"world.{key}", value, "the history is the world's market; leave out one of the two", "conflict")

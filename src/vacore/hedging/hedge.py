@@ -10,7 +10,7 @@ import numpy as np
 from vacore import _core
 from vacore._support.memory import fits
 from vacore._support.progress import Progress, warn
-from vacore._support.units import Floats
+from vacore._support.units import Floats, Mask
 from vacore._support.validation import label, number, refuse, whole
 from vacore.analysis.start_costs import as_played
 from vacore.analysis.value import accuracy_warnings, check_question
@@ -19,7 +19,7 @@ from vacore.engines.job import Estimate, Job
 from vacore.engines.selection import solve_policy
 from vacore.errors import InputError
 from vacore.hedging import outcomes
-from vacore.hedging.checks import check_model, world_of
+from vacore.hedging.checks import check_history, check_model, world_of
 from vacore.hedging.greeks_grid import GreeksGrid
 from vacore.hedging.history import index_growth
 from vacore.hedging.states import Link, links_between, states_reached, unseen
@@ -104,7 +104,7 @@ def _figures(found: _core.HedgeResult, liability: float, mesh: int) -> dict[str,
     }
 
 
-def _ledger(found: _core.HedgeResult, line: HedgeLine, trades: Floats, liability: float, premium: float) -> Figures:
+def _ledger(found: _core.HedgeResult, line: HedgeLine, trades: Mask, liability: float, premium: float) -> Figures:
     unhedged = liability - found.claims_so_far - found.liability
     columns = {
         "time": line.elapsed + line.years,
@@ -118,7 +118,7 @@ def _ledger(found: _core.HedgeResult, line: HedgeLine, trades: Floats, liability
         "unhedged": premium * unhedged,
         "hedged": premium * (unhedged + found.gains_so_far - found.costs_so_far),
     }
-    return Figures({name: column[np.append(trades > 0, True)] + 0.0 for name, column in columns.items()})
+    return Figures({name: column[np.append(trades, True)] + 0.0 for name, column in columns.items()})
 
 
 def _notes(model: _Side, world: _Side, links: list[Link], *, drawn: bool) -> list[str]:
@@ -138,17 +138,6 @@ def _path_count(case: Case, paths: int | None) -> int:
     if not fits(count * _PATH_BYTES):
         refuse(key, paths, f"their results need {count * _PATH_BYTES / 1e9:,.1f} GB of memory; give fewer", "too_large")
     return count
-
-
-def _check_history(world: Case, changes: Mapping[str, Any] | None, paths: int | None) -> None:
-    if paths is not None:
-        refuse("paths", paths, "a history has one path for each month in which it can start; leave it out", "unused")
-    if world.market._random_rates:
-        cure = "a history of an index has no interest rates; use a market whose rates are known"
-        refuse("market.rate_volatility", vars(world.market)["rate_volatility"], cure, "conflict")
-    for key, value in (changes or {}).items():
-        if key.partition(".")[0] == "market":
-            refuse(f"world.{key}", value, "the history is the world's market; leave out one of the two", "conflict")
 
 
 def hedge(
@@ -183,7 +172,7 @@ def hedge(
     check_model(case)
     term, real = _bond_term(case, bonds, rebalance), world_of(case, world)
     if history is not None:
-        _check_history(real, world, paths)
+        check_history(real, world, paths)
     elif column is not None:
         refuse("column", column, "it picks a column of a history; give one, or leave this out", "unused")
 
@@ -208,8 +197,7 @@ def hedge(
     if not same_holder or real.policyholder != case.policyholder:
         grid.cover(lambda axes: states_reached(job.base_model, axes, links, actual.job.base_model, policy))
 
-    steps = actual.line.periods
-    trades = np.asarray(actual.line.trades & (np.arange(steps) < model.line.periods), dtype=float)
+    trades = actual.line.trades | (np.arange(actual.line.periods) == model.line.periods)
     grids = grid.values(estimate.level, model.market, rebalance)
     if actual.job is job:  # the holder then decides exactly as the deltas assume
         policy = grids[-1].solved.policy
@@ -255,7 +243,9 @@ def hedge(
         unit = 1.0 if name == "effectiveness" else premium
         moves = "." in name and not name.endswith("deviation")  # with the liability
         values[name] = unit * value
-        errors[name] = unit * (noise * (history is None) + abs(value - coarse[name][0]) + shift * moves)
+        errors[name] = unit * (
+            noise * (history is None or basis_risk > 0) + abs(value - coarse[name][0]) + shift * moves
+        )
     unhedged = premium * (liability - found.claims[0])
     by_path = {"hedged": unhedged + premium * (found.gains[1] - found.costs[1]), "unhedged": unhedged}
     return Hedge(

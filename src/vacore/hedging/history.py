@@ -21,7 +21,7 @@ def index_growth(given: Any, column: str | None, line: HedgeLine, steps_a_year: 
         source = open_source(given, "history")
         if (found := find_history(source)) is None:
             cure = "give a column of dates, and one of an index's prices or returns"
-            raise InputError(f"{source.name} is not a history", cure, "malformed")
+            raise InputError(f"{source.name} has no dated prices or returns", cure, "malformed")
         notes += source.notes
         history = read_history(*found, column, notes)
         if (months := len(history.log_returns)) < _LEAST_MONTHS:
