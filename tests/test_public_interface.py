@@ -56,9 +56,14 @@ COMMANDS = [
     f"hedge gmab.toml {QUICK} --paths 1000",
     "calibrate option-quotes.csv",
     "inspect OUT/rates.csv",
+    "scenarios gmwb-vasicek.toml --paths 256 --years 1 --out OUT/scenarios.csv",
     "synthetic 4 --out OUT/policies.csv",
     "portfolio OUT/policies.csv --basis portfolio-basis.toml --key-rates 5,10 --set numerics.paths=256 --out OUT/r.csv",
     "portfolio OUT/ratios.csv --basis portfolio-basis.toml --mrb --set numerics.paths=256 --out OUT/r.csv",
+    "portfolio OUT/policies.csv --basis portfolio-basis.toml --mrb --set numerics.paths=64 --set mrb.premium=gbAmt "
+    "--set mrb.cohorts.all.from=1990-01-01 --set mrb.cohorts.all.to=2030-12-31 --set mrb.cohorts.all.market.rate=0.04 "
+    "--out OUT/r.csv",
+    "explain month-end/june.csv month-end/july.csv --basis month-end/june.toml --closing-basis month-end/july.toml",
     "report OUT/r.csv.summary.json --out OUT/report.html",
     "reproduce moenig --table section-2.2",
 ]
@@ -111,8 +116,13 @@ def python_names():
 
 
 def basis_keys():
-    yield from (f"basis {name}" for name in basis._TABLES)
-    for name, kind in (("portfolio", basis.Settings), ("scenarios", basis.ScenarioFiles), ("columns", basis.Columns)):
+    yield from (f"basis {name}" for name in basis.TABLES)
+    for name, kind in (
+        ("portfolio", basis.Settings),
+        ("scenarios", basis.ScenarioFiles),
+        ("columns", basis.Columns),
+        ("cells", basis.CellWidths),
+    ):
         yield from arguments(f"basis {name}", kind)
         yield from words(f"basis {name}", kind)
 

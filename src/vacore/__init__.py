@@ -61,6 +61,7 @@ from vacore.results import (
     PolicyTrace,
     Portfolio,
     RiderValue,
+    ScenarioReport,
     Simulation,
     Solution,
     Table,
@@ -85,6 +86,7 @@ if TYPE_CHECKING:
     from vacore.portfolios.attribution.explain import explain
     from vacore.portfolios.policy_trace import trace_policy
     from vacore.portfolios.portfolio import portfolio
+    from vacore.portfolios.scenario_report import scenarios
     from vacore.portfolios.synthetic import synthetic_policies
     from vacore.reporting import report
 
@@ -98,6 +100,7 @@ _LATER = {
     "portfolio": "vacore.portfolios.portfolio",
     "report": "vacore.reporting",
     "reproduce": "vacore.papers.runner",
+    "scenarios": "vacore.portfolios.scenario_report",
     "synthetic_policies": "vacore.portfolios.synthetic",
     "trace_policy": "vacore.portfolios.policy_trace",
 }
@@ -169,6 +172,7 @@ __all__ = [
     "RiderState",
     "RiderValue",
     "RuleState",
+    "ScenarioReport",
     "Simulation",
     "Solution",
     "Spouse",
@@ -208,6 +212,7 @@ __all__ = [
     "report",
     "reproduce",
     "rider_value",
+    "scenarios",
     "simulate",
     "solve",
     "start_costs",

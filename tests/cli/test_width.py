@@ -35,6 +35,7 @@ def narrow(monkeypatch):
         f"hedge gmab.toml {QUICK} --paths 1000 --cost 0.001",
         f"hedge gmab.toml {QUICK} --paths 1000 --rebalance 1 --trace 0",
         "calibrate option-quotes.csv --model term_structure",
+        "scenarios month-end/june.toml --years 20 --set market.drift=0.07",
         "inspect ssa-2007-female",
         "reproduce moenig --table section-2.2",
         f"portfolio month-end/june.csv {JUNE} {FIGURES}",

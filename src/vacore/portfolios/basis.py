@@ -15,11 +15,12 @@ from vacore.errors import InputError
 from vacore.inputs.market import Market
 from vacore.inputs.settings import Numerics
 from vacore.portfolios.basis_market import ScenarioFiles, read_market
+from vacore.portfolios.basis_mrb import BenefitBasis, read_mrb
 from vacore.portfolios.date_cells import EPOCHS
 from vacore.portfolios.key_checks import one_name as _name
 from vacore.portfolios.key_checks import some_names as _names
 
-_TABLES = ("format", "portfolio", "mortality", "market", "scenarios", "columns", "products", "numerics", "cells")
+TABLES = ("format", "portfolio", "mortality", "market", "scenarios", "columns", "products", "numerics", "cells", "mrb")
 
 
 def _epoch(key: str, value: Any) -> int:
@@ -113,6 +114,7 @@ class Basis:
     folder: Path
     files: tuple[Path, ...]  # its own, and all that it names
     index_levels: Floats | None = None  # on the date of valuation
+    mrb: BenefitBasis | None = None
 
     @property
     def random_rates(self) -> bool:
@@ -170,10 +172,14 @@ def load_basis(given: object, changes: Iterable[tuple[str, Any]] = ()) -> Basis:
         tables, folder, files = dict(given), Path(), []
     else:
         refuse("basis", given, "give the name of a basis file, or its tables as a dict")
-    tables = with_changes(tables, changes)
-    check_names("", tables, _TABLES)
+    return basis_from(with_changes(tables, changes), folder, files)
+
+
+def basis_from(tables: Mapping[str, Any], folder: Path, files: list[Path], *, may_drift: bool = False) -> Basis:
+    """`files` are those that the tables came from. Only a basis that values nothing `may_drift`."""
+    check_names("", tables, TABLES)
     check_format(tables.get("format", FORMAT))
-    for name in _TABLES[1:]:
+    for name in TABLES[1:]:
         if not isinstance(tables.get(name) or {}, Mapping):
             refuse(name, tables[name], "give a table of keys")
     scenarios = made(ScenarioFiles, "scenarios", tables.get("scenarios"))
@@ -181,8 +187,11 @@ def load_basis(given: object, changes: Iterable[tuple[str, Any]] = ()) -> Basis:
     check_names("numerics.", numerics, ("paths", "seed", "sampler", "threads"))
     for key in sorted(numerics.keys() - {"threads"}) if scenarios else ():
         refuse(f"numerics.{key}", numerics[key], "scenario files are used as given; leave it out", "unused")
-    indices, markets, correlation = read_market(tables.get("market"), folder, generated=scenarios is None)
+    generated = scenarios is None
+    indices, markets, correlation = read_market(tables.get("market"), folder, generated=generated, may_drift=may_drift)
     files += _named_files([tables.get(name) for name in ("portfolio", "mortality", "market", "scenarios")], folder)
+    mrb = read_mrb(tables.get("mrb"), tables["market"], folder)
+    files += _named_files(tables.get("mrb"), folder)
     return Basis(
         settings=made(Settings, "portfolio", tables.get("portfolio") or {}),
         mortality=_mortality(tables.get("mortality")),
@@ -198,4 +207,5 @@ def load_basis(given: object, changes: Iterable[tuple[str, Any]] = ()) -> Basis:
         folder=folder,
         files=tuple(dict.fromkeys(files)),
         index_levels=_index_levels((tables.get("portfolio") or {}).get("index_levels"), indices),
+        mrb=mrb,
     )
