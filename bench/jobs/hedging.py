@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 from cases import LIFETIME, death_rates
+from jobs.fixed_rules import LIFETIME_TERMS
 from peers import numba_nested
 from timing import Row, best_time
 
 import vacore as va
-from jobs.fixed_rules import LIFETIME_TERMS
 
 PATHS, INNER_PATHS = 10_000, 1000
 SAMPLED_PATHS, SAMPLED_MONTHS = 24, 20  # the peer is timed on every so many months of so many paths

@@ -1,7 +1,7 @@
 """The inner simulation of a nested hedge of `numba_glwb`'s contract: its delta at one state, on one thread.
 
 The account is moved up and down by 1% on the same draws. Deaths and lapses are weights, and a path stops when both
-accounts are empty, since what is left is a life annuity. Money is per unit premium, and an error is 1.96 standard errors.
+accounts are empty, since what is left is a life annuity. Money is per unit premium. An error is 1.96 standard errors.
 """
 
 import math
@@ -9,7 +9,6 @@ from collections.abc import Callable, Sequence
 
 import numba
 import numpy as np
-
 from peers.numba_glwb import LOWER, MONTHS, SLOPE, THRESHOLD, UPPER, Array
 
 BUMP = 0.01

@@ -54,7 +54,8 @@ class _Side:
 def _bond_term(case: Case, bonds: float | None, rebalance: float) -> float:
     if bonds is None:
         return max(BOND_TERM, 1 / rebalance) * case.market._random_rates
-    if (bonds := number(0, 100)("bonds", bonds)) and not case.market._random_rates:
+    bonds = float(number(0, 100)("bonds", bonds))
+    if bonds and not case.market._random_rates:
         cure = "the model's rates are known, so it has no rho to hedge; use market.kind = 'hull_white', or leave it out"
         refuse("bonds", bonds, cure, "unused")
     if 0 < bonds < 1 / rebalance:
