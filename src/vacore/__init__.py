@@ -57,6 +57,7 @@ from vacore.results import (
     FeeBreakdown,
     Figures,
     Greeks,
+    Hedge,
     PolicyTrace,
     Portfolio,
     Reserve,
@@ -80,6 +81,7 @@ if TYPE_CHECKING:
     from vacore import plots
     from vacore.calibration.calibrate import calibrate
     from vacore.calibration.result import Calibration
+    from vacore.hedging.hedge import hedge
     from vacore.papers.result import Reproduction
     from vacore.papers.runner import reproduce
     from vacore.portfolios.attribution.explain import explain
@@ -96,6 +98,7 @@ _LATER = {
     "Reproduction": "vacore.papers.result",
     "calibrate": "vacore.calibration.calibrate",
     "explain": "vacore.portfolios.attribution.explain",
+    "hedge": "vacore.hedging.hedge",
     "portfolio": "vacore.portfolios.portfolio",
     "report": "vacore.reporting",
     "reproduce": "vacore.papers.runner",
@@ -148,6 +151,7 @@ __all__ = [
     "Figures",
     "Greeks",
     "GridAxes",
+    "Hedge",
     "Heston",
     "Hold",
     "HullWhite",
@@ -199,6 +203,7 @@ __all__ = [
     "fee_breakdown",
     "get_include",
     "greeks",
+    "hedge",
     "inspect",
     "lapse_boundary",
     "load",

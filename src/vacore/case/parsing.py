@@ -137,11 +137,11 @@ def _opened_part(behavior: Tables, index: int, key: str, value: Any) -> Tables:
     return opened
 
 
-def listed_changes(changes: object, key: str = "changes", example: str = "{'numerics.paths': 2048}") -> list[tuple[str, Any]]:
+def checked_changes(changes: object, key: str = "changes") -> dict[str, Any]:
     """From the argument `key` of a public function. None changes nothing."""
     if not isinstance(changes, Mapping | None):
-        refuse(key, changes, f"give a dict of dotted keys and values, as in {example}")
-    return list((changes or {}).items())
+        refuse(key, changes, "give a dict of dotted keys and values, as in {'numerics.paths': 2048}")
+    return dict(changes or {})
 
 
 def with_changes(case: Terms | Tables, changes: Iterable[tuple[str, Any]]) -> Tables:

@@ -14,6 +14,7 @@ from vacore._support.formulas import Formula
 from vacore._support.units import Floats
 from vacore._support.validation import refuse, whole
 from vacore.analysis.trace import Records, event_table
+from vacore.case.parsing import checked_changes
 from vacore.errors import InputError
 from vacore.portfolios.basis import load_basis
 from vacore.portfolios.batches import Batch
@@ -108,9 +109,7 @@ def trace_policy(
     """
     if not isinstance(id, str | Integral) or isinstance(id, bool):
         refuse("id", id, "give a policy's id, as the in-force file has it")
-    if not isinstance(changes, Mapping | None):
-        refuse("changes", changes, "give a dict of dotted keys and values, as in {'numerics.paths': 2048}")
-    loaded, name = load_basis(basis, (changes or {}).items()), str(id).strip()
+    loaded, name = load_basis(basis, checked_changes(changes).items()), str(id).strip()
     shared = prepare(loaded, Request())
     scenario = whole(1, shared.scenarios.paths)("scenario", scenario)
     reader = Reader(policies, loaded, shared, mrb=False)

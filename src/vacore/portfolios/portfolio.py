@@ -12,6 +12,7 @@ import numpy as np
 from vacore._support.progress import Progress, check_progress, warn
 from vacore._support.threads import thread_count
 from vacore._support.validation import refuse, whole
+from vacore.case.parsing import checked_changes
 from vacore.errors import BadRowsWarning, InputError
 from vacore.io.tables.writing import check_writable, replacing
 from vacore.portfolios import tally as tables
@@ -267,9 +268,7 @@ def portfolio(
     running = Running(out=out, scheduler=scheduler, chunk_size=chunk_size, progress=progress)
     moves = {"shocks": shocks, "equity_shocks": equity_shocks, "rate_shocks": rate_shocks}
     request = Request(greeks=greeks, key_rates=key_rates, cte=cte, mrb=mrb, profit=profit, **moves)  # type: ignore[arg-type]
-    if not isinstance(changes, Mapping | None):
-        refuse("changes", changes, "give a dict of dotted keys and values, as in {'numerics.paths': 2048}")
-    result = value_block(policies, load_basis(basis, (changes or {}).items()), request, running, changes)
+    result = value_block(policies, load_basis(basis, checked_changes(changes).items()), request, running, changes)
     dropped = int(result.valued < result.row_count)
     warn(result.warnings[:dropped], BadRowsWarning)
     warn(result.warnings[dropped:])

@@ -14,7 +14,7 @@ from vacore._support.units import Floats
 from vacore._support.validation import check_names, refuse, whole
 from vacore._support.version import __version__
 from vacore.case.case import Case
-from vacore.case.parsing import FORMAT, case_tables, opened_table, read_tables, with_changes
+from vacore.case.parsing import FORMAT, case_tables, checked_changes, opened_table, read_tables, with_changes
 from vacore.inputs.settings import PATHS, Numerics
 from vacore.inputs.terms import Terms
 from vacore.portfolios.basis import TABLES, Basis, basis_from
@@ -61,9 +61,7 @@ def _used_tables(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[
 
 
 def _with_options(changes: object, paths: int | None, years: int | None, seed: int | None) -> dict[str, Any]:
-    if not isinstance(changes, Mapping | None):
-        refuse("changes", changes, "give a dict of dotted keys and their values")
-    merged = dict(changes or {})
+    merged = checked_changes(changes)
     for name, value, key, check in (
         ("paths", paths, "numerics.paths", PATHS),
         ("years", years, "portfolio.horizon", whole(1, 120)),

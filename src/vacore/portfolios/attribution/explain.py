@@ -14,6 +14,7 @@ import numpy as np
 
 from vacore._support.progress import Progress, warn
 from vacore._support.validation import refuse
+from vacore.case.parsing import checked_changes
 from vacore.errors import BadRowsWarning
 from vacore.io.tables.writing import check_writable, replacing
 from vacore.portfolios.attribution.extract import Extract, saying
@@ -145,11 +146,9 @@ def explain(
     running = Running(scheduler=scheduler, chunk_size=chunk_size, progress=progress)
     moves = {"shocks": shocks, "equity_shocks": equity_shocks, "rate_shocks": rate_shocks}
     request = Request(greeks=greeks, key_rates=key_rates, cte=cte, mrb=mrb, profit=profit, **moves)  # type: ignore[arg-type]
-    for key, given in (("changes", changes), ("closing_changes", closing_changes)):
-        if not isinstance(given, Mapping | None):
-            refuse(key, given, "give a dict of dotted keys and values, as in {'numerics.paths': 2048}")
+    changes, closing_changes = checked_changes(changes), checked_changes(closing_changes, "closing_changes")
     inherited = changes if closing_basis is None else None
-    made, bases = (dict(changes or {}), {**(inherited or {}), **(closing_changes or {})}), []
+    made, bases = (changes, {**(inherited or {}), **closing_changes}), []
     for end, source, own in zip(_ENDS, (basis, basis if closing_basis is None else closing_basis), made, strict=True):
         with saying(f"in the {end} basis"):
             bases.append(load_basis(source, own.items()))

@@ -11,7 +11,8 @@ import numpy as np
 
 from vacore._support.progress import Progress, warn
 from vacore._support.units import Floats
-from vacore._support.validation import flag, missing, refuse
+from vacore._support.validation import flag, missing
+from vacore.case.parsing import checked_changes
 from vacore.errors import BadRowsWarning
 from vacore.portfolios.basis import Basis, CellWidths, load_basis
 from vacore.portfolios.portfolio import Running, value_block, write_results
@@ -142,9 +143,7 @@ def reserve(
     says. `changes`, `scheduler`, `chunk_size` and `progress` are as for `portfolio`.
     """
     running = Running(out=out, scheduler=scheduler, chunk_size=chunk_size, progress=progress)
-    if not isinstance(changes, Mapping | None):
-        refuse("changes", changes, "give a dict of dotted keys and values, as in {'portfolio.horizon': 30}")
-    loaded, settings = load_basis(basis, (changes or {}).items()), None
+    loaded, settings = load_basis(basis, checked_changes(changes).items()), None
     shared, gathered, finished = _prepare(loaded, hedge=flag("hedge", hedge)), Gathered(), list[Reserve]()
     if hedge:
         settings = read_settings(loaded, shared)
