@@ -19,7 +19,7 @@ import vacore as va
 from vacore.cli import main
 from vacore.cli.commands import make_parser
 from vacore.inputs.life_table import BUILT_IN, SCALES
-from vacore.portfolios import basis
+from vacore.portfolios import basis, basis_mrb
 from vacore.portfolios.reserves.hedge import HedgeSettings
 from vacore.results import Result
 
@@ -126,6 +126,8 @@ def python_names():
 def basis_keys():
     yield from (f"basis {name}" for name in basis.TABLES)
     yield from arguments("basis hedge", HedgeSettings)
+    yield from (f"basis mrb: {name}" for name in basis_mrb.KEYS)
+    yield from (f"basis mrb.cohorts.NAME: {name}" for name in basis_mrb.COHORT_KEYS)
     for name, kind in (
         ("portfolio", basis.Settings),
         ("scenarios", basis.ScenarioFiles),

@@ -174,3 +174,36 @@ def test_chunks_and_a_stopped_run_change_nothing(tmp_path, monkeypatch):
 def test_generated_scenarios_are_refused():
     with pytest.raises(va.InputError, match=r"scenarios is missing.*real-world"):
         va.reserve(row(), basis=basis_of({"gmdb": {}}))
+
+
+@pytest.mark.parametrize(
+    ("terms", "state"),
+    [({"surrender_charge_basis": "premium"}, "remaining_premium"), ({"free_withdrawal": 0.1}, "withdrawn_this_year")],
+)
+def test_a_valuation_accepts_the_states_that_only_a_reserve_needs(terms, state):
+    product = {"surrender_charge": [0.07, 0.06, 0.05], "gmdb": {}, "behavior": {"kind": "hold"}} | terms
+    given = product | {"inforce": {state: 5e3}}
+    with pytest.raises(va.InputError, match=f"inforce.{state} is missing"):
+        cash_value(product, elapsed=18)
+    assert cash_value(given, elapsed=18) < 90e3
+    plain, with_state = (va.portfolio(row(elapsed=18), basis=basis_of(each)).total for each in (product, given))
+    assert with_state.liability == plain.liability
+    with pytest.raises(va.InputError, match=f"inforce.{state}"):
+        va.portfolio(row(elapsed=18), basis=basis_of({"gmdb": {}, "inforce": {state: 5e3}}))
+
+
+def test_tables_that_a_run_does_not_use_are_accepted_with_a_note():
+    others = {"hedge": {"volatility": 0.2, "error_factor": 0.1}, "cells": {"effort": 2}, "mrb": {}}
+    basis = basis_on(*made_up(8))
+    for run in (va.reserve, va.portfolio):
+        notes = " ".join(run(extract(), basis=basis | others).notes)
+        assert "no figure has the basis's [hedge]" in notes
+        assert "no figure has the basis's [mrb]" in notes
+        with pytest.raises(va.InputError, match="there are no cells"):
+            run(extract(), basis=basis | {"cells": others["cells"]})
+
+
+def test_a_report_says_that_a_reserve_has_no_page(tmp_path, capsys):
+    va.reserve(extract(), basis=basis_on(*made_up(8)), out=tmp_path / "flows.csv")
+    assert main(["report", str(tmp_path / "flows.csv.summary.json"), "--out", str(tmp_path / "page.html")]) == 2
+    assert "it is a reserve's" in capsys.readouterr().err

@@ -20,6 +20,8 @@ from vacore.portfolios.key_checks import some_names
 Spread = tuple[tuple[float, float], ...]  # pairs of a tenor and the spread on zero rates there
 NO_SPREAD: Spread = ((0.0, 0.0),)
 VOLATILITY_MARGIN = "market.volatility"
+KEYS = ("premium", "own_credit", "risk_margin", "cohorts")
+COHORT_KEYS = ("from", "to", "market", "own_credit")
 _SPREAD = steps("tenor", number(0, 0.2, decimal=True), "spread")
 _CURVES = {"rate", "zeros", "forwards", "par", "curve"}
 _OF_A_CURVE = {"tenors", "compounding", "curve_date", "curve_column", "curve_kind", "curve_units", "sheet", "cells"}
@@ -80,7 +82,7 @@ def _market_at_issue(today: Mapping[str, Any], given: Mapping[str, Any]) -> dict
 def _cohort(name: str, given: Any, today: Mapping[str, Any], folder: Path, *, has_credit: bool) -> Cohort:
     key = f"mrb.cohorts.{name}"
     keys = _keys(key, given)
-    check_names(f"{key}.", keys, ("from", "to", "market", "own_credit"))
+    check_names(f"{key}.", keys, COHORT_KEYS)
     first, last = (_day(f"{key}.{end}", keys.get(end)) for end in ("from", "to"))
     if last < first:
         refuse(f"{key}.to", keys["to"], f"it is before {key}.from; check both", "conflict")
@@ -115,7 +117,7 @@ def read_mrb(given: Any, market: Mapping[str, Any], folder: Path) -> BenefitBasi
     if given is None:
         return None
     keys = _keys("mrb", given)
-    check_names("mrb.", keys, ("premium", "own_credit", "risk_margin", "cohorts"))
+    check_names("mrb.", keys, KEYS)
     cohorts = [
         _cohort(name, each, market, folder, has_credit="own_credit" in keys)
         for name, each in _keys("mrb.cohorts", keys.get("cohorts", {})).items()

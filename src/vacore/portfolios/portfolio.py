@@ -96,6 +96,8 @@ def _notes(basis: Basis, shared: Shared, reader: Reader, tally: Tally, request: 
             yield f"CTE {100 * level:g} rests on {tail:.3g} scenarios, so it and its error are rough"
     if basis.hedge is not None:
         yield "no figure has the basis's [hedge], which only a reserve with --hedge uses"
+    if basis.mrb is not None and not request.mrb:
+        yield "no figure has the basis's [mrb], which only portfolio and explain use, with --mrb"
     if tally.without_base:
         yield f"{tally.without_base:,} new policies have a base of 0, which is used as given and not set to the premium"
     if tally.at_horizon:

@@ -205,6 +205,12 @@ class Product:
                 refuse_random_rates("scenarios.rates", None, "leave them out")
             refuse_random_rates("market.rate_volatility", vars(market)["rate_volatility"], "set it to 0")
 
+    def _surrender_states(self, terms: Terms, line: SharedTimeline) -> list[str]:
+        """Those that a reserve needs for its floor. A valuation accepts them too, so that one basis serves both."""
+        line, holders = replace(line, values_surrender=True), terms._holder._parts or [(1.0, terms._holder)]
+        parts = (self._part(replace(terms, behavior=holder), line, weight) for weight, holder in holders)
+        return [name for part in parts for name in state_slots(part.program)]
+
     def _compile(self, tracer: Tracer, *, probing: bool = False) -> Compiled:
         inputs = PolicyInputs(tracer)
         market = ScenarioMarket(inputs, random_rates=self._random_rates, indices=self._indices)
@@ -224,7 +230,8 @@ class Product:
         key = f"{self.key}.inforce"
         states = segment_states(key, self._states, parts[0].segments)
         if probing:  # a row's own terms may have no use for a state
-            slots = (name for part in parts for name in state_slots(part.program))
+            slots = [name for part in parts for name in state_slots(part.program)]
+            slots += self._surrender_states(terms, line) if self._states.keys() - slots else []
             check_names(f"{key}.", self._states, dict.fromkeys([*slots, *(each.name for each in states)]))
         for program in (part.program for part in parts):
             states += declare_states(key, self._states, self._base_column, program, terms.contract, inputs)

@@ -79,7 +79,9 @@ def _refuse_unused(basis: Basis, products: Sequence[Product]) -> None:
     dividends, credits = [each._dividend_yield for each in basis.markets], any(each.credits for each in products)
     if any(dividends) and not credits:
         refuse("market.dividend_yield", max(dividends), "funds reinvest their dividends; leave it out", "unused")
-    if basis.cells != CellWidths() and not any(product.chooses for product in products):
+    # A hedge has cells even where no holder chooses, but only strategies are checked on a sample.
+    cells = CellWidths(sample=basis.cells.sample) if basis.hedge else basis.cells
+    if cells != CellWidths() and not any(product.chooses for product in products):
         raise InputError("no product's holders choose, so there are no cells", "leave it out", "unused", key="cells")
     if basis.scenarios is not None and not credits:
         refuse_option_volatility(basis)

@@ -132,6 +132,8 @@ def _explanation(given: dict[str, Any]) -> Explanation:
 def _result(given: dict[str, Any]) -> Portfolio | Explanation:
     if given["format"] != FORMAT:
         raise ValueError(f"its format is {given['format']!r}, and this version reads {FORMAT}")
+    if "cash_surrender_value" in given:
+        raise ValueError("it is a reserve's, which has no page")
     kind = given.get("kind", "portfolio")
     if kind not in ("portfolio", "explanation"):
         raise ValueError(f"its kind is {str(kind)[:40]!r}")

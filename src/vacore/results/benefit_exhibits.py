@@ -44,7 +44,8 @@ def build_up(result: Portfolio) -> Exhibit | None:
     if (total := result.mrb) is None:
         return None
     scale = Scale.fitting(total[f"{_BENEFIT}_error"], [total[name] for name in PARTS])
-    rows = [(words, *scale(total[name], total[f"{name}_error"])) for name, words in PARTS.items()]
+    labels = PARTS if are_market_values(result) else PARTS | {_BENEFIT: "Mean over the scenarios"}
+    rows = [(words, *scale(total[name], total[f"{name}_error"])) for name, words in labels.items()]
     note = (
         "The benefit is the claims less the fees that were attributed to them at issue. The change in own credit "
         f"since issue is held in accumulated other comprehensive income. {_caveats(result)}"
@@ -65,8 +66,11 @@ def by_product(result: Portfolio) -> Exhibit | None:
         return [*amounts, at_risk, *([f"{row['attained_age']:.1f}"] if has_ages else [])]
 
     rows = [(str(x), *cells({name: column[k] for name, column in table.items()})) for k, x in enumerate(table.product)]
-    head = ("Product", *SIDES.values(), "At risk", *["Age"] * has_ages)
-    note = "Each policy is a liability or an asset on its own. At risk is the net amount at risk."
+    sides, note = list(SIDES.values()), "Each policy is a liability or an asset on its own."
+    if not are_market_values(result):
+        sides, note = ["Above 0", "Below 0", "Net"], "Each policy's mean is above or below 0 on its own."
+    head = ("Product", *sides, "At risk", *["Age"] * has_ages)
+    note += " At risk is the net amount at risk."
     note += " Age is the attained age, weighted by account value." * has_ages
     title = scale.titled("Market risk benefit by product")
     return Exhibit(title, [head, *rows, ("Total", *cells(total))], note, has_total=True)

@@ -14,7 +14,7 @@ from vacore._support.units import Floats
 from vacore._support.validation import flag, missing
 from vacore.case.parsing import checked_changes
 from vacore.errors import BadRowsWarning
-from vacore.portfolios.basis import Basis, CellWidths, load_basis
+from vacore.portfolios.basis import Basis, load_basis
 from vacore.portfolios.portfolio import Running, value_block, write_results
 from vacore.portfolios.request import Request, prepare
 from vacore.portfolios.reserves.hedge import Futures, HedgeSettings, hedging_of, read_settings
@@ -35,12 +35,10 @@ LEFT_OUT = (
 )
 
 
-def _prepare(basis: Basis, *, hedge: bool) -> Shared:
+def _prepare(basis: Basis) -> Shared:
     if basis.scenarios is None:
         missing("scenarios", "a reserve is taken over real-world scenarios, so name their files in [scenarios]")
-    # A hedge has cells even where no holder chooses, but only strategies are checked on a sample.
-    cells = CellWidths(sample=basis.cells.sample) if hedge else basis.cells
-    shared = replace(prepare(replace(basis, values_surrender=True, cells=cells), Request()), cells=basis.cells)
+    shared = prepare(replace(basis, values_surrender=True), Request())
     figures = tuple(name for name in SIGNS if name != SPREAD or shared.credits)
     # The holder's benefits take time to add up, and only the check of strategies needs them.
     return replace(shared, by_scenario=figures, projects=True, profit=any(each.chooses for each in shared.products))
@@ -144,8 +142,8 @@ def reserve(
     """
     running = Running(out=out, scheduler=scheduler, chunk_size=chunk_size, progress=progress)
     loaded, settings = load_basis(basis, checked_changes(changes).items()), None
-    shared, gathered, finished = _prepare(loaded, hedge=flag("hedge", hedge)), Gathered(), list[Reserve]()
-    if hedge:
+    shared, gathered, finished = _prepare(loaded), Gathered(), list[Reserve]()
+    if flag("hedge", hedge):
         settings = read_settings(loaded, shared)
         shared = replace(shared, hedging=hedging_of(settings, loaded, shared.scenarios))
         loaded = replace(loaded, hedge=None)  # or a note would say that it is not used
