@@ -6,10 +6,12 @@ from statistics import NormalDist
 
 import numpy as np
 import pytest
+from support.small_blocks import basis_of, row
 
 import vacore as va
 from vacore.case.parsing import made_market
 from vacore.cli import main
+from vacore.cli.block_text import portfolio_text
 from vacore.io.tables.plain_numbers import plain_numbers
 from vacore.portfolios import scenario_files
 from vacore.portfolios.basis import load_basis
@@ -183,3 +185,15 @@ def test_the_quick_reader_agrees_with_the_careful_one(ending, tmp_path, monkeypa
     growth, rates = scenario_files.read_scenarios(basis, basis.scenarios, [])
     monkeypatch.setattr(scenario_files, "plain_numbers", lambda *_: None)
     np.testing.assert_equal((growth, rates), scenario_files.read_scenarios(basis, basis.scenarios, []))
+
+
+def test_a_real_world_mean_is_no_liability_even_where_the_martingale_test_passes(tmp_path):
+    market = {"rate": 0.03, "volatility": 0.18, "drift": 0.04}
+    report = va.scenarios({"market": market}, out=tmp_path / "few.csv", paths=128, years=8)
+    basis = basis_of({"gmab": {"fee": 0.01}}, numerics={}, **report.tables)
+    result = va.portfolio(row(), basis=basis)
+    assert all(result.martingale.passed)
+    assert "Liability" not in portfolio_text(result, None)
+    assert "Liability" in portfolio_text(
+        va.portfolio(row(), basis=basis, changes={"scenarios.real_world": False}), None
+    )

@@ -131,6 +131,10 @@ class Basis:
     values_surrender: bool = False  # whether its products must give today's cash surrender value
 
     @property
+    def real_world(self) -> bool:
+        return self.scenarios is not None and self.scenarios.real_world
+
+    @property
     def random_rates(self) -> bool:
         return self.market._random_rates or (self.scenarios is not None and self.scenarios.rates is not None)
 

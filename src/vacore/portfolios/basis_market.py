@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from vacore._support.units import TIMES_A_YEAR, Floats
-from vacore._support.validation import each, field, is_list, missing, number, one_of, refuse, table
+from vacore._support.validation import each, field, flag, is_list, missing, number, one_of, refuse, table
 from vacore.case.parsing import made_market
 from vacore.errors import renaming
 from vacore.inputs.market import MARKETS, Market
@@ -47,6 +47,7 @@ def _tables(key: str, value: Any) -> tuple[Any, ...]:
 class ScenarioFiles:
     files: tuple[Any, ...] = field(_tables)
     kind: str = field(one_of("cumulative", "growth", "returns"))
+    real_world: bool = field(flag, default=False)
     rates: Any = field(_table, default=None)
     long_yields: Any = field(_table, default=None)
     long_tenor: float | None = field(number(1, 50), default=None)

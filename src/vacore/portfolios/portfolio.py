@@ -105,7 +105,9 @@ def _notes(basis: Basis, shared: Shared, reader: Reader, tally: Tally, request: 
             f"{tally.at_horizon:,} policies are still running at the horizon of {basis.settings.horizon} years, and "
             "are taken to mature then"
         )
-    if not scenarios.martingale["passed"].all() and basis.scenarios is not None and not shared.projects:
+    if basis.real_world and not shared.projects:
+        yield "the scenario files are real-world ones, so means over them are not market values"
+    elif not scenarios.martingale["passed"].all() and basis.scenarios is not None and not shared.projects:
         yield (
             "the scenario files fail the martingale test, as real-world ones do, so means over them are not market "
             "values"
@@ -208,6 +210,7 @@ def value_block(
         cash_flows=Figures(tables.cash_flows(tally, shared)),
         cte=Figures(tables.tails(deficiencies, request.cte, tally.sums["unseen_by_product"][:, 0].sum())),
         martingale=Figures(scenarios.martingale),
+        real_world=basis.real_world,
         row_count=layout.count,
         valued=len(tally.ids),
         bad_rows=Figures(tables.bad_row_table(tally)),

@@ -128,6 +128,7 @@ def _market_beside_files(basis: Basis, given: Mapping[str, Any]) -> dict[str, An
 def reading_tables(path: Path, basis: Basis, market: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
     """`market` has the keys that the scenarios were made from. Known rates are left to the curve, which is quicker."""
     scenarios: dict[str, Any] = {"files": str(path), "kind": "returns"}
+    scenarios |= {} if basis.market.drift is None else {"real_world": True}
     if isinstance(basis.market, GaussianRates) and basis.market._random_rates:
         scenarios |= {
             "rates": "short_rate",

@@ -112,6 +112,7 @@ def _portfolio(given: dict[str, Any]) -> Portfolio:
         "changes": Figures._flat(_checked(given["changes"], dict)),
         "seed": _checked(given["seed"], int | None),
         "resumed": given.get("resumed"),
+        "real_world": _checked(given.get("real_world", False), bool),
     }
     return Portfolio(**fields)
 

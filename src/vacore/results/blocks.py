@@ -54,6 +54,7 @@ class Portfolio(Result):
     cash_flows: Figures
     cte: Figures
     martingale: Figures
+    real_world: bool = False  # whether the basis says that its scenario files are
     row_count: int
     valued: int
     bad_rows: Figures

@@ -42,7 +42,7 @@ class Exhibit:
 
 def are_market_values(*results: Portfolio) -> bool:
     """Means over scenario files, which have no seed, are not if the files fail the martingale test."""
-    return all(each.seed is not None or all(each.martingale.passed) for each in results)
+    return all(each.seed is not None or (all(each.martingale.passed) and not each.real_world) for each in results)
 
 
 def measure(*results: Portfolio, short: bool = False) -> str:

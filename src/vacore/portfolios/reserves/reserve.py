@@ -79,7 +79,7 @@ def _notes(block: Portfolio, shared: Shared) -> Iterable[str]:
     yield from block.notes
     if shared.scenarios.deflators is None:
         yield "the scenarios have no interest rates, so assets earn those of the basis's curve; give scenarios.rates"
-    if all(block.martingale.passed):
+    if all(block.martingale.passed) and not block.real_world:
         yield "the scenario files pass the martingale test, so check that they are real-world and not risk-neutral"
     if shared.hedging is not None:
         yield "the hedge is of delta alone, with deltas on today's curve; it has no margin, basis risk or rho"
