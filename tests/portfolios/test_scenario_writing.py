@@ -93,8 +93,8 @@ def test_a_real_world_index_has_the_law_of_a_simulated_case(name):
     case = va.Case(contract=contract, market=made_market(market, Path()), numerics=va.Numerics(seed=9, threads=1))
     simulated, report = va.simulate(case, paths=8000).by_year, va.scenarios(case, paths=8000, years=5, seed=1)
     found = {row[1:3]: row[3:] for row in zip(*report.wealth_ratios.values(), strict=True)}
-    for row, year in enumerate((1, 5)):
-        assert report.means["mean"][row] == pytest.approx(simulated.account[year], abs=1.5 * report.means.error[row])
+    for k, year in enumerate((1, 5)):
+        assert report.means["mean"][k] == pytest.approx(simulated.account[year], abs=1.5 * report.means.error[k])
         for level, column in ((0.05, "account_p05"), (0.95, "account_p95")):
             assert found[year, level][0] == pytest.approx(simulated[column][year], abs=2 * found[year, level][1])
 
