@@ -20,7 +20,8 @@ from vacore.cli import main
 from vacore.papers import runner
 from vacore.papers.catalog import PAPERS, read_case, read_paper, read_reasons
 from vacore.papers.formula import Estimate, evaluate
-from vacore.papers.pages import errata_page, ours_and_error, validation_page
+from vacore.papers.listing import ours_and_error
+from vacore.papers.pages import errata_page, gap_size, headline_verdict, paper_page, validation_page
 from vacore.papers.paths import Replays
 from vacore.papers.result import Row
 from vacore.papers.verdict import judge_claim, judge_figure
@@ -186,12 +187,86 @@ def test_a_small_error_is_shown(printed, ours, error, text):
     assert ours_and_error(Row(paper="", table="", line="", status="", printed=printed, ours=ours, error=error)) == text
 
 
+def figure(printed, ours, status="differs", reason="zhu-grid"):
+    why = {"reason": reason, "certainty": read_reasons()[reason].certainty} if status in ("differs", "fails") else {}
+    return Row(paper="", table="", line="", status=status, printed=printed, ours=ours, **why)
+
+
+@pytest.mark.parametrize(
+    ("row", "size"),
+    [
+        (figure("1,000", 1009), "within 1%"),
+        (figure("-1,000", -989), "1% to 5%"),
+        (figure("1,000", 1049), "1% to 5%"),
+        (figure("1,000", 949), "beyond 5%"),
+        (figure("1,000", -1000), "beyond 5%"),
+        (figure("0.00", 0.01), "beyond 5%"),
+        (figure("19", 8, "agrees"), "agrees"),
+    ],
+)
+def test_a_gap_is_sized_against_the_printed_figure(row, size):
+    assert gap_size(row) == size
+
+
+@pytest.mark.parametrize(
+    ("figures", "claims", "verdict"),
+    [
+        ([figure("5", 5, "agrees")], ["holds"], "**holds**; figures agree"),
+        ([figure("100", 101), figure("10", 12, reason="lower-root")], [], "gap of 20% [≠][lower-root]"),
+        ([figure("1,000", 1000.3)], ["fails"], "**fails** [≈][zhu-grid]; gap of 0.03%"),
+        ([figure(None, 1, "not printed")], ["holds", "fails"], "**holds in 1 of 2 tests** [≈][zhu-grid]"),
+        ([figure("0", 1)], [], "differs from a printed 0 [≈][zhu-grid]"),
+    ],
+)
+def test_a_headline_is_judged_by_its_claims_and_its_widest_gap(figures, claims, verdict):
+    assert headline_verdict(figures, [figure(None, None, status) for status in claims]) == verdict
+
+
+@pytest.mark.parametrize("paper", [read_paper(name) for name in PAPERS], ids=PAPERS)
+def test_every_headline_names_cells_and_claims_that_exist(paper):
+    cells = {f"{each.name} | {cell.line} | {cell.column}" for each in paper.exhibits for cell in each.cells}
+    claims = {f"{each.name} | {claim.text}" for each in paper.exhibits for claim in each.claims}
+    for headline in paper.headlines:
+        assert cells >= set(headline.figures)
+        assert claims >= set(headline.claims)
+
+
 def test_the_pages_are_current():
     assert (DOCS / "errata.md").read_text(encoding="utf-8") == errata_page() + "\n"
-    page = (DOCS / "validation.md").read_text(encoding="utf-8")
-    assert all(f"### {exhibit.title} (`{exhibit.name}`)" in page for exhibit in EXHIBITS)
-    two_periods = validation_page(reproduced("moenig", "section-2.2"))
-    assert two_periods[two_periods.index("###") : two_periods.rindex("\n\n")] in page
+    summary = (DOCS / "validation.md").read_text(encoding="utf-8")
+    pages = {name: (DOCS / "papers" / f"{name}.md").read_text(encoding="utf-8") for name in PAPERS}
+    for paper in map(read_paper, PAPERS):
+        assert all(f"| {headline.text} |" in summary for headline in paper.headlines)
+        assert all(f"## {exhibit.title} (`{exhibit.name}`)" in pages[paper.name] for exhibit in paper.exhibits)
+    two_periods = paper_page(read_paper("moenig"), reproduced("moenig", "section-2.2").rows)
+    assert two_periods[two_periods.index("## ") : two_periods.rindex("\n\n")] in pages["moenig"]
+
+
+def test_one_document_has_the_headlines_of_the_tables_computed():
+    page = validation_page(reproduced("moenig", "section-2.2"))
+    assert "| 0.48 | 0.480 | **holds**; figures agree |" in page
+    assert "| `moenig` | 34 | 1 | 1 | 0 | 1 |" in page  # 4.68 against 4.675, and -32 against -32.73
+    assert "### Section 2.2" in page
+    assert "ASL II" not in page
+
+
+def test_the_command_writes_the_pages(tmp_path, monkeypatch, capsys):
+    quick = reproduced("foster", None)
+    monkeypatch.setattr(runner, "reproduce", lambda **_: quick)
+    assert main(["reproduce", "--pages", str(tmp_path / "new")]) == 0
+    assert "validation.md" in capsys.readouterr().out
+    assert "(papers/foster.md)" in (tmp_path / "new" / "validation.md").read_text(encoding="utf-8")
+    assert (tmp_path / "new" / "errata.md").read_text(encoding="utf-8") == errata_page() + "\n"
+    page = (tmp_path / "new" / "papers" / "foster.md").read_text(encoding="utf-8")
+    assert "121.632 / 118.39" in page
+    assert "[foster-noise]: ../errata.md#foster-noise" in page
+
+
+def test_a_bad_folder_is_refused_before_the_work(tmp_path, monkeypatch, capsys):
+    monkeypatch.delattr(runner, "reproduce")
+    (tmp_path / "file").touch()
+    assert main(["reproduce", "--pages", str(tmp_path / "file")]) == 2
+    assert "cannot be written" in capsys.readouterr().err
 
 
 def test_the_command(capsys):
@@ -206,7 +281,12 @@ def test_the_command(capsys):
 
 @pytest.mark.parametrize(
     ("arguments", "words"),
-    [(["fostr"], "foster"), (["--table", "table-2"], "paper"), (["foster", "--table", "x"], "starts")],
+    [
+        (["fostr"], "foster"),
+        (["--table", "table-2"], "paper"),
+        (["foster", "--table", "x"], "starts"),
+        (["foster", "--pages", "unused"], "--markdown"),
+    ],
 )
 def test_refusals_say_what_to_give(arguments, words, capsys):
     assert main(["reproduce", *arguments]) == 2

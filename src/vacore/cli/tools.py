@@ -61,15 +61,23 @@ def add_report(commands: Any) -> None:
 
 
 def _reproduce(options: Options, progress: Progress) -> Answer:
-    from vacore.papers import pages, runner  # a plain case starts sooner without them
+    from vacore.papers import listing, pages, runner  # a plain case starts sooner without them
 
     if options.errata:
         if options.paper or options.table:
             problem = "--errata lists the reasons for all five papers"
             raise InputError(problem, "leave out the paper and --table", "unused", key="--errata")
         return Written(path="", converged=True, warnings=()), lambda: Verbatim(pages.errata_page())
+    if options.pages is not None:
+        if options.paper or options.table:
+            problem = "--pages writes the pages of all five papers"
+            raise InputError(problem, "leave out the paper and --table, or use --markdown", "unused", key="--pages")
+        pages.prepare_folder(options.pages)
+        result = runner.reproduce(progress=progress)
+        pages.write_pages(result, options.pages)
+        return result, lambda: f"Wrote validation.md, errata.md and papers/ in {options.pages}."
     result = runner.reproduce(options.paper, table=options.table, progress=progress)
-    return result, lambda: Verbatim(pages.validation_page(result)) if options.markdown else pages.listing(result)
+    return result, lambda: Verbatim(pages.validation_page(result)) if options.markdown else listing.listing(result)
 
 
 def add_reproduce(commands: Any) -> None:
@@ -85,5 +93,6 @@ def add_reproduce(commands: Any) -> None:
     form = made.add_mutually_exclusive_group()
     add_json(form)
     form.add_argument("--csv", action="store_true", help="print the rows as CSV, at full precision")
-    form.add_argument("--markdown", action="store_true", help="print the manual's validation page")
+    form.add_argument("--markdown", action="store_true", help="print the summary and the full tables as Markdown")
+    form.add_argument("--pages", type=Path, metavar="FOLDER", help="write the manual's pages on the papers there")
     form.add_argument("--errata", action="store_true", help="print the manual's page of reasons, computing nothing")

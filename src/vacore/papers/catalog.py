@@ -13,10 +13,13 @@ the column and the line, in that order, may each give:
 
 A table's `claims` check what a paper says in words: each entry of `rising` is below the next. An entry is a number, or
 a cell as "LINE | COLUMN" or "TABLE | LINE | COLUMN".
+
+A `[[headline]]` is a main result, for the top of the validation page. Its `figures` name cells as "TABLE | LINE |
+COLUMN", and its `claims` name claims as "TABLE | TEXT". The verdict is worked out from them.
 """
 
 import tomllib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -70,9 +73,18 @@ class Exhibit:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Headline:
+    text: str
+    figures: Sequence[str]
+    claims: Sequence[str] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
 class Paper:
     name: str
+    authors: str
     title: str
+    headlines: tuple[Headline, ...]
     variants: Mapping[str, Mapping[str, Any]]
     exhibits: tuple[Exhibit, ...]
 
@@ -128,7 +140,14 @@ def read_paper(name: str) -> Paper:
 
     exhibits = (exhibit(**table) for table in paper["table"])
     variants = {key: _changes(given) for key, given in paper.get("variants", {}).items()}
-    return Paper(name=name, title=paper["title"], variants=variants, exhibits=tuple(exhibits))
+    return Paper(
+        name=name,
+        authors=paper["authors"],
+        title=paper["title"],
+        headlines=tuple(Headline(**each) for each in paper["headline"]),
+        variants=variants,
+        exhibits=tuple(exhibits),
+    )
 
 
 @cache

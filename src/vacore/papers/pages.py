@@ -1,22 +1,43 @@
-"""A reproduction as text: the listing on a terminal, and the manual's validation and errata pages."""
+"""The manual's validation page, its page for each paper, and the errata."""
 
-import itertools
 import math
 import textwrap
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
 
-from vacore._support.terminal import aligned, width
-from vacore.papers.catalog import Exhibit, Paper, read_paper, read_reasons
+from vacore.io.tables.writing import check_writable, replacing, unwritten
+from vacore.papers.catalog import PAPERS, UNKNOWN, Exhibit, Headline, Paper, read_paper, read_reasons
+from vacore.papers.listing import by_exhibit, by_paper, ours_and_error, tally
 from vacore.papers.result import Reproduction, Row
-from vacore.papers.verdict import decimals
-from vacore.results.display import rounded, rounded_up
+from vacore.papers.verdict import relative_gap
 
-_VALIDATION = """\
+_OPENING = """\
 # Validation
 
-The tables, figures and worked examples of five papers, computed from case files that ship with vacore.
-`vacore reproduce --markdown > docs/validation.md` writes this page, in about a minute.
+vacore recomputes five published papers on variable annuity guarantees, so that you can see which of their results it
+confirms. These are the main results, chiefly those of each paper's abstract and conclusion."""
+
+_VERDICTS = """\
+A verdict says whether the paper's claim holds on our figures. If figures differ, it also gives the widest gap, as a
+share of the printed figure. Each mark links to the reason in the [errata](errata.md): ≠ if the cause has been shown, ≈
+if it is only likely, and ? if it is unknown. The premium is 100,000 unless a line gives another."""
+
+_GAPS = """\
+## The gaps by size
+
+A figure *agrees* if the gap is no more than our error and the print's rounding together, so a figure with a wide error
+agrees more easily. Every other printed figure is counted once, by its gap as a share of the printed figure. A printed 0
+that does not agree counts as beyond 5%, and so does a figure of the opposite sign."""
+
+_CLAIMS = """\
+A *claim* is something that a paper says in words, which we test on our own figures. It is undecided if our errors are
+too wide to tell. "Unexplained" counts the differing figures and failed claims whose cause is unknown."""
+
+_RUNNING = """\
+## Running it yourself
+
+The case files ship with vacore, and all five papers take about a minute. This command computes one worked example:
 
 ```sh
 vacore reproduce moenig --table section-2.2
@@ -24,38 +45,57 @@ vacore reproduce moenig --table section-2.2
 
 | Option | In Python | Meaning |
 |---|---|---|
-| `PAPER` | `va.reproduce(paper)` | A name from the table below. All five by default |
-| `--table NAME` | `table=` | One of its tables, by the name after the heading here |
+| `PAPER` | `va.reproduce(paper)` | A name from the tables above. All five by default |
+| `--table NAME` | `table=` | One of its tables, by the name in brackets after the table's heading |
 | `--json`, `--csv` | `to_dict()`, `to_csv()` | A row for each figure and each claim, at full precision |
-| `--markdown`, `--errata` | | This page, or the [errata](errata.md) |
+| `--markdown` | | Prints this page and the full tables as one document |
+| `--errata` | | Prints the [errata](errata.md) |
+| `--pages FOLDER` | | Writes this page, the errata and a page for each paper. The manual's come from `--pages docs` |
 
-A cell reads "printed / ours ± our error". A number alone is ours, where the paper prints none. A difference is real
-if it exceeds our error and the print's rounding together, and a link then leads to its reason: ≠ if the cause has
-been shown, ≈ if it is only likely, and ? if it is unknown.
+## What is compared
 
-We had the papers' text but not their graphs. So a graph is a table of our own points here, tested against what the
-text says of it, at states and thresholds that are ours. Tables of parameters (1 and 4 of `moenig-zhu`, 1.1 and 1.5 of
-`moenig`) are the case files themselves.
+We had the papers' text but not their graphs. So each graph appears as a table of our own points, which we test against
+what the text says of the graph. We chose the states and thresholds of those tests, and the thresholds for claims that a
+paper makes without a number. The tables of parameters (1 and 4 of `moenig-zhu`, 1.1 and 1.5 of `moenig`) are the case
+files themselves.
 
-Bounds, closed forms, traces, a fee's other roots and a holder's decision in one state carry no error. That of a
-statistic of paths adds the sampling error to the change from the grid's level before, on a quarter of the paths.
-"Unexplained" counts the differences and failed claims whose cause is unknown."""
+No error is stated for a bound, a closed form, a trace of one path, a fee's other roots, or a policyholder's decision in
+one state. For a statistic of simulated paths, the error is the sampling error plus the change from the previous,
+coarser grid, which is measured on a quarter of the paths."""
+
+_LEGEND = """\
+A cell reads "printed / ours ± our error". A number alone is ours, where the paper prints none. If the gap is more than
+our error and the print's rounding together, a mark links to the reason: ≠ if the cause has been shown, ≈ if it is only
+likely, and ? if it is unknown. Under a table, we test what the paper says of it in words.
+
+Labels are short: "account" is the account value, a rider's "base" is its benefit base, "allowance" is the guaranteed
+withdrawal amount, "holder" is the policyholder, and "fair fee" is the break-even fee."""
 
 _ERRATA = """\
 # Errata
 
-Why a figure on the [validation page](validation.md) differs from print. A cause is *shown* if a
-computation or the paper's own numbers establish it, *likely* if it fits but has not been established, and otherwise
-*unknown*. `vacore reproduce --errata > docs/errata.md` writes this page."""
+This page explains why some of vacore's figures differ from those printed in the five papers of the
+[validation page](validation.md). Each entry says how sure we are of the cause:
 
-_FINEST = 4  # decimals, where nothing is printed
-_EXACT = 1e-9  # an error below this share of a figure is only floating point's
+- *Shown*: a computation or the paper's own numbers establish it.
+- *Likely*: it fits the evidence, but has not been established.
+- *Unknown*: we have not found it.
+
+An entry's heading is the name that `vacore reproduce` prints beside a figure. `vacore reproduce --errata` prints this
+page."""
+
 _MARKS = {"shown": "≠", "likely": "≈", "unknown": "?"}
-_COUNTS = ("agrees", "differs", "not printed", "holds", "fails", "undecided", "unexplained")
+_SIZES = {"within 1%": 0.01, "1% to 5%": 0.05, "beyond 5%": math.inf}
+_COLUMNS = 120
 
 
-def _table(head: Sequence[str], lines: Iterable[Sequence[str]]) -> str:
-    return "\n".join(f"| {' | '.join(cells)} |" for cells in (head, ["---", *["--:"] * (len(head) - 1)], *lines))
+def _wrapped(text: str) -> str:
+    return textwrap.fill(text, _COLUMNS, break_on_hyphens=False)
+
+
+def _table(head: Sequence[str], lines: Iterable[Sequence[str]], *, words_last: bool = False) -> str:
+    rule = ["---", *["--:"] * (len(head) - 2), "---" if words_last else "--:"]
+    return "\n".join(f"| {' | '.join(cells)} |" for cells in (head, rule, *lines))
 
 
 def _link(row: Row) -> str:
@@ -69,7 +109,7 @@ def _cell(row: Row | None) -> str:
     return (" / ".join(filter(None, (row.printed, ours))) + _link(row)).strip()
 
 
-def _exhibit(exhibit: Exhibit, rows: Sequence[Row]) -> list[str]:
+def _exhibit(exhibit: Exhibit, rows: Sequence[Row], level: str) -> list[str]:
     cells = {(row.line, row.column): row for row in rows if row.column is not None}
     lines = list(dict.fromkeys(line for line, _ in cells))
     columns = list(dict.fromkeys(column for _, column in cells))
@@ -77,93 +117,137 @@ def _exhibit(exhibit: Exhibit, rows: Sequence[Row]) -> list[str]:
     across = 4 if len(columns) == 1 and len(lines) > 40 else 1  # a long list is folded
     folded = [[cell for line in body[k : k + across] for cell in line] for k in range(0, len(body), across)]
     claims = (f"- {row.line}: **{row.status}**{_link(row)}" for row in rows if row.column is None)
-    heading = f"### {exhibit.title} (`{exhibit.name}`)"
-    return [heading, exhibit.note, _table(["", *columns] * across, folded), "\n".join(claims)]
+    heading = f"{level} {exhibit.title} (`{exhibit.name}`)"
+    return [heading, _wrapped(exhibit.note), _table(["", *columns] * across, folded), "\n".join(claims)]
+
+
+def _tables(paper: Paper, rows: Sequence[Row], level: str) -> list[str]:
+    return [part for exhibit, own in by_exhibit(paper, rows) for part in _exhibit(exhibit, own, level)]
+
+
+def _joined(parts: Iterable[str], errata: str) -> str:
+    """The page, with the address of each reason that it links to."""
+    text = "\n\n".join(filter(None, parts))
+    links = "\n".join(f"[{name}]: {errata}#{name}" for name in read_reasons() if f"][{name}]" in text)
+    return f"{text}\n\n{links}".rstrip()
+
+
+def gap_size(row: Row) -> str:
+    """The band of a figure that differs, and otherwise the row's status."""
+    if row.status != "differs":
+        return row.status
+    return next(name for name, most in _SIZES.items() if relative_gap(row) <= most)
+
+
+def headline_verdict(figures: Sequence[Row], claims: Sequence[Row]) -> str:
+    parts = []
+    if claims:
+        statuses = [row.status for row in claims]
+        said = statuses[0] if len(set(statuses)) == 1 else f"holds in {statuses.count('holds')} of {len(claims)} tests"
+        parts.append(f"**{said}**" + "".join(dict.fromkeys(map(_link, claims))))
+    if differing := [row for row in figures if row.status == "differs"]:
+        widest = max(differing, key=relative_gap)
+        gap = relative_gap(widest)
+        size = "differs from a printed 0" if math.isinf(gap) else f"gap of {100 * gap:.{_places(gap)}f}%"
+        parts.append(size if any(row.reason == widest.reason for row in claims) else size + _link(widest))
+    elif any(row.printed for row in figures):
+        parts.append("figures agree")
+    return "; ".join(parts)
+
+
+def _places(gap: float) -> int:
+    """Decimals of a percentage, so that a small gap never reads as 0."""
+    return max(math.ceil(-math.log10(100 * gap)), int(gap < 0.1))
+
+
+def _headline(headline: Headline, rows: Sequence[Row]) -> list[str] | None:
+    """None if one of its tables was not computed."""
+    named = {" | ".join(filter(None, (row.table, row.line, row.column))): row for row in rows}
+    if not named.keys() >= {*headline.figures, *headline.claims}:
+        return None
+    figures, claims = ([named[name] for name in names] for names in (headline.figures, headline.claims))
+    printed = "; ".join(row.printed for row in figures if row.printed) or "a graph"
+    ours = "; ".join(ours_and_error(row)[0] for row in figures)
+    return [headline.text, printed, ours, headline_verdict(figures, claims)]
+
+
+def _headlines(result: Reproduction, *, linked: bool) -> Iterator[list[str]]:
+    for paper, rows in by_paper(result.rows):
+        if lines := [line for each in paper.headlines if (line := _headline(each, rows))]:
+            name = f"[{paper.authors}](papers/{paper.name}.md)" if linked else paper.authors
+            yield from ([f"**{name}**", "", "", ""], *lines)
+
+
+def _counts(result: Reproduction, names: Sequence[str]) -> str:
+    groups = {f"`{paper.name}`": rows for paper, rows in by_paper(result.rows)}
+    if len(groups) > 1:
+        groups["All"] = list(result.rows)
+    counts = {label: tally(rows) | Counter(map(gap_size, rows)) for label, rows in groups.items()}
+    lines = ([label, *(f"{count[name]:,}" for name in names)] for label, count in counts.items())
+    return _table(["Paper", *map(str.capitalize, names)], lines)
+
+
+def _summary(result: Reproduction, *, linked: bool) -> list[str]:
+    lines = list(_headlines(result, linked=linked))
+    return [
+        _OPENING,
+        _table(["Result", "Printed", "Ours", "Verdict"], lines, words_last=True) if lines else "",
+        _VERDICTS + ("\nA paper's name leads to its full tables, which also give our errors." if linked else ""),
+        _GAPS,
+        _counts(result, ["agrees", *_SIZES, "not printed"]),
+        _CLAIMS,
+        _counts(result, ["holds", "fails", "undecided", "unexplained"]),
+        _RUNNING,
+    ]
 
 
 def validation_page(result: Reproduction) -> str:
-    papers = list(by_paper(result.rows))
-    counts = ([f"`{paper.name}`", *(str(tally(rows)[status]) for status in _COUNTS)] for paper, rows in papers)
-    parts = [_VALIDATION, _table(["Paper", *(status.capitalize() for status in _COUNTS)], counts)]
-    for paper, rows in papers:
-        parts.append(f"## {paper.title}")
-        for exhibit, own in by_exhibit(paper, rows):
-            parts += _exhibit(exhibit, own)
-    parts.append("\n".join(f"[{name}]: errata.md#{name}" for name in result.reasons))
-    return "\n\n".join(filter(None, parts))
+    """The summary and the full tables, as one document."""
+    parts = [*_summary(result, linked=False), "## How to read the tables", _LEGEND]
+    for paper, rows in by_paper(result.rows):
+        parts += [f"## {paper.title}", *_tables(paper, rows, "###")]
+    return _joined(parts, "errata.md")
+
+
+def paper_page(paper: Paper, rows: Sequence[Row]) -> str:
+    opening = (
+        f"This page sets vacore's figures beside those printed in {paper.title}. `vacore reproduce {paper.name}` "
+        "computes them, and [Validation](../validation.md) has the main results."
+    )
+    parts = [f"# {paper.authors}", _wrapped(opening), _LEGEND]
+    return _joined([*parts, *_tables(paper, rows, "##")], "../errata.md")
+
+
+def _papers_citing(reason: str) -> str:
+    return " and ".join(
+        f"[{paper.authors}](papers/{paper.name}.md)"
+        for paper in map(read_paper, PAPERS)
+        if any(cell.reason == reason for exhibit in paper.exhibits for cell in exhibit.cells)
+        or any(claim.reason == reason for exhibit in paper.exhibits for claim in exhibit.claims)
+    )
 
 
 def errata_page() -> str:
-    entries = (
-        f"## {name}\n\n**{reason.title}.** Cause: *{reason.certainty}*.\n\n{reason.text.strip()}"
-        for name, reason in read_reasons().items()
-    )
-    return "\n\n".join([_ERRATA, *entries])
+    parts = [_ERRATA]
+    for name, reason in read_reasons().items():
+        where = "" if name == UNKNOWN else f"\nIt concerns {_papers_citing(name)}."
+        parts += [f"## {name}", f"**{reason.title}.** The cause is *{reason.certainty}*.{where}", reason.text.strip()]
+    return "\n\n".join(parts)
 
 
-def ours_and_error(row: Row) -> tuple[str, str]:
-    """To a digit beyond the print, or to four digits. The error is rounded up, and has more if it is far smaller."""
-    if row.ours is None:
-        return "", ""
-    size = math.floor(math.log10(abs(row.ours))) if abs(row.ours) > 1e-9 else 3
-    places = min(max(3 - size, 0), _FINEST)
-    if row.printed and ("." in row.printed or size < 3):
-        places = max(decimals(row.printed) + 1, min(places, 2))
-    ours, error = rounded(row.ours, places), row.error or 0.0
-    if error < _EXACT * max(abs(row.ours), 1.0):
-        return ours, ""
-    if error < 0.1 * 10.0**-places:
-        places = max(places, min(-math.floor(math.log10(error)), _FINEST))
-    return ours, rounded_up(error, places)
+def prepare_folder(folder: Path) -> None:
+    """Refuses a folder that cannot take the pages, before a minute is spent on them."""
+    try:
+        (folder / "papers").mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise unwritten(f"the folder {folder}", error) from None
+    for name in ("validation", "errata", *(f"papers/{name}" for name in PAPERS)):
+        check_writable(folder / f"{name}.md", "page")
 
 
-def by_paper(rows: Iterable[Row]) -> Iterator[tuple[Paper, list[Row]]]:
-    return ((read_paper(name), list(own)) for name, own in itertools.groupby(rows, lambda row: row.paper))
-
-
-def by_exhibit(paper: Paper, rows: Iterable[Row]) -> Iterator[tuple[Exhibit, list[Row]]]:
-    exhibits = {each.name: each for each in paper.exhibits}
-    return ((exhibits[name], list(own)) for name, own in itertools.groupby(rows, lambda row: row.table))
-
-
-def tally(rows: Iterable[Row]) -> Counter[str]:
-    """The rows of each status, and under "unexplained" those whose cause is unknown."""
-    return Counter(name for row in rows for name in (row.status, "unexplained")[: 1 + (row.certainty == "unknown")])
-
-
-def cause(row: Row) -> str:
-    """The reason's name, and how sure it is unless it has been shown."""
-    if row.reason is None:
-        return ""
-    return row.reason if row.certainty in ("shown", row.reason) else f"{row.reason} ({row.certainty})"
-
-
-def _figures(rows: Sequence[Row]) -> str:
-    several = len({row.column for row in rows}) > 1
-    table = [["", "printed", "ours", "error", ""]] + [
-        [
-            f"{row.line}: {row.column}" if several else row.line,
-            row.printed or "",
-            *ours_and_error(row),
-            ": ".join(filter(None, ("" if row.status == "not printed" else row.status, cause(row)))),
-        ]
-        for row in rows
-    ]
-    return aligned(table, left=(0, 4))
-
-
-def listing(result: Reproduction) -> str:
-    parts = []
-    for paper, rows in by_paper(result.rows):
-        parts.append(paper.title)
-        for exhibit, own in by_exhibit(paper, rows):
-            head = [f"{exhibit.title} ({exhibit.name})", *textwrap.wrap(exhibit.note, width())]
-            said = ((f"Claim: {row.line}", row.status, cause(row)) for row in own if row.column is None)
-            claims = (": ".join(filter(None, words)) for words in said)
-            parts.append("\n".join([*head, _figures([row for row in own if row.column is not None]), *claims]))
-    parts += (
-        textwrap.fill(f"{name} ({each.certainty}): {each.title}. {each.text}", width(), subsequent_indent="  ")
-        for name, each in result.reasons.items()
-    )
-    counts = ", ".join(f"{status}: {count:,}" for status, count in tally(result.rows).items())
-    return "\n\n".join([*parts, f"Rows: {len(result.rows):,} ({counts})."])
+def write_pages(result: Reproduction, folder: Path) -> None:
+    pages = {"validation": _joined(_summary(result, linked=True), "errata.md"), "errata": errata_page()}
+    pages |= {f"papers/{paper.name}": paper_page(paper, rows) for paper, rows in by_paper(result.rows)}
+    for name, text in pages.items():
+        with replacing(folder / f"{name}.md", "page") as file:
+            file.write(f"{text}\n".encode())

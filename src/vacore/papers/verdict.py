@@ -1,10 +1,12 @@
 """Whether a figure agrees with print, and whether a claim holds."""
 
 import itertools
+import math
 from collections.abc import Sequence
 
 from vacore.papers.catalog import UNKNOWN, Cell, read_reasons
 from vacore.papers.formula import Estimate
+from vacore.papers.result import Row
 
 _NOISE = 1e-9  # so that floating point does not decide a figure that lies halfway between two printed ones
 
@@ -23,11 +25,23 @@ def shown(printed: str) -> str:
     return printed.partition("~")[0]
 
 
+def _number(printed: str) -> float:
+    return float(shown(printed).replace(",", ""))
+
+
+def relative_gap(row: Row) -> float:
+    """The gap of a figure that differs, as a share of the printed one. It is infinite from a printed 0."""
+    assert row.printed is not None
+    assert row.ours is not None
+    printed = _number(row.printed)
+    return abs(row.ours / printed - 1) if printed else math.inf
+
+
 def judge_figure(cell: Cell, ours: Estimate) -> tuple[str, str | None]:
     """The status, and the reason for a real difference."""
     if not cell.printed:
         return "not printed", None
-    printed = float(shown(cell.printed).replace(",", ""))
+    printed = _number(cell.printed)
     excess = abs(ours.value - printed) - (ours.error or 0.0) - _rounding(cell.printed)
     if excess <= _NOISE:
         return "agrees", None
