@@ -45,7 +45,13 @@ def _bounds(drawn: Withdrawals, trial: Trial) -> Bounds:
 
 
 def bounds(case: Case) -> Bounds:
-    """Bounds on the `benefits` of a static GMWB. Neither is the value; `value` gives that."""
+    """Lower and upper bounds on the `benefits` of a static GMWB, which need no simulation.
+
+    Neither bound is the value; `value` gives that.
+
+    Args:
+        case: A GMWB with static withdrawals, of a kind that `docs/bounds.md` covers.
+    """
     return _bounds(_covered(case, "value"), AS_GIVEN)
 
 
@@ -71,7 +77,15 @@ def check_annuity(case: Case) -> None:
 
 
 def fee_bounds(case: Case, *, max_fee: float = 1.0) -> FeeBounds:
-    """Bounds on the GMWB fee at which `insurer_npv` is 0. `upper` is None if that bound is not met by `max_fee`."""
+    """Lower and upper bounds on the break-even fee of a static GMWB, at which `insurer_npv` is 0.
+
+    Args:
+        case: A GMWB with static withdrawals, of a kind that `docs/bounds.md` covers.
+        max_fee: The highest yearly fee to try, as a decimal. `upper` is None if that bound is not met by this fee.
+
+    Raises:
+        NoFairFee: If no fee up to `max_fee` breaks even, even by the lower bound.
+    """
     drawn, max_fee = _covered(case, "fair-fee"), POSITIVE_SHARE("max_fee", max_fee)
     for key in ("fund_fee", "annual_expense"):
         if rate := getattr(case.contract, key):

@@ -31,7 +31,13 @@ def _weights(job: Job, years: int) -> Floats:
 
 
 def cash_flows(case: Case, *, progress: Progress | None = None) -> CashFlows:
-    """Each year's expected cash flows and their present values, which sum to the valuation's figures."""
+    """Each year's expected risk-neutral cash flows and their present values, which sum to the valuation's figures.
+
+    Args:
+        case: The contract, policyholder, market and behaviour, as `load` returns them.
+        progress: A function that is called during long work with the name of the stage and the share of it that is
+            done.
+    """
     check_question(case, progress)
     if case.numerics.engine in ("grid", "analytic"):
         refuse("numerics.engine", case.numerics.engine, "cash flows by year are simulated; use 'auto' or 'monte_carlo'")

@@ -58,10 +58,18 @@ def compare(
     rider: str | None = None,
     progress: Progress | None = None,
 ) -> Comparison:
-    """Asks one question, "value", "fair_fee" or "fee_breakdown", of each case under each mix of the `vary` values.
+    """Asks one question of several cases, or of variants of them, and returns a row for each.
 
-    With `separately`, the rows are each case as it is and then with one value changed at a time. A variant that fails
-    is a row with its `reason`. Only if every row is bad input is the first reason raised.
+    A variant that fails is a row with its `reason`. Only if every row is bad input is the first reason raised.
+
+    Args:
+        cases: A `Case` or a case file, a list of them, or a dict of them by name.
+        vary: The values to try for each dotted key, such as `{"market.rate": [0.03, 0.05]}`. Each combination is a row.
+        separately: Whether the rows are instead each case as it is, and then with one value changed at a time.
+        question: "value", "fair_fee" or "fee_breakdown".
+        rider: The rider whose fee is sought, when a fee is asked for and the contract has several riders.
+        progress: A function that is called during long work with the name of the stage and the share of it that is
+            done.
     """
     ask = QUESTIONS[one_of(*QUESTIONS)("question", question)]
     if question == "value" and rider is not None:

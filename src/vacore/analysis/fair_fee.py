@@ -46,11 +46,20 @@ def fair_fee(
     mix: object = None,
     progress: Progress | None = None,
 ) -> FairFee:
-    """The smallest fee for a rider that meets a `target`, and the valuation there.
+    """The break-even fee of a rider, which is the smallest that meets the target, and the valuation at that fee.
 
-    That is "insurer_npv" >= 0, "liability" <= 0, or "rider_liability" <= 0, which is this rider's cost less its own
-    fees. `rider` is needed when the contract has several. With a `mix`, as for `value`, one fee serves all its cells.
-    `progress` is as for `value`. Raises `NoFairFee` if no fee up to `max_fee` is enough.
+    Args:
+        case: The contract, policyholder, market and behaviour, as `load` returns them.
+        rider: The rider whose fee is sought, such as "gmwb". It is needed when the contract has several.
+        target: What breaks even: "insurer_npv" >= 0, "liability" <= 0, or "rider_liability" <= 0, which is this rider's
+            cost less its own fees.
+        max_fee: The highest yearly fee to try, as a decimal.
+        mix: A sales mix, as for `value`. One fee then serves all its cells.
+        progress: A function that is called during long work with the name of the stage and the share of it that is
+            done.
+
+    Raises:
+        NoFairFee: If no fee up to `max_fee` meets the target.
     """
     check_question(case, progress)
     cells = None if mix is None else make_mix(case, mix)
@@ -64,7 +73,15 @@ def fair_fee(
 def npv_curve(
     case: Case, *, fees: Sequence[float] | None = None, rider: str | None = None, progress: Progress | None = None
 ) -> Table:
-    """The insurer's NPV and other figures at each of a rider's `fees`: by default from 0 to 5% in steps of 10 bp."""
+    """The insurer's NPV, the liability and other figures at each of a range of rider fees.
+
+    Args:
+        case: The contract, policyholder, market and behaviour, as `load` returns them.
+        fees: The yearly fees, as decimals. By default they run from 0 to 5% in steps of 10 bp.
+        rider: The rider whose fee varies, such as "gmwb". It is needed when the contract has several.
+        progress: A function that is called during long work with the name of the stage and the share of it that is
+            done.
+    """
     check_question(case, progress)
     rider = chosen_rider(case, rider)
     if fees is not None and is_list(fees) and len(fees) > _MOST_FEES:

@@ -22,9 +22,18 @@ _USUAL_TRIALS = 10
 
 
 def fair_rate(case: Case, *, target: str = "insurer_npv", progress: Progress | None = None) -> FairRate:
-    """The rate of the GMWB or GLWB at which `insurer_npv`, or `liability`, is 0, searched for from the case's own.
+    """The guaranteed withdrawal rate of a GMWB or GLWB at which the contract breaks even at its given fee.
 
-    Steps and age bands keep their shape. Raises `NoFairFee` if the fee does not pay for even a rate of 0.1%.
+    The search starts from the case's own rate. Steps and age bands keep their shape.
+
+    Args:
+        case: The contract, policyholder, market and behaviour, as `load` returns them.
+        target: The figure that is to be 0: "insurer_npv" or "liability".
+        progress: A function that is called during long work with the name of the stage and the share of it that is
+            done.
+
+    Raises:
+        NoFairFee: If the fee does not pay for even a rate of 0.1%.
     """
     check_question(case, progress)
     target, rider = one_of(*TARGETS)("target", target), case.contract._withdrawal_rider

@@ -36,9 +36,18 @@ def _without_riders(passive: Case) -> Case:
 def fee_breakdown(
     case: Case, *, rider: str | None = None, max_fee: float = 1.0, progress: Progress | None = None
 ) -> FeeBreakdown:
-    """`base` is the `charge` at which the held contract breaks even without riders, and takes the place of the case's.
+    """The break-even fee in three parts: for the base contract, the guarantee and policyholder behaviour.
 
-    `guarantee` is the rider's fee on top of that for a passive holder, and `behavior` is what the case's holder adds.
+    `base` is the `charge` at which the held contract breaks even without riders, and takes the place of the case's.
+    `guarantee` is the rider's fee on top of that for a passive policyholder, and `behavior` is what the case's
+    policyholder adds.
+
+    Args:
+        case: The contract, policyholder, market and behaviour, as `load` returns them.
+        rider: The rider whose fee is sought, such as "gmwb". It is needed when the contract has several.
+        max_fee: The highest yearly fee to try, as a decimal.
+        progress: A function that is called during long work with the name of the stage and the share of it that is
+            done.
     """
     check_question(case, progress)
     rider, max_fee = chosen_rider(case, rider), POSITIVE_SHARE("max_fee", max_fee)

@@ -44,9 +44,16 @@ def _of_spread(named: dict[str, Any]) -> Figures:
 def greeks(
     case: Case, *, key_rates: Sequence[float] = (), vega_tenors: Sequence[float] = (), progress: Progress | None = None
 ) -> Greeks:
-    """Delta, gamma, vega and rho of `liability`, and under Heston its vega to the long run, each with its error.
+    """Delta, gamma, vega and rho of the `liability`, each with its error.
 
-    It also has rho at each of the tenors `key_rates`, and vega at each of `vega_tenors`. Both are in years from now.
+    Under Heston's model there is also a vega to the long-run volatility.
+
+    Args:
+        case: The contract, policyholder, market and behaviour, as `load` returns them.
+        key_rates: The tenors, in years from now, by which to split rho.
+        vega_tenors: The tenors, in years from now, by which to split vega.
+        progress: A function that is called during long work with the name of the stage and the share of it that is
+            done.
     """
     check_question(case, progress)
     tenors, terms, numerics = checked_tenors(key_rates), checked_tenors(vega_tenors, "vega_tenors"), case.numerics

@@ -50,10 +50,15 @@ def inspect(
     cells: str | None = None,
     quantity: str | None = None,
 ) -> Inspection:
-    """Reads a mortality table, an improvement scale or a curve, from a file, "soa:NUMBER", a DataFrame or an array.
+    """Reads a mortality table, an improvement scale or a yield curve, and says how vacore understands it.
 
-    `sheet` and `cells` say where the table lies. `column` picks one of several, and `date` one of a curve's dates; an
-    example is shown otherwise. `quantity` says what a mortality table holds, as the key of a life does.
+    Args:
+        table: A file, "soa:NUMBER", the name of a built-in table, a DataFrame or an array.
+        sheet: The name of the sheet that holds the table, in a workbook.
+        date: The date to read, if a curve has several. Without it, an example is shown.
+        column: The column to read, if there are several. Without it, an example is shown.
+        cells: The range of cells that holds the table and its headings, such as "A6:F107".
+        quantity: What a mortality table holds, as the key `quantity` of a policyholder says it.
     """
     # Imported here, so that a plain case does not wait for the readers.
     from vacore.io.curves import curve_file, quotes

@@ -73,11 +73,16 @@ def _edge_errors(region: Region, coarser: list[Region]) -> tuple[float, float]:
 
 
 def lapse_boundary(case: Case, *, progress: Progress | None = None) -> Table:
-    """For each anniversary, the ranges of account / base in which the holder surrenders or reenters.
+    """For each anniversary, the ranges of account value over benefit base in which the policyholder lapses.
 
-    It is for a holder who has not acted so far and whose account has stood still. The base is the first rider's, or
-    the premium. Ratios from 0.05 to 20 are searched, in steps of 0.1%. A random variance stays as it is today, and
-    the regime is the likeliest one for the first month.
+    A lapse is a surrender or a reentry. The policyholder has not acted so far, and the account value has stood still.
+    The benefit base is the first rider's, or else the premium. Ratios from 0.05 to 20 are searched, in steps of 0.1%. A
+    random variance stays as it is today, and the regime is the likeliest one for the first month.
+
+    Args:
+        case: A case whose behaviour is `optimal`, `worst_case` or `utility`.
+        progress: A function that is called during long work with the name of the stage and the share of it that is
+            done.
     """
     check_question(case, progress)
     if case.contract.crediting is not None:

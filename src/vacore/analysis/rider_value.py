@@ -65,9 +65,15 @@ def without_rider(case: Case, name: str) -> Case:
 
 
 def rider_value(case: Case, *, rider: str | None = None, progress: Progress | None = None) -> RiderValue:
-    """The figures with a rider and without it, the holder deciding afresh, and what it `adds` to each.
+    """The valuation with a rider and without it, and what the rider `adds` to each figure.
 
-    `rider` is needed when the contract has several.
+    The policyholder decides afresh in each.
+
+    Args:
+        case: The contract, policyholder, market and behaviour, as `load` returns them.
+        rider: The rider to take away, such as "gmdb". It is needed when the contract has several.
+        progress: A function that is called during long work with the name of the stage and the share of it that is
+            done.
     """
     check_question(case, progress)
     rider = chosen_rider(case, rider)

@@ -93,9 +93,14 @@ def _by_year(case: Case, model: Model, paths: _Paths, year_ends: list[int]) -> d
 
 
 def simulate(case: Case, *, paths: int | None = None, trace: int = 0, progress: Progress | None = None) -> Simulation:
-    """Follows the contract along real-world paths: means by policy year, distributions, and the trace of one path.
+    """Projects the contract along real-world paths: means by policy year, distributions, and one path's events.
 
-    `paths` defaults to `numerics.paths`, or else to 20,000. `trace` is the number of the path to trace, from 0.
+    Args:
+        case: A case whose market has a `drift`, which is the fund's expected growth.
+        paths: The number of paths. The default is `numerics.paths`, or else 20,000.
+        trace: The number of the path whose events are kept, from 0.
+        progress: A function that is called during long work with the name of the stage and the share of it that is
+            done.
     """
     check_question(case, progress)
     if case.market.drift is None:

@@ -103,11 +103,22 @@ def solve(
     mix: object = None,
     progress: Progress | None = None,
 ) -> Solution:
-    """The value of a dotted `key` at which the figure `target`, such as "riders.gmdb.cost", equals `amount`.
+    """The value of any one numeric key at which a figure of the valuation equals an amount.
 
-    The search goes outward from the case's own value, as far as the key allows or `between` a lower and a higher value.
-    With a `mix`, as for `value`, one value serves all its cells. `progress` is as for `value`.
-    Raises `NoSolution` if the figure is not found to reach the amount.
+    The search goes outward from the case's own value, and returns the first crossing that it meets.
+
+    Args:
+        case: The contract, policyholder, market and behaviour, as `load` returns them.
+        key: The dotted key to solve for, such as "contract.crediting.cap".
+        target: A money figure of `value`, such as "riders.gmdb.cost", or a statistic, such as "statistics.runs_out".
+        amount: What that figure is to equal.
+        between: The lowest and highest value to try. By default the search goes as far as the key allows.
+        mix: A sales mix, as for `value`. One value then serves all its cells.
+        progress: A function that is called during long work with the name of the stage and the share of it that is
+            done.
+
+    Raises:
+        NoSolution: If the figure is not found to reach the amount.
     """
     check_question(case, progress)
     subject = case if mix is None else make_mix(case, mix)

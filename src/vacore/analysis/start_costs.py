@@ -17,7 +17,13 @@ from vacore.results import Table
 
 
 def start_costs(case: Case, *, progress: Progress | None = None) -> Table:
-    """A static holder's figures for each start date in the window of the case's `efficient_start` behaviour."""
+    """The insurer's NPV and other figures for each date on which static withdrawals could start.
+
+    Args:
+        case: A case whose behaviour is `efficient_start`. Its `window` gives the dates.
+        progress: A function that is called during long work with the name of the stage and the share of it that is
+            done.
+    """
     check_question(case, progress)
     if not isinstance(holder := case._holder, EfficientStart):
         refuse("behavior.kind", holder.kind, "start dates need a window; use kind 'efficient_start'")

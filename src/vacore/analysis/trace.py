@@ -129,12 +129,18 @@ def trace(
     path: int | None = None,
     progress: Progress | None = None,
 ) -> Trace:
-    """Follows one policy event by event, with each event's effect on each balance.
+    """Follows one policy event by event, with each event's effect on the account value and the benefit bases.
 
-    Give the fund's `returns` in each period (0.02 is 2%), as a list or a file; the trace stops when they do. Or give
-    the number of a simulated `path`, from 0, which is the default. It grows at `market.drift`, as in `simulate`.
+    On given returns, a policyholder who chooses always sees today's variance, or the likeliest regime for the first
+    month.
 
-    On given returns, a holder who chooses always sees today's variance, or the likeliest regime for the first month.
+    Args:
+        case: The contract, policyholder, market and behaviour, as `load` returns them.
+        returns: The fund's return in each period (0.02 is 2%), as a list or a file. The trace stops when they do.
+        path: In place of `returns`, the number of a simulated path, from 0, which is the default. It grows at
+            `market.drift`, as in `simulate`.
+        progress: A function that is called during long work with the name of the stage and the share of it that is
+            done.
     """
     check_question(case, progress)
     if returns is not None and path is not None:

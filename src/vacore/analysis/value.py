@@ -24,12 +24,14 @@ from vacore.schedule.rates import Trial
 
 
 def value(case: Case, *, mix: object = None, progress: Progress | None = None) -> Valuation:
-    """The present values of a case, each with its error.
+    """The risk-neutral present values of a contract's benefits, fees and guarantees, each with its error.
 
-    With a sales `mix` they are those of its mean policy. It is a list of cells, each a dict of a "weight" and changes
-    to dotted keys, or a file or DataFrame with those columns.
-
-    During long work, `progress` is called with what is being done and the share of it that is finished.
+    Args:
+        case: The contract, policyholder, market and behaviour, as `load` returns them.
+        mix: A sales mix, which makes the values those of its mean policy. It is a list of cells, each a dict of a
+            "weight" and changes to dotted keys, or a file or DataFrame with those columns.
+        progress: A function that is called during long work with the name of the stage and the share of it that is
+            done.
     """
     check_question(case, progress)
     valuation = valuation_of(case if mix is None else make_mix(case, mix), progress)

@@ -37,8 +37,15 @@ def _extra_wealth(grid: LifeCycleGrid, job: Job, level: int, equivalent: float) 
 
 
 def wealth_equivalent(case: Case, *, progress: Progress | None = None) -> WealthEquivalent:
-    """The extra outside wealth with which a life-cycle holder would be as well off without the contract, and without
-    each rider. It is negative for one that the holder would be better off without.
+    """What the contract, and each of its riders, is worth to a life-cycle policyholder.
+
+    That is the extra outside wealth with which the policyholder would be as well off without it. It is negative for one
+    that the policyholder would be better off without.
+
+    Args:
+        case: A case whose behaviour is `life_cycle`.
+        progress: A function that is called during long work with the name of the stage and the share of it that is
+            done.
     """
     check_question(case, progress)
     if not isinstance(holder := case._holder, LifeCycle):

@@ -95,16 +95,28 @@ def calibrate(
     sheet: str | None = None,
     cells: str | None = None,
 ) -> Calibration:
-    """Fits a market to a `table` of option quotes, or regimes to a fund's history: a file, a DataFrame or a dict.
+    """Fits a market model to option quotes, or a regime-switching model to a fund's history.
 
-    `model` is "heston" (the default for quotes), "bates", "merton", "term_structure" or "black_scholes"; or for a
-    history "regime_switching", with so many `regimes`, 2 by default. `fixed` holds parameters at values, by their keys.
-    `terms` and `strikes` are the lowest and highest to fit, in years and over the forward. With a `case`, the fitted
-    market keeps its interest rates, and the result has the case with that market.
+    See `docs/calibration.md` for the layouts of the table.
 
-    These give what the table lacks: the `spot`; one interest `rate`, or `rates`, a second table by term; how those
-    rates are `compounding`; a continuous `dividend_yield`; and the `date` of the quotes, which also picks one of
-    several. `column` picks the one to fit, and `sheet` and `cells` say where the table lies.
+    Args:
+        table: The quotes or the history: a file, a DataFrame or a dict of columns.
+        model: For quotes, "heston" (the default), "bates", "merton", "term_structure" or "black_scholes". For a
+            history, "regime_switching".
+        case: A case whose interest rates the fitted market keeps. The result then has this case with that market.
+        fixed: Parameters to hold at given values, by their keys, such as `{"variance_reversion": 1.5}`.
+        terms: The shortest and longest option term to fit, in years.
+        strikes: The lowest and highest strike to fit, as a ratio to the forward price.
+        regimes: The number of regimes to fit to a history, from 2, the default, to 4.
+        spot: The index's level today, if the table lacks it.
+        rate: One interest rate for all terms, if the table lacks rates.
+        rates: A second table, of interest rates or forward prices by term.
+        compounding: How those interest rates compound. The default is continuously.
+        dividend_yield: The index's continuous dividend yield, if the table lacks it.
+        date: The date of the quotes. It also picks one of several dates in the table.
+        column: The column to fit, if there are several.
+        sheet: The name of the sheet that holds the table, in a workbook.
+        cells: The range of cells that holds the table and its headings, such as "A6:F107".
     """
     if case is not None and not isinstance(case, Case):
         refuse("case", case, "give a Case, such as vacore.load returns")

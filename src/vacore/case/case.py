@@ -38,9 +38,12 @@ class Case(Terms):
     numerics: Numerics = field(instance(Numerics), default=Numerics())
 
     def updated(self, changes: Mapping[str, Any]) -> "Case":
-        """A copy with new values at dotted keys, such as `{"market.rate": 0.03}`. None removes a key or a table.
+        """A copy of the case with some keys changed.
 
         A new `behavior.kind` drops the old kind's keys that it does not take.
+
+        Args:
+            changes: New values by dotted key, such as `{"market.rate": 0.03}`. None removes a key or a table.
         """
         if not isinstance(changes, Mapping):
             refuse("changes", changes, "give a dict of dotted keys and values, as in {'market.rate': 0.03}")
@@ -99,7 +102,11 @@ def build_case(tables: Tables, folder: Path) -> Case:
 
 
 def load(path: str | os.PathLike[str]) -> Case:
-    """Reads a case file. Paths in it are relative to the file."""
+    """Reads a case file: a contract, its policyholder, a market and a behaviour.
+
+    Args:
+        path: The TOML file. Paths inside it are relative to it.
+    """
     return load_with(path, ())
 
 

@@ -155,16 +155,25 @@ def hedge(
     trace: int = 0,
     progress: Progress | None = None,
 ) -> Hedge:
-    """The insurer's result with and without a hedge of the `liability`, for which `case` is the hedger's model.
+    """The insurer's result with and without a dynamic hedge of the `liability`.
 
-    The hedge holds index futures against delta, and trades `rebalance` times a year at a `cost` that is a share of each
-    trade. If the model's rates are random, it also holds zero-coupon `bonds` of so many years against rho: 10 by
-    default, and 0 for none. `basis_risk` is the yearly volatility of the fund's return over the index's.
+    The hedge holds index futures against delta and, if the model's interest rates are random, zero-coupon bonds against
+    rho. See `docs/hedging.md`.
 
-    `world` gives the dotted keys in which what happens differs from the model, as in `{"market.volatility": 0.25}`.
-    The index follows that market on so many `paths` (`numerics.paths`, or else 10,000). Or it follows a `history`,
-    which is a file or a DataFrame of dates and prices or returns, and `column` picks one of several in it.
-    `trace` is the number of the path whose ledger is kept, from 0.
+    Args:
+        case: The contract, and the hedger's model of the market and the policyholder.
+        rebalance: The number of trades a year.
+        world: The dotted keys in which what really happens differs from the model, such as `{"market.volatility":
+            0.25}`.
+        cost: The transaction cost, as a share of the amount of each trade.
+        basis_risk: The yearly volatility of the fund's return over the index's.
+        bonds: The term in years of the bonds that hedge rho under random rates: 10 by default, and 0 for none.
+        history: A file or DataFrame of dates and prices or returns. The index then follows it, as a backtest.
+        column: The column of the history to use, if it has several.
+        paths: The number of simulated paths of the index. The default is `numerics.paths`, or else 10,000.
+        trace: The number of the path whose ledger is kept, from 0.
+        progress: A function that is called during long work with the name of the stage and the share of it that is
+            done.
     """
     check_question(case, progress)
     rebalance = number(0.01, 1000)("rebalance", rebalance)

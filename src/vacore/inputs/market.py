@@ -88,7 +88,11 @@ class Market:
         return self._curve.interest_to(times) + self.shift * times
 
     def discount(self, times: ArrayLike) -> Floats:
-        """What 1 paid at each time, in years from now, is worth today."""
+        """Today's discount factors: what 1 paid at each time is worth now.
+
+        Args:
+            times: The times of payment, in years from now.
+        """
         years = finite("times", times)
         if (years < 0).any():
             refuse("times", times, "give years from now, which are not negative")

@@ -52,14 +52,23 @@ class Axis:
 
     @classmethod
     def uniform(cls, low: float, high: float, count: int) -> Self:
-        """`count` nodes with equal differences, from exactly `low` to exactly `high`."""
+        """An axis of evenly spaced nodes.
+
+        Args:
+            low: The first node.
+            high: The last node.
+            count: The number of nodes, 2 or more.
+        """
         return cls(nodes=np.linspace(*_range(low, high, count)))
 
     @classmethod
     def log(cls, low: float, high: float, count: int) -> Self:
-        """`count` nodes with equal ratios, from exactly `low` > 0 to exactly `high`.
+        """An axis whose nodes have evenly spaced logarithms. Interpolation is still linear in the coordinate.
 
-        Only the spacing is logarithmic: interpolation between the nodes is linear in the coordinate itself.
+        Args:
+            low: The first node, above 0.
+            high: The last node.
+            count: The number of nodes, 2 or more.
         """
         low, high, count = _range(low, high, count)
         if low <= 0:

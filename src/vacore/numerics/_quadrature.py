@@ -44,9 +44,12 @@ class Quadrature:
 
 
 def gauss_hermite(n: int) -> Quadrature:
-    """The Gauss-Hermite rule with `n` increasing nodes, exact for polynomials of degree below 2n.
+    """The Gauss-Hermite rule for a standard normal variable, exact for polynomials of degree below 2n.
 
     Weights beyond about 38 standard deviations underflow to 0; their nodes are kept.
+
+    Args:
+        n: The number of nodes, up to 65,536. They are in increasing order.
     """
     n = whole_number("n", n, 1, _MOST_HERMITE_NODES)
     from scipy.special import roots_hermitenorm  # slow to import, and most valuations never need it

@@ -15,7 +15,12 @@ def _outcomes(name: str, given: ArrayLike) -> Floats:
 
 
 def conditional_tail_expectation(losses: ArrayLike, *, level: float) -> float:
-    """The mean of the worst share 1 - `level` of the losses. The one on the boundary counts in part."""
+    """The conditional tail expectation (CTE): the mean of the worst share 1 - `level` of the losses.
+
+    Args:
+        losses: Equally likely losses. The one on the boundary of the tail counts in part.
+        level: A decimal in [0, 1), such as 0.7 for CTE 70.
+    """
     worst_first, level = np.sort(_outcomes("losses", losses))[::-1], number("level", level)
     if not 0 <= level < 1:
         cure = "give a decimal, such as 0.7 for CTE 70"
@@ -25,7 +30,12 @@ def conditional_tail_expectation(losses: ArrayLike, *, level: float) -> float:
 
 
 def certainty_equivalent(amounts: ArrayLike, *, risk_aversion: float) -> float:
-    """The sure amount with the same expected power utility. It is continuous through a risk aversion of 1."""
+    """The sure amount with the same expected power (CRRA) utility as the given outcomes.
+
+    Args:
+        amounts: Equally likely outcomes, each above 0.
+        risk_aversion: The coefficient of relative risk aversion, 0 or more. The result is continuous through 1.
+    """
     outcomes, power = _outcomes("amounts", amounts), 1 - number("risk_aversion", risk_aversion)
     if (outcomes <= 0).any():
         problem = f"{first_where('amounts', outcomes, outcomes <= 0)} is not above 0"

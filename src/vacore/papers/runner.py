@@ -157,10 +157,15 @@ def _chosen(paper: str | None, table: str | None) -> list[tuple[Paper, tuple[Exh
 
 
 def reproduce(paper: str | None = None, *, table: str | None = None, progress: Progress | None = None) -> Reproduction:
-    """The printed figures of one paper, or of all five, beside vacore's, with the reason for each real difference.
+    """The printed figures of five published papers beside vacore's, with the reason for each real difference.
 
-    `paper` is "foster", "peng-leung-kwok", "moenig-zhu", "moenig-bauer" or "moenig". `table` picks one of its tables,
-    figures or examples, such as "table-2". All five take about a minute on two cores.
+    All five take about a minute on two cores.
+
+    Args:
+        paper: "foster", "peng-leung-kwok", "moenig-zhu", "moenig-bauer" or "moenig". The default is all five.
+        table: One of that paper's tables, figures or examples, such as "table-2".
+        progress: A function that is called during long work with the name of the stage and the share of it that is
+            done.
     """
     check_progress(progress)
     chosen = _chosen(paper, table)

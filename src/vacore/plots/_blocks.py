@@ -13,7 +13,12 @@ _MOST_PRODUCTS = 25
 
 
 def products(portfolio: Portfolio, *, ax: Axes | None = None) -> Axes:
-    """A portfolio's liability by product, the highest first. Of more than 25, those nearest to 0 are left out."""
+    """A portfolio's liability by product, the highest first. Of more than 25, those nearest to 0 are left out.
+
+    Args:
+        portfolio: What `vacore.portfolio` returns.
+        ax: The matplotlib axes to draw on. By default, new ones are made.
+    """
     expect("portfolio", portfolio, Portfolio, "vacore.portfolio")
     table = portfolio.by_product
     count = len(table.product)
@@ -26,9 +31,13 @@ def products(portfolio: Portfolio, *, ax: Axes | None = None) -> Axes:
 
 
 def shocks(portfolio: Portfolio, *, ax: Axes | None = None) -> Axes:
-    """The liability of a `portfolio` that has a grid of shocks, against the move in equity, for each move in rates.
+    """A block's liability against the move in equity, with a line for each move in interest rates.
 
-    If equity has only one move, it is drawn against the move in rates.
+    If equity has only one move, the liability is drawn against the move in rates.
+
+    Args:
+        portfolio: What `vacore.portfolio` returns when it is asked for shocks.
+        ax: The matplotlib axes to draw on. By default, new ones are made.
     """
     expect("portfolio", portfolio, Portfolio, "vacore.portfolio")
     table = portfolio.shocks
@@ -56,7 +65,12 @@ def shocks(portfolio: Portfolio, *, ax: Axes | None = None) -> Axes:
 
 
 def waterfall(explanation: Explanation, *, ax: Axes | None = None) -> Axes:
-    """The steps of an `explanation`, in their order, from the opening liability down to the closing one."""
+    """The steps of the change in a block's liability, in their order, from the opening down to the closing.
+
+    Args:
+        explanation: What `vacore.explain` returns.
+        ax: The matplotlib axes to draw on. By default, new ones are made.
+    """
     expect("explanation", explanation, Explanation, "vacore.explain")
     steps, opening, closing = explanation.steps, explanation.opening.total, explanation.closing.total
     amounts = np.array([opening.liability, *steps.change, closing.liability])

@@ -32,11 +32,15 @@ def _kinds(policy: Policy, time: float, state: dict[str, Any], base: float) -> A
 
 
 def decisions(policy: Policy, *, ax: Axes | None = None) -> Axes:
-    """What the holder does, by date and by account / base as that date's events begin.
+    """What the policyholder does, by date and by account value over benefit base as that date's events begin.
 
-    It is for a holder who has not acted so far, and whose other balances are those of an account that has stood still.
-    The base is the first rider's, or else the premium. A life-cycle holder has today's outside wealth. A random
-    variance stays as it is today, and the regime is the likeliest one for the first month.
+    The policyholder has not acted so far, and the other balances are those of an account that has stood still. The
+    benefit base is the first rider's, or else the premium. A life-cycle policyholder has today's outside wealth. A
+    random variance stays as it is today, and the regime is the likeliest one for the first month.
+
+    Args:
+        policy: What `vacore.policy` or `vacore.load_policy` returns.
+        ax: The matplotlib axes to draw on. By default, new ones are made.
     """
     expect("policy", policy, Policy, "vacore.policy")
     contract, times = policy.case.contract, policy.times

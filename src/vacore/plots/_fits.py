@@ -28,7 +28,12 @@ _COLORS = (RED, ORANGE, GREEN, SKY, BLUE, PINK, "#8c8c8c", INK)
 
 
 def calibration(result: "Calibration", *, ax: Axes | None = None) -> Axes:
-    """Quotes as dots and the model as lines, for up to eight terms. For regimes, each month's return and regime."""
+    """Quotes as dots and the model as lines, for up to eight terms. For regimes, each month's return and regime.
+
+    Args:
+        result: What `vacore.calibrate` returns.
+        ax: The matplotlib axes to draw on. By default, new ones are made.
+    """
     from vacore.calibration.result import Calibration
 
     expect("result", result, Calibration, "vacore.calibrate")

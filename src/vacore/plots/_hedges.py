@@ -10,7 +10,12 @@ _SHOWN = (0.002, 0.998)  # a few far paths would set the scale
 
 
 def hedge_outcomes(result: Hedge, *, ax: Axes | None = None) -> Axes:
-    """The distribution of the insurer's result with and without the hedge, but for the farthest 0.2% on each side."""
+    """The distribution of the insurer's result with and without the hedge, but for the farthest 0.2% on each side.
+
+    Args:
+        result: What `vacore.hedge` returns.
+        ax: The matplotlib axes to draw on. By default, new ones are made.
+    """
     expect("result", result, Hedge, "vacore.hedge")
     ax = axes(ax, "Present value of the result", "Share of paths")
     ends = np.quantile([result.by_path.unhedged, result.by_path.hedged], _SHOWN, axis=1)
@@ -26,7 +31,12 @@ def hedge_outcomes(result: Hedge, *, ax: Axes | None = None) -> Axes:
 
 
 def hedge_path(result: Hedge, *, ax: Axes | None = None) -> Axes:
-    """The traced path's result so far, with the liability at the model's value: unhedged, hedged, and the hedge's."""
+    """The traced path's result so far, with the liability at the model's value: unhedged, hedged, and the hedge's.
+
+    Args:
+        result: What `vacore.hedge` returns.
+        ax: The matplotlib axes to draw on. By default, new ones are made.
+    """
     expect("result", result, Hedge, "vacore.hedge")
     ledger = result.ledger
     ax = axes(ax, "Years from issue", "Present value so far")

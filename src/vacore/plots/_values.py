@@ -24,9 +24,14 @@ def _label_bars(ax: Axes, amounts: Sequence[float], errors: Sequence[float], mos
 
 
 def premium_split(case: Case, valuation: Valuation, *, ax: Axes | None = None) -> Axes:
-    """Who gets each dollar of premium or, for a contract in force, of today's account. `valuation` is the case's.
+    """Who gets each dollar of premium or, for a contract in force, of today's account value.
 
     Later premiums are shared out too, at their present value.
+
+    Args:
+        case: The case that was valued.
+        valuation: What `vacore.value` returns for that case.
+        ax: The matplotlib axes to draw on. By default, new ones are made.
     """
     expect("case", case, Case, "vacore.load")
     expect("valuation", valuation, Valuation, "vacore.value")
@@ -55,7 +60,13 @@ def premium_split(case: Case, valuation: Valuation, *, ax: Axes | None = None) -
 
 
 def npv_by_fee(curve: Table, *, fee: float | None = None, ax: Axes | None = None) -> Axes:
-    """The insurer's NPV at each fee of an `npv_curve`. `fee` marks the one that is charged."""
+    """The insurer's NPV against the rider fee.
+
+    Args:
+        curve: What `vacore.npv_curve` returns.
+        fee: The yearly fee that is charged, as a decimal. A line marks it.
+        ax: The matplotlib axes to draw on. By default, new ones are made.
+    """
     expect("curve", curve, Table, "vacore.npv_curve")
     if "fee" not in curve.columns:
         refuse("curve", list(curve.columns), "these columns have no fee; give what vacore.npv_curve returns")
@@ -72,7 +83,12 @@ def npv_by_fee(curve: Table, *, fee: float | None = None, ax: Axes | None = None
 
 
 def sensitivities(greeks: Greeks, *, ax: Axes | None = None) -> Axes:
-    """About how far small moves in the market change the liability."""
+    """About how far small moves in the market change the liability.
+
+    Args:
+        greeks: What `vacore.greeks` returns.
+        ax: The matplotlib axes to draw on. By default, new ones are made.
+    """
     expect("greeks", greeks, Greeks, "vacore.greeks")
     moves = {
         f"{greeks._underlying.capitalize()} up 1%": {"delta": 0.01, "gamma": 0.01**2 / 2},
@@ -90,7 +106,13 @@ def sensitivities(greeks: Greeks, *, ax: Axes | None = None) -> Axes:
 
 
 def convergence(valuations: Mapping[float, Valuation], *, key: str = "insurer_npv", ax: Axes | None = None) -> Axes:
-    """One money key and its error at each `numerics.accuracy`. `valuations` are by accuracy."""
+    """One money figure and its error at each `numerics.accuracy`.
+
+    Args:
+        valuations: Valuations of one case by their accuracy, such as `{1e-3: rough, 1e-4: fine}`.
+        key: The money figure to draw, such as "guarantee_cost".
+        ax: The matplotlib axes to draw on. By default, new ones are made.
+    """
     if not (isinstance(valuations, Mapping) and valuations and all(isinstance(each, float) for each in valuations)):
         cure = "give a dict of valuations by accuracy, as in {1e-3: rough, 1e-4: fine}"
         refuse("valuations", type(valuations).__name__, cure)

@@ -13,6 +13,10 @@ def cash_flows(result: CashFlows | Portfolio, *, ax: Axes | None = None) -> Axes
 
     For a case it is the insurer's income above the line, and its outgo below. For a portfolio it is the guarantee cost
     above and the rider fees below, which leave the net claims of its table.
+
+    Args:
+        result: What `vacore.cash_flows` or `vacore.portfolio` returns.
+        ax: The matplotlib axes to draw on. By default, new ones are made.
     """
     expect("result", result, CashFlows | Portfolio, "vacore.cash_flows or vacore.portfolio")
     table = result.by_year if isinstance(result, CashFlows) else result.cash_flows
@@ -48,7 +52,12 @@ def cash_flows(result: CashFlows | Portfolio, *, ax: Axes | None = None) -> Axes
 
 
 def account_fan(simulation: Simulation, *, ax: Axes | None = None) -> Axes:
-    """Real-world quantiles of the account among contracts in force, for as long as 1% of them are."""
+    """Real-world quantiles of the account value among contracts in force, for as long as 1% of them are.
+
+    Args:
+        simulation: What `vacore.simulate` returns.
+        ax: The matplotlib axes to draw on. By default, new ones are made.
+    """
     expect("simulation", simulation, Simulation, "vacore.simulate")
     kept = simulation.by_year.in_force >= _FEWEST_IN_FORCE
     table = {name: column[kept] for name, column in simulation.by_year.items()}

@@ -102,10 +102,15 @@ def trace_policy(
     changes: Mapping[str, Any] | None = None,
     out: str | os.PathLike[str] | None = None,
 ) -> PolicyTrace:
-    """Follows the one of the `policies` that has this `id`, event by event, on one of the scenarios of its block.
+    """Follows one policy of an in-force file, event by event, on one of its block's scenarios.
 
-    `policies`, `basis` and `changes` are as for `portfolio`. `scenario` counts from 1, in the order of any scenario
-    files. With `out`, the events are written to that .csv, .xlsx or .parquet file.
+    Args:
+        policies: The in-force policies, a row each: a CSV, xlsx or Parquet file, a DataFrame or a dict of columns.
+        basis: The valuation assumptions and products: a TOML file, or its tables as a dict.
+        id: The policy's id, as the in-force file has it.
+        scenario: The number of the scenario, from 1, in the order of any scenario files.
+        changes: New values for dotted keys of the basis, such as `{"numerics.paths": 256}`.
+        out: A .csv, .xlsx or .parquet file for the events.
     """
     if not isinstance(id, str | Integral) or isinstance(id, bool):
         refuse("id", id, "give a policy's id, as the in-force file has it")

@@ -257,18 +257,25 @@ def portfolio(
     chunk_size: int | None = None,
     progress: Progress | None = None,
 ) -> Portfolio:
-    """Values each of the `policies` of an in-force file, DataFrame or dict of columns: see `docs/portfolio.md`.
+    """Values each policy of an in-force file on one shared set of scenarios. See `docs/portfolio.md`.
 
-    `basis` is a file of assumptions, or its tables as a dict, and `changes` are made to it at dotted keys. With `out`,
-    the results are written there and a killed run goes on from where it stopped.
-
-    `greeks` adds a delta for each index, gamma, vega and rho, and `key_rates` splits rho by tenors in years. `shocks`
-    revalues the block on a grid of moves in equities and interest rates; `equity_shocks` and `rate_shocks` give your
-    own. `cte` lists levels for the conditional tail expectation. `mrb` adds the market risk benefit, and `profit` the
-    insurer's NPV, the holder's value and their parts.
-
-    `scheduler` is a Dask scheduler's address, or a client. `chunk_size` is the number of policies in each piece of
-    work, and `progress` is called with a stage's name and the share of it that is done.
+    Args:
+        policies: The in-force policies, a row each: a CSV, xlsx or Parquet file, a DataFrame or a dict of columns.
+        basis: The valuation assumptions and products: a TOML file, or its tables as a dict.
+        changes: New values for dotted keys of the basis, such as `{"numerics.paths": 256}`.
+        out: A file for the results by policy. With it, a run that was killed goes on from where it stopped.
+        greeks: Whether to add a delta for each index, gamma, vega and rho.
+        key_rates: The tenors, in years from now, by which to split rho. They imply `greeks`.
+        shocks: Whether to revalue the block on a standard grid of moves in equities and interest rates.
+        equity_shocks: Your own moves in equities for that grid, as decimals: -0.2 is a fall of 20%.
+        rate_shocks: Your own parallel moves in interest rates for that grid, as decimals: 0.01 is a rise of 100 bp.
+        cte: Levels of the conditional tail expectation, such as 0.7 for CTE 70. They need scenario files.
+        mrb: Whether to add the market risk benefit of ASC 944.
+        profit: Whether to add the insurer's NPV, the policyholder's value and their parts.
+        scheduler: A Dask scheduler's address, or a client. By default the work runs on this machine's threads.
+        chunk_size: The number of policies in each piece of work. The results do not depend on it.
+        progress: A function that is called during long work with the name of the stage and the share of it that is
+            done.
     """
     running = Running(out=out, scheduler=scheduler, chunk_size=chunk_size, progress=progress)
     moves = {"shocks": shocks, "equity_shocks": equity_shocks, "rate_shocks": rate_shocks}

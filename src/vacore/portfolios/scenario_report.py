@@ -139,14 +139,22 @@ def scenarios(
     changes: Mapping[str, Any] | None = None,
     progress: Progress | None = None,
 ) -> ScenarioReport:
-    """Reports on a market's monthly scenarios, and writes them with their interest rates to any file `out`.
+    """Generates and tests a market's monthly economic scenarios, and can write them. See `docs/scenarios.md`.
 
-    `source` is a basis or a case: a TOML file, its tables as a dict, or a `Case`. The scenarios are real-world if its
-    market has a `drift`, and otherwise those on which a block is valued. If it has `[scenarios]`, the report is on
-    those files. `out` ends in .csv or .parquet. `risk_neutral` leaves out any drift.
+    The scenarios are real-world if the market has a `drift`, and otherwise the risk-neutral ones on which a block is
+    valued.
 
-    `paths`, `years` and `seed` replace `numerics.paths`, `portfolio.horizon` and `numerics.seed`, whose defaults are
-    1,024, 100 and 0. `changes` maps dotted keys to new values. `progress` is called with the share that is written.
+    Args:
+        source: A basis or a case: a TOML file, its tables as a dict, or a `Case`. If it has `[scenarios]`, the report
+            is on those files.
+        out: A .csv or .parquet file for the scenarios and their interest rates.
+        paths: The number of scenarios. It replaces `numerics.paths`, whose default is 1,024.
+        years: The length of each scenario. It replaces `portfolio.horizon`, whose default here is 100.
+        seed: The seed of the random draws. It replaces `numerics.seed`, whose default is 0.
+        risk_neutral: Whether to leave out any drift.
+        changes: New values for dotted keys of the source, such as `{"market.rate": 0.03}`.
+        progress: A function that is called while the file is written, with the name of the stage and the share of it
+            that is done.
     """
     check_progress(progress)
     given, folder, files = _opened(source)

@@ -14,7 +14,14 @@ _NOW = 12 * (2025 - 1970)  # in months, as NumPy counts them
 
 
 def synthetic_policies(count: int, *, seed: int = 0) -> dict[str, Any]:
-    """Columns for `portfolio`: all 19 products, sold over 15 years up to 2025 at ages 35 to 65, in up to ten funds."""
+    """A made-up in-force file, as a dict of columns for `portfolio`.
+
+    It has all 19 built-in products, sold over 15 years up to 2025 at ages 35 to 65, in up to ten funds.
+
+    Args:
+        count: The number of policies, up to 5,000,000.
+        seed: The seed of the random draws. The same seed and count give the same policies.
+    """
     count, dice = whole(1, 5_000_000)("count", count), np.random.default_rng(whole(0, 2**63 - 1)("seed", seed))
     product = np.array(list(PRODUCTS))[np.arange(count) % len(PRODUCTS)]
     elapsed, premium = dice.integers(0, 180, count), dice.uniform(50_000, 500_000, count)

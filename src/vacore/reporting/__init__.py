@@ -40,10 +40,18 @@ def report(
     seconds: float = 60.0,
     progress: Progress | None = None,
 ) -> Written:
-    """Writes one HTML page, which needs no network, on a case or on what `portfolio` or `explain` returned.
+    """Writes a report as one HTML page, which needs no network.
 
-    Work on a case stops after about `seconds`, though a first rough valuation is always finished. The page says what
-    was loosened or left out. The result has the `path`, `converged` and `warnings`.
+    The result has the `path`, `converged` and `warnings`.
+
+    Args:
+        subject: A case, or what `portfolio` or `explain` returned.
+        out: The file to write, whose name ends in .html.
+        title: The heading of the page.
+        seconds: About how long to work on a case. A first rough valuation is always finished, and the page says what
+            was loosened or left out.
+        progress: A function that is called during long work with the name of the stage and the share of it that is
+            done.
     """
     if not isinstance(subject, Case | Portfolio | Explanation):
         cure = "give a Case, or what vacore.portfolio or vacore.explain returns; the command takes files"

@@ -85,10 +85,15 @@ def as_csv(table: Mapping[str, Any]) -> str:
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Result:
     def to_dict(self) -> dict[str, Any]:
+        """The result as plain JSON types."""
         return {field.name: plain(getattr(self, field.name)) for field in dataclasses.fields(self)}
 
     def to_frame(self, *, table: str | None = None) -> Any:
-        """A pandas DataFrame of the main table, or of the one named. `docs/reports.md` lists the names."""
+        """One of the result's tables, as a pandas DataFrame.
+
+        Args:
+            table: The table's name, as `docs/reports.md` lists them. The default is the main one.
+        """
         return tabular.frame(self._tables(), table)
 
     def _tables(self) -> dict[str, Columns]:

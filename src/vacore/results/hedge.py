@@ -43,6 +43,7 @@ class Hedge(Result):
     notes: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
+        """The result as plain JSON types, without `by_path`."""
         names = [field.name for field in dataclasses.fields(self) if field.name != "by_path"]
         return {name: plain(getattr(self, name)) for name in names}
 

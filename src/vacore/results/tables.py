@@ -24,6 +24,7 @@ class Table(Result):
     warnings: tuple[str, ...]
 
     def to_csv(self) -> str:
+        """The columns, and then their errors, as CSV text."""
         return as_csv({**self.columns, **{f"{name}_error": column for name, column in self.errors.items()}})
 
 
@@ -40,6 +41,7 @@ class CashFlows(Result):
     warnings: tuple[str, ...]
 
     def to_csv(self) -> str:
+        """Both tables side by side as CSV text, with `pv_` before the names of the present values."""
         return as_csv({**self.by_year, **{f"pv_{name}": column for name, column in self.present_values.items()}})
 
     def _tables(self) -> dict[str, Columns]:
@@ -75,6 +77,7 @@ class Trace(Result):
     notes: tuple[str, ...] = ()
 
     def to_csv(self) -> str:
+        """The `events` as CSV text, at full precision."""
         return as_csv(self.events)
 
 
@@ -123,6 +126,7 @@ class Comparison(Result):
         return "[behavior]" if (key, self.question) == ("behavior", "fee_breakdown") else key
 
     def to_csv(self) -> str:
+        """The columns of `to_table` as CSV text."""
         return as_csv(self.to_table())
 
     def _tables(self) -> dict[str, Columns]:

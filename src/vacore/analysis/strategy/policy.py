@@ -52,7 +52,11 @@ class Policy:
         return self._space.names
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Writes the whole file, or leaves what was there."""
+        """Writes the strategy to a file that `load_policy` reads.
+
+        Args:
+            path: The file. It is written whole, or else what was there is left.
+        """
         with replacing(path, "policy file") as file:
             write_policy(file, self._case, self._model.program, self._solved, self._warnings)
 
@@ -68,9 +72,12 @@ class Policy:
         return f"<Policy of a {self._case._holder.kind} holder on {len(self.times)} dates, by {', '.join(self.states)}>"
 
     def decide(self, *, time: float, **state: ArrayLike) -> Decisions:
-        """For a living holder, with each state as it stands when that date's events begin. Arrays broadcast.
+        """What a living policyholder does on one date, in each of the given states.
 
-        `states` lists the keywords. One that can have only one value by then may be left out.
+        Args:
+            time: The date, in years from issue. It is one of `times`.
+            **state: The account value, benefit bases and other balances as that date's events begin. `states` lists the
+                keywords, and one that can have only one value by then may be left out. Arrays broadcast together.
         """
         period, program, holder = self._space.period(time), self._model.program, self._case._holder
         given, shape = self._space.given(period, state)
@@ -95,7 +102,13 @@ def _from_bytes(data: bytes) -> Policy:
 
 
 def policy(case: Case, *, progress: Progress | None = None) -> Policy:
-    """Solves an `optimal`, `worst_case`, `utility` or `life_cycle` holder's decisions, to the case's accuracy."""
+    """Solves the policyholder's optimal strategy, to the case's accuracy, so that it can be queried and saved.
+
+    Args:
+        case: A case whose behaviour is `optimal`, `worst_case`, `utility` or `life_cycle`.
+        progress: A function that is called during long work with the name of the stage and the share of it that is
+            done.
+    """
     check_question(case, progress)
     check_one_holder(case._holder)
     if not case._holder._chooses:
@@ -112,7 +125,11 @@ def policy(case: Case, *, progress: Progress | None = None) -> Policy:
 
 
 def load_policy(path: str | os.PathLike[str]) -> Policy:
-    """Reads what `Policy.save` wrote. The file holds only numbers and text, and loading it runs no code."""
+    """Reads a policyholder's solved strategy. The file holds only numbers and text, and loading it runs no code.
+
+    Args:
+        path: A file that `Policy.save` wrote.
+    """
     if not isinstance(path, str | os.PathLike):
         refuse("path", path, "give the name of a policy file")
     file = Path(os.fsdecode(path))

@@ -133,15 +133,30 @@ def explain(
     chunk_size: int | None = None,
     progress: Progress | None = None,
 ) -> Explanation:
-    """Why a block's liability moved from the `opening` extract to the `closing` one: see `docs/explain.md`.
+    """Attributes the change in a block's liability between two dates to its causes. See `docs/explain.md`.
 
-    Each extract is as the policies of `portfolio`. `basis` is the opening one, and `changes` are made to it at dotted
-    keys. `closing_changes` are made to `closing_basis`, which by default is the opening basis with its changes. With
-    `out`, the result is written there as JSON.
+    The Greeks, shocks, tail expectations and profit are added to the closing run only.
 
-    `greeks`, `key_rates`, `shocks`, `equity_shocks`, `rate_shocks`, `cte` and `profit` add figures to the closing run,
-    as in `portfolio`, and `mrb` adds the market risk benefit at both ends, with its roll-forward if the bases have
-    `[mrb]`. `scheduler`, `chunk_size` and `progress` are as there too.
+    Args:
+        opening: The in-force extract at the earlier date, in any form that `portfolio` takes.
+        closing: The extract at the later date.
+        basis: The opening assumptions and products: a TOML file, or its tables as a dict.
+        closing_basis: The closing assumptions. The default is the opening basis with its `changes`.
+        changes: New values for dotted keys of the opening basis, such as `{"numerics.paths": 256}`.
+        closing_changes: New values for dotted keys of the closing basis.
+        out: A .json file for the result.
+        greeks: Whether to add a delta for each index, gamma, vega and rho.
+        key_rates: The tenors, in years from now, by which to split rho.
+        shocks: Whether to revalue the block on a standard grid of moves in equities and interest rates.
+        equity_shocks: Your own moves in equities for that grid, as decimals: -0.2 is a fall of 20%.
+        rate_shocks: Your own parallel moves in interest rates for that grid, as decimals: 0.01 is a rise of 100 bp.
+        cte: Levels of the conditional tail expectation, such as 0.7 for CTE 70. They need scenario files.
+        mrb: Whether to add the market risk benefit at both dates, with its roll-forward if the bases have `[mrb]`.
+        profit: Whether to add the insurer's NPV, the policyholder's value and their parts.
+        scheduler: A Dask scheduler's address, or a client. By default the work runs on this machine's threads.
+        chunk_size: The number of policies in each piece of work. The results do not depend on it.
+        progress: A function that is called during long work with the name of the stage and the share of it that is
+            done.
     """
     running = Running(scheduler=scheduler, chunk_size=chunk_size, progress=progress)
     moves = {"shocks": shocks, "equity_shocks": equity_shocks, "rate_shocks": rate_shocks}

@@ -134,11 +134,19 @@ def reserve(
     chunk_size: int | None = None,
     progress: Progress | None = None,
 ) -> Reserve:
-    """The stochastic reserve of VM-21 for the `policies` of an in-force file: see `docs/reserves.md`.
+    """The stochastic reserve of VM-21 for the policies of an in-force file. See `docs/reserves.md`.
 
-    `basis` must name files of real-world scenarios. With `out`, the cash flows by scenario and year are written there
-    and a killed run goes on from where it stopped. With `hedge`, the guarantees are hedged as the basis's `[hedge]`
-    says. `changes`, `scheduler`, `chunk_size` and `progress` are as for `portfolio`.
+    Args:
+        policies: The in-force policies, a row each: a CSV, xlsx or Parquet file, a DataFrame or a dict of columns.
+        basis: The assumptions and products, as a TOML file or a dict. They must name files of real-world scenarios.
+        changes: New values for dotted keys of the basis, such as `{"numerics.paths": 256}`.
+        out: A file for the cash flows by scenario and year. With it, a run that was killed goes on from where it
+            stopped.
+        hedge: Whether the guarantees are hedged, as the basis's `[hedge]` says.
+        scheduler: A Dask scheduler's address, or a client. By default the work runs on this machine's threads.
+        chunk_size: The number of policies in each piece of work. The results do not depend on it.
+        progress: A function that is called during long work with the name of the stage and the share of it that is
+            done.
     """
     running = Running(out=out, scheduler=scheduler, chunk_size=chunk_size, progress=progress)
     loaded, settings = load_basis(basis, checked_changes(changes).items()), None
