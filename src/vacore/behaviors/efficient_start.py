@@ -21,7 +21,7 @@ from vacore.schedule.timeline import Timeline
 
 @table("behavior")
 class EfficientStart(Behavior):
-    """Is static from the date in (0, `window`] that is worst for the insurer's NPV.
+    """Static withdrawals that start on the date in (0, `window`] that is worst for the insurer's NPV.
 
     The date is fixed at issue or, if `adaptive`, decided as the market unfolds.
     """

@@ -48,7 +48,10 @@ class Optimizer(Behavior):
 
 @table("behavior")
 class Optimal(Optimizer):
-    """Maximises `policyholder_value` over its `actions`. `docs/behavior.md` describes each key."""
+    """A policyholder who chooses among `actions` to maximise `policyholder_value`.
+
+    `docs/behavior.md` describes each key.
+    """
 
     kind: ClassVar[str] = "optimal"
     _wording = Wording("The holder does whatever makes the contract worth most to them.")

@@ -127,7 +127,7 @@ class Rule(AnyRule):
 
 @table("behavior")
 class Hold(Rule):
-    """Never withdraws."""
+    """A policyholder who never withdraws."""
 
     kind: ClassVar[str] = "hold"
     _wording = Wording("The holder makes no withdrawals.")
@@ -135,7 +135,10 @@ class Hold(Rule):
 
 @table("behavior")
 class Static(Rule):
-    """Takes the share `utilization` of each allowance, from the time `start` or the age `start_age` on."""
+    """Static withdrawals: a fixed share of each guaranteed withdrawal amount.
+
+    The share is `utilization`, and withdrawals begin at the time `start` or the age `start_age`.
+    """
 
     kind: ClassVar[str] = "static"
     _withdraws_by_rule = _needs_allowance = _runs_off = True
@@ -163,7 +166,11 @@ class Static(Rule):
 
 @table("behavior")
 class InTheMoney(Rule):
-    """Takes the share `utilization` of the allowance when the account is at most the withdrawal rider's base."""
+    """A policyholder who withdraws only while the guarantee is in the money.
+
+    That is when the account value is at most the withdrawal rider's benefit base. The withdrawal is the share
+    `utilization` of the guaranteed withdrawal amount.
+    """
 
     kind: ClassVar[str] = "in_the_money"
     _withdraws_by_rule = _needs_allowance = True

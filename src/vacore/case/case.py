@@ -24,9 +24,10 @@ from vacore.schedule.timeline import Timeline
 
 @table("")
 class Case(Terms):
-    """Without a `policyholder` nobody dies, and without `inforce` the contract is new.
+    """Everything that a valuation needs: a contract, a policyholder, a market and a behaviour.
 
-    Without a `behavior` the holder is static if there is a withdrawal rider, and else holds.
+    Without a `policyholder` nobody dies, and without `inforce` the contract is new. Without a `behavior` the
+    policyholder takes static withdrawals if there is a withdrawal rider, and otherwise never withdraws.
     """
 
     contract: Contract = field(instance(Contract))

@@ -23,7 +23,10 @@ class Contract(ContractTerms):
 
 @table("inforce")
 class InForce(InForceState):
-    """A living holder's contract, `elapsed` years after issue, and after the events of any date that falls then."""
+    """The state of a policy in force, `elapsed` years after issue.
+
+    The policyholder is alive, and the events of any date that falls then have happened.
+    """
 
     gmwb: RiderState | None = field(instance(RiderState), default=None)
     glwb: RiderState | None = field(instance(RiderState), default=None)

@@ -30,7 +30,7 @@ class Table(Result):
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class CashFlows(Result):
-    """Expected cash flows by year from now, under the pricing measure. `errors` has both tables' errors."""
+    """Expected risk-neutral cash flows by year from now, and their present values. `errors` has both tables' errors."""
 
     by_year: Figures
     present_values: Figures
@@ -83,7 +83,10 @@ class Trace(Result):
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Decisions(Result):
-    """A policy's answers, shaped like the states. `measure` says what `value` is: it includes the date's own cash."""
+    """What a policyholder does in each state, as arrays that are shaped like the states.
+
+    `measure` says what `value` is. That value includes the date's own cash.
+    """
 
     action: NDArray[np.str_]
     withdrawal: NDArray[np.float64]
@@ -98,7 +101,10 @@ class Decisions(Result):
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Comparison(Result):
-    """Each row has its `case`, its `changes` as (key, value) pairs, and either a `result` or the `reason` for none."""
+    """One question's answers for several cases or variants.
+
+    Each row has its `case`, its `changes` as (key, value) pairs, and either a `result` or the `reason` for none.
+    """
 
     question: str
     rows: tuple[Figures, ...]

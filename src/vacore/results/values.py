@@ -9,7 +9,7 @@ from vacore.results.tabular import Columns
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Valuation(Result):
-    """Present values under the pricing measure. The true value of each lies within its error 19 times in 20."""
+    """Risk-neutral present values. The true value of each lies within its error 19 times in 20."""
 
     benefits: float
     fees: float
@@ -57,7 +57,10 @@ class Valuation(Result):
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Bounds(Result):
-    """`lower` and `upper` are on `benefits`: the `annuity`, and after fees the put, a share of the premium."""
+    """Bounds on the value of a static GMWB.
+
+    `lower` and `upper` are on `benefits`: the `annuity`, and after fees the put, a share of the premium.
+    """
 
     lower: float
     upper: float
@@ -116,7 +119,10 @@ class Greeks(Result):
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class RiderValue(Result):
-    """`adds` has each money figure with the rider, less the same without it. Any of them can be negative."""
+    """What one rider adds to a valuation.
+
+    `adds` has each money figure with the rider, less the same without it. Any of them can be negative.
+    """
 
     rider: str
     adds: Figures
@@ -144,7 +150,7 @@ class WealthEquivalent(Result):
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class FairFee(Result):
-    """The smallest fee that meets the target. `status` is "root", "jump" or "covered"."""
+    """The break-even `fee`, which is the smallest that meets the target. `status` is "root", "jump" or "covered"."""
 
     fee: float
     error: float
@@ -159,7 +165,7 @@ class FairFee(Result):
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class FeeBounds(Result):
-    """The fair fee lies between the two."""
+    """Bounds on the break-even fee of a static GMWB, which lies between `lower` and `upper`."""
 
     lower: float
     upper: float | None
@@ -170,7 +176,7 @@ class FeeBounds(Result):
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class FeeBreakdown(Result):
-    """A fair fee in parts, which sum to `total`. `status`, `other_roots` and `valuation` are for the total."""
+    """A break-even fee in parts, which sum to `total`. `status`, `other_roots` and `valuation` are for the total."""
 
     base: float
     guarantee: float

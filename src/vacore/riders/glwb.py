@@ -22,7 +22,11 @@ from vacore.schedule.rises import Rises
 
 @table("contract.glwb")
 class GLWB(WithdrawalRider):
-    """The holder may withdraw `rate` x base a year for life. Age bands fix the rate at the first withdrawal."""
+    """A guaranteed lifetime withdrawal benefit.
+
+    The policyholder may withdraw `rate` x the benefit base each year for life. Age bands fix the rate at the first
+    withdrawal.
+    """
 
     name: ClassVar[str] = "glwb"
     _default_reduction = "excess_pro_rata"

@@ -11,9 +11,10 @@ from vacore.schedule.rider_rules import RiderRules, rules_for
 
 @table("contract.gmab")
 class GMAB(Rider):
-    """At the term, survivors get at least the base.
+    """A guaranteed minimum accumulation benefit: at the term, survivors get at least the benefit base.
 
-    Every `renewal` years before it, any shortfall is paid into the account, and the base rises to the account.
+    Every `renewal` years before the term, any shortfall is paid into the account, and the benefit base rises to the
+    account value.
     """
 
     name: ClassVar[str] = "gmab"

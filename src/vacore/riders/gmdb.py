@@ -12,7 +12,7 @@ from vacore.schedule.rider_rules import RiderRules, rules_for
 
 @table("contract.gmdb")
 class GMDB(Rider):
-    """Death pays at least the base, plus any share of the earnings above it."""
+    """A guaranteed minimum death benefit: at least the benefit base, plus any share of the earnings above it."""
 
     name: ClassVar[str] = "gmdb"
     _needs_life = True

@@ -24,7 +24,10 @@ _RISES = "a roll_up, a ratchet, a step_up or a deferral_guarantee"
 
 @table("contract.gmwb")
 class GMWB(WithdrawalRider):
-    """The holder may withdraw the base in yearly amounts, whatever becomes of the account."""
+    """A guaranteed minimum withdrawal benefit.
+
+    The policyholder may withdraw the benefit base in yearly amounts, whatever becomes of the account value.
+    """
 
     name: ClassVar[str] = "gmwb"
     _default_reduction = "lesser"

@@ -24,7 +24,10 @@ from vacore.schedule.ledger import aim_of
 
 
 class Policy:
-    """Made by `policy` or `load_policy`. It decides afresh at each state that it is asked about."""
+    """A policyholder's solved strategy, which `policy` or `load_policy` makes.
+
+    It decides afresh at each state that it is asked about.
+    """
 
     def __init__(self, case: Case, solved: _core.Policy, warnings: tuple[str, ...], /) -> None:
         """Not public."""
