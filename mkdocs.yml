@@ -99,6 +99,12 @@ nav:
   - Validation:
       - validation.md
       - errata.md
+      - The five papers:
+          - papers/foster.md
+          - papers/peng-leung-kwok.md
+          - papers/moenig-zhu.md
+          - papers/moenig-bauer.md
+          - papers/moenig.md
       - tie-out.md
   - The project:
       - Overview: repository/README.md
