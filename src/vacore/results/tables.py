@@ -24,12 +24,13 @@ class Table(Result):
     warnings: tuple[str, ...]
 
     def to_csv(self) -> str:
+        """The columns, and then their errors, as CSV text."""
         return as_csv({**self.columns, **{f"{name}_error": column for name, column in self.errors.items()}})
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class CashFlows(Result):
-    """Expected cash flows by year from now, under the pricing measure. `errors` has both tables' errors."""
+    """Expected risk-neutral cash flows by year from now, and their present values. `errors` has both tables' errors."""
 
     by_year: Figures
     present_values: Figures
@@ -40,6 +41,7 @@ class CashFlows(Result):
     warnings: tuple[str, ...]
 
     def to_csv(self) -> str:
+        """Both tables side by side as CSV text, with `pv_` before the names of the present values."""
         return as_csv({**self.by_year, **{f"pv_{name}": column for name, column in self.present_values.items()}})
 
     def _tables(self) -> dict[str, Columns]:
@@ -75,12 +77,16 @@ class Trace(Result):
     notes: tuple[str, ...] = ()
 
     def to_csv(self) -> str:
+        """The `events` as CSV text, at full precision."""
         return as_csv(self.events)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Decisions(Result):
-    """A policy's answers, shaped like the states. `measure` says what `value` is: it includes the date's own cash."""
+    """What a policyholder does in each state, as arrays that are shaped like the states.
+
+    `measure` says what `value` is. That value includes the date's own cash.
+    """
 
     action: NDArray[np.str_]
     withdrawal: NDArray[np.float64]
@@ -95,7 +101,10 @@ class Decisions(Result):
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Comparison(Result):
-    """Each row has its `case`, its `changes` as (key, value) pairs, and either a `result` or the `reason` for none."""
+    """One question's answers for several cases or variants.
+
+    Each row has its `case`, its `changes` as (key, value) pairs, and either a `result` or the `reason` for none.
+    """
 
     question: str
     rows: tuple[Figures, ...]
@@ -123,6 +132,7 @@ class Comparison(Result):
         return "[behavior]" if (key, self.question) == ("behavior", "fee_breakdown") else key
 
     def to_csv(self) -> str:
+        """The columns of `to_table` as CSV text."""
         return as_csv(self.to_table())
 
     def _tables(self) -> dict[str, Columns]:
