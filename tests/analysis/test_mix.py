@@ -144,5 +144,5 @@ def test_the_command(capsys):
     cells = json.loads(capsys.readouterr().out)["valuation"]["cells"]
     assert sum(cell["weight"] * cell["valuation"]["insurer_npv"] for cell in cells) == pytest.approx(0, abs=10)
     assert main(command) == 0
-    assert f"{cells[2]['valuation']['insurer_npv']:,.2f}" in capsys.readouterr().out
+    assert f" {cells[2]['valuation']['insurer_npv']:,.1f} " in capsys.readouterr().out
     assert main([*command, "--breakdown"]) == 2

@@ -1,7 +1,9 @@
 """The command: its output, options and exit statuses."""
 
 import json
+import math
 import os
+import re
 import select
 import signal
 import subprocess
@@ -12,6 +14,7 @@ import pytest
 
 import vacore as va
 from vacore.cli import main
+from vacore.cli.commands import make_parser
 
 # lifelib's GMAB example. Its guarantee is a Black-Scholes put, worth 3,405.5942.
 TEXT = """\
@@ -54,7 +57,7 @@ def test_json_is_the_result_alone(run, file, command):
     [
         ("value CASE", "Guarantee cost 3,405.59 0.01"),
         # The root of the closed form: the fees' present value less the put.
-        ("fair-fee CASE --set market.volatility=0.2", "Fair gmab fee: 426.79 bp"),
+        ("fair-fee CASE --set market.volatility=0.2", "Break-even GMAB fee: 426.79 bp"),
         ("simulate CASE --set market.drift=0.04", "1 1.0000 450,000.00"),
         ("simulate CASE --set market.drift=0 --set market.volatility=0 --trace 0", "500,000.00 50,000.00"),
     ],
@@ -126,6 +129,46 @@ def test_help_and_version(run, capsys, line, words):
     with pytest.raises(SystemExit, match="0"):
         run(line)
     assert words in capsys.readouterr().out
+
+
+def test_help_lists_every_command_once_under_a_job(monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    parser = make_parser()
+    (action,) = parser._subparsers._group_actions
+    assert sorted(re.findall(r"^  ([a-z][a-z-]+)  ", parser.format_help(), re.MULTILINE)) == sorted(action.choices)
+    assert "price a contract:\n  value " in parser.format_help()
+    for each in action.choices.values():
+        assert not re.search(r"\bholder|fair fee", each.format_help())
+    assert max(map(len, parser.format_help().splitlines())) <= 80
+
+
+def rows_of(text):
+    return {label: figures for label, *figures in re.findall(r"^  (\S.*?)  +(\S+)  +(\S+)$", text, re.MULTILINE)}
+
+
+def test_value_leads_with_the_guarantee_and_has_a_row_only_for_what_the_case_has(run):
+    first = ["Guarantee cost", "Rider fees", "Liability", "Insurer's NPV", "Policyholder's value"]
+    assert list(rows_of(run("value CASE --set market.drift=0.04")[1])) == first
+    changes = "contract.charge=0.01 contract.initial_expense=0.02 contract.surrender_charge=0.05 behavior.lapse=0.1"
+    rows = rows_of(run("value CASE --set " + " --set ".join(changes.split()))[1])
+    assert list(rows) == [*first, "All fees", "Surrender charges", "Expenses"]
+
+
+def test_value_rounds_each_figure_to_its_error(run):
+    line = "value CASE --set market.volatility=0.2 --set numerics.paths=256"
+    exact = json.loads(run(f"{line} --json")[1])
+    amount, error = (float(each.replace(",", "")) for each in rows_of(run(line)[1])["Guarantee cost"])
+    place = 10 ** (math.floor(math.log10(exact["errors"]["guarantee_cost"])) - 1)
+    assert place >= 1
+    assert amount == round(exact["guarantee_cost"] / place) * place
+    assert error == math.ceil(exact["errors"]["guarantee_cost"] / place) * place
+
+
+def test_lapses_are_not_printed_as_excess_withdrawals(run):
+    line = "value CASE --set market.drift=0.04 --set behavior.lapse=0.1"
+    statistics = json.loads(run(f"{line} --json")[1])["statistics"]
+    assert (statistics["excess_withdrawn"] > 1e5, statistics["partial_excess_withdrawn"]) == (True, 0)
+    assert "excess" not in run(line)[1].lower()
 
 
 def test_long_work_shows_a_bar_on_a_terminal_and_an_interrupt_exits_130(file):

@@ -127,6 +127,24 @@ def test_the_statistics(behavior):
     assert_matches(va.value(case), tree(case), 100, ["withdrawn", "excess_withdrawn", "surrenders", *FINAL])
 
 
+def test_an_optimal_holders_partial_excess_withdrawals():
+    case = with_rider("gmwb", va.Optimal()).updated({"contract.term": 3, "tax": None})
+    wanted = tree(case)
+    assert 1 < wanted["partial_excess_withdrawn"] < wanted["excess_withdrawn"] - 1
+    assert_matches(va.value(case), wanted, 100, ["partial_excess_withdrawn"])
+
+
+@pytest.mark.parametrize("lapse", [0, 0.2])
+def test_partial_excess_withdrawals_leave_out_lapses_and_the_one_that_empties_the_account(lapse):
+    """With no fees or deaths, and 10 allowed, 40 is asked for each year. The third withdrawal empties the account."""
+    holder = va.Custom(rule=lambda state: {"utilization": 1, "excess": 30, "lapse": lapse}, takes_excess=True)
+    contract = va.Contract(premium=100, term=5, gmwb=va.GMWB(rate=0.1))
+    case = va.Case(contract=contract, market=va.Binomial(rate=0, up=1.001, down=0.999, drift=0), behavior=holder)
+    result, stay = va.value(case), 1 - lapse
+    assert result.statistics.partial_excess_withdrawn == pytest.approx(30 * (stay + stay**2), abs=1e-6)
+    assert result.statistics.excess_withdrawn > result.statistics.partial_excess_withdrawn + 1
+
+
 @pytest.mark.parametrize("periods", [1, 18, 19, 40])
 @pytest.mark.parametrize(("engine", "most_exact"), [("auto", 21), ("monte_carlo", 18)])
 def test_a_put_on_trees_that_are_enumerated_and_simulated(periods, engine, most_exact):

@@ -15,7 +15,7 @@ from reference_models.plain_model import Rules, State, ratio, survival
 import vacore as va
 
 MONEY = ("benefits", "fees", "surrender_charges", "expenses", "guarantee_cost", "taxes")
-COUNTS = ("withdrawn", "excess_withdrawn", "surrenders", "reentries", "step_ups")
+COUNTS = ("withdrawn", "excess_withdrawn", "partial_excess_withdrawn", "surrenders", "reentries", "step_ups")
 FINAL = ("final_account", "final_base", "final_tax_base", "base_used_up", "base_reduced")
 NO_TAX = SimpleNamespace(
     income=0, capital_gains=0, penalty=0, penalty_age=0, qualified=False, penalty_basis="withdrawal"
@@ -209,6 +209,7 @@ class Tree(Rules):
         net = self.after_tax(flows["benefits"], earnings, n, early=True)
         found = self.book(flows, net)
         found |= {"withdrawn": amount, "excess_withdrawn": np.maximum(amount - allowance, 0)}
+        found["partial_excess_withdrawn"] = found["excess_withdrawn"] * (amount < account)
         own["tax_base"] = np.maximum(own["tax_base"] - np.maximum(gross - earnings, 0), 0)
         own["saved"] = own["saved"] + self.at_term(net, n)
         own["forfeited"] = own["forfeited"] | (amount > 0) & (time <= self.waiver)

@@ -9,9 +9,10 @@ from vacore.case.mix import Mix
 from vacore.engines.running_out import Statistics, mean_running_out
 from vacore.results import Figures, Valuation
 from vacore.schedule.ledger import money_keys
+from vacore.schedule.tallies import PARTIAL_EXCESS
 
 # The other statistics are among survivors, or are one holder's own, and a mean of them over policies says nothing.
-_SUMS = ("withdrawn", "any_withdrawal", "reentries", "excess_withdrawn", "surrenders", "step_ups")
+_SUMS = ("withdrawn", "any_withdrawal", "reentries", "excess_withdrawn", PARTIAL_EXCESS, "surrenders", "step_ups")
 
 
 def _mean_statistics(mix: Mix, parts: Sequence[Valuation]) -> Statistics:

@@ -35,7 +35,7 @@ class _Question:
         self.valuation = cache(self._valued)
         riders = [f"riders.{name}.{part}" for name in self.case.contract.riders for part in ("cost", "fees")]
         money = [*MONEY_KEYS, *[SPREAD] * (self.case.contract.crediting is not None), *riders]
-        known = [f"statistics.{name}" for name in STATISTICS] if self._of_statistics else money
+        known = [f"statistics.{name}" for name in (*STATISTICS, "excess_withdrawn")] if self._of_statistics else money
         if not isinstance(target, str) or target not in known:
             refuse("target", target, nearest(target, known), "unknown")
 

@@ -69,11 +69,13 @@ def _add_figures(made: Any) -> None:
     add_key_rates(made)
     made.add_argument("--shocks", action="store_true", help="also a grid of equity and interest rate shocks")
     for kind, example in (("equity", "-0.2,0.1"), ("rate", "-0.01,0.01")):
-        told = f"your own for that grid, as in --{kind}-shocks={example}"
+        told = f"your own {kind} shocks for that grid, as in --{kind}-shocks={example}"
         made.add_argument(f"--{kind}-shocks", type=numbers, default=(), metavar="MOVES", help=told)
-    add_repeated(made, "--cte", "LEVEL", "such as 0.7, on the basis's scenario files", float)
+    add_repeated(
+        made, "--cte", "LEVEL", "a conditional tail expectation, such as 0.7, on the basis's scenario files", float
+    )
     made.add_argument("--mrb", action="store_true", help="also the market risk benefit")
-    made.add_argument("--profit", action="store_true", help="also the insurer's NPV and the holder's value")
+    made.add_argument("--profit", action="store_true", help="also the insurer's NPV and the policyholder's value")
 
 
 def add_running(made: Any) -> None:
@@ -94,11 +96,11 @@ def _add_portfolio(commands: Any) -> None:
 
 
 def _add_explain(commands: Any) -> None:
-    made = add_command(commands, "explain", _explain, "say why a block's liability moved", epilog=EPILOG)
+    made = add_command(commands, "explain", _explain, "attribute the change in a block's liability", epilog=EPILOG)
     made.add_argument("opening", metavar="OPENING", help="the earlier in-force file")
-    made.add_argument("closing", metavar="CLOSING", help="the later one")
+    made.add_argument("closing", metavar="CLOSING", help="the later in-force file")
     made.add_argument("--basis", required=True, metavar="BASIS", help="the opening assumptions, as TOML")
-    made.add_argument("--closing-basis", metavar="BASIS", help="the closing ones (default: the same, after any --set)")
+    made.add_argument("--closing-basis", metavar="BASIS", help="closing assumptions (default: the same, after --set)")
     made.add_argument("--out", metavar="FILE", help="a .json file, of which 'vacore report' makes a page")
     add_set(made, "change the opening basis")
     add_repeated(made, "--closing-set", "KEY=VALUE", "change the closing basis")
@@ -109,7 +111,7 @@ def _add_explain(commands: Any) -> None:
 
 def _add_synthetic(commands: Any) -> None:
     made = add_command(commands, "synthetic", _synthetic, "write made-up policies in the Gan-Valdez layout")
-    made.add_argument("count", type=int, metavar="COUNT", help="how many")
+    made.add_argument("count", type=int, metavar="COUNT", help="how many policies")
     made.add_argument("--out", required=True, metavar="FILE", help="a .csv, .xlsx or .parquet file")
     made.add_argument("--seed", type=int, default=0, metavar="N", help="the same seed gives the same policies")
     made.add_argument("--force", action="store_true", help="replace a file that holds anything else")

@@ -1,6 +1,8 @@
 """The commands and their options."""
 
 import argparse
+import textwrap
+from collections.abc import Mapping
 from functools import partial
 from typing import Any, NoReturn
 
@@ -10,12 +12,21 @@ from vacore.analysis.simulate import DEFAULT_PATHS
 from vacore.cli.block import add_block_commands
 from vacore.cli.calibrate import add_calibrate
 from vacore.cli.hedge import add_hedge
-from vacore.cli.options import add_command, add_json, add_key_rates, add_repeated, add_set, numbers
+from vacore.cli.options import HELP_WIDTH, add_command, add_json, add_key_rates, add_repeated, add_set, numbers
 from vacore.cli.questions import RUNS, USUAL_BEHAVIORS
 from vacore.cli.reserve import add_reserve
 from vacore.cli.tools import add_inspect, add_report, add_reproduce
 from vacore.errors import InputError
 
+_JOBS = {
+    "price a contract": "value fair-fee fair-rate solve npv-curve rider-value compare bounds",
+    "study policyholder behavior": "lapse-boundary start-costs wealth-equivalent policy",
+    "project cash flows": "cash-flows simulate trace",
+    "measure and hedge market risk": "greeks hedge",
+    "value an in-force block": "portfolio explain reserve",
+    "prepare inputs": "inspect calibrate scenarios synthetic",
+    "report and validate": "report reproduce",
+}
 _EPILOG = """\
 a case file:
   [contract]
@@ -44,20 +55,34 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(message, f"see '{self.prog} --help'")
 
 
+def _by_job(commands: Mapping[str, argparse.ArgumentParser]) -> str:
+    """argparse can list commands only in one run."""
+    indent = " " * (max(map(len, commands)) + 4)
+
+    def line(name: str) -> str:
+        summary, first = commands[name].get_default("summary"), f"  {name}".ljust(len(indent))
+        return textwrap.fill(summary, HELP_WIDTH, initial_indent=first, subsequent_indent=indent)
+
+    return "\n\n".join("\n".join([f"{job}:", *map(line, names.split())]) for job, names in _JOBS.items())
+
+
 def make_parser() -> argparse.ArgumentParser:
-    description = "Values the guarantees in variable annuities."
-    parser = _Parser(prog="vacore", description=description, allow_abbrev=False, **_STYLE)
+    parser = _Parser(prog="vacore", allow_abbrev=False, **_STYLE)
     parser.add_argument("--version", action="version", version=f"vacore {__version__}")
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    more = "one of the above; 'vacore COMMAND --help' gives its options"
+    commands = parser.add_subparsers(metavar="COMMAND", required=True, help=more)
     of_cases = (_add_questions, add_hedge, add_calibrate, add_report, add_inspect)
     for add in (*of_cases, add_block_commands, add_reserve, add_reproduce):
         add(commands)
+    parser.description = f"Values the guarantees in variable annuities.\n\n{_by_job(commands.choices)}"
     return parser
 
 
 def _add_question(commands: Any, name: str, summary: str, *, csv: bool = False) -> argparse.ArgumentParser:
     made = add_command(commands, name, RUNS[name], summary, **_STYLE)
-    made.add_argument("case", nargs="+" if name == "compare" else None, metavar="CASE", help="a TOML case file")
+    made.add_argument(
+        "case", nargs="+" if name == "compare" else None, metavar="CASE", help="a TOML case file, as below"
+    )
     add_set(made)
     form = made.add_mutually_exclusive_group()
     add_json(form)
@@ -68,50 +93,56 @@ def _add_question(commands: Any, name: str, summary: str, *, csv: bool = False) 
 
 def _add_questions(commands: Any) -> None:
     command = partial(_add_question, commands)
-    value = command("value", "present values of a contract, each with its error")
+    value = command("value", "the guarantee cost, rider fees and insurer's NPV")
 
-    fee = command("fair-fee", "the smallest rider fee that is enough, and the values there")
-    fee.add_argument("--breakdown", action="store_true", help="split it into base, guarantee and behavior")
-    curve = command("npv-curve", "the insurer's NPV at each of many fees", csv=True)
-    curve.add_argument("--fees", type=numbers, metavar="F1,F2", help="default: 0 to 0.05 in steps of 0.001")
+    fee = command("fair-fee", "a rider's break-even fee, and the values at that fee")
+    fee.add_argument("--breakdown", action="store_true", help="split it: base contract, guarantee and behavior")
+    curve = command("npv-curve", "the insurer's NPV at each of many rider fees", csv=True)
+    curve.add_argument("--fees", type=numbers, metavar="F1,F2", help="the fees; default: 0 to 0.05 in steps of 0.001")
 
     side = command("compare", "several cases, or variants of one, side by side", csv=True)
-    add_repeated(side, "--vary", "KEY=A,B,C", "a row for each value")
+    add_repeated(side, "--vary", "KEY=A,B,C", "a row for each value of a key")
     side.add_argument(
         "--behaviors", action="store_true", help=f"short for --vary behavior.kind={','.join(USUAL_BEHAVIORS)}"
     )
     side.add_argument("--separately", action="store_true", help="change one value at a time, and not every mix of them")
     asks = side.add_mutually_exclusive_group()
     for flag, question, what in (
-        ("--fair-fee", "fair_fee", "compare fair fees, not values"),
-        ("--breakdown", "fee_breakdown", "compare fair fees, split into base, guarantee and behavior"),
+        ("--fair-fee", "fair_fee", "compare break-even fees, not values"),
+        ("--breakdown", "fee_breakdown", "compare break-even fees, split into base contract, guarantee and behavior"),
     ):
         asks.add_argument(flag, dest="question", action="store_const", const=question, help=what)
     side.set_defaults(question="value")
-    adds = command("rider-value", "the figures with a rider and without it, and what it adds")
+    adds = command("rider-value", "the values with a rider and without it, and what it adds")
     for each in (fee, curve, side, adds):
-        each.add_argument("--rider", metavar="NAME", help="the rider that is meant; needed with several")
+        each.add_argument("--rider", metavar="NAME", help="which rider, such as gmwb; needed if there are several")
 
     bracket = command("bounds", "lower and upper bounds on the benefits of a static GMWB")
-    bracket.add_argument("--fair-fee", action="store_true", help="bound the fair fee instead")
+    bracket.add_argument("--fair-fee", action="store_true", help="bound the break-even fee instead")
 
-    command("wealth-equivalent", "what the contract and each rider are worth to a life-cycle holder")
-    saved = command("policy", "solve a holder's decisions, and save them for vacore.load_policy")
-    saved.add_argument("--out", required=True, metavar="FILE", help="the policy file to write")
+    command("wealth-equivalent", "what the contract and each rider are worth to a life-cycle policyholder")
+    saved = command("policy", "solve a policyholder's strategy, and save it to a file")
+    saved.add_argument("--out", required=True, metavar="FILE", help="the file to write, which vacore.load_policy reads")
 
-    command("start-costs", "the figures for each start date of an efficient holder", csv=True)
-    command("lapse-boundary", "where an optimal holder lapses, by policy year", csv=True)
+    command("start-costs", "the cost of each date on which withdrawals could start", csv=True)
+    command(
+        "lapse-boundary",
+        "the ratios of account value to benefit base at which an optimal policyholder lapses, by policy year",
+        csv=True,
+    )
 
-    rate = command("fair-rate", "the withdrawal rate that the rider's fee just pays for")
-    usual = "insurer_npv >= 0 (default), or liability <= 0"
+    rate = command("fair-rate", "the break-even guaranteed withdrawal rate at a given fee")
+    usual = "what breaking even means: insurer_npv >= 0 (default), or liability <= 0"
     rate.add_argument("--target", choices=TARGETS, default=TARGETS[0], help=usual)
     own = f"{usual}; rider_liability is that of this rider alone"
     fee.add_argument("--target", choices=FEE_TARGETS, default=TARGETS[0], help=own)
     fee.add_argument("--max-fee", type=float, default=1.0, metavar="FEE", help="the largest fee to try (default 1)")
 
-    solve = command("solve", "the value of any one key at which a figure meets an amount")
+    solve = command("solve", "goal seek: the value of one key that meets a target")
     solve.add_argument("--for", dest="key", required=True, metavar="KEY", help="a dotted key that holds one number")
-    solve.add_argument("--target", default="insurer_npv=0", metavar="FIGURE=AMOUNT", help="default: insurer_npv=0")
+    solve.add_argument(
+        "--target", default="insurer_npv=0", metavar="FIGURE=AMOUNT", help="the goal (default insurer_npv=0)"
+    )
     solve.add_argument("--between", type=numbers, metavar="LOW,HIGH", help="the range to try; write --between=-0.01,0")
     for each in (value, fee, solve):
         each.add_argument("--mix", metavar="FILE", help="a sales mix: a table of weights and changes to dotted keys")
@@ -119,14 +150,14 @@ def _add_questions(commands: Any) -> None:
     add_key_rates(greeks := command("greeks", "the liability's delta, gamma, vega and rho"))
     add_key_rates(greeks, "--vega-tenors", "vega by term")
 
-    command("cash-flows", "expected cash flows by year, under the pricing measure", csv=True)
+    command("cash-flows", "expected risk-neutral cash flows by year", csv=True)
 
-    one = command("trace", "one policy event by event, on a given or a simulated path", csv=True)
+    one = command("trace", "one policy's account value, benefit bases and cash flows, event by event", csv=True)
     one.add_argument(
         "--returns", metavar="FILE|R1,R2", help="the fund's return in each period; write --returns=-0.1,0.02"
     )
     one.add_argument("--path", type=int, metavar="N", help="the simulated path to follow (default 0)")
 
-    paths = command("simulate", "real-world paths: means by year, distributions, or one path's events")
-    paths.add_argument("--paths", type=int, metavar="N", help=f"how many (default {DEFAULT_PATHS:,})")
+    paths = command("simulate", "a real-world projection: means by year and distributions")
+    paths.add_argument("--paths", type=int, metavar="N", help=f"how many paths (default {DEFAULT_PATHS:,})")
     paths.add_argument("--trace", type=int, metavar="N", help="show the events of path N, counted from 0")

@@ -2,6 +2,7 @@
 
 import argparse
 import re
+import textwrap
 from collections.abc import Callable
 from typing import Any
 
@@ -10,15 +11,17 @@ from vacore.analysis.greeks import KEY_RATES
 from vacore.case.parsing import parse_value
 from vacore.errors import InputError
 
+HELP_WIDTH = 79
+
 Options = argparse.Namespace
 Answer = tuple[Any, Callable[[], str]]  # a result, and how to show it to a person
 Run = Callable[[Options, Progress], Answer]
 
 
 def add_command(commands: Any, name: str, run: Run, summary: str, **style: Any) -> argparse.ArgumentParser:
-    style.setdefault("description", f"{summary[0].upper()}{summary[1:]}.")
-    made: argparse.ArgumentParser = commands.add_parser(name, help=summary, allow_abbrev=False, **style)
-    made.set_defaults(run=run, csv=False, notes=())
+    style.setdefault("description", textwrap.fill(f"{summary[0].upper()}{summary[1:]}.", HELP_WIDTH))
+    made: argparse.ArgumentParser = commands.add_parser(name, allow_abbrev=False, **style)
+    made.set_defaults(run=run, summary=summary, csv=False, notes=())
     return made
 
 
@@ -26,7 +29,7 @@ def add_repeated(command: argparse.ArgumentParser, flag: str, metavar: str, what
     command.add_argument(flag, action="append", default=[], type=kind, metavar=metavar, help=f"{what}; may repeat")
 
 
-def add_set(command: argparse.ArgumentParser, effect: str = "change or add a key") -> None:
+def add_set(command: argparse.ArgumentParser, effect: str = "change or add a key, as in market.rate=0.03") -> None:
     add_repeated(command, "--set", "KEY=VALUE", effect)
 
 

@@ -85,10 +85,10 @@ def _scenarios(options: Options, progress: Progress) -> Answer:
 
 
 def add_scenarios(commands: Any) -> None:
-    made = add_command(commands, "scenarios", _scenarios, "write or test a set of scenarios", epilog=_EPILOG)
+    made = add_command(commands, "scenarios", _scenarios, "write or test a set of economic scenarios", epilog=_EPILOG)
     made.add_argument("file", metavar="FILE", help="a basis or a case; with market.drift, they are real-world")
     made.add_argument("--out", metavar="SCENARIOS", help="a .csv or .parquet file; without it, only the report")
-    made.add_argument("--paths", type=int, metavar="N", help="how many (default: numerics.paths, or 1,024)")
+    made.add_argument("--paths", type=int, metavar="N", help="how many scenarios (default: numerics.paths, or 1,024)")
     made.add_argument("--years", type=int, metavar="N", help="how long (default: portfolio.horizon, or 100)")
     made.add_argument("--seed", type=int, metavar="N", help="the same seed gives the same scenarios")
     made.add_argument("--risk-neutral", action="store_true", help="leave out the market's drift")

@@ -1,30 +1,40 @@
 """Results as plain-text tables."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from vacore import results
 from vacore._support.terminal import aligned
 from vacore.results.display import (
+    LABELS,
     STATISTICS,
-    basis_points,
     ceiling,
     decimals_for,
     greek_steps,
     labels_of,
-    money,
     other_roots,
     rounded,
     rounded_up,
+    shown_statistics,
     statistics_heading,
+    statistics_notes,
 )
+from vacore.results.rounding import basis_points, of_case, to_error
+
+Row = tuple[str, ...]
 
 _AS_GIVEN = {"action", "date", "event", "part", "quantile", "year"}
+_FIRST = ("guarantee_cost", "rider_fees", "liability", "insurer_npv", "policyholder_value")
 _STATUS = {
     "root": "{target} is 0 at this fee.",
     "jump": "{target} jumps over 0 at this fee.",
     "covered": "{target} meets its target with no fee at all.",
+}
+_TARGETS = {
+    "insurer_npv": "The insurer's NPV",
+    "liability": "The liability",
+    "rider_liability": "This rider's own liability",
 }
 _SOLVED = {
     "root": "{target} is {amount} there.",
@@ -33,73 +43,100 @@ _SOLVED = {
 }
 
 
-def _statistics(values: Mapping[str, float], errors: Mapping[str, float], premium: float) -> list[tuple[str, ...]]:
-    return [(f"  {STATISTICS[name]}", *money(value, errors[name], premium, name)) for name, value in values.items()]
+def _statistics(values: results.Figures, errors: results.Figures, names: Iterable[str], premium: float) -> list[Row]:
+    return [(f"  {STATISTICS[name]}", *of_case(values[name], errors[name], premium, name)) for name in names]
+
+
+def _signed(amount: float, error: float, premium: float) -> tuple[str, str]:
+    shown, spread = of_case(amount, error, premium)
+    return "+" * (not shown.startswith("-")) + shown, spread
 
 
 def _cells(result: results.Valuation, premium: float) -> str:
-    table, decimals = result._tables()["cells"], decimals_for(premium)
+    table = result._tables()["cells"]
     keys = list(table)[: list(table).index("weight")]
     names = ["guarantee_cost", "rider_fees", "liability", "insurer_npv"]
     if len(result.riders) > 1:
         names[:2] = [f"riders.{rider}.{part}" for rider in result.riders for part in ("cost", "fees")]
+    errors = [max(row) for row in zip(*(table[f"{name}_error"] for name in names), strict=True)]
     shown = {key: ["" if each is None else str(each) for each in table[key]] for key in keys}
     shown["weight"] = [rounded(each, 4) for each in table["weight"]]
-    shown |= {name.removeprefix("riders."): [rounded(each, decimals) for each in table[name]] for name in names}
-    errors = zip(*(table[f"{name}_error"] for name in names), strict=True)
-    shown["error"] = [rounded_up(max(row), decimals) for row in errors]
+    for name in names:
+        pairs = zip(table[name], errors, strict=True)
+        shown[name.removeprefix("riders.")] = [of_case(amount, error, premium)[0] for amount, error in pairs]
+    shown["error"] = [of_case(0.0, error, premium)[1] for error in errors]
     return aligned([list(shown), *zip(*shown.values(), strict=True)], left=(), keys=len(keys))
 
 
-def valuation(result: results.Valuation, premium: float) -> str:
-    rows: list[tuple[str, ...]] = [("Present value" + " of the mean policy" * bool(result.cells), "amount", "error")]
-    for name, label in labels_of(result.errors).items():
-        if name == "taxes" and not result.errors.taxes:
-            continue
-        rows.append((f"  {label}", *money(getattr(result, name), result.errors[name], premium)))
+def _worth_a_row(result: results.Valuation, name: str, premium: float) -> bool:
+    """A figure is not if it is 0, or only repeats another. With a rider, the first figures always are."""
+    if name == "insurer_npv" or (name in _FIRST and result.riders):
+        return True
+    repeats = {"fees": result.rider_fees, "benefits": result.policyholder_value}
+    return all(round(getattr(result, name) - other, decimals_for(premium)) for other in (0, repeats.get(name, 0)))
+
+
+def _present_values(result: results.Valuation, names: Iterable[str], premium: float) -> list[Row]:
+    rows: list[Row] = []
+    for name in (name for name in names if _worth_a_row(result, name, premium)):
+        rows.append((f"  {LABELS[name]}", *of_case(getattr(result, name), result.errors[name], premium)))
         part = {"guarantee_cost": "cost", "rider_fees": "fees"}.get(name)
         if part and len(result.riders) > 1:
-            for rider, parts in result.riders.items():
-                rows.append((f"    {rider}", *money(parts[part], result.errors.riders[rider][part], premium)))
-    if result.statistics:
-        rows.append((statistics_heading(result.statistics), "", ""))
-    rows += _statistics(result.statistics, result.errors.statistics, premium)
-    footer = f"Behavior: {result.behavior}. Engine: {result.engine}. Each figure is within its error 19 times in 20."
-    return "\n\n".join([aligned(rows), *([_cells(result, premium)] if result.cells else []), footer])
+            for rider, own in result.riders.items():
+                rows.append((f"    {rider.upper()}", *of_case(own[part], result.errors.riders[rider][part], premium)))
+    return rows
+
+
+def valuation(result: results.Valuation, premium: float) -> str:
+    others = [name for name in labels_of(result.errors) if name not in _FIRST]
+    statistics = shown_statistics(result.statistics, premium)
+    rows: list[Row] = [("Present value" + " of the mean policy" * bool(result.cells), "amount", "error")]
+    rows += _present_values(result, _FIRST, premium)
+    for heading, section in (
+        ("Other present values", _present_values(result, others, premium)),
+        (
+            statistics_heading(result.statistics),
+            _statistics(result.statistics, result.errors.statistics, statistics, premium),
+        ),
+    ):
+        rows += [("", "", ""), (heading, "", ""), *section] if section else []
+    notes = ["The liability is the guarantee cost less the rider fees."] * bool(result.riders)
+    notes += [
+        *statistics_notes(statistics),
+        "Minor rows that are 0 or repeat another are left out; --json has them all.",
+    ]
+    source = f"Behavior: {result.behavior}. Engine: {result.engine}. Each figure is within its error 19 times in 20."
+    return "\n\n".join([aligned(rows), *([_cells(result, premium)] if result.cells else []), " ".join(notes), source])
 
 
 def rider_value(result: results.RiderValue, premium: float) -> str:
-    decimals, both = decimals_for(premium), (result.with_rider, result.without_rider)
+    both = (result.with_rider, result.without_rider)
     rows = [
         (
             f"  {label}",
-            *(rounded(getattr(each, name), decimals) for each in both),
-            f"{result.adds[name]:+z,.{decimals}f}",
-            rounded_up(result.errors[name], decimals),
+            *(of_case(getattr(each, name), result.errors[name], premium)[0] for each in both),
+            *_signed(result.adds[name], result.errors[name], premium),
         )
         for name, label in labels_of(result.adds).items()
         if any(getattr(each, name) for each in both)
     ]
     change, error = result.adds.insurer_npv, result.errors.insurer_npv
-    verdict = f"{'raises' if change > 0 else 'lowers'} the insurer's NPV by {rounded(abs(change), decimals)}"
+    verdict = f"{'raises' if change > 0 else 'lowers'} the insurer's NPV by {of_case(abs(change), error, premium)[0]}"
     if abs(change) <= error:
         verdict = "moves the insurer's NPV by less than the error"
     elif change > max(result.with_rider.riders[result.rider].fees, 0.0) + error:
         verdict += ". Even before any fee of its own, it costs the insurer less than nothing"
     table = aligned([("Present value", "with", "without", "it adds", "error"), *rows])
     footer = f"Behavior: {both[0].behavior} with it, {both[1].behavior} without."
-    return f"The {result.rider} {verdict}.\n\n{table}\n\n{footer}"
+    return f"The {result.rider.upper()} {verdict}.\n\n{table}\n\n{footer}"
 
 
 def wealth_equivalent(result: results.WealthEquivalent, premium: float) -> str:
-    decimals = decimals_for(premium)
     rows = [("contract", result.contract, result.errors.contract)]
-    rows += [(name, amount, result.errors.riders[name]) for name, amount in result.riders.items()]
-    cells = [
-        (f"  The {name}", f"{amount:+z,.{decimals}f}", rounded_up(error, decimals)) for name, amount, error in rows
-    ]
+    rows += [(name.upper(), amount, result.errors.riders[name]) for name, amount in result.riders.items()]
+    cells = [(f"  The {name}", *_signed(amount, error, premium)) for name, amount, error in rows]
     return (
-        f"{aligned([('Worth to the holder', 'amount', 'error'), *cells])}\n\n"
+        f"{aligned([('Worth to the policyholder', 'amount', 'error'), *cells])}\n\n"
         "Each is the extra outside wealth that would make up for going without it, and is net of its price."
     )
 
@@ -122,31 +159,31 @@ def bounds(result: results.Bounds, premium: float) -> str:
 def fee_bounds(result: results.FeeBounds) -> str:
     lower, upper = _outward(1e4 * result.lower, 1e4 * (result.upper or 0.0), 2)
     if result.upper is None:
-        return f"The fair gmwb fee is at least {lower} bp a year. No fee meets the upper bound."
-    return f"The fair gmwb fee is between {lower} and {upper} bp a year."
+        return f"The break-even GMWB fee is at least {lower} bp a year. No fee meets the upper bound."
+    return f"The break-even GMWB fee is between {lower} and {upper} bp a year."
 
 
 def _status(result: results.FairFee | results.FeeBreakdown, target: str) -> str:
     more = f"\n{other_roots(result.other_roots, 1)}" if result.other_roots else ""
-    return _STATUS[result.status].format(target=target) + more
+    return _STATUS[result.status].format(target=_TARGETS[target]) + more
 
 
 def fee_breakdown(result: results.FeeBreakdown, premium: float) -> str:
     labels = {
         "base": "Base contract",
-        "guarantee": f"Guarantee ({result.rider})",
-        "behavior": "Behavior",
+        "guarantee": f"Guarantee ({result.rider.upper()})",
+        "behavior": "Policyholder behavior",
         "total": "Total",
     }
     rows = [(f"  {label}", *basis_points(getattr(result, name), result.errors[name])) for name, label in labels.items()]
-    parts = aligned([("Fair fee", "bp a year", "error"), *rows])
+    parts = aligned([("Break-even fee", "bp a year", "error"), *rows])
     return f"{parts}\n{_status(result, 'insurer_npv')}\n\n{valuation(result.valuation, premium)}"
 
 
 def fair_fee(result: results.FairFee, premium: float) -> str:
     fee, error = basis_points(result.fee, result.error)
-    headline = f"Fair {result.rider} fee: {fee} bp a year, error {error} bp."
-    return f"{headline} {_status(result, result.target)}\n\n{valuation(result.valuation, premium)}"
+    headline = f"Break-even {result.rider.upper()} fee: {fee} bp a year, error {error} bp."
+    return f"{headline}\n{_status(result, result.target)}\n\n{valuation(result.valuation, premium)}"
 
 
 def solution(result: results.Solution, premium: float) -> str:
@@ -159,13 +196,14 @@ def solution(result: results.Solution, premium: float) -> str:
     return f"{headline}\n\n{valuation(result.valuation, premium)}"
 
 
-def columns(table: Mapping[str, Any], premium: float) -> str:
-    """Leaves out the columns that are all 0."""
+def columns(table: Mapping[str, Any], premium: float, errors: Mapping[str, Any] | None = None) -> str:
+    """Leaves out the columns that are all 0. One that has `errors` is rounded to the largest of them."""
     decimals = {name: decimals_for(premium, name) for name in table}
     if "fee" in table:  # each was chosen by the user, and rounding would pass it off as another
         decimals["fee"] = next((n for n in range(4, 10) if all(round(v, n) == v for v in table["fee"])), 10)
+    worst = {name: float(column.max()) for name, column in (errors or {}).items()}
     cells = {
-        name: [str(v) if name in _AS_GIVEN else rounded(v, decimals[name]) for v in column]
+        name: [str(v) if name in _AS_GIVEN else to_error(v, worst.get(name, 0.0), decimals[name])[0] for v in column]
         for name, column in table.items()
         if name in _AS_GIVEN or any(column)
     }
@@ -191,11 +229,12 @@ def simulation(result: results.Simulation, premium: float) -> str:
     )
     running_out = ""
     if result.statistics is not None:
-        rows = _statistics(result.statistics, result.errors.statistics, premium)
+        rows = _statistics(result.statistics, result.errors.statistics, result.statistics, premium)
         running_out = f"{aligned([('Running out', 'amount', 'error'), *rows])}\n\n"
     return (
         f"Means over {result.paths:,} real-world paths, undiscounted. Behavior: {result.behavior}.\n"
-        "in_force and account are as each year starts. --json has more columns, and the errors.\n\n"
+        "The share in force and the account value are as each year starts.\n"
+        "--json has more columns, and the errors.\n\n"
         f"{columns({name: result.by_year[name] for name in names if name in result.by_year}, premium)}\n\n"
         f"{running_out}Quantiles over the paths: present values, the undiscounted sum withdrawn, and any reentries.\n\n"
         f"{columns(result.distributions, premium)}"
@@ -206,15 +245,17 @@ def fair_rate(result: results.FairRate, premium: float) -> str:
     steps = result.rate if isinstance(result.rate, tuple) else None
     rate = f"{result.rate:.3%}" if steps is None else ", ".join(f"{each:.3%} from {start:g}" for start, each in steps)
     note = " Even 100% is paid for." if result.status == "covered" else ""
-    headline = f"Fair {result.rider} rate: {rate}, error {rounded_up(100 * result.error, 3)}%.{note}"
+    headline = (
+        f"Break-even {result.rider.upper()} withdrawal rate: {rate}, error {rounded_up(100 * result.error, 3)}%.{note}"
+    )
     return f"{headline}\n\n{valuation(result.valuation, premium)}"
 
 
 def greeks(result: results.Greeks, premium: float) -> str:
     labels = {
         "liability": "Liability",
-        "delta": f"Delta: {result._underlying} x dL/dA",
-        "gamma": f"Gamma: {result._underlying}^2 x d2L/dA2",
+        "delta": "Delta: A x dL/dA",
+        "gamma": "Gamma: A^2 x d2L/dA2",
         "vega": "Vega, per 0.01 of volatility",
         "long_run_vega": "Vega, per 0.01 in the long run",
         "rho": "Rho, per 0.0001 on the zero curve",
@@ -230,16 +271,15 @@ def greeks(result: results.Greeks, premium: float) -> str:
         its = {name: f"  its {name.replace('long_run_', 'long-run ')}" for name in labels if name in spread}
         own = {"value": "Crediting spread"} | its
         figures += [(label, spread[name], result.errors.crediting_spread[name]) for name, label in own.items()]
-    decimals = decimals_for(premium) + 1
-    rows = [(label, rounded(value, decimals), rounded_up(error, decimals)) for label, value, error in figures]
+    rows = [(label, *to_error(value, error, decimals_for(premium) + 1)) for label, value, error in figures]
     notes = [f"Behavior: {result.behavior}. Engine: {result.engine}.", *greek_steps(result.steps, result._underlying)]
-    return "\n".join([aligned([("", "amount", "error"), *rows]), "", *notes])
+    return "\n".join([aligned([(f"Liability L, {result._underlying} A", "amount", "error"), *rows]), "", *notes])
 
 
 def cash_flows(result: results.CashFlows, premium: float) -> str:
     return (
         "Expected cash flows by year from now, undiscounted, under the pricing measure.\n"
-        "in_force is as each year ends. --json and --csv have present values too, and --json the errors.\n\n"
+        "The share in force is as each year ends. --json and --csv have present values too, and --json the errors.\n\n"
         f"{columns(result.by_year, premium)}"
     )
 
@@ -248,8 +288,8 @@ def table(result: results.Table, premium: float) -> str:
     if not len(next(iter(result.columns.values()))):
         return "None: the table has no rows."
     name, errors = max(result.errors.items(), key=lambda item: item[1].max())
-    largest = rounded_up(errors.max(), decimals_for(premium, name))
-    return f"{columns(result.columns, premium)}\n\nThe largest error is {largest}; --json and --csv have each."
+    shown, largest = columns(result.columns, premium, result.errors), of_case(0.0, errors.max(), premium, name)[1]
+    return f"{shown}\n\nThe largest error is {largest}; --json and --csv have each."
 
 
 def comparison(result: results.Comparison) -> str:

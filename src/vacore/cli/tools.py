@@ -20,8 +20,8 @@ def _inspect(options: Options, _progress: object) -> Answer:
 
 
 def add_inspect(commands: Any) -> None:
-    summary = "what is understood of a mortality table, an improvement scale or a curve"
-    made = add_command(commands, "inspect", _inspect, summary, description=f"Shows {summary}.")
+    summary = "show how a mortality table, an improvement scale or a yield curve is read"
+    made = add_command(commands, "inspect", _inspect, summary)
     made.add_argument("file", metavar="FILE", help="a text, XTbML, xlsx or Parquet file, soa:NUMBER or a built-in name")
     made.add_argument("--sheet", metavar="NAME", help="the sheet of a workbook that has several")
     made.add_argument("--date", metavar="YYYY-MM-DD", help="the curve's date (default: the latest)")
@@ -73,7 +73,7 @@ def _reproduce(options: Options, progress: Progress) -> Answer:
 
 
 def add_reproduce(commands: Any) -> None:
-    summary = "compute the figures of five papers, and compare them with print"
+    summary = "recompute the figures of five papers, and compare them with the published ones"
     made = add_command(commands, "reproduce", _reproduce, summary)
     made.add_argument(
         "paper",

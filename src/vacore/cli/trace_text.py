@@ -14,7 +14,7 @@ _WORDS = ("part", "date", "event")
 _CASH = (("benefits",), ("later_premiums",), ("fees", "fund_fees"), ("surrender_charges",), ("expenses",), ("taxes",))
 _FLOWS = {name for names in _CASH for name in names} | {"rider_fees", "guarantee_cost", "crediting_spread"}
 _SPARE = ("growth", "chance", "present_value", "in_force", "discount")  # shown in this order, while there is room
-_LEGEND = "cash is what an event pays the holder, or else the premium, fees or costs that it takes."
+_LEGEND = "cash is what an event pays the policyholder, or else the premium, fees or costs that it takes."
 
 Cells = dict[str, list[str]]  # by heading
 

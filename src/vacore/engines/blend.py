@@ -12,9 +12,10 @@ from vacore._support.units import Floats
 from vacore.engines.job import Engine, Estimate, Job, shortfall
 from vacore.engines.running_out import mean_running_out
 from vacore.schedule.rates import Trial
+from vacore.schedule.tallies import PARTIAL_EXCESS
 
 # The statistics that are means over all holders, or over all who live to the term, and so can be weighted.
-_COUNTS = ("withdrawn", "excess_withdrawn", "any_withdrawal", "surrenders", "reentries", "step_ups")
+_COUNTS = ("withdrawn", "excess_withdrawn", PARTIAL_EXCESS, "any_withdrawal", "surrenders", "reentries", "step_ups")
 _AT_TERM = ("final_account", "final_base", "final_tax_base", "base_used_up", "base_reduced")
 
 Statistics = dict[str, tuple[float, float]]  # each with its error

@@ -12,10 +12,10 @@ from vacore.engines.utility import certain_wealth, crra
 from vacore.schedule.horizon import resolve
 from vacore.schedule.rates import Trial
 from vacore.schedule.resolve import Model
-from vacore.schedule.tallies import MONEY
+from vacore.schedule.tallies import MONEY, PARTIAL_EXCESS
 
 _MAIN = ("withdrawn", "any_withdrawal", "reentries")  # paths are added until these are accurate
-_ACTIONS = (*_MAIN, "first_times", "excess_withdrawn", "surrenders", "step_ups")
+_ACTIONS = (*_MAIN, "first_times", "excess_withdrawn", PARTIAL_EXCESS, "surrenders", "step_ups")
 _FINAL = ("final_account", "final_base", "final_tax_base", "base_left", "base_whole")
 _STATES = ("base_left", "base_whole")
 _MOST_WORK = 5e8  # statistics describe a value, and should not take much longer than it
@@ -103,7 +103,7 @@ def real_world_statistics(job: Job, trial: Trial, estimate: Estimate) -> Statist
     names = [*_ACTIONS, *final, *["lifetime_utility"] * (model.household is not None)]
     values, errors = np.zeros((2, len(names)))
     if estimate.tallies is not None:
-        values, errors = np.array([estimate.tallies[name] for name in names]), errors + 1e-10
+        values, errors = np.array([estimate.tallies.get(name, 0.0) for name in names]), errors + 1e-10
     elif (on_grid := _from_grid(job, trial, model, estimate, names)) is not None:
         values, errors = on_grid
     elif model.acts:
@@ -119,6 +119,8 @@ def real_world_statistics(job: Job, trial: Trial, estimate: Estimate) -> Statist
         found["start"] = (times / chance, (times_error + chance_error * times / chance) / chance)
     if not case._reenters:
         found["reentries"] = (0.0, 0.0)
+    if PARTIAL_EXCESS not in model.program.columns:
+        found[PARTIAL_EXCESS] = (0.0, 0.0)
     if "step_up" not in case._actions:
         del found["step_ups"]
     if model.household is not None:  # a check on the grid's own figure

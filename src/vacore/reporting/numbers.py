@@ -8,9 +8,11 @@ from vacore.results.display import (
     greek_steps,
     labels_of,
     other_roots,
+    shown_statistics,
     statistics_heading,
+    statistics_notes,
 )
-from vacore.results.rounding import headline, of_case, to_error
+from vacore.results.rounding import basis_points, headline, of_case
 
 _HEADLINES = {
     "guarantee_cost": "What the guarantees cost",
@@ -19,7 +21,7 @@ _HEADLINES = {
     "crediting_spread": "Interest less index credits",
     "expenses": "The insurer's expenses",
     "insurer_npv": "The insurer's NPV",
-    "policyholder_value": "Worth to the holder",
+    "policyholder_value": "Worth to the policyholder",
 }
 _GREEKS = {
     "delta": "Delta: A dL/dA",
@@ -41,17 +43,12 @@ def headlines(result: Valuation, premium: float) -> list[tuple[str, str, str]]:
 
 
 def _statistics(result: Valuation, premium: float) -> str:
-    shown = {name: amount for name, amount in result.statistics.items() if amount}
-    if not shown:
+    if not (shown := shown_statistics(result.statistics, premium)):
         return ""
     errors = result.errors.statistics
-    rows = [
-        (STATISTICS.get(name, name), *of_case(amount, errors[name], premium, name)) for name, amount in shown.items()
-    ]
-    text = "Undiscounted. Withdrawals include surrenders." * ("withdrawn" in shown)
-    if "final_account" in shown or "final_base" in shown:
-        text += " Figures at the term are among those who live to it, with 0 for one who has left."
-    return grid((statistics_heading(result.statistics), "Amount", "Error"), rows) + (text and note(text.strip()))
+    rows = [(STATISTICS[name], *of_case(result.statistics[name], errors[name], premium, name)) for name in shown]
+    text = " ".join(statistics_notes(shown))
+    return grid((statistics_heading(result.statistics), "Amount", "Error"), rows) + (text and note(text))
 
 
 def values(result: Valuation, premium: float) -> str:
@@ -87,7 +84,7 @@ def greeks(result: Greeks, premium: float) -> str:
 
 def fair_fee(result: FairFee, curve: Table) -> str:
     """The curve can show losses at higher fees that the search stepped over."""
-    amount, error = to_error(1e4 * result.fee, 1e4 * result.error, 2)
+    amount, error = basis_points(result.fee, result.error)
     fee = f"{amount}\xa0±\xa0{error} bp a year"
     said = {
         "root": f"The insurer first breaks even at {fee}.",

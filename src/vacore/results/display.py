@@ -22,17 +22,17 @@ STATISTICS = {
     "withdrawn": "Expected withdrawals",
     "any_withdrawal": "Chance of a withdrawal",
     "reentries": "Expected reentries",
-    "excess_withdrawn": "Expected excess withdrawals",
+    "partial_excess_withdrawn": "Expected excess withdrawals",
     "surrenders": "Chance of a surrender",
     "step_ups": "Expected step-ups",
-    "runs_out": "Chance that the account runs out",
+    "runs_out": "Chance that the account value runs out",
     "run_out_age": "Mean age when it does",
     "run_out_time": "Mean years from issue when it does",
-    "final_account": "Mean account at the term",
-    "final_base": "Mean base at the term",
+    "final_account": "Mean account value at the term",
+    "final_base": "Mean benefit base at the term",
     "final_tax_base": "Mean tax base at the term",
-    "base_used_up": "Chance that no base is left",
-    "base_reduced": "Chance that the base is lower",
+    "base_used_up": "Chance that no benefit base is left",
+    "base_reduced": "Chance that the benefit base is lower",
     "start": "Start of withdrawals",
     "certainty_equivalent": "Certainty equivalent",
     "expected_utility": "Expected utility",
@@ -41,6 +41,8 @@ STATISTICS = {
     "first_equity_share": "First equity share",
     "outside_utility": "Utility outside the contract",
 }
+_AT_TERM = ["final_account", "final_base", "final_tax_base", "base_used_up", "base_reduced"]
+_ALWAYS_SHOWN = ("runs_out", "start", "step_ups", "utility", "first_equity_share")  # present only where they apply
 _NOT_MONEY = {
     "any_withdrawal",
     "base_reduced",
@@ -85,20 +87,26 @@ def rounded_up(value: float, decimals: int) -> str:
     return rounded(ceiling(value, decimals), decimals)
 
 
-def money(amount: float, error: float, premium: float, name: str = "") -> tuple[str, str]:
-    """A figure and its error. `name` tells those that are not money."""
-    if name.endswith("utility"):  # of any size at all
-        return f"{amount:.7g}", f"{error:.2g}"
-    decimals = decimals_for(premium, name)
-    return rounded(amount, decimals), rounded_up(error, decimals)
+def shown_statistics(statistics: Mapping[str, float], premium: float) -> list[str]:
+    """Not those that are 0 for want of a way to arise, nor `excess_withdrawn`, which counts lapses."""
+
+    def says_something(name: str) -> bool:
+        return name.endswith(_ALWAYS_SHOWN) or round(statistics[name], decimals_for(premium, name)) != 0
+
+    return [name for name in STATISTICS if name in statistics and says_something(name)]
 
 
-def basis_points(fee: float, error: float) -> tuple[str, str]:
-    return rounded(1e4 * fee, 2), rounded_up(1e4 * error, 2)
+def statistics_notes(names: Container[str]) -> list[str]:
+    notes = {
+        "Real-world figures are undiscounted, and withdrawals include surrenders.": ["withdrawn"],
+        "Excess withdrawals do not.": ["partial_excess_withdrawn"],
+        "Figures at the term are among those who live to it, with 0 for one who has left.": _AT_TERM,
+    }
+    return [note for note, about in notes.items() if any(name in names for name in about)]
 
 
 def statistics_heading(names: Container[str]) -> str:
-    return "In the real world" if "withdrawn" in names else "The holder"
+    return "In the real world" if "withdrawn" in names else "The policyholder"
 
 
 def other_roots(roots: tuple[float, ...], decimals: int) -> str:

@@ -43,6 +43,10 @@ def of_case(amount: float, error: float, premium: float, name: str = "") -> tupl
     return f"{shown}e{power}", f"{spread}e{power}"
 
 
+def basis_points(fee: float, error: float) -> tuple[str, str]:
+    return to_error(1e4 * fee, 1e4 * error, 2)
+
+
 def decimals_of(amounts: Iterable[float]) -> int:
     """Whole units of money, unless all the amounts are small."""
     return min(max(3 - math.floor(math.log10(max(map(abs, amounts), default=0.0) or 1e3)), 0), _MOST_DECIMALS)

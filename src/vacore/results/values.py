@@ -103,7 +103,7 @@ class Greeks(Result):
 
     @property
     def _underlying(self) -> str:
-        return "account" if self.crediting_spread is None else "index"
+        return "account value" if self.crediting_spread is None else "index"
 
     def _tables(self) -> dict[str, Columns]:
         by_tenor = {"tenor": self.key_rates, "rho": self.key_rate_rho, "rho_error": self.errors.key_rate_rho}

@@ -3,10 +3,11 @@
 from vacore import _core
 from vacore._support.units import Mask
 from vacore.schedule.draft import Draft
-from vacore.schedule.program import ACCOUNT, NONE, Op
+from vacore.schedule.program import ACCOUNT, NONE, Op, Program
 
 FIRSTS = ("any_withdrawal", "first_times")  # which count only until the first withdrawal
-MONEY = ("withdrawn", "excess_withdrawn", "final_account", "final_base", "final_tax_base")
+PARTIAL_EXCESS = "partial_excess_withdrawn"
+MONEY = ("withdrawn", "excess_withdrawn", PARTIAL_EXCESS, "final_account", "final_base", "final_tax_base")
 RUNNING_OUT = {"emptied_by_now": 1.0, "emptied_before": -1.0, "emptied_by_excess": -1.0}
 
 
@@ -29,6 +30,22 @@ def count_actions(draft: Draft, dates: Mask, step: int) -> None:
         step_ups=program.column("step_ups"),
     )
     program.after_choice.insert(step, op, dates)
+    if draft.case._can_exceed and "withdrawal" in program.after_choice.events:
+        _count_partial_excess(program, dates)
+
+
+def _count_only(has_withdrawn: int, **counted: int) -> Op:
+    unused = dict.fromkeys(("leaving", "reentering", "stepping_up", "withdrawn", "excess", "surrenders"), NONE)
+    unused |= dict.fromkeys(("first_withdrawals", "first_times", "reentries", "step_ups"), NONE)
+    return _core.CountActions(time=0.0, has_withdrawn=has_withdrawn, **unused | counted)
+
+
+def _count_partial_excess(program: Program, dates: Mask) -> None:
+    """Just after the withdrawal, lapses have left. One who emptied the account is counted as leaving with nothing."""
+    phase, emptied = program.after_choice, program.signal()
+    step = phase.events.index("withdrawal") + 1
+    phase.insert(step, _core.LeaveWhenUsedUp(base=ACCOUNT, leaving=emptied), dates)
+    phase.insert(step + 1, _count_only(program.done, leaving=emptied, excess=program.column(PARTIAL_EXCESS)), dates)
 
 
 def count_running_out(draft: Draft, dates: Mask, step: int) -> None:
@@ -47,10 +64,7 @@ def count_running_out(draft: Draft, dates: Mask, step: int) -> None:
     for offset, op in enumerate(ops):
         phase.insert(step + offset, op, always)
     if "withdrawal" in phase.events:  # by then any lapses have left, so only an excess counts as a surrender
-        unused = dict.fromkeys(("leaving", "reentering", "stepping_up", "withdrawn", "excess"), NONE)
-        unused |= dict.fromkeys(("first_withdrawals", "first_times", "reentries", "step_ups"), NONE)
-        surrenders = program.column("emptied_by_excess")
-        op = _core.CountActions(time=0.0, has_withdrawn=program.signal(), surrenders=surrenders, **unused)
+        op = _count_only(program.signal(), surrenders=program.column("emptied_by_excess"))
         phase.insert(phase.events.index("withdrawal"), op, dates)
 
 
