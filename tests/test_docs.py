@@ -67,5 +67,5 @@ def test_the_first_page_shows_the_example_and_what_it_prints(capsys):
         {label: float(amount.replace(",", "")) for label, amount in re.findall(r"  (.+?)  +(\S+)  +[\d.]+\n", text)}
         for text in (blocks(page, "text")[0], capsys.readouterr().out)
     )
-    assert len(quoted) == 7
+    assert len(quoted) == 12
     assert quoted == pytest.approx({label: printed[label] for label in quoted}, abs=1)
