@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from vacore._support.formulas import Formula
 from vacore._support.validation import refuse
 
 Floats = NDArray[np.float64]
@@ -18,6 +19,9 @@ TIMES_A_YEAR = {"continuous": None, "annual": 1, "semiannual": 2, "quarterly": 4
 def step_values(steps: StepList, points: ArrayLike) -> Floats:
     """At each point, the value of the last [start, value] that has started, or 0 before the first."""
     reached, found = np.add(points, ROUNDING), np.zeros(())
+    if not isinstance(reached, Formula) and not any(isinstance(value, Formula) for _, value in steps):
+        starts, values = np.array([(-1.0, 0.0), *steps]).T
+        return np.asarray(values[np.searchsorted(starts, reached, side="right") - 1])
     for start, value in steps:
         found = np.where(reached >= start, value, found)
     return found

@@ -1,7 +1,9 @@
 #include "walker.hpp"
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
+#include <cstdint>
 #include <utility>
 
 #include "vacore/engines/strategy.hpp"
@@ -18,6 +20,14 @@ VACORE_INLINE auto folded(int i, Lane lane) {
     static_assert(4 * kWidth == kLanes);
     return (lane(i) + lane(i + kWidth)) + (lane(i + 2 * kWidth) + lane(i + 3 * kWidth));
   }
+}
+
+VACORE_INLINE bool holds_money(const Block& block) {
+  const double* account = block.slot(kAccount);
+  if (account[0] > 0.0) return true;
+  std::uint64_t any = 0;
+  for (int i = 0; i < block.lanes; ++i) any |= std::bit_cast<std::uint64_t>(account[i]);
+  return any != 0;
 }
 
 template <int kWidth>
@@ -86,6 +96,7 @@ void Walker::save(State& state) const {
   state.withdrawal = block.withdrawal;
   state.funds = last_;
   state.month = month_;
+  state.priced = priced_;
 }
 
 void Walker::restore(const State& state) {
@@ -94,6 +105,7 @@ void Walker::restore(const State& state) {
   block.withdrawal = state.withdrawal;
   last_ = state.funds;
   month_ = state.month;
+  priced_ = state.priced;
 }
 
 void Walker::start(const Course& course, const Outlook& outlook, int path, Detail detail) {
@@ -103,7 +115,7 @@ void Walker::start(const Course& course, const Outlook& outlook, int path, Detai
   detail_ = detail;
   columns_ = detail.every_column ? fitted.counted.size() : fitted.of_liability;
   paths_ = path / kLanes;
-  month_ = 0;
+  month_ = priced_ = 0;
   const int lanes = std::min(kLanes, scenarios.paths - path);
   if (lanes < kLanes) {  // the spare lanes then hold nothing
     fitted.schedule.start(block, kLanes);
@@ -190,10 +202,17 @@ VACORE_INLINE int Walker::pay_flows(const Stride& stride, FloatLanes& now) {
 
 template <int kWidth>
 VACORE_INLINE void Walker::glide_as(const Stride& stride) {
+  // Late in a lifetime every account has run out, and the funds no longer matter. The adjoint still reads them.
+  const bool invested = kWidth == kLanes || holds_money(block);
   FloatLanes now;
-  const int reached = pay_flows<kWidth>(stride, now);
-  if (stride.to == stride.from) now = last_;
-  if (reached < stride.to) add_funds(stride.to, stride.to + (reached > stride.from ? 1 : stride.to - stride.from), now);
+  if (invested) {
+    if (priced_ != stride.from) add_funds(stride.from, stride.from + 1, last_);
+    const int reached = pay_flows<kWidth>(stride, now);
+    if (stride.to == stride.from) now = last_;
+    if (reached < stride.to)
+      add_funds(stride.to, stride.to + (reached > stride.from ? 1 : stride.to - stride.from), now);
+    priced_ = stride.to;
+  }
   // What steps have paid so far was cash on the date that is being left.
   for (std::size_t k = 0; detail_.every_column && k < columns_; ++k) {
     const double* column = block.column(fitted.counted[k].column);
@@ -205,11 +224,13 @@ VACORE_INLINE void Walker::glide_as(const Stride& stride) {
   double* account = block.account();
   const double kept = stride.account;
   const double staying = stride.weight * discount(stride, stride.to);
-  FOR_EACH_BELOW(i, kLanes) {
-    account[i] *= kept * (now[i] / last_[i]);
-    last_[i] = now[i];
-    block.weight[i] *= staying;
+  if (invested) {
+    FOR_EACH_BELOW(i, kLanes) {
+      account[i] *= kept * (now[i] / last_[i]);
+      last_[i] = now[i];
+    }
   }
+  FOR_EACH_BELOW(i, kLanes) block.weight[i] *= staying;
   if (deflators_ == nullptr) return;
   const float* before = deflators(stride.from);
   const float* after = deflators(stride.to);

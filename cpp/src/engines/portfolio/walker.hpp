@@ -42,6 +42,7 @@ class Walker {
     Lanes withdrawal;
     FloatLanes funds;
     int month;
+    int priced;
   };
 
   explicit Walker(Fitted& of);
@@ -109,6 +110,7 @@ class Walker {
   std::ptrdiff_t month_size_ = 0;
   const float* deflators_ = nullptr;
   FloatLanes last_{};
+  int priced_ = 0;  // the month of those funds
   // For each counted column. Its cash is `cash_` and its sum in the block, taken as if all paid on the date reached.
   std::vector<Lanes> glided_;
   std::vector<Lanes> cash_;
