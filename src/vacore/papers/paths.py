@@ -69,18 +69,8 @@ def _watched(case: Case, *, real_world: bool) -> Model:
         phase.insert(at, op, always)
     expected = resolve(case, real_world=True, discounted=False).steps
     life_cycle = model.proceeds.life_cycle(model.steps, expected, tallied=real_world)
-    schedule = _core.Schedule(
-        periods=model.timeline.periods,
-        columns=len(program.columns),
-        initial=[slot.initial for slot in program.slots],
-        market=model.steps.for_core(discounted=False),
-        opening=program.opening.steps,
-        before_choice=phase.steps,
-        choice=program.choice,
-        after_choice=program.after_choice.steps,
-        outside_tax=None,
-        utility=None,
-        life_cycle=life_cycle,
+    schedule = replace(program, before_choice=phase).for_core(
+        model.timeline.periods, model.steps.for_core(discounted=False), life_cycle=life_cycle
     )
     return replace(model, schedule=schedule)
 

@@ -171,19 +171,7 @@ class CellModel:
     def _schedule(self, model: Model) -> _core.Schedule:
         program, most = model.program, 3 if self.cell.alone else 12
         steps = model.steps.merged(model.step_ends, most) if model.merges and not self._monthly else model.steps
-        return _core.Schedule(
-            periods=self._line.periods,
-            columns=len(program.columns),
-            initial=[slot.initial for slot in self.model.program.slots],
-            market=steps.for_core(),
-            opening=program.opening.steps,
-            before_choice=program.before_choice.steps,
-            choice=program.choice,
-            after_choice=program.after_choice.steps,
-            outside_tax=None,
-            utility=None,
-            life_cycle=None,
-        )
+        return replace(program, slots=self.model.program.slots).for_core(self._line.periods, steps.for_core())
 
     @cached_property
     def schedule(self) -> _core.Schedule:

@@ -55,20 +55,7 @@ class Part:
         return self.draft.program
 
     def schedule(self) -> _core.Schedule:
-        program = self.program
-        return _core.Schedule(
-            periods=MONTHS,
-            columns=len(program.columns),
-            initial=[slot.initial for slot in program.slots],
-            market=_core.Market(growth=1.0, at_risk=1.0, stdev=0.0, discount=1.0),
-            opening=program.opening.steps,
-            before_choice=program.before_choice.steps,
-            choice=program.choice,
-            after_choice=program.after_choice.steps,
-            outside_tax=None,
-            utility=None,
-            life_cycle=None,
-        )
+        return self.program.for_core(MONTHS, _core.Market(growth=1.0, at_risk=1.0, stdev=0.0, discount=1.0))
 
 
 class Compiled:

@@ -113,6 +113,29 @@ class Program:
     def column(self, name: str) -> int:
         return NONE if self.only and name not in self.only else self.columns.setdefault(name, len(self.columns))
 
+    def for_core(
+        self,
+        periods: int,
+        market: _core.Market,
+        *,
+        outside_tax: _core.OutsideTax | None = None,
+        utility: _core.Utility | None = None,
+        life_cycle: _core.LifeCycle | None = None,
+    ) -> _core.Schedule:
+        return _core.Schedule(
+            periods=periods,
+            columns=len(self.columns),
+            initial=[slot.initial for slot in self.slots],
+            market=market,
+            opening=self.opening.steps,
+            before_choice=self.before_choice.steps,
+            choice=self.choice,
+            after_choice=self.after_choice.steps,
+            outside_tax=outside_tax,
+            utility=utility,
+            life_cycle=life_cycle,
+        )
+
     def widened(self, ledger: Floats, names: Collection[str]) -> Floats:
         """Rows of these columns from rows of those that are kept, which the rest are multiples of."""
         sources = [(name, 1.0) if name in self.columns else self.multiples[name] for name in names]

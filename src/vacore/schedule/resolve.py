@@ -232,15 +232,9 @@ def resolve_on(
     layout = laid_out(draft, bases, holder.rider, proceeds, holder.drawn, covered, drains=drains)
     if segments is not None:  # the index is followed through step 2, and gives the account value just after it
         segments.add_ops(unit=layout.scale)
-    schedule = _core.Schedule(
-        periods=timeline.periods,
-        columns=len(program.columns),
-        initial=[slot.initial for slot in program.slots],
-        market=(steps if merged == 1 else steps.merged(step_ends, merged)).for_core(discounted=discounted),
-        opening=program.opening.steps,
-        before_choice=program.before_choice.steps,
-        choice=program.choice,
-        after_choice=program.after_choice.steps,
+    schedule = program.for_core(
+        timeline.periods,
+        (steps if merged == 1 else steps.merged(step_ends, merged)).for_core(discounted=discounted),
         outside_tax=outside_tax,
         utility=proceeds.utility(expected),
         life_cycle=life_cycle,
