@@ -78,6 +78,7 @@ struct Given<std::vector<Item>> {
 
 template <typename Record, typename... Fields, typename... Names>
 py::class_<Record> bind_record(py::module_& module, const char* name, Names... names) {
+  // NOLINTNEXTLINE(performance-unnecessary-value-param): most are moved, and an rvalue would empty Python's own
   const auto make = [](Given<Fields>::Type... given) { return Record{Given<Fields>::field(std::move(given))...}; };
   return py::class_<Record>(module, name).def(py::init(make), py::kw_only(), py::arg(names)...);
 }

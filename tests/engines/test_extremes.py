@@ -83,7 +83,7 @@ def test_a_gmwb_agrees_across_engines_and_the_optimal_holder_gets_most(changes):
 @pytest.mark.parametrize(("term", "rate"), [(10, 0.1), (None, 0.1), (None, 0.07)])
 def test_continuous_withdrawals_that_run_dry_are_an_annuity(engine, term, rate):
     changes = {"contract.frequency": "continuous", "contract.term": term, "contract.gmwb.rate": rate}
-    changes |= {"market.volatility": 0, "contract.gmwb.fee": 0.06, "numerics.engine": engine}
+    changes |= {"market.volatility": 0, "contract.gmwb.fee": 0.06, "numerics.engine": engine, "numerics.threads": 1}
     result = va.value(GMWB.updated(changes))
     assert abs(result.benefits + rate * math.expm1(-0.02 / rate) / 0.02) <= result.errors.benefits
 
