@@ -1,6 +1,8 @@
 """How much memory a job may count on."""
 
 import os
+import sys
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 
@@ -17,11 +19,25 @@ def fits(size: float) -> bool:
 @cache
 def usable_memory() -> float:
     """Half of the least of the machine's, the control group's and the process's limits, in bytes."""
-    limits = [memory_limit()]
-    with suppress(AttributeError, OSError, ValueError):
-        limits.append(float(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")))
-    with suppress(ImportError):
+    limits = [memory_limit(), *_system_limits()]
+    return 0.5 * min((limit for limit in limits if 0 < limit < 1e18), default=_UNKNOWN)
+
+
+if sys.platform == "win32":
+
+    def _system_limits() -> Iterator[float]:
+        import ctypes
+
+        # MEMORYSTATUSEX: its own length and the load share a word, and the physical memory is the next.
+        status = (ctypes.c_uint64 * 8)(64)
+        if ctypes.windll.kernel32.GlobalMemoryStatusEx(status):
+            yield status[1]
+
+else:
+
+    def _system_limits() -> Iterator[float]:
         import resource
 
-        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
-    return 0.5 * min((limit for limit in limits if 0 < limit < 1e18), default=_UNKNOWN)
+        with suppress(OSError, ValueError):
+            yield os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+        yield resource.getrlimit(resource.RLIMIT_AS)[0]

@@ -14,42 +14,12 @@ inline constexpr double kLeastWealth = 1e-15;
 // With a risk aversion this close to 1, the power would lose more to rounding than the logarithm misses.
 inline constexpr double kLogarithmic = 1e-5;
 
-template <typename Row>
-struct Marginal {
-  Row utility;
-  Row marginal;
-  Row inverse;  // of the wealth
-};
-
 class Crra {
  public:
   explicit Crra(double risk_aversion)
       : power_(std::abs(1.0 - risk_aversion) < kLogarithmic ? 0.0 : 1.0 - risk_aversion) {}
 
   [[nodiscard]] double power() const { return power_; }
-
-  // For wealth of at least kLeastWealth. A whole risk aversion, the usual kind, needs no logarithm.
-  template <typename Row>
-  VACORE_INLINE void with_marginal(const Row& wealth, int count, Marginal<Row>& at) const {
-    const double power = power_;
-#pragma omp simd
-    for (int i = 0; i < count; ++i) at.utility[i] = at.inverse[i] = 1.0 / wealth[i];
-    if (power < 0.0 && power == std::floor(power)) {
-      for (int k = -1; k > static_cast<int>(power); --k) {
-#pragma omp simd
-        for (int i = 0; i < count; ++i) at.utility[i] *= at.inverse[i];
-      }
-      const double per_power = 1.0 / power;
-#pragma omp simd
-      for (int i = 0; i < count; ++i) at.utility[i] *= per_power;
-    } else {
-      std::copy_n(wealth.data(), count, at.utility.data());
-      to_utility(at.utility.data(), count);
-    }
-    const double on_log = power == 0.0 ? 1.0 : 0.0;
-#pragma omp simd
-    for (int i = 0; i < count; ++i) at.marginal[i] = (power * at.utility[i] + on_log) * at.inverse[i];
-  }
 
   VACORE_INLINE void to_utility(double* values, int count) const {
     if (power_ == 0.5) {

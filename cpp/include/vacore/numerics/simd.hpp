@@ -7,7 +7,8 @@
 
 // A wheel must run on any x86-64, so hot kernels are compiled once per width and picked when the library loads. That
 // needs glibc's ifunc. A cloned function must not throw: GCC cannot unwind through the dispatch. Before version
-// 19, Clang cannot clone a function that a header declares without the attribute.
+// 19, Clang cannot clone a function that a header declares without the attribute. Windows has no ifunc, so there the
+// whole core is compiled once per width: see python/windows.
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && (!defined(__clang__) || __clang_major__ >= 19)
 #define VACORE_DISPATCHES
 #define VACORE_CLONES __attribute__((target_clones("default", "avx2", "avx512f")))
@@ -43,7 +44,7 @@ VACORE_INLINE void store_quad(double* to, const Quad& quad) { std::memcpy(to, &q
 // Calls use(load, store, count) with the loads and stores that best suit rows of `width` doubles, a multiple of four,
 // and how many they move. Only AVX-512 gains from moving eight.
 template <typename Use>
-VACORE_INLINE void with_widest(std::size_t width, Use use) {
+VACORE_INLINE void with_widest([[maybe_unused]] std::size_t width, Use use) {
   const auto with = [&]<typename Vector>() __attribute__((always_inline)) {
     const auto load = [](const double* from) __attribute__((always_inline)) {
       Vector vector;
@@ -54,7 +55,7 @@ VACORE_INLINE void with_widest(std::size_t width, Use use) {
                            __attribute__((always_inline)) { std::memcpy(to, &vector, sizeof vector); };
     use(load, store, sizeof(Vector) / sizeof(double));
   };
-#ifdef VACORE_DISPATCHES
+#if defined(VACORE_DISPATCHES) || defined(__AVX512F__)
   using Eight = double __attribute__((vector_size(64)));
   if (width % kWidestVector == 0 && __builtin_cpu_supports("avx512f")) return with.template operator()<Eight>();
 #endif

@@ -75,7 +75,6 @@ class Chooser {
   }
   // The same for all amounts that a ladder finds.
   [[nodiscard]] int best_action(int lane) const { return static_cast<int>(lesser(best_label_[lane], kFirstShare)); }
-  [[nodiscard]] bool searches_amounts() const { return choice_.any_amount.has_value(); }
   // Each ladder's best rung in the last choice, whether or not it won.
   [[nodiscard]] const Rungs& best_rungs() const { return best_rungs_; }
   // Those of the last choice, if it had no neighbours. They are the same candidates for every block of a period.
