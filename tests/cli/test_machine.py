@@ -59,6 +59,12 @@ def test_the_limits_of_a_container_or_a_batch_job(tmp_path, monkeypatch, members
     assert threads.thread_count() == 64
 
 
+def test_the_machines_own_memory_is_read(monkeypatch):
+    psutil = pytest.importorskip("psutil")
+    monkeypatch.setattr(memory, "memory_limit", lambda: float("inf"))
+    assert memory.usable_memory.__wrapped__() == pytest.approx(psutil.virtual_memory().total / 2, rel=0.01)
+
+
 @linux
 def test_a_replaced_file_keeps_its_mode_and_its_folder_is_synced(tmp_path, monkeypatch):
     file, synced = tmp_path / "a.csv", []
