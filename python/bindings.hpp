@@ -87,6 +87,8 @@ void bind_rules(py::module_& module);
 void bind_model(py::module_& module);
 void bind_grid(py::module_& module);
 void bind_policy(py::module_& module);
+void bind_values(py::module_& module);
+void bind_hedging(py::module_& module);
 void bind_life_cycle(py::module_& module);
 void bind_monte_carlo(py::module_& module);
 void bind_analytic(py::module_& module);

@@ -1,8 +1,6 @@
 #include "vacore/engines/hedging.hpp"
 
-#include <utility>
-
-#include "hedging.hpp"
+#include "bindings.hpp"
 #include "series.hpp"
 
 namespace vacore::python {

@@ -1,5 +1,5 @@
 // Ops and schedules, made from Python by keyword.
-#include <utility>
+#include <variant>
 
 #include "bindings.hpp"
 #include "series.hpp"

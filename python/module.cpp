@@ -1,5 +1,4 @@
 #include "bindings.hpp"
-#include "hedging.hpp"
 
 PYBIND11_MODULE(_core, module) {
   module.doc() = "The compiled core of vacore. Private: use the vacore package.";

@@ -25,7 +25,7 @@ std::shared_ptr<Policy> make_policy(const Schedule& schedule, int level, Slot sc
   policy->schedule = schedule;
   policy->level = level;
   if (wealth.has_value() != schedule.life_cycle.has_value())
-    throw std::invalid_argument("its axes do not suit its holder");
+    throw std::invalid_argument("its axes do not match the behaviour in its case");
   const auto with_wealth =
       wealth ? std::make_shared<const WealthAxes>(WealthAxes{.account = account, .wealth = *wealth}) : nullptr;
   const auto cubics = wealth ? nullptr : std::make_shared<const AccountAxis>(account);

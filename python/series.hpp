@@ -1,6 +1,8 @@
 // A Series comes from a number or an array, and a plain struct from keywords. A block's formula may stand for either.
 #pragma once
 
+#include <type_traits>
+
 #include "bindings.hpp"
 #include "vacore/model/formulas.hpp"
 

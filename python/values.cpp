@@ -4,7 +4,7 @@
 #include <memory>
 #include <utility>
 
-#include "hedging.hpp"
+#include "bindings.hpp"
 #include "series.hpp"
 
 namespace vacore::python {

@@ -1,8 +1,7 @@
 #include "vacore/engines/grid.hpp"
 
 #include <algorithm>
-#include <cmath>
-#include <list>
+#include <array>
 #include <optional>
 #include <stdexcept>
 #include <utility>
@@ -18,12 +17,6 @@ constexpr std::size_t kGroup = 40;
 constexpr std::size_t kLeastShared = 400;  // nodes in a layer that is worth sharing among threads
 // Standard deviations within which the first market step ends, as nearly as matters.
 constexpr double kFirstReach = 5.5;
-
-std::vector<Site> sites_from(std::size_t first, std::size_t stride, std::size_t count) {
-  std::vector<Site> sites(count);
-  for (std::size_t k = 0; k < count; ++k) sites[k].slice = first + k * stride;
-  return sites;
-}
 
 std::size_t group_size(const Layer& layer) {
   const std::size_t most = std::clamp<std::size_t>(4096 / layer.account().size(), 1, kGroup);
@@ -41,7 +34,8 @@ class Solver {
         mesh_(options.resolution.mesh),
         account_(std::make_shared<const AccountAxis>(plan.account_axis(mesh_))),
         samplers_(thread_count(options.threads)),
-        scratch_(samplers_.size()) {
+        scratch_(samplers_.size()),
+ continuations_(kept_steps(schedule.market)) {
     if (schedule.utility) {
       objective_ = only_column(schedule.utility->column);
     } else if (schedule.choice) {
@@ -69,7 +63,7 @@ class Solver {
       } else {
         result.ledger = value_at_start(layer, later);
       }
-      if (next && next->strayed()) throw StrayState("a state lies off the grid's plan");
+      if (next && next->strayed()) throw StrayState();
       room = next ? next->vacate() : Aligned();
       if (options_.keep_policy) keep_after(period, next, std::move(next_hedges), kept);
       if (period > 0) {
@@ -115,22 +109,8 @@ class Solver {
   // A factor's level, or without one the account's.
   [[nodiscard]] Mesh step_mesh() const { return options_.resolution.along(plan_.layout().slots.size()); }
 
-  const Continuation& continuation(int period) {
-    for (auto kept = continuations_.begin(); kept != continuations_.end(); ++kept) {
-      if (!kept->move_to(period)) continue;
-      continuations_.splice(continuations_.end(), continuations_, kept);
-      return *kept;
-    }
-    if (std::ssize(continuations_) == kept_steps(schedule_.market)) continuations_.pop_front();
-    std::vector<double> accounts = account_->elements.nodes();
-    accounts.front() = kLeastScale;
-    accounts.push_back(0.0);
-    return continuations_.emplace_back(schedule_, period, account_->elements, accounts, accounts, options_.rule,
-                                       step_mesh());
-  }
-
   void fill(int period, Layer& layer, const Layer* next) {
-    const Continuation& step = continuation(period);
+    const Continuation& step = continuations_.get(schedule_, period, account_->elements, options_.rule, step_mesh());
     const std::size_t hedges_size = layer.line_size() / layer.width() * kHedgeWidth;
     if (options_.keep_hedges) hedges_.resize(layer.slices() * hedges_size);
     // A group is a sheet if there are any. Results depend a little on the groups, so those must not depend on the
@@ -253,7 +233,7 @@ class Solver {
   std::vector<std::unique_ptr<SheetSampler>> samplers_;
   std::vector<Aligned> scratch_;  // for each thread
   std::vector<double> objective_;
-  std::list<Continuation> continuations_;  // the last used is last
+  ContinuationCache continuations_;
   Aligned hedges_;                         // of the period in hand
 };
 

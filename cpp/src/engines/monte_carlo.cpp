@@ -10,6 +10,7 @@
 #include <stdexcept>
 #include <variant>
 
+#include "recorder.hpp"
 #include "vacore/engines/deferral.hpp"
 #include "vacore/market/paths.hpp"
 
@@ -243,34 +244,21 @@ std::vector<double> trace_path(const Schedule& schedule, const Policy* policy, c
   Block block = schedule.block();
   schedule.start(block, 1);
   std::vector<double> rows;
-  int number = 0;
-  const auto note = [&](int step) {
-    rows.insert(rows.end(), {static_cast<double>(block.period), static_cast<double>(step)});
-    for (int field = 0; field < record_size(schedule); ++field) rows.push_back(*record_field(block, field));
-  };
-  const auto run_noted = [&](const Steps& steps) {
-    for (const Step& step : steps) {
-      if (step.when[block.period] != 0.0) {
-        run(step, block);
-        note(number);
-      }
-      ++number;
-    }
-  };
+  Recorder recorder{.block = block, .rows = rows};
   for (; block.period < std::min(schedule.periods, static_cast<int>(path.account.size())); ++block.period) {
-    number = 0;
-    run_noted(schedule.opening);
+    int number = 0;
+    recorder.follow(schedule.opening, number);
     replay.consume(block);
-    if (replay.has_wealth()) note(kConsumption);
+    if (replay.has_wealth()) recorder.note(kConsumption);
     block.account()[0] *= path.account[block.period];
     block.weight[0] *= schedule.market.discount[block.period];
     for (std::size_t k = 0; k < factors.size() && !path.factor.empty(); ++k)
       block.slot(factors[k])[0] = path.factor.at(block.period * factors.size() + k);
     if (replay.has_wealth()) replay.earn(block, {{path.fund.at(block.period)}});
-    note(kMarketStep);
-    run_noted(schedule.before_choice);
+    recorder.note(kMarketStep);
+    recorder.follow(schedule.before_choice, number);
     replay.choose(block);
-    run_noted(schedule.after_choice);
+    recorder.follow(schedule.after_choice, number);
   }
   return rows;
 }

@@ -6,6 +6,7 @@
 #include <map>
 #include <memory>
 #include <stdexcept>
+#include <iterator>
 #include <utility>
 
 namespace vacore {

@@ -1,7 +1,6 @@
 #include "vacore/engines/values.hpp"
 
 #include <algorithm>
-#include <list>
 #include <numeric>
 #include <stdexcept>
 #include <utility>
@@ -153,8 +152,7 @@ class Values::Builder {
     const auto groups = static_cast<std::int64_t>((layer.slices() + group - 1) / group);
     parallel_for(groups, options_.threads, monitor_, [&](std::int64_t item, int thread) {
       const std::size_t first = item / stride * stride * group + item % stride;
-      std::vector<Site> sites(std::min(group, layer.slices() - first));
-      for (std::size_t k = 0; k < sites.size(); ++k) sites[k].slice = first + k * stride;
+      const std::vector<Site> sites = sites_from(first, stride, std::min(group, layer.slices() - first));
       std::unique_ptr<SheetSampler>& sampler = samplers_[thread];
       if (!sampler)
         sampler = std::make_unique<SheetSampler>(schedule_, options_.resolution.mesh.level, plan_.layout(),
@@ -189,20 +187,6 @@ class Values::Builder {
                  [&](std::int64_t item, int /*thread*/) { body(item); });
   }
 
-  const Continuation& continuation(int step) {
-    for (auto kept = continuations_.begin(); kept != continuations_.end(); ++kept) {
-      if (!kept->move_to(step)) continue;
-      continuations_.splice(continuations_.end(), continuations_, kept);
-      return *kept;
-    }
-    if (continuations_.size() == kKeptSteps) continuations_.pop_front();
-    std::vector<double> accounts = elements_->nodes();
-    accounts.front() = kLeastScale;
-    accounts.push_back(0.0);
-    return continuations_.emplace_back(bare_, step, *elements_, accounts, accounts, options_.rule,
-                                       options_.resolution.along(plan_.layout().slots.size()));
-  }
-
   void step_back(int period, const Layer* next) {
     const std::vector<SlotAxis> axes = plan_.slot_axes(period, options_.resolution);
     const Layer layer(schedule_, period, with_factor_moved(axes, steps_.factor_shift[period]), plan_.layout().scale,
@@ -210,9 +194,10 @@ class Values::Builder {
     sample(layer, next);
     const int sheet = dynamics_of(bare_.market).factor() ? axes.back().size() : 1;
     const std::size_t size = sheet * line_size();
+    const Mesh mesh = options_.resolution.along(plan_.layout().slots.size());
     Aligned expected(ends_.size());
     for (int step = steps_.starts[period + 1] - 1; step >= steps_.starts[period]; --step) {
-      const Continuation& over = continuation(step);
+      const Continuation& over = continuations_.get(bare_, step, *elements_, options_.rule, mesh);
       each_of(layer.slices() / sheet, [&](std::size_t k) {
         over.apply(&ends_[k * size * kQuad], sheet, &expected[k * size * kQuad], nullptr);
       });
@@ -235,7 +220,7 @@ class Values::Builder {
   std::shared_ptr<const Elements> elements_;
   std::shared_ptr<const Elements> solvers_elements_;
   std::vector<std::unique_ptr<SheetSampler>> samplers_;
-  std::list<Continuation> continuations_;  // the last used is last
+  ContinuationCache continuations_{kKeptSteps};
   Aligned ends_;                           // a transition works on whole vectors, of which this uses the first column
 };
 

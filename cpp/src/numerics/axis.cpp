@@ -1,6 +1,5 @@
 #include "vacore/numerics/axis.hpp"
 
-#include <algorithm>
 #include <cmath>
 #include <limits>
 #include <stdexcept>

@@ -87,7 +87,7 @@ void rule_weights(const Elements& elements, const Lognormal& law, const Quadratu
 
 // The integrals of 1, z, z^2 and z^3 against the standard normal density, up to a score.
 Basis normal_moments_below(double score) {
-  const double chance = 0.5 * std::erfc(-score / std::numbers::sqrt2);
+  const double chance = normal_below(score);
   const double density = std::exp(-0.5 * score * score) * std::numbers::inv_sqrtpi / std::numbers::sqrt2;
   return {chance, -density, chance - score * density, -(score * score + 2.0) * density};
 }

@@ -4,7 +4,6 @@
 #include <functional>
 #include <memory>
 #include <optional>
-#include <span>
 #include <stdexcept>
 #include <vector>
 
@@ -40,7 +39,7 @@ struct GridResult {
 
 // The plan missed a range of states. One whose slots all declare `ranges` cannot.
 struct StrayState : std::runtime_error {
-  using std::runtime_error::runtime_error;
+  StrayState() : std::runtime_error("the contract reaches a state that the grid does not cover") {}
 };
 
 [[nodiscard]] GridResult solve_grid(const Schedule& schedule, const GridPlan& plan, const GridOptions& options,

@@ -1,9 +1,7 @@
 // A volatility that is random: what it does to the fund in a closed form, on a grid and on paths.
 #pragma once
 
-#include <array>
 #include <functional>
-#include <optional>
 #include <vector>
 
 #include "vacore/market/dynamics.hpp"

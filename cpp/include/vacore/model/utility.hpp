@@ -1,7 +1,6 @@
 // Constant relative risk aversion: u(x) = x^(1 - gamma) / (1 - gamma), and log x at 1.
 #pragma once
 
-#include <algorithm>
 #include <array>
 #include <cmath>
 

@@ -1,7 +1,6 @@
 // Exact expectations of piecewise-linear functions of a lognormal variable: Moenig and Bauer (2011), equation 17.
 #pragma once
 
-#include <span>
 #include <vector>
 
 #include "vacore/numerics/axis.hpp"

@@ -309,6 +309,20 @@ void Continuation::set_equivalents(const Utility& utility, const double* lines, 
   }
 }
 
+const Continuation& ContinuationCache::get(const Schedule& schedule, int period, const Elements& account,
+                                           const Quadrature& rule, Mesh mesh) {
+  for (auto each = kept_.begin(); each != kept_.end(); ++each) {
+    if (!each->move_to(period)) continue;
+    kept_.splice(kept_.end(), kept_, each);
+    return *each;
+  }
+  if (kept_.size() == capacity_) kept_.pop_front();
+  std::vector<double> accounts = account.nodes();
+  accounts.front() = kLeastScale;
+  accounts.push_back(0.0);
+  return kept_.emplace_back(schedule, period, account, accounts, accounts, rule, mesh);
+}
+
 VACORE_CLONES void certainty_equivalents(const Utility& utility, Block& block, const Layer* next, double worth,
                                          Lanes& wealth) {
   const Crra crra(utility.risk_aversion);

@@ -1,7 +1,6 @@
 #include "vacore/engines/grid/slices.hpp"
 
 #include <algorithm>
-#include <atomic>
 #include <ranges>
 #include <stdexcept>
 #include <utility>
@@ -29,13 +28,13 @@ Slices::Slices(const Schedule& schedule, int period, std::vector<SlotAxis> axes,
     const auto is_node = [&](int node) { return node >= 0 && node < axis.size(); };
     if (axis.slot == kNone || !known(axis.slot) || !known(axis.above) || axis.kinks.empty() ||
         !std::ranges::all_of(axis.kinks, is_node))
-      throw std::invalid_argument("an axis does not fit the contract");
+      throw std::invalid_argument("one of the grid's axes does not match the contract");
     slices *= axis.size();
     corners *= axis.elements ? axis.elements->degree() + 1 : 1;
   }
-  if (!known(scale)) throw std::invalid_argument("the scale does not fit the contract");
+  if (!known(scale)) throw std::invalid_argument("the balance by which the grid is scaled is not one of the contract's");
   if (axes_.size() > kMostAxes || corners > kMostCorners || slices > 1e12)
-    throw std::length_error("the grid has too many axes");
+    throw std::length_error("the contract has too many state variables for a grid");
   slices_ = static_cast<std::size_t>(slices);
 }
 
@@ -100,7 +99,8 @@ VACORE_CLONES bool Slices::locate(const Block& block, Drift drift, Stencil& sten
     FOR_EACH_LANE(i, block) coordinates[i] = lesser((values[i] - floor[i]) * unit[i], most);
     stencil.add_axis(block, axis, stride, live_lane, coordinates);
   }
-  if (stencil.strayed) std::atomic_ref(strayed_).store(true, std::memory_order_relaxed);
+  // The builtin, since libc++ has std::atomic_ref only from version 19.
+  if (stencil.strayed) __atomic_store_n(&strayed_, true, __ATOMIC_RELAXED);
   return true;
 }
 

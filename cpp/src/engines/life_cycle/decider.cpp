@@ -1,7 +1,6 @@
 #include "decider.hpp"
 
 #include <algorithm>
-#include <stdexcept>
 
 #include "corners.hpp"
 
@@ -11,16 +10,11 @@ namespace {
 // Above the rounding of single precision, so that a tie is not taken for a reason to act.
 constexpr float kLeastGain = 1.0F + 3e-7F;
 
-const LifeCycle& holder_of(const Schedule& schedule) {
-  if (!schedule.life_cycle) throw std::invalid_argument("the schedule has no life-cycle holder");
-  return *schedule.life_cycle;
-}
-
 }  // namespace
 
 Decider::Decider(const Schedule& schedule, const WealthAxes& axes, int level)
     : schedule_(schedule),
-      holder_(holder_of(schedule)),
+      holder_(life_cycle_of(schedule)),
       axes_(axes),
       shape_(axes.wealth),
       block_(schedule.block()),

@@ -106,7 +106,7 @@ LifeCycleResult solve_life_cycle(const Schedule& schedule, const GridPlan& plan,
       }
       if (period == 0) result = at_start(schedule, holder, *axes, options, decider.ending(0));
     });
-    if (next.layer != nullptr && next.layer->strayed()) throw StrayState("a state lies off the grid's plan");
+    if (next.layer != nullptr && next.layer->strayed()) throw StrayState();
     layers.push_back(std::move(layer));
   }
   std::ranges::reverse(layers);

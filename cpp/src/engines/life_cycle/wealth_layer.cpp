@@ -18,12 +18,12 @@ VACORE_INLINE Floats load_floats(const float* from) {
   return floats;
 }
 
+}  // namespace
+
 const LifeCycle& life_cycle_of(const Schedule& schedule) {
   if (!schedule.life_cycle) throw std::invalid_argument("the schedule has no life-cycle holder");
   return *schedule.life_cycle;
 }
-
-}  // namespace
 
 WealthLayer::WealthLayer(const Schedule& schedule, int period, std::vector<SlotAxis> axes,
                          std::shared_ptr<const WealthAxes> shared, Tables tables)

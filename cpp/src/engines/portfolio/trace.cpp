@@ -2,6 +2,7 @@
 #include <optional>
 #include <stdexcept>
 
+#include "../recorder.hpp"
 #include "course.hpp"
 #include "vacore/engines/monte_carlo.hpp"
 #include "vacore/engines/portfolio_trace.hpp"
@@ -46,28 +47,6 @@ std::vector<double> by_period(const portfolio::Fitted& fitted, int formula) {
   found.resize(fitted.schedule.periods, entries.back());
   return found;
 }
-
-// Runs steps on one contract, and keeps a row for each.
-struct Recorder {
-  void note(int step) {
-    rows.insert(rows.end(), {static_cast<double>(block.period), static_cast<double>(step), block.weight[0]});
-    for (Slot slot = 0; slot < block.slots(); ++slot) rows.push_back(*block.slot(slot));
-    for (Column column = 0; column < block.columns(); ++column) rows.push_back(*block.column(column));
-  }
-
-  void follow(const Steps& steps, int& number) {
-    for (const Step& step : steps) {
-      if (step.when[block.period] != 0.0) {
-        run(step, block);
-        note(number);
-      }
-      ++number;
-    }
-  }
-
-  Block& block;
-  std::vector<double>& rows;
-};
 
 }  // namespace
 

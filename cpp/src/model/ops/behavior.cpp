@@ -297,7 +297,7 @@ void apply(const FollowRule& op, Block& block) {
   const int status = op.decide(&lanes);
   if (status != 0) {
     std::ostringstream message;
-    message << "behavior.rule returned " << status << " at time " << lanes.time << ", and not 0; check its parameters";
+    message << "behavior.rule returned " << status << " at time " << lanes.time << ", where 0 means success; check the rule and behavior.parameters";
     throw BadRule(message.str());
   }
   if (!follow(op, question, block)) throw BadRule(fault_in(op, question, lanes.time));

@@ -1,5 +1,4 @@
 #include <algorithm>
-#include <cmath>
 
 #include "vacore/model/rules.hpp"
 #include "vacore/numerics/elementary.hpp"

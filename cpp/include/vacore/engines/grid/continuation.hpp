@@ -2,8 +2,8 @@
 // taxed holder's value is the root of an equation, and utility is a certainty equivalent in the real world.
 #pragma once
 
-#include <array>
 #include <cstddef>
+#include <list>
 #include <memory>
 #include <span>
 #include <vector>
@@ -66,6 +66,20 @@ class Continuation {
   std::unique_ptr<Transition> real_transition_;  // only where it differs
   Outcomes outcomes_;
   Outcomes real_outcomes_;
+};
+
+// The most recently used market steps from the account's own nodes. Each is dear to build, and serves many periods.
+class ContinuationCache {
+ public:
+  explicit ContinuationCache(std::size_t capacity) : capacity_(capacity) {}
+
+  // Only the period may differ from one call to the next.
+  const Continuation& get(const Schedule& schedule, int period, const Elements& account, const Quadrature& rule,
+                          Mesh mesh);
+
+ private:
+  std::size_t capacity_;
+  std::list<Continuation> kept_;  // the least recently used is first
 };
 
 // For a settled block that was worth `worth` in units of utility: the certain wealth that is as good as `utility` so

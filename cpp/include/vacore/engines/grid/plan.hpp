@@ -131,9 +131,6 @@ class GridPlan {
   // The slots' axes during a period's market step. A factor's is last, so the lines that differ only in it lie
   // together.
   [[nodiscard]] std::vector<SlotAxis> slot_axes(int period, const Resolution& resolution) const;
-  [[nodiscard]] std::vector<SlotAxis> slot_axes(int period, Mesh mesh) const {
-    return slot_axes(period, Resolution{.mesh = mesh, .levels = {}});
-  }
   [[nodiscard]] GridSize size(const Schedule& schedule, const Resolution& resolution) const;
 
  private:

@@ -28,6 +28,12 @@ struct Site {
   double value = 0.0;
 };
 
+inline std::vector<Site> sites_from(std::size_t first, std::size_t stride, std::size_t count) {
+  std::vector<Site> sites(count);
+  for (std::size_t k = 0; k < count; ++k) sites[k].slice = first + k * stride;
+  return sites;
+}
+
 // Whether the holder chooses on the date just before a layer, which is null after the last period.
 inline bool chooses_before(const Schedule& schedule, const Layer* next) {
   return next != nullptr && schedule.chooses(next->period() - 1);

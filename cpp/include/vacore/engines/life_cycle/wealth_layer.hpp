@@ -4,7 +4,6 @@
 // wealth, so a few cubics follow it closely.
 #pragma once
 
-#include <array>
 #include <cstddef>
 #include <cstdint>
 #include <memory>
@@ -13,6 +12,9 @@
 #include "vacore/engines/grid/slices.hpp"
 
 namespace vacore {
+
+// Throws std::invalid_argument if the schedule has none.
+[[nodiscard]] const LifeCycle& life_cycle_of(const Schedule& schedule);
 
 // Resizing this leaves new items unset, so that the threads that fill a large table also share the cost of its pages.
 template <typename Item>
