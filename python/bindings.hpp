@@ -62,7 +62,7 @@ inline Monitor python_monitor(py::handle progress) {
   });
 }
 
-// A grid could not be built or solved. Unlike an error from a user's callback, a coarser level may be free of it.
+// A grid could not be built or solved. Unlike an error from a user's callback, this may not recur at a coarser level.
 struct GridFault : std::runtime_error {
   using std::runtime_error::runtime_error;
 };

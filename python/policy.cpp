@@ -1,4 +1,4 @@
-// Policies: solving for a life-cycle holder, asking one, and taking one apart and putting it together again.
+// Solved strategies: solving for a life-cycle holder, asking for a decision, and the parts that a saved file holds.
 #include <optional>
 #include <utility>
 

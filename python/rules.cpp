@@ -25,7 +25,8 @@ Decide from_capsule(py::handle capsule) {
   return reinterpret_cast<vacore_rule>(PyCapsule_GetPointer(capsule.ptr(), PyCapsule_GetName(capsule.ptr())));
 }
 
-// Schedules are copied and dropped without the GIL, so the function is shared and takes it for itself.
+// Schedules are copied and destroyed without the GIL, so the function is held by a shared pointer that takes the GIL to
+// free it.
 Decide from_python(py::object function) {
   const std::shared_ptr<py::object> held(new py::object(std::move(function)), [](const py::object* own) {
     const py::gil_scoped_acquire lock;

@@ -1,4 +1,5 @@
-// A Series comes from a number or an array, and a plain struct from keywords. A block's formula may stand for either.
+// Conversions from Python: a Series from a number or an array, and a plain struct from keywords. A block's formula may
+// stand for a number or a series.
 #pragma once
 
 #include <type_traits>

@@ -61,7 +61,7 @@ void Deferral::after_market_step(Block& block) {
     const double shock = empty ? 1.0 : block.account()[i] / (account_[i] * market.growth[period]);
     const double scale = 1.0 / (1.0 + gross_up * event.chance * discount);
     const double step = scale * (shock > event.least ? 1.0 + gross_up : 1.0);
-    // The grid's straight line has a known mean, so what it differs by is noise alone, and comes off.
+    // Control variate: the grid's linear fit has a known mean, so its deviation from that is subtracted.
     const double reweight = block.weight[i] / (weight_[i] * discount);
     const double line = reweight * (hedge[1] + hedge[2] * shock);
     const double tilted_mean =

@@ -1,4 +1,4 @@
-// The two bounds.
+// Rogers and Shi's lower bound and Thompson's upper bound on the put.
 #include "vacore/engines/drawdown.hpp"
 
 #include <algorithm>

@@ -1,4 +1,5 @@
-// What the put exceeds its lower bound by. That is small and smooth, so few paths give it closely.
+// Conditional Monte Carlo for the gap between the put and its lower bound. That is small and smooth, so it needs few
+// paths.
 #include <algorithm>
 #include <array>
 #include <cmath>
@@ -31,7 +32,8 @@ struct Residual {
   std::vector<double> shares;  // the control's weights on the terms
 };
 
-// The last, and then the middles of ever shorter runs, so that the first normals carry the most.
+// The order of a Brownian bridge: the last date, and then the middles of ever shorter runs, so that the first normals
+// carry most of the variance.
 std::vector<int> by_halves(int count) {
   std::vector<int> order{count - 1};
   std::vector<std::pair<int, int>> runs{{0, count - 1}};
@@ -101,7 +103,7 @@ VACORE_INLINE void add_put_below(const Residual& residual, const std::vector<Lan
   }
 }
 
-// The gap is nearly in proportion to the square of what the sum misses 1 by, whose mean is known: a control variate.
+// Control variate: the gap is nearly proportional to the square of the sum less 1, whose mean is known.
 struct Sums {
   double gap = 0.0;
   double control = 0.0;
@@ -159,7 +161,7 @@ VACORE_CLONES void add_gaps(const Residual& residual, const PathBlock& paths, st
 
 }  // namespace
 
-// Into groups of equal amounts, each at its mean time.
+// Merges the first `count` withdrawals into at most `nodes` groups of equal amounts, each at its mean time.
 Drawdown Drawdown::merged(int count, int nodes) const {
   const auto drawn = std::count_if(amounts_.begin(), amounts_.begin() + count, [](double each) { return each > 0.0; });
   const bool as_they_are = kinks_.empty() && drawn <= nodes;

@@ -35,7 +35,7 @@ class Solver {
         account_(std::make_shared<const AccountAxis>(plan.account_axis(mesh_))),
         samplers_(thread_count(options.threads)),
         scratch_(samplers_.size()),
- continuations_(kept_steps(schedule.market)) {
+        continuations_(kept_steps(schedule.market)) {
     if (schedule.utility) {
       objective_ = only_column(schedule.utility->column);
     } else if (schedule.choice) {
@@ -234,7 +234,7 @@ class Solver {
   std::vector<Aligned> scratch_;  // for each thread
   std::vector<double> objective_;
   ContinuationCache continuations_;
-  Aligned hedges_;                         // of the period in hand
+  Aligned hedges_;  // of the period in hand
 };
 
 }  // namespace

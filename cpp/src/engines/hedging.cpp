@@ -103,7 +103,7 @@ class Walker {
     books_.assign(hedger_.values.size(), Book{});
   }
 
-  // Reading moves states on to a grid's axes, so each grid looks afresh.
+  // Copies the state afresh for each grid, since reading one clamps the state to its axes.
   void observe(const Values& values, int step) {
     seen_.weight = block_.weight;
     for (Slot slot = 0; slot < seen_.slots(); ++slot) seen_.fill(seen_.slot(slot), values.initial()[slot]);
@@ -180,7 +180,7 @@ class Walker {
     for (Slot slot = 1; slot < index_.slots(); ++slot) std::copy_n(index_.slot(slot), lanes_, block_.slot(slot));
   }
 
-  // For the contract's own events.
+  // Converts the steps' rate score to the schedule's, which the contract's events read.
   void shift_score() {
     if (world_.rate_score == kNone) return;
     double* score = block_.slot(world_.rate_score);

@@ -70,7 +70,8 @@ void Replay::choose(Block& block) {
   value_ = chooser_->best_score();
 }
 
-// Most lanes lie where nobody acts, so the others are gathered into a shorter block for the search.
+// Most lanes are in states where doing nothing is optimal, so the others are gathered into a shorter block for the
+// search.
 void Replay::choose_with_wealth(Block& block) {
   const std::optional<Choice>& choice = policy_->schedule.choice;
   if (!choice || !chooser_) return;

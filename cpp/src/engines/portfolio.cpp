@@ -21,7 +21,7 @@ using portfolio::Groups;
 using portfolio::Outlook;
 using portfolio::Stride;
 
-// So many runs take their turns on one block of paths while its prices are in the cache.
+// The most policies in a tile, which take turns on one block of paths while its prices are in the cache.
 constexpr std::size_t kTile = 32;
 
 VACORE_CLONES void add_row(const double* row, double weight, int width, double* sums) {
@@ -51,7 +51,7 @@ struct Run {
   PortfolioOptions options;
   std::size_t figures;
   int paths;
-  std::size_t hedged;  // how many indices are
+  std::size_t hedged;  // the number of indices that are hedged
 };
 
 // A tile's own copy of each sum over policies.

@@ -2,11 +2,11 @@
 
 #include <algorithm>
 #include <functional>
+#include <iterator>
 #include <limits>
 #include <map>
 #include <memory>
 #include <stdexcept>
-#include <iterator>
 #include <utility>
 
 namespace vacore {

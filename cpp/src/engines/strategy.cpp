@@ -20,7 +20,7 @@ const Choice& choice_of(const Strategy& strategy) {
   return *schedule.choice;
 }
 
-// A state beyond an axis takes the value at its end, since a cubic would soon be wild there.
+// Clamps each state to its axis, since a cubic extrapolates badly.
 VACORE_CLONES void keep_on_grid(const Layer& layer, Block& block) {
   for (const SlotAxis& axis : layer.axes()) {
     if (!axis.elements) continue;
@@ -66,7 +66,7 @@ void Follower::choose(Block& block) {
   for (const Slot slot : strategy_.switches) block.fill(block.slot(slot), 0.0);
   const int period = block.period - strategy_.start;
   if (period < 0 || period + 1 >= schedule_.periods || !schedule_.chooses(period)) {
-    // A policy can outlast the life that stands for it, by the last months of its mortality table.
+    // A policy can outlast its cell's representative life, by the last months of its mortality table.
     if (choice_.allowance) block.withdrawal = block.terms().allowance;
     return;
   }
@@ -104,7 +104,7 @@ void Follower::gather(Block& block) {
   }
 }
 
-// Rounding must not turn the allowance into an excess, nor leave a crumb in the account.
+// Rounding must not turn the guaranteed amount into an excess withdrawal, nor leave a tiny account value.
 void Follower::scatter(Block& block) {
   const int count = cell_.lanes;
   double* amounts = block.withdrawal.data();

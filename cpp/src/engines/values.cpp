@@ -16,7 +16,7 @@ constexpr std::size_t kKeptSteps = 16;    // weeks that do not fit into months l
 constexpr double kFactorNudge = 1e-3;     // of the length of the factor's axis
 constexpr std::size_t kLeastShared = 64;  // slices that are worth sharing among threads
 
-// A cubic would soon be wild beyond an axis.
+// Clamps each state to its axis, since a cubic extrapolates badly.
 void keep_on_axes(const Slices& slices, Block& block) {
   for (const SlotAxis& axis : slices.axes()) {
     if (!axis.elements) continue;
@@ -111,7 +111,8 @@ class Values::Builder {
     tables[step] = std::move(table);
   }
 
-  // Those from `period` back that lead straight to `next`, which is null after the last.
+  // Fills the periods from `period` back to the nearest that has a layer. `next` follows them, and is null after the
+  // last.
   void fill_before(int period, const Layer* next) {
     for (; period >= 0; --period) {
       if (!is_whole(period)) step_back(period, next);
@@ -221,7 +222,7 @@ class Values::Builder {
   std::shared_ptr<const Elements> solvers_elements_;
   std::vector<std::unique_ptr<SheetSampler>> samplers_;
   ContinuationCache continuations_{kKeptSteps};
-  Aligned ends_;                           // a transition works on whole vectors, of which this uses the first column
+  Aligned ends_;  // a transition works on whole vectors, of which this uses the first column
 };
 
 Values::Values(const Schedule& schedule, const GridPlan& plan, GridOptions options, std::vector<double> weights,

@@ -52,7 +52,8 @@ VACORE_CLONES void open_day(const ControlledFund& fund, const FloatLanes& varian
   FOR_EACH_LANE(i, block) asset[i] = block.weight[i] = 1.0;
 }
 
-// Any tilt that is known as the day opens is valid, and the best is the account's own spread over it.
+// Importance sampling. Any change of drift that is known as the day opens is valid, and the best is the account's own
+// standard deviation over the day.
 VACORE_CLONES void tilt(float scale, bool tilted, const FloatLanes& weights, const FloatLanes& variances, int lanes,
                         FloatLanes& scores, FloatLanes& log_likelihood) {
   const float moves = tilted ? 1.0F : 0.0F;
@@ -152,8 +153,8 @@ class WithControl final : public Dynamics {
   }
 
  private:
-  // The days' scores are independent normals whose weighted sum is the period's own, which has the best dimensions.
-  // The asset steps on the block's own account and weight, which the caller must put back.
+  // A Brownian bridge: the days' scores are independent normals whose weighted sum is the period's own draw, which has
+  // the best Sobol dimensions. The asset steps on the block's own account and weight, which the caller must put back.
   Progress run_days(double stdev, const Draws& draws, Measure measure, Block& block) const {
     const int period = block.period;
     const int lanes = block.lanes;

@@ -50,8 +50,9 @@ Basis cubic_slopes(double t) {
   return slopes;
 }
 
-// v^power x e^(-decay v), under which errors are least. At best it is the variance's long-run density: the generator is
-// then symmetric, and a boundary at 0 needs no condition. It is flatter where that would slight a part of the axis.
+// The weight of the Galerkin inner product, v^power x e^(-decay v). Ideally it is the variance's stationary density:
+// the generator is then symmetric, and a boundary at 0 needs no condition. It is flattened where that would leave a
+// part of the axis with too little weight.
 struct Weight {
   Weight(const Heston& terms, const Axis& axis) : level(terms.level) {
     const double diffusion = 0.5 * std::pow(std::max(terms.vol_of_vol, 1e-6), 2);
@@ -65,7 +66,7 @@ struct Weight {
     power = std::min(power, share * power);
   }
 
-  // Without its power, where a rule has that already.
+  // The power is taken of `base`, which is v unless the quadrature rule already holds that singularity.
   [[nodiscard]] double at(double v, double base) const {
     return std::exp(power * std::log(base / level) - decay * (v - level));
   }

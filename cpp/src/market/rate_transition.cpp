@@ -28,7 +28,8 @@ VACORE_CLONES void blend(const Weights& weights, const double* lines, std::size_
   }
 }
 
-// Between the scores of the moves. The more they carry, the less is left to smooth what they sample.
+// The spacing of the common shock's quadrature nodes. The greater the correlation, the less independent noise is left
+// to smooth the integrand, so the closer they are.
 double move_step(double correlation, int level) {
   const double common = std::abs(correlation);
   return 1.2 * std::max(std::sqrt((1.0 - common) / (1.0 + common)), 0.08) / (1.0 + 0.08 * level);

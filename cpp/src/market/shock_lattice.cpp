@@ -13,7 +13,7 @@ namespace {
 constexpr double kFarthest = 40.0;  // log shock
 constexpr double kMargin = 12.0;    // steps, for what the filter spreads
 
-// The largest sum of sizes in a row, with unlikely rows counting for less.
+// The matrix's infinity norm, with each row weighted by its likelihood.
 double largest(const ComplexMatrix& kernel, const std::vector<double>& likelihoods) {
   double most = 0.0;
   for (int row = 0; row < kernel.size(); ++row) {

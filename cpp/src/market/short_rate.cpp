@@ -10,7 +10,7 @@
 
 namespace vacore {
 
-// Clang needs it before its use.
+// Defined first, since Clang needs a cloned function's definition before any call to it.
 VACORE_CLONES void move_rate(const Market& market, const ShortRate& rate, const Lanes& draws, const Lanes& before,
                              Block& block) {
   const int period = block.period;

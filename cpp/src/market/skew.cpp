@@ -20,7 +20,7 @@ VACORE_CLONES void start(float variance, Given& given) {
   }
 }
 
-// The count is how many of the Poisson law's tails the draw lies within.
+// Draws the number of jumps by inverting the Poisson distribution.
 VACORE_CLONES void add_jumps(const Jumps& jumps, double years, const float* draws, int lanes, Given& given) {
   FloatLanes uniforms;
   upper_tails(draws, lanes, uniforms);

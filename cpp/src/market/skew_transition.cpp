@@ -98,7 +98,8 @@ class GroupMaker {
     return {.first = low, .count = std::max<std::size_t>((high - low + kCubic - 1) / kCubic, 1) * kCubic + 1};
   }
 
-  // What the tails and the rounding took of the chance and of the mean goes to the ends of the weightiest cell.
+  // Restores the probability and the mean that truncation and rounding lost, at the ends of the cell with the greatest
+  // weight.
   void restore_moments(std::size_t from) {
     double chance = 1.0;
     double mean = account_;

@@ -1,8 +1,8 @@
 // Finds the placeholders in any op, so that a new op or field needs no line here.
 #include <stdexcept>
-#include <utility>
 #include <tuple>
 #include <type_traits>
+#include <utility>
 
 #include "vacore/model/formulas.hpp"
 

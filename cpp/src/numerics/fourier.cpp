@@ -145,7 +145,7 @@ Tails invert(const Transform& smooth, const Transform& rest, std::span<const dou
   return tails;
 }
 
-// Cooley and Tukey's, in place.
+// The radix-2 FFT of Cooley and Tukey.
 void fourier_sums(std::size_t rows, std::size_t columns, double* real, double* imaginary) {
   for (std::size_t row = 1, reversed = 0; row < rows; ++row) {
     std::size_t bit = rows / 2;

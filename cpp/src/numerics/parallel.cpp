@@ -18,7 +18,7 @@ namespace {
 
 #ifdef _OPENMP
 #ifdef VACORE_FORKS
-// LLVM's and Intel's runtimes, which may also stand in for GNU's under its name.
+// Whether the OpenMP runtime is LLVM's or Intel's, either of which may be installed under the name of GNU's.
 bool runtime_handles_forks() {
   Dl_info runtime{};
   if (dladdr(reinterpret_cast<void*>(&omp_get_max_threads), &runtime) == 0) return false;
@@ -39,7 +39,7 @@ void release_threads_before_fork() {
 #endif
 }
 
-// In the team that this thread is in, if any.
+// The count of idle threads in this thread's team, or null outside a parallel loop.
 thread_local std::atomic<int>* idle_threads = nullptr;
 
 // The first exception of several threads.

@@ -20,7 +20,7 @@ constexpr int kMostEntries = 1 << 16;
 constexpr int kMostColumns = 1 << 13;
 constexpr int kMostRounds = 5;
 
-// About that of the shock's log.
+// Roughly the variance of the shock's log. It is exact for a lognormal shock.
 double variance_of(const Transform& transform) {
   return greater(-8.0 * std::log(greater(transform(0.5).real(), 1e-300)), 1e-14);
 }

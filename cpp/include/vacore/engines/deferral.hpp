@@ -1,7 +1,8 @@
 // The after-tax value along simulated paths.
 //
-// The value is the greatest of a family of linear ones, each of which weighs cash more after an event of its own in
-// each period. The grid's events give one of them, and so a lower bound that is tight where the grid is right.
+// The after-tax value is a maximum over changes of measure, each of which gives more weight to cash that follows a
+// chosen event in each period. The grid's events pick one of them, and so give a lower bound that is tight where the
+// grid is right.
 #pragma once
 
 #include "vacore/engines/policy.hpp"
@@ -23,7 +24,7 @@ class Deferral {
   const Schedule& schedule_;
   const OutsideTax& tax_;
   const Policy& policy_;
-  Lanes tilt_{};  // what cash counts for, beside its plain present value
+  Lanes tilt_{};  // the weight on cash under that change of measure
   Lanes cash_{};  // so far
   Lanes account_{};
   Lanes weight_{};

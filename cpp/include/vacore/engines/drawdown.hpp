@@ -1,4 +1,4 @@
-// What is left of an account from which known amounts are drawn, as a put on an average (Peng, Leung and Kwok).
+// The final account value under static withdrawals, as an Asian put (Peng, Leung and Kwok).
 //
 // With the fund as numeraire it is P = E[(1 - A)+], where A is the sum of worth(t) exp(Y(t) - variance(t) / 2).
 #pragma once
@@ -28,7 +28,7 @@ class Drawdown {
   Drawdown(const Diffusion& market, std::vector<double> times, std::vector<double> amounts, std::vector<double> worth,
            std::span<const double> edges);
 
-  // Rogers and Shi's below and Thompson's above, each the best of a few conditioning variables.
+  // Rogers and Shi's lower bound and Thompson's upper bound, each the best over a few conditioning variables.
   [[nodiscard]] PutBounds bounds() const;
 
   // The lower bound after the first `count` withdrawals, conditioned on the variable that makes it about the tightest.
@@ -64,7 +64,7 @@ class Drawdown {
 struct Scores {
   double low;
   double high;
-  // That a normal with this mean and a variance of 1 lies within them.
+  // The probability that a normal with this mean and a variance of 1 lies in the range.
   [[nodiscard]] double chance(double mean) const;
 };
 [[nodiscard]] Scores scores_in_the_money(std::span<const double> worth, std::span<const double> loadings);

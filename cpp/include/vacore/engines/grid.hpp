@@ -11,7 +11,7 @@
 
 namespace vacore {
 
-// For a schedule that tallies what a holder does who is already solved. Its own ledger then decides nothing.
+// For a schedule that gathers statistics under a strategy that is already solved. Its own ledger then decides nothing.
 struct Following {
   const Policy* policy = nullptr;
   std::vector<Column> counts;  // of events, which unlike money do not grow with the scale
@@ -37,7 +37,7 @@ struct GridResult {
   std::shared_ptr<Policy> policy;
 };
 
-// The plan missed a range of states. One whose slots all declare `ranges` cannot.
+// The plan missed a range of states. That cannot happen if all its slots declare `ranges`.
 struct StrayState : std::runtime_error {
   StrayState() : std::runtime_error("the contract reaches a state that the grid does not cover") {}
 };

@@ -11,7 +11,7 @@
 
 namespace vacore {
 
-// What really happens. Its steps cut the contract's periods, and each series is by step.
+// The real-world market and contract. Its steps subdivide the contract's periods, and each series is by step.
 struct World {
   Market index;                       // of the index that futures follow, with the discount of cash
   std::vector<double> index_initial;  // the slots that it moves, which are the contract's first ones too
@@ -44,7 +44,7 @@ struct Bonds {
 struct Hedger {
   std::vector<std::shared_ptr<Values>> values;  // each is tried on the same paths
   std::vector<Observed> observed;
-  Series trades;  // not 0 as the steps start at which it rebalances
+  Series trades;  // not 0 for the steps that start with a rebalancing
   double cost;    // as a share of the amount traded
   std::optional<Bonds> bonds;
 };

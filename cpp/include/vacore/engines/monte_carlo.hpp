@@ -25,8 +25,8 @@ struct Sampling {
 //
 // It has those rows for each of the `accounts` in turn, which are factors on the opening account and share the draws.
 //
-// With `tilt`, each path also runs with the fund as numeraire and the two are weighted together. That bounds every
-// weighted account, where a plain sample would miss the rare paths that carry its mean.
+// With `tilt` (importance sampling), each path also runs with the fund as numeraire and the two are weighted together.
+// That bounds every weighted account value, where a plain sample would miss the rare paths that carry its mean.
 [[nodiscard]] std::vector<double> sum_paths(const Schedule& schedule, const Sampling& sampling, bool tilt,
                                             std::int64_t first, std::span<const std::int64_t> ends,
                                             std::span<const int> periods, Monitor& monitor,
@@ -45,7 +45,7 @@ void record_paths(const Schedule& schedule, const Sampling& sampling, std::int64
 struct MarketPath {
   std::vector<double> account;  // growth factors
   std::vector<double> fund;     // the fund's own, for a life-cycle holder
-  std::vector<double> factor;   // each of them as each period ends. Empty leaves them as they start
+  std::vector<double> factor;   // the market's factors as each period ends. Empty leaves them as they start
 };
 
 // One of the paths that `record_paths` runs.

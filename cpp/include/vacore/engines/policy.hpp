@@ -1,4 +1,4 @@
-// A solved holder, and how a block of contracts follows one.
+// A policyholder's solved strategy, and its replay on a block of contracts.
 #pragma once
 
 #include <optional>
@@ -31,7 +31,7 @@ class Replay {
   void consume(Block& block);
   // After it, given the fund's growth factors.
   void earn(Block& block, const Lanes& fund);
-  // Once deaths are paid.
+  // Makes the period's decision, once its deaths are paid.
   void choose(Block& block);
 
   [[nodiscard]] const Lanes& value() const { return value_; }  // the holder's, at the last choice

@@ -1,4 +1,5 @@
-// Many policies on one shared block of scenarios. Each runs its product's ops, from its own date and state.
+// Seriatim valuation: many policies on one shared set of scenarios. Each runs its product's ops, from its own date and
+// state.
 #pragma once
 
 #include <cstdint>
@@ -18,7 +19,7 @@ struct Strategy;
 struct Product {
   Schedule schedule;
   std::vector<Formula> formulas;
-  int deaths;                   // the formula for each month's, on past the term, if a lapse table needs it; or kNone
+  int deaths;                   // the formula for monthly mortality, past maturity too, for a lapse table; or kNone
   std::vector<double> figures;  // for each figure, a weight on each column. The first is the liability
   std::vector<Slot> balances;   // the money that lasts through a market step, with the account first
   // The slots that the scenarios' factors fill, or kNone.
@@ -33,7 +34,7 @@ struct Scenarios {
   int funds = 0;
   std::span<const float> prices;
   std::span<const double> discounts;  // from now to each month's end
-  std::span<const float> deflators;   // each path's own, in their place; empty for known rates
+  std::span<const float> deflators;   // each path's own discount factors; empty for known rates
   std::span<const float> factors;     // the market's states as each month ends
   int rate_factor = kNone;            // which of those is the rate's score
   // So many months come before the date of valuation. Their cash is in no figure, and has the first row of the years.
@@ -53,7 +54,7 @@ struct Bump {
   bool thinned;  // then the last decades of a lifetime may run on a quarter of the paths
 };
 
-// A policy's whole numbers.
+// A policy's integer terms.
 struct PolicyTerms {
   std::int64_t product;
   std::int64_t elapsed;     // in months
@@ -83,7 +84,7 @@ struct PortfolioResult {
   std::vector<double> by_year;      // expected cash of all policies, undiscounted, by year and figure
   std::vector<double> by_scenario;  // their present value and then their cash, by year, figure and path
   // These are for a projection alone.
-  std::vector<double> cash_values;  // what each policy would pay on a surrender today
+  std::vector<double> cash_values;  // each policy's cash surrender value today
   std::vector<double> accounts;     // the present value of those in force as each year ends, by year and path
   std::vector<double> positions;    // the same for all policies' deltas, by date of rebalancing, index and path
 };
@@ -94,7 +95,7 @@ struct PortfolioOptions {
   int threads = 0;
   bool projects = false;  // whether to keep what a projection of the assets needs
   int rebalancing = 0;    // the months between a hedge's trades, or 0 for none
-  // NOLINTNEXTLINE(readability-redundant-member-init): the braces let older initialisers leave it out
+  // NOLINTNEXTLINE(readability-redundant-member-init): the braces let initialisers leave it out
   std::vector<double> hedged_shares{};  // by fund, its share of each index that is hedged
 };
 

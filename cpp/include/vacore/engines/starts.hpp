@@ -1,4 +1,4 @@
-// A fixed rule's ledger for each of many dates on which it might start, with the work shared among them.
+// The ledger of static withdrawals for each of many start dates, with the work shared among them.
 #pragma once
 
 #include <vector>

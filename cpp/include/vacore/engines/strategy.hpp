@@ -1,4 +1,4 @@
-// A holder who was solved for a cell of policies, and how one of those policies follows that holder.
+// A strategy that was solved for a cell of similar policies, and how one of those policies follows it.
 #pragma once
 
 #include <memory>

@@ -1,4 +1,4 @@
-// A fund that holds less of the market's risky asset as that grows more volatile, and cash for the rest.
+// A volatility-controlled fund, which moves from the market's risky asset into cash as volatility rises.
 #pragma once
 
 #include <memory>

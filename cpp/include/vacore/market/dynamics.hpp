@@ -21,14 +21,15 @@ namespace vacore {
 struct Factor {
   Slot slot;
   Series loading;  // what each unit adds to a period's interest, in both the growth and the discount
-  // It is too seldom beyond these for a decision there to matter.
+  // The factor lies outside this range too seldom for a decision there to matter.
   double low;
   double high;
   std::function<Elements(Mesh)> axis;
   bool continuous = true;  // or else it is always on a node
 };
 
-// A path may be weighted as one of a pair: one under the plain measure, and one with the fund as numeraire.
+// Importance sampling: a path may be weighted as one of a pair, of which one is drawn under the plain measure and the
+// other with the fund as numeraire.
 enum class Measure : std::uint8_t { kPlain, kPlainOfPair, kTiltedOfPair };
 
 // What a block of paths carries beside its contracts.
@@ -39,7 +40,7 @@ struct PathState {
   Lanes plain{};
   Lanes tilted{};
 
-  // Takes the ratio of the two measures' chances of a lane's step, and returns the factor on its weight.
+  // Takes the likelihood ratio of a lane's step, tilted over plain, and returns the factor on its weight.
   VACORE_INLINE double reweigh(int lane, double likelihood) {
     const double factor = 1.0 / (plain[lane] + tilted[lane] * likelihood);
     plain[lane] *= factor;
@@ -58,7 +59,7 @@ struct alignas(64) FloatLanes : std::array<float, kLanes> {};
 
 // Standard normal draws beside the fund's.
 struct Noise {
-  std::vector<int> rows{1};  // in each period; the last holds on
+  std::vector<int> rows{1};  // in each period; the last applies from then on
   bool moves_fund = false;   // then the shapes of its path matter as those of the fund's do
   bool independent = false;  // its rows are too many and matter too little for Sobol points to help
 
@@ -129,7 +130,8 @@ class Dynamics {
                                         double /*line*/) const {
     return band;
   }
-  // The same for making a period's transition, in rough nanoseconds, where that is dear. `cell` is a width in log.
+  // The cost of building a period's transition, in rough nanoseconds, where that is significant. `cell` is a cell's
+  // width in the log of the account value.
   [[nodiscard]] virtual double making_work(int /*period*/, int /*level*/, double /*rows*/, double /*cell*/) const {
     return 0.0;
   }
@@ -137,7 +139,8 @@ class Dynamics {
 
 [[nodiscard]] const Dynamics& dynamics_of(const Market& market);
 [[nodiscard]] bool has_density(const Market& market);
-// A curve's rounding must not cost a new transition for every period, so it does not count as a difference.
+// Whether two periods can share a transition. Rounding in a curve does not count as a difference, or every period would
+// need its own.
 [[nodiscard]] bool same_step(const Market& market, int period, int other);
 // The rule that is `given`, or for a shock with no density its own outcomes, as scores of a lognormal one.
 [[nodiscard]] Quadrature rule_for(const Market& market, int period, const Quadrature& given);

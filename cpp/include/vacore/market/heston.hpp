@@ -17,7 +17,8 @@ struct Heston {
   bool operator==(const Heston&) const = default;
 };
 
-// A grid's axis is made for where the `usual` variance goes within so many `years`, so that a bump moves no node.
+// The grid's axis covers the range of the variance over `years` under the `usual` parameters, so that bumping `terms`
+// moves no node.
 [[nodiscard]] std::shared_ptr<Volatility> heston(const Heston& terms, Slot slot, Clock clock, const Heston& usual,
                                                  double years);
 

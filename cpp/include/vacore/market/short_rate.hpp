@@ -20,8 +20,8 @@ struct ShortRate {
 };
 
 [[nodiscard]] Factor factor_of(const ShortRate& rate);
-// The fund's step, from the accounts `before`, took the rate's score to be 0. This makes up for its true one, and then
-// moves it by these standard normal draws.
+// The fund's step, from the account values `before`, assumed a rate score of 0. This corrects the growth and the
+// discount for the true score, and then moves the score by these standard normal draws.
 void move_rate(const Market& market, const ShortRate& rate, const Lanes& draws, const Lanes& before, Block& block);
 
 [[nodiscard]] std::shared_ptr<Dynamics> with_short_rate(ShortRate rate);

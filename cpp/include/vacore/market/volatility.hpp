@@ -1,4 +1,4 @@
-// A volatility that is random: what it does to the fund in a closed form, on a grid and on paths.
+// Stochastic volatility: its effect on the fund in a closed form, on a grid and on paths.
 #pragma once
 
 #include <functional>
@@ -19,10 +19,11 @@ struct Span {
   int mirror = 1;  // each run of so many draws is taken backward: 1, 2 or 4
 };
 
-// Variance accrues at a pace, which is how a term's volatility is bumped. It is 1 unless it is given.
+// A time change, by which the volatility at one tenor is bumped. Variance accrues at a pace, which is 1 unless it is
+// given.
 struct Clock {
   std::vector<double> ends;
-  std::vector<double> paces;  // up to each end; the last holds on
+  std::vector<double> paces;  // up to each end; the last applies from then on
 
   [[nodiscard]] double between(double from, double to) const;
 };

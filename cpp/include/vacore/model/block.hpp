@@ -15,7 +15,7 @@ using Column = int;  // a row of the ledger
 inline constexpr int kNone = -1;
 inline constexpr Slot kAccount = 0;
 
-// A number for each period. The last one holds on, so a single one is a constant.
+// A number for each period. The last entry applies to all later periods, so a single entry is a constant.
 struct Series {
   std::vector<double> values{0.0};
   double operator[](int period) const { return values[std::min<std::size_t>(period, values.size() - 1)]; }
@@ -31,15 +31,16 @@ inline constexpr Lanes kOnes = [] {
 
 #define FOR_EACH_LANE(lane, block) FOR_EACH_BELOW(lane, (block).lanes)
 
-// What the holder may do on this date, and at what charge. It is fixed before the holder acts.
+// The guaranteed withdrawal amount (the "allowance") and the surrender charge on this date. They are fixed before the
+// policyholder acts.
 struct Terms {
   Lanes allowance{};
   Lanes charge_rate{};
   Lanes charge_free{};  // the amount that bears no surrender charge
 };
 
-// The last payment to the holder or the heirs: what each contract gets, net of all that has come off it so far, and the
-// weight that gets it.
+// The latest payment to the policyholder or the beneficiaries: the net amount for each contract, and the weight of the
+// contracts that receive it. The tax and utility ops read it.
 struct Payment {
   Lanes amount{};
   Lanes share{};
@@ -62,7 +63,8 @@ class Block {
   // Each op appends a binary digit for each side of a rule that a lane can fall on. Between two accounts with the
   // same digits the date's results are smooth, which is how engines find kinks and jumps without knowing any rule.
   Lanes regime{};
-  // The same for thresholds beside which a choice can flip in a window of any narrowness. The grid closes in on them.
+  // The same for thresholds, such as a fee barrier, beside which the best decision can change over an arbitrarily
+  // narrow range of account values. The grid bisects toward them.
   Lanes pins{};
 
   [[nodiscard]] int slots() const { return static_cast<int>(slots_.size()); }
@@ -73,7 +75,8 @@ class Block {
     return optional == kNone ? otherwise.data() : slot(optional);
   }
   [[nodiscard]] double* account() { return slot(kAccount); }
-  // Cash flows to kNone go to a row that nobody reads. A ledger may leave out any column, so no rule may turn on that.
+  // Cash flows to kNone go to a row that nobody reads. A ledger may leave out any column, so no op may depend on a
+  // column's contents.
   [[nodiscard]] double* column(Column column) { return columns_[column + 1].data(); }
   [[nodiscard]] const double* column(Column column) const { return columns_[column + 1].data(); }
   [[nodiscard]] Terms& terms() { return borrowed_terms_ != nullptr ? *borrowed_terms_ : terms_; }
@@ -98,7 +101,8 @@ class Block {
     for (Lanes& row : columns_) fill(row.data(), 0.0);
   }
 
-  // Becomes a trial of what `from` could do next: its state and its terms. All else is left as it is.
+  // Copies the state of `from` and borrows its terms, to try out a decision. Weights and the ledger are left as they
+  // are.
   void branch_from(Block& from) {
     lanes = from.lanes;
     period = from.period;

@@ -14,8 +14,8 @@ namespace vacore {
 
 enum class Operation : std::uint8_t {
   kConstant,
-  kInput,  // the policy's own, numbered by the first argument
-  kTable,  // one that all policies share, numbered so too. Only kTake may read it
+  kInput,  // one of the policy's own inputs, numbered by the first argument
+  kTable,  // a table that all policies share, numbered in the same way. Only kTake may read it
   kAdd,
   kSubtract,
   kMultiply,
@@ -27,7 +27,7 @@ enum class Operation : std::uint8_t {
   kLessEqual,
   kEqual,
   kWhere,
-  kTake,  // the entries of the first argument that the second numbers. Its ends hold on
+  kTake,  // the entries of the first argument at the indices in the second, which are clamped to its ends
   kExp,
   kFloor,
   kRunningSum,
@@ -40,7 +40,7 @@ enum class Operation : std::uint8_t {
 
 class TailTable;
 
-// Its arguments are earlier formulas. One with a single entry stands for as many as are needed.
+// Its arguments are earlier formulas. One with a single entry is broadcast, as in NumPy.
 struct Formula {
   Operation operation;
   std::array<int, 3> arguments;
@@ -61,7 +61,7 @@ struct Place {
   double* entries;
 };
 
-// Makes room for each formula that the schedule's ops hold a place for.
+// Finds the placeholders in the schedule's ops, and sizes each series to take its formula's entries.
 [[nodiscard]] std::vector<Place> find_places(Schedule& schedule, std::span<const Formula> formulas);
 
 using Tables = std::vector<std::span<const double>>;

@@ -14,7 +14,7 @@ VACORE_INLINE double surrender_charge(const Terms& terms, int lane, double amoun
   return terms.charge_rate[lane] * positive_part(amount - terms.charge_free[lane]);
 }
 
-// A guarantee stands while the account is at least this.
+// The least account value at which a guarantee stays in force.
 VACORE_INLINE double least_account(bool ends_when_empty) { return ends_when_empty ? 1e-300 : 0.0; }
 
 VACORE_INLINE double rate_in_force(double fixed_rate, double rate) { return fixed_rate > 0.0 ? fixed_rate : rate; }

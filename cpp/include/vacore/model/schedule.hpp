@@ -37,8 +37,8 @@ struct Market {
   std::shared_ptr<const Dynamics> dynamics;  // the law of the shock, or null for a lognormal one
 };
 
-// The holder values cash by what it costs to replicate in an account whose gains are taxed each period. That exceeds
-// its present value by the tax which that account would pay, and engines keep the difference in the column `deferral`.
+// The after-tax value: the policyholder values cash at the cost of replicating it in a portfolio whose gains are taxed
+// each period. That exceeds its present value by the portfolio's tax, which engines keep in the column `deferral`.
 struct OutsideTax {
   std::vector<double> value;  // weights on the columns, with 1 on `deferral`
   Column deferral;
@@ -79,6 +79,7 @@ struct LifeCycle {
   Column equity;
 };
 
+// A state-dependent fee, which stops while the account value is above ratio x base.
 struct Barrier {
   Slot base;
   double ratio;
@@ -93,12 +94,12 @@ struct AnyAmount {
   bool excess_targets = true;       // false where only amounts within the allowance move it along its axis
   Slot tax_base = kNone;            // the earnings above it are tried too
   bool any_share = false;           // whether other shares of the limit can be best too
-  bool shares_beyond_base = false;  // whether those are only of what exceeds the base, which it then uses up
+  bool shares_beyond_base = false;  // whether those are shares only of the part of the limit above the base
   bool free_amount = false;         // whether more than the allowance can be free of the surrender charge
-  bool token = false;               // whether it can pay to withdraw next to nothing, just to have withdrawn
+  bool token = false;               // whether a negligible amount can be optimal, just to count as a withdrawal
   // A fee stops where the account is above ratio x base, so the amount that just gets it there is tried as well.
   std::vector<Barrier> barriers;
-  // NOLINTNEXTLINE(readability-redundant-member-init): the braces let older initialisers leave it out
+  // NOLINTNEXTLINE(readability-redundant-member-init): the braces let initialisers leave it out
   std::vector<Slot> thresholds{};  // each holds an amount beyond which some rule changes, and is tried too
 };
 

@@ -1,4 +1,5 @@
-// Numbers that start on a cache line. With the usual alignment, every other vector load would straddle two.
+// An allocator whose memory starts on a cache line. With the usual alignment, every other vector load would straddle
+// two.
 #pragma once
 
 #include <cstddef>

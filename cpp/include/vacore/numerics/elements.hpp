@@ -42,7 +42,7 @@ inline Quad cubic_through(double start, double first, double second, double end)
   return Quad{start, rise + constant, slope - constant, -slope};
 }
 
-// What each of a cubic cell's nodes weighs in the Gauss-Lobatto rule over the whole axis.
+// The Gauss-Lobatto weights of a cubic cell's nodes. Those on its edges include the neighbouring cells' parts.
 inline Basis node_masses(const Axis& axis, int cell) {
   const std::vector<double>& edges = axis.nodes();
   const double inner = 5.0 / 12 * (edges[cell + 1] - edges[cell]);
@@ -84,8 +84,8 @@ struct Quadrature {
   std::vector<double> weights;
 };
 
-// The weights that give E[f(X)] from f at the nodes of cubic elements: equation 17 on the edges, plus each cell's
-// curvature. An empty rule asks for this exact integral; any other takes its place.
+// The weights that give E[f(X)] from f at the nodes of cubic elements: `linear_weights` on the edges, plus each cell's
+// curvature. The integral is exact if `rule` is empty, and otherwise uses that quadrature.
 void expectation_weights(const Elements& elements, const Lognormal& law, const Quadrature& rule, Weights& weights);
 
 // The same exact integral for a normal X.

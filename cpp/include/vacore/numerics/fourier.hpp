@@ -1,4 +1,4 @@
-// From the transform of a shock, E[shock^u], back to its law.
+// Fourier inversion: from the transform of a shock, E[shock^u], back to its distribution.
 //
 // A shock has a mean of 1, so its transform is 1 at u = 0 and at u = 1. It is always finite on the line midway between
 // them, and is inverted along that line (Lewis, 2001).
@@ -29,8 +29,8 @@ struct Tails {
 [[nodiscard]] Tails invert(const Transform& smooth, const Transform& rest, std::span<const double> log_strikes,
                            double tolerance);
 
-// Replaces each column of a table with its sums of row k times e^(-2 pi i k m / rows), for each m. The rows number a
-// power of two.
+// An FFT of each column of a table, in place: the sums of row k times e^(-2 pi i k m / rows), for each m. The number of
+// rows is a power of two.
 void fourier_sums(std::size_t rows, std::size_t columns, double* real, double* imaginary);
 
 }  // namespace vacore

@@ -1,4 +1,4 @@
-// Eight floats that move together, and functions of them.
+// A SIMD vector of eight floats, and functions of it.
 #pragma once
 
 #include <cstddef>
@@ -17,7 +17,7 @@ inline constexpr int kOctet = 8;
 
 constexpr std::size_t octets_for(std::size_t count) { return (count + kOctet - 1) / kOctet; }
 
-// Places count modulo eight.
+// A shuffle by indices that are known only at run time. They are taken modulo eight.
 VACORE_INLINE Octet pick(Octet from, Integers places) {
 #ifdef __clang__
   Octet picked{};

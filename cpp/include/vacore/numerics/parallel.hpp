@@ -1,4 +1,4 @@
-// The one parallel loop, help for its last items, and the way a long job reports progress and learns that it must stop.
+// The parallel loop, work sharing within its items, and a long job's progress reports and cancellation.
 #pragma once
 
 #include <chrono>
@@ -39,8 +39,8 @@ class Monitor {
 void parallel_for(std::int64_t items, int threads, Monitor& monitor,
                   const std::function<void(std::int64_t item, int thread)>& body, bool shares = false);
 
-// Calls body(part, hand) for each part below `parts`. Within a parallel loop, threads that have run out of items lend
-// a hand. The caller is hand 0, and no two calls at once have the same hand.
+// Calls body(part, hand) for each part below `parts`. Within a parallel loop, threads that have run out of items help.
+// `hand` numbers the worker, for its scratch space: the caller is 0, and no two calls at once have the same.
 inline constexpr int kMostHands = 8;
 void share_out(int parts, const std::function<void(int part, int hand)>& body);
 

@@ -16,16 +16,17 @@ enum class Sampler : std::uint8_t { kSobol, kPhilox, kEveryPath };
 // A plain bridge has only so many Sobol dimensions: over a few paths, later ones do no better than independent draws.
 inline constexpr int kBridgeDimensions = 64;
 
-// Which shapes of a path get the first Sobol dimensions, which are the best. The periods form runs, and dimension d
-// adds loadings[run x runs + d] to a run's standard score. The matrix is orthogonal, so the law of a path is unchanged.
+// A rotation that gives the first Sobol dimensions, which are the most uniform, to the components of a path that matter
+// most. The periods form runs, and dimension d adds loadings[run x runs + d] to a run's standard score. The matrix is
+// orthogonal, so the distribution of a path is unchanged.
 struct Components {
   std::vector<int> ends;  // the period after each run. Empty for a plain Brownian bridge
   std::vector<float> loadings;
 };
 
 // Late periods that add little variance need few paths. As each of these periods opens, half of the paths stop and the
-// rest count double. Those that go on are the first of each doubling of the paths, since Sobol points are even in just
-// such runs. So the number of paths must be kLanes times a power of two.
+// rest count double. Those that go on are the first of each doubling of the paths, since only such runs of Sobol points
+// are evenly spread. So the number of paths must be kLanes times a power of two.
 struct Thinning {
   std::vector<int> periods;
 
@@ -36,7 +37,7 @@ struct Thinning {
 
 class Shocks {
  public:
-  // Each of several independent `factors` takes its turn at the dimensions.
+  // Several independent `factors` interleave their Sobol dimensions, and this is number `factor`.
   Shocks(Sampler sampler, std::span<const double> stdevs, int factor = 0, int factors = 1,
          const Components& components = {});
 

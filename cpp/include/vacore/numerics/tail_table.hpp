@@ -26,8 +26,8 @@ struct TailErrors {
   double chance = 0.0;
 };
 
-// Columns are even in the inverse sinh of the log strike's distance from the law's peak, in widths of that peak.
-// Rows are even in the log of the variance. Both are interpolated by cubics.
+// Columns are equally spaced in the inverse sinh of the log strike's distance from the density's peak, in widths of
+// that peak. Rows are equally spaced in the log of the variance. Both are interpolated by cubics.
 class TailTable {
  public:
   // Where each lane's state lies among the rows.
@@ -43,11 +43,12 @@ class TailTable {
   // Refines until it meets the tolerance, or is too large. A table `like` it, or null, suggests the size.
   TailTable(const StateLaw& law, TailErrors tolerance, const TailTable* like);
 
-  // The most at a strike above 1. Below that they may grow as one over its root, which takes a rare rise in the index.
+  // Error bounds at strikes above 1. Below 1 they may grow as one over the strike's square root, but a path reads there
+  // only after a rare rise in the index.
   [[nodiscard]] TailErrors errors() const { return errors_; }
 
   void locate(const double* states, int lanes, Rows& rows) const;
-  // `chances` may be null. Beyond the table's strikes, its ends hold on.
+  // `chances` may be null. Strikes beyond the table are clamped to its ends.
   void read(const Rows& rows, const double* log_strikes, double* puts, double* chances) const;
 
  private:

@@ -28,9 +28,9 @@ int end_of_named(const AnyAmount& rule) {
 
 constexpr double kJustAbove = 1e-9;
 
-// A ladder is tried at this many rungs, and then by halving steps around each lane's best. The counts grow with the
-// level, so that the comparison of two levels also sees what the search misses.
-// Kinks can each be a peak, so a ladder of them has more than one that is `smooth`.
+// A ladder is tried at this many rungs, and then by bisection around each lane's best. The counts grow with the level,
+// so that the comparison of two levels also sees what the search misses. Each kink can be a local maximum, so a ladder
+// of kinks gets more rungs than one that is `smooth`.
 int coarse_rungs(Ladder ladder, int level, bool smooth) {
   if (ladder == kShares) return std::max(4 + 3 * level, 4);
   return std::max(32 + 16 * level, 16) / (smooth ? 3 : 1);
@@ -51,8 +51,8 @@ const SlotAxis* axis_of(const std::vector<SlotAxis>& axes, Slot slot) {
   return found == axes.end() ? nullptr : &*found;
 }
 
-// The least excess can lower a base in proportion, past some targets. Those get a part of the allowance that ends
-// between nodes, or with `kOnNodes` the whole of it.
+// Even the smallest excess withdrawal can lower a benefit base pro rata, and so skip some targets. For those the amount
+// is a part of the allowance, which leaves the base between nodes, or with `kOnNodes` the whole of it.
 template <Reduction kReduction, bool kOnNodes = false>
 VACORE_INLINE void amounts_to_reach(Block& block, const double* base, const double* scale, Lanes& amounts) {
   const double* account = block.account();
@@ -284,7 +284,7 @@ void Chooser::share_amounts(const AnyAmount& rule, const Lanes& rungs, Lanes& am
   }
 }
 
-// Those of a label below the ladders'.
+// The amounts of a candidate that is on neither ladder.
 void Chooser::named_amounts(const AnyAmount& rule, int label, Lanes& amounts) {
   Block& block = *block_;
   const double* account = block.account();

@@ -130,8 +130,8 @@ void place_on_kinks(const std::vector<double>& kinks, const Kinks& kind, const R
   axis.elements.emplace(std::move(split), degree);
 }
 
-// Kinks that are many are each slight, so a coarse axis has an edge on only some, and cubics between them. The one that
-// the allowances reach by the term is not slight.
+// Where there are many kinks each is slight, so a coarse axis has an edge on only some, and cubics between them. The
+// one that the guaranteed withdrawals reach at maturity is not slight, and keeps its edge.
 void place_across_kinks(const std::vector<double>& kinks, std::size_t at_term, const Reach& reach,
                         const Spacing& spacing, Mesh mesh, SlotAxis& axis) {
   const auto stride = static_cast<std::size_t>(std::lround(kCubic * std::pow(kRefinement, -mesh.level)));
@@ -146,7 +146,7 @@ void place_across_kinks(const std::vector<double>& kinks, std::size_t at_term, c
   axis.elements.emplace(edges_through(std::move(landmarks), spacing, reach, mesh), kCubic);
 }
 
-// Of choosing and of reading the next period, for one sample.
+// The work for one sample: of choosing, and of interpolating in the next period.
 double sample_work(const Schedule& schedule, const std::vector<SlotAxis>& axes, int level) {
   double corners = 1.0;
   for (const SlotAxis& axis : axes) {
@@ -252,7 +252,7 @@ std::vector<SlotAxis> GridPlan::slot_axes(int period, const Resolution& resoluti
         place_on_kinks(kinks, *state.kinks, reach, spacing, mesh, axis);
       }
     } else {
-      // No market smooths along this axis. So a value with a chance of its own must not be interpolated, nor a kink.
+      // No market step smooths values along this axis, so point masses and kinks must lie on the edges of cells.
       std::vector landmarks{reach.idle};
       for (const Series& landmark : state.landmarks) landmarks.push_back(landmark[period]);
       axis.elements.emplace(edges_through(std::move(landmarks), spacing, reach, mesh), kCubic);

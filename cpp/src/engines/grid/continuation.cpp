@@ -144,7 +144,8 @@ VACORE_CLONES Side after_tax_root(const Outcomes& outcomes, std::size_t row, con
   return root;
 }
 
-// The best event of the form "score above a threshold", and the straight line that fits the values best.
+// For a replay's after-tax value: the best event of the form "score above a threshold", and the least-squares line
+// through the values, which is its control variate.
 void write_hedge(const Outcomes& outcomes, const Side* values, int side, double root, double mean, double* hedge) {
   const std::size_t count = outcomes.scores.size();
   double gains = 0.0;
@@ -169,7 +170,7 @@ void write_hedge(const Outcomes& outcomes, const Side* values, int side, double 
   store_quad(hedge, Quad{threshold, mean - slope, slope, 1.0});
 }
 
-// The outcomes give its ratio to the mean, in which most of their error cancels.
+// The quadrature gives only the certainty equivalent's ratio to the exact mean, in which most of its error cancels.
 VACORE_CLONES Side certainty_equivalent(const Outcomes& outcomes, std::size_t row, const Side* line, const Side& mean,
                                         const Crra& crra, Side* values) {
   values_at(outcomes, row, line, values);
@@ -222,7 +223,7 @@ Continuation::Continuation(const Schedule& schedule, int period, const Elements&
     real_transition_ = dynamics_of(real).transition(
         real, period, {.elements = elements, .accounts = real_accounts, .rule = rule, .mesh = mesh});
   }
-  // Marginal utility weighs the bad outcomes.
+  // A risk-averse holder weighs losses more, so the outcomes reach further into the lower tail.
   const double lean = std::max(schedule.utility->risk_aversion - 1.0, 0.0) * real.stdev[period];
   real_outcomes_ =
       outcomes_of(real, period, elements, real_accounts, real_rule, -5.5 - lean, 5.5 + real.stdev[period], mesh);

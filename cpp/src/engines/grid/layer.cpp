@@ -32,7 +32,8 @@ Layer::Layer(const Schedule& schedule, int period, std::vector<SlotAxis> axes, S
       width_(ledger_width(schedule.columns)) {
   const bool scored = period > 0 && (schedule.chooses(period - 1) || schedule.utility);
   const std::size_t size = scored ? slices() * scores_size() : 0;
-  if (scores && scores->size() != size) throw std::invalid_argument("a period's continuation values do not match its axes");
+  if (scores && scores->size() != size)
+    throw std::invalid_argument("a period's continuation values do not match its axes");
   scores_ = scores ? std::move(*scores) : std::vector<double>(size);
   if (scores) return;
   if (room.capacity() >= slices() * line_size()) ledger_ = std::move(room);

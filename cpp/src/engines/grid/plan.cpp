@@ -104,8 +104,8 @@ class Explorer {
     probed_[lane / 2] = at;
   }
 
-  // A base's ratio to a scale that ratchets is greatest where the account just reaches the scale. That lies between two
-  // of the usual probes, and a calm market keeps most states close to it.
+  // A benefit base's ratio to a scale that ratchets is greatest where the account value just reaches the scale. That
+  // lies between two of the usual probes, and at a low volatility most states are close to it.
   void climb_peaks(int period, const std::vector<std::vector<Probe>>& probes) {
     const std::vector<std::vector<std::size_t>> peaks = peaks_;
     for (std::size_t s = 0; s < peaks.size(); ++s) {

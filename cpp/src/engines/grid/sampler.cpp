@@ -18,10 +18,11 @@ constexpr int kMostProbeRounds = 16;
 constexpr double kLargestJump = 0.1;
 // Few of the places that could hold a very narrow window do, so the search for one gives up this much sooner.
 constexpr double kSeldom = 8.0;
-// Breaks that are left where the nodes put them err both ways, and by far less than their bound.
+// The factor on the tolerance below which a cell's breaks are not located. Those err both ways, and by far less than
+// their bound.
 constexpr double kSlight = 1.0;
 constexpr double kNarrowPiece = 0.35;  // of a cell. Simpson's rule does for such a piece, and has both its ends already
-constexpr double kTallies = 4.0;       // the factor on the tolerance for what only describes a holder
+constexpr double kTallies = 4.0;       // the factor on the tolerance for statistics of behaviour
 
 // Misplaced breaks add up over the periods, mostly with mixed signs. Each costs more where the market has had little
 // time to spread the account, whose density is then high.
@@ -143,9 +144,9 @@ std::span<const int> LineSampler::actions_at(std::span<const Site> sites, std::s
   return actions_;
 }
 
-// Hands what the cubic misses to the cell's nodes, each in inverse proportion to its Gauss-Lobatto weight. That
-// restores the mean and the first two moments, which is all that a smooth density can see. Clang needs it before its
-// use.
+// Moment matching: adds the cubic's residual to the cell's nodes, each in inverse proportion to its Gauss-Lobatto
+// weight. That restores the integral and the first two moments, which is all that a smooth density can see. It is
+// defined here since Clang needs a cloned function's definition before any call to it.
 VACORE_CLONES void LineSampler::match_moments() {
   const Axis& axis = layer_->account().edges();
   const std::size_t width = width_;

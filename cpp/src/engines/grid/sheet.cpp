@@ -72,7 +72,7 @@ void SheetSampler::find_breaks(const Layer& layer, const SlotAxis& axis) {
       while (to < nodes && own[to] == own[from] && other[to] == other[from]) ++to;
       if (own[from] != other[from] && to - from > few) add((from + to) / 2, accounts[(from + to) / 2]);
     }
-    if (own[nodes] != other[nodes]) add(nodes, 0.0);  // the empty account has a chance of its own
+    if (own[nodes] != other[nodes]) add(nodes, 0.0);  // the empty account is a point mass
   }
 }
 
@@ -93,7 +93,7 @@ void SheetSampler::narrow_breaks(Site site) {
     std::size_t k = 0;
     for (const Break& whole : std::exchange(breaks_, {})) {
       Break part = whole;
-      // A third action may lie between the two. Any more changes than that are the flicker of a tie.
+      // A third action may lie between the two. Any more changes than that come from rounding at a tie.
       for (int step = 0, room = round == 0 ? 2 : 1; step <= kTries; ++step) {
         part.high = step < kTries ? End{.at = sites[k + step].value, .action = actions[k + step]} : whole.high;
         if (part.low.action != part.high.action && room-- > 0) breaks_.push_back(part);
@@ -104,8 +104,8 @@ void SheetSampler::narrow_breaks(Site site) {
   }
 }
 
-// Integrates each broken cell by Gauss's rule on the pieces between its breaks, and hands what the cubic through its
-// lines misses to those lines.
+// Moment matching: integrates each broken cell by Gauss's rule on the pieces between its breaks, and adds the residual
+// of the cubic through its lines to those lines.
 void SheetSampler::match_moments(const Layer& layer, const Axis& edges, Site site) {
   std::ranges::sort(breaks_, {}, [](const Break& each) { return each.low.at + each.high.at; });
   std::vector<Site> sites;
@@ -137,7 +137,8 @@ void SheetSampler::match_moments(const Layer& layer, const Axis& edges, Site sit
     const std::size_t start = size * cell * kCubic;
     missed.assign(&lines[k * size], &lines[k * size] + size);
     for (std::size_t j = 0; j <= kCubic; ++j) add_lines(-basis[j], &at_nodes_[start + j * size], size, missed.data());
-    // A base has a chance of its own on some edges, so its inner lines alone take the mean and the first moment.
+    // A benefit base has point masses on some edges, so only the inner lines are adjusted, for the integral and the
+    // first moment.
     const double second = (along - kInnerNode) / (1.0 - 2.0 * kInnerNode);
     const Basis parts = factor_ ? basis : Basis{0.0, 1.0 - second, second, 0.0};
     for (std::size_t j = 0; j <= kCubic; ++j)

@@ -32,7 +32,8 @@ Slices::Slices(const Schedule& schedule, int period, std::vector<SlotAxis> axes,
     slices *= axis.size();
     corners *= axis.elements ? axis.elements->degree() + 1 : 1;
   }
-  if (!known(scale)) throw std::invalid_argument("the balance by which the grid is scaled is not one of the contract's");
+  if (!known(scale))
+    throw std::invalid_argument("the balance by which the grid is scaled is not one of the contract's");
   if (axes_.size() > kMostAxes || corners > kMostCorners || slices > 1e12)
     throw std::length_error("the contract has too many state variables for a grid");
   slices_ = static_cast<std::size_t>(slices);

@@ -1,5 +1,5 @@
-// The plan's axes suit an insurer's ledger, in which rare large accounts weigh much. A life-cycle holder's figures turn
-// on near-ties in the usual states, so the nodes are drawn toward those.
+// The plan's axes suit an insurer's ledger, in which rare large account values weigh much. A life-cycle holder's
+// figures depend on near-ties in the usual states, so the nodes are concentrated there.
 #pragma once
 
 #include <vector>

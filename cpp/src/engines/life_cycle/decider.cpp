@@ -62,7 +62,8 @@ VACORE_CLONES void Decider::score(Sequel next, const Block& trial, Lanes& scores
       Octet along;
       const Cubics piece = shape_.find(&candidates_[i * size], wealths + static_cast<float>(cash[i]), range, along);
       const Octet values = piece.at(along);
-      // A finer search follows a holder with little else, who alone wants amounts between the usual ones.
+      // The search for an amount is refined for a holder with little outside wealth, who alone wants amounts between
+      // the usual ones.
       if (side == 0) scores[i] += values[1];
       store_octet(best, idle ? values : greater(values, load_octet(best)));
     }

@@ -16,7 +16,7 @@ constexpr float kFurthest = 0.6F;  // of the way to a bracket's end
 constexpr int kMostSteps = 8;
 constexpr auto kLeast = static_cast<float>(kLeastWealth);
 
-// It reaches further into the losses, which a risk-averse holder weighs more.
+// The trapezoid rule, reaching further into the losses, which a risk-averse holder weighs more.
 Quadrature trapezoid_rule(double step, double aversion, double stdev, int level) {
   Quadrature rule;
   const double low = -4.3 - 0.5 * std::min(aversion * stdev, 2.0) - 0.15 * level;
@@ -168,7 +168,7 @@ VACORE_INLINE bool Saving::improve_shares(Amounts& amounts) {
     by_both += twice * outcome.net;
     at_kink += once * outcome.kink;
   }
-  // The sums are carried along the step.
+  // A Newton step on the equity share. The sums are then extrapolated to the new share.
   const Octet saved = amounts.saved * per_unit;
   const Octet bend = lesser(saved * by_share_twice - at_kink, -1e-12F * by_saving - 1e-37F);
   // With little saved only the tax bends the utility, and a plain step could leap from end to end for ever.
@@ -199,7 +199,7 @@ VACORE_INLINE void Saving::consume(Amounts& amounts) const {
   amounts.slope = per_worth_ * utility_.marginal(now, equivalent / consumed) / utility_.marginal(whole, all(1.0F));
 }
 
-// For those too poor to save even the least amount. Returns how many they are.
+// Where the borrowing constraint binds, and all cash is consumed. Returns how many of the wealths that covers.
 VACORE_INLINE std::size_t Saving::consume_all(std::span<const double> wealths, Spending best) const {
   const Amounts& least = amounts_.front();
   std::size_t count = 0;
@@ -222,7 +222,8 @@ VACORE_INLINE std::size_t Saving::consume_all(std::span<const double> wealths, S
   return count;
 }
 
-// Each amount saved is the best for one amount of cash. Where those fold back, the highest wins.
+// Each amount saved is optimal for one amount of cash on hand. Where those do not increase, this takes the upper
+// envelope.
 VACORE_INLINE void Saving::fill_envelope(std::span<const double> wealths, Spending best) const {
   struct Point {
     double wealth;

@@ -1,4 +1,4 @@
-// One period's saving problem, for one state of the contract: what to consume, and how much of the rest to risk.
+// One period's consumption and portfolio problem, for one state of the contract, by the endogenous grid method.
 #pragma once
 
 #include <array>
@@ -11,7 +11,7 @@
 
 namespace vacore {
 
-// Where the best choices go, for each of several wealths.
+// Where to write the optimal choices, for each of several wealths.
 struct Spending {
   float* equivalents;
   float* shares;  // in pairs: consumption as a share of cash, and the equity share

@@ -39,7 +39,7 @@ VACORE_CLONES void set_difference(const double* now, const double* before, doubl
   FOR_EACH_BELOW(i, kLanes) out[i] = static_cast<float>((now[i] - before[i]) * factor);
 }
 
-// Of the logs, for each unit of the nudge.
+// The change in the log, for each unit of the nudge.
 VACORE_CLONES void set_elasticity(const double* now, const double* before, const double* size, FloatLanes& out) {
   FOR_EACH_BELOW(i, kLanes) {
     const auto change = static_cast<float>((now[i] - before[i]) * (1.0 / kNudge));
@@ -104,7 +104,8 @@ Adjoint::Adjoint(Walker& walker)
 
 FloatLanes& Adjoint::add_row() { return rows_[used_++]; }
 
-// Each trial keeps the nudges before it. Balances that are equal for a reason then share the slope of the greater.
+// The nudges are cumulative: each trial keeps those before it. So where balances are tied by a rule, as after a
+// ratchet, the slope of their maximum is counted once.
 void Adjoint::run_nudged(const Stride& stride, const Block& from, std::size_t count, Block& trial) {
   const Fitted& fitted = walker_.fitted;
   const auto nudged = std::span(moving_).first(count);

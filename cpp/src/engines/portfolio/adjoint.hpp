@@ -1,4 +1,5 @@
-// A policy's derivatives in every fund and every month's interest, from one pass forward and one back.
+// Adjoint differentiation: a policy's derivatives in every fund and every month's interest, from one pass forward and
+// one back.
 //
 // No op has a derivative of its own. Each stride's steps run again from balances that are nudged in turn, which gives
 // its Jacobian, and the pass back chains those. So the cost goes by the balances, and not by the indices or key rates.
@@ -13,7 +14,8 @@ namespace vacore::portfolio {
 
 using Groups = std::array<double, kGroups>;
 
-// Whether no rule makes a path's values jump, and only the payments at the term turn on the curve.
+// Whether pathwise derivatives are valid: no rule makes a path's values jump, and only the payments at maturity depend
+// on the yield curve.
 [[nodiscard]] bool is_smooth(const Schedule& schedule);
 
 class Adjoint {

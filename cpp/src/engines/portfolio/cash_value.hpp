@@ -1,4 +1,4 @@
-// What a policy would pay if it were surrendered today.
+// A policy's cash surrender value today.
 #pragma once
 
 #include "course.hpp"

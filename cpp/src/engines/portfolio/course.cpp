@@ -72,7 +72,7 @@ class Fitted::Planner {
       if (ends_year || rebalances || has_events()) close(month + 1, ends_year ? row++ : kNone);
       if (rebalances) course_.strides.back().rebalances = true;
     }
-    // Only now have the lists stopped moving.
+    // The spans are set last, since the vectors could reallocate until now.
     for (std::size_t k = 0; k < ends_.size() - 1; ++k) {
       course_.strides[k].flows = std::span(course_.flows).subspan(ends_[k].first, ends_[k + 1].first - ends_[k].first);
       course_.strides[k].events =
@@ -112,7 +112,7 @@ class Fitted::Planner {
     }
   }
 
-  // The op itself says what it does to one unit.
+  // Runs the op on one unit of account value and weight, to find its factors and cash flows.
   void glide(const Step& step, int month) {
     run(step, unit_);
     for (int k = 0; k < std::ssize(fitted_.counted); ++k) {

@@ -21,7 +21,7 @@ double tail_factor(int paths) {
   return static_cast<double>(paths) / kept;
 }
 
-// Whether anything before the term goes by interest that is still to come.
+// Whether any event before maturity depends on forward interest rates.
 bool looks_ahead(const Schedule& schedule) {
   return schedule.choice || std::ranges::any_of(schedule.before_choice, [](const Step& step) {
            return std::holds_alternative<ValueInstallments>(step.op) || std::holds_alternative<FollowRule>(step.op) ||

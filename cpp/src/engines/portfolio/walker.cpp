@@ -138,7 +138,7 @@ void Walker::start(const Course& course, const Outlook& outlook, int path, Detai
   last_ = kFloatOnes;
 }
 
-// Two funds to a pass, since passes are what the time goes on. The `next` month's prices are fetched meanwhile.
+// Two funds to a pass over the lanes, since the passes take most of the time. The `next` month's prices are prefetched.
 VACORE_INLINE void Walker::add_funds(int month, int next, FloatLanes& sum) const {
   const std::ptrdiff_t ahead = (std::min(next, outlook_->scenarios.months) - month) * month_size_;
   const auto fetch = [ahead](const float* row) __attribute__((always_inline)) {

@@ -111,7 +111,8 @@ class Walker {
   const float* deflators_ = nullptr;
   FloatLanes last_{};
   int priced_ = 0;  // the month of those funds
-  // For each counted column. Its cash is `cash_` and its sum in the block, taken as if all paid on the date reached.
+  // For each counted column. Its undiscounted cash is `cash_` plus its sum in the block, as if that were all paid on
+  // the date reached.
   std::vector<Lanes> glided_;
   std::vector<Lanes> cash_;
 };

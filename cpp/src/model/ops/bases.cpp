@@ -109,8 +109,8 @@ VACORE_CLONES void apply(const RestartBonus& op, Block& block) {
   FOR_EACH_LANE(i, block) clock[i] = greater(clock[i], raised[i] * years);
 }
 
-// While withdrawals are within the limit, they add back to the base that it is measured on. Once they are beyond it,
-// this sum gives nothing, as it should.
+// Withdrawals within the limit lowered the base dollar for dollar, so adding them back gives the base before them. Once
+// they are beyond the limit this gives 0, as it should.
 VACORE_CLONES void apply(const SetDollarLimit& op, Block& block) {
   double* limit = block.slot(op.limit);
   const double* base = block.slot(op.base);

@@ -21,7 +21,7 @@ VACORE_INLINE Lanes greatest(const std::vector<Slot>& bases, const Block& block)
   return found;
 }
 
-// From yearly rates to the shares that leave over so many years. Nobody lapses an empty account.
+// Turns yearly lapse rates into the shares that lapse over `years`. Nobody lapses an empty account.
 VACORE_INLINE void set_leaving(const Lanes& yearly, double years, double* leaving, Block& block) {
   const double* account = block.account();
   Lanes staying;
@@ -39,8 +39,8 @@ VACORE_INLINE void set_leaving(const Lanes& yearly, double years, double* leavin
 // For yearly rates this close to a middle one, as a share of those who stay at it, the series below is exact to 1e-13.
 constexpr double kNearRates = 0.045;
 
-// The share that leaves in at most a year, as a series in the yearly rate less `middle`. It costs far less than a
-// power.
+// The share that lapses in at most a year, as a Taylor series in the yearly rate about `middle`. It costs far less than
+// a power.
 VACORE_INLINE std::array<double, 9> leaving_series(double middle, double years) {
   const double per_staying = 1.0 / (1.0 - middle);
   const double leaving = 1.0 - std::pow(1.0 - middle, years);
@@ -94,7 +94,7 @@ VACORE_INLINE void claim_values(const Claim& claim, const Block& block, Lanes& v
     FOR_EACH_LANE(i, block) values[i] = worth * rate_in_force(fixed_rate[i], rate) * base[i];
     return;
   }
-  // An annuity certain, of which the last payment is a part.
+  // An annuity certain, with a last payment that is only partial.
   const double* level = block.slot(claim.level);
   const double interest = -claim.step * std::log(claim.discount);
   const double per_loss = -1.0 / std::expm1(-interest);
@@ -106,7 +106,8 @@ VACORE_INLINE void claim_values(const Claim& claim, const Block& block, Lanes& v
   }
 }
 
-// Lowers each lane's rate to the one that these values call for, and notes its band. Bands with one rate count as one.
+// Looks up the lapse rate for the moneyness of `values`, and keeps it and its band where it is the lowest so far.
+// Adjacent bands with the same rate count as one.
 VACORE_INLINE void look_up(const LapseByTable& op, const Lanes& values, Block& block, Lanes& yearly, Lanes& bands) {
   const std::vector<double>& rates = op.rates[static_cast<std::size_t>(op.column[block.period])];
   const double* account = block.account();
@@ -275,7 +276,7 @@ VACORE_CLONES void apply(const MassLapse& op, Block& block) {
   }
 }
 
-// Not cloned, since it throws.
+// Not VACORE_CLONES, since it throws.
 void apply(const FollowRule& op, Block& block) {
   Question question;
   ask(op, block, question);
@@ -297,7 +298,8 @@ void apply(const FollowRule& op, Block& block) {
   const int status = op.decide(&lanes);
   if (status != 0) {
     std::ostringstream message;
-    message << "behavior.rule returned " << status << " at time " << lanes.time << ", where 0 means success; check the rule and behavior.parameters";
+    message << "behavior.rule returned " << status << " at time " << lanes.time
+            << ", where 0 means success; check the rule and behavior.parameters";
     throw BadRule(message.str());
   }
   if (!follow(op, question, block)) throw BadRule(fault_in(op, question, lanes.time));

@@ -98,7 +98,8 @@ const TailTable* table_in(const std::vector<std::shared_ptr<TailTable>>& tables,
   return tables.empty() ? nullptr : tables[period].get();
 }
 
-// Their gain is measured from what they are worth at the volatility then, which the budget need not be.
+// The next segment's options at the volatility then, from which their gain is measured. It need not equal the option
+// budget.
 void value_next_options(const ValueSegment& op, const TailTable& table, Block& block) {
   const double discount = op.skewed.next_discount[block.period];
   Lanes forward;

@@ -8,7 +8,7 @@
 namespace vacore {
 namespace {
 
-// The worth of the payments that `owed` covers, at each lane's own rate. Without `paid` it covers them all.
+// The present value of the payments that `owed` covers, at each lane's own interest rate. An income covers them all.
 VACORE_CLONES void value_at_own_rate(const Guarantee& guarantee, const Block& block, const Lanes& owed, Lanes& value) {
   const std::vector<double>& worth = guarantee.worth.values;
   const double* score = block.slot(guarantee.score);
@@ -28,7 +28,7 @@ VACORE_CLONES void value_at_own_rate(const Guarantee& guarantee, const Block& bl
   }
 }
 
-// The base paid on in installments, the last of them in part.
+// The present value of the benefit base paid out in installments, of which the last is partial.
 void value_installments(const Guarantee& guarantee, const Block& block, Lanes& value) {
   const std::vector<double>& paid = guarantee.paid.values;
   const std::vector<double>& worth = guarantee.worth.values;

@@ -8,7 +8,7 @@ namespace {
 
 constexpr double kSmallRate = 0.03;  // below it, the series is exact to the last digit
 
-// In pairs of terms, which do not wait for each other.
+// (1 - e^-x) / x by its Taylor series, in Estrin's scheme, whose pairs of terms do not wait for each other.
 VACORE_INLINE double small_taken_per_rate(double x) {
   const double square = x * x;
   const double low = (1.0 - x * (1.0 / 2)) + square * (1.0 / 6 - x * (1.0 / 24));
@@ -36,7 +36,7 @@ VACORE_INLINE void take_same_fees_from_all(const TakeAccountFees& op, Block& blo
   for (const Fee& fee : op.fees) total += fee.rate[block.period];
   const double per_rate = taken_per_rate(total);
   double* account = block.account();
-  // Two fees to a pass, the last of which also lowers the account: passes are what the time goes on.
+  // Two fees to a pass over the lanes, since the passes take most of the time. The last also lowers the account value.
   for (std::size_t k = 0; k < op.fees.size(); k += 2) {
     const double kept = k + 2 >= op.fees.size() ? 1.0 - total * per_rate : 1.0;
     const double share = op.fees[k].rate[block.period] * per_rate;

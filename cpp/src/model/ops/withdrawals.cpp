@@ -20,7 +20,7 @@ VACORE_INLINE void pay_lump_sum(const PayLumpSum& op, Block& block) {
   FOR_EACH_LANE(i, block) {
     const double withdrawal = block.withdrawal[i];
     const double allowance = terms.allowance[i];
-    // An excess withdrawal first does its harm to the base, or emptying the account would cash in the guarantee.
+    // An excess withdrawal first reduces the benefit base, or emptying the account would cash in the guarantee.
     const double after_excess =
         positive_part(reduced_base<kReduction>(base[i], account[i], withdrawal, allowance, true));
     // Only a required distribution can be more than the base.
@@ -187,7 +187,7 @@ VACORE_CLONES void apply(const AddWithdrawal& op, Block& block) {
 }
 
 VACORE_CLONES void apply(const PayLumpSum& op, Block& block) {
-  // Every rule but the dollar one has a ratio, which is 0 when the account empties.
+  // Every reduction but dollar-for-dollar has a pro rata factor, which is 0 when the account empties.
   if (op.reduction == Reduction::kDollar) {
     pay_lump_sum<Reduction::kDollar>(op, block);
   } else {

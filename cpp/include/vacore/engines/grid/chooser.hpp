@@ -21,12 +21,13 @@ inline constexpr int kNothing = 0;
 void take_plain_action(const Choice& choice, int action, Block& block);
 
 void withdrawal_limits(const AnyAmount& rule, Block& block, Lanes& limits);
-inline constexpr double kTokenShare = 1e-7;  // of the limit: the least that counts as having withdrawn
+inline constexpr double kTokenShare = 1e-7;  // of the limit: the least amount that counts as a withdrawal
 
 // About how many candidates one decision scores.
 [[nodiscard]] double candidate_count(const Choice& choice, const std::vector<SlotAxis>& axes, int level);
 
-// Amounts are searched on two ladders: those that leave a base on a kink of its axis, and shares of the limit.
+// Withdrawal amounts are searched on two ladders, or ordered lists of candidates, whose entries are rungs: the amounts
+// that leave a benefit base on a kink of its axis, and shares of the withdrawal limit.
 enum Ladder : std::uint8_t { kKinks, kShares, kLadders };
 inline constexpr int kFirstShare = 128;  // the lowest label of an amount on either
 inline constexpr int kFirstTarget = 1 << 16;
@@ -73,11 +74,12 @@ class Chooser {
     const int action = best_action(lane);
     return switches(action) ? action * block_->account()[lane] : best_amount_[lane];
   }
-  // The same for all amounts that a ladder finds.
+  // The best candidate's label, except that all the amounts on a ladder count as one action.
   [[nodiscard]] int best_action(int lane) const { return static_cast<int>(lesser(best_label_[lane], kFirstShare)); }
   // Each ladder's best rung in the last choice, whether or not it won.
   [[nodiscard]] const Rungs& best_rungs() const { return best_rungs_; }
-  // Those of the last choice, if it had no neighbours. They are the same candidates for every block of a period.
+  // The candidates that every lane tried in the last choice, if it had no neighbours. They are the same for every block
+  // of a period.
   [[nodiscard]] std::span<const Tried> common() const { return {common_.data(), common_count_}; }
 
  private:

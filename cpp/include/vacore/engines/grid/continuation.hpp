@@ -1,5 +1,5 @@
-// What the next date's values are worth as a period's market step begins. For the ledger that is an expectation; a
-// taxed holder's value is the root of an equation, and utility is a certainty equivalent in the real world.
+// Continuation values: the next date's values as a period's market step begins. For the ledger that is an expectation.
+// An after-tax value is the root of an equation, and utility is a real-world certainty equivalent.
 #pragma once
 
 #include <cstddef>
@@ -82,8 +82,8 @@ class ContinuationCache {
   std::list<Continuation> kept_;  // the least recently used is first
 };
 
-// For a settled block that was worth `worth` in units of utility: the certain wealth that is as good as `utility` so
-// far and all that follows. `next` is null in the last period.
+// For a settled block: the certainty equivalent of the utility so far and all that follows. `worth` is the expected sum
+// of the weights on utility over those periods. `next` is null in the last period.
 void certainty_equivalents(const Utility& utility, Block& block, const Layer* next, double worth, Lanes& wealth);
 
 }  // namespace vacore

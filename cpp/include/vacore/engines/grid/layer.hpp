@@ -24,12 +24,12 @@ struct AccountAxis {
   Axis pieces;
 };
 
-// A slice's line holds the account's nodes and then the empty account, which has a place of its own because it has a
-// probability of its own.
+// A layer is one period of the grid. For each slice it has a line: the values at the account's nodes, and then at the
+// empty account, which is a point mass.
 class Layer : public Slices {
  public:
-  // With `scores` it is a stored policy's layer, and has no ledger. Otherwise its ledger takes over the memory of
-  // `room`.
+  // Scores are the continuation values of the holder's objective. Given `scores`, this is a saved policy's layer, and
+  // has no ledger. Otherwise its ledger takes over the memory of `room`.
   Layer(const Schedule& schedule, int period, std::vector<SlotAxis> axes, Slot scale,
         std::shared_ptr<const AccountAxis> account, std::optional<std::vector<double>> scores = std::nullopt,
         Aligned room = {});

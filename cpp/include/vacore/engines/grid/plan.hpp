@@ -20,7 +20,8 @@ struct Spacing {
   double spread = 1.0;
 };
 
-// A base is worth more only while the allowances to come can use it, so values have kinks at their sums.
+// A GMWB's benefit base adds value only as far as future guaranteed withdrawals can use it, so values have kinks at the
+// sums of those withdrawals.
 struct Kinks {
   Series allowance;  // on the date that ends each period; the last goes on beyond the term
   Series rise;       // the factor on the base before that date's withdrawal
@@ -43,8 +44,8 @@ struct StateSlot {
   Series matters{{1.0}};           // 0 in the periods from which no rule will read it, and which need no axis for it
 };
 
-// What the riders declare. Money is in units of the `scale` slot where there is one: values are proportional to it,
-// so it needs no axis.
+// The state variables and their spacing, as the riders declare them. Money is in units of the `scale` slot where there
+// is one: values are homogeneous in it, so it needs no axis.
 struct Layout {
   Slot scale = kNone;
   std::vector<StateSlot> slots;
@@ -64,7 +65,7 @@ struct Entry {
   bool ranges;                 // and all those between them
 };
 
-// For a grid that contracts join on the way, each in a state of its own.
+// For a grid that serves in-force policies, which enter it at different dates and in different states.
 struct Entries {
   int periods = 0;  // they join in so many of the first
   std::vector<Entry> slots;
@@ -86,8 +87,8 @@ struct Reach {
   bool continuous = false;
   double low = 0.0;
   double high = 0.0;
-  // Its value if the holder has never chosen to act and no base has risen to the account. Within a range, that one
-  // value has a chance of its own.
+  // Its value if the holder has never chosen to act and no benefit base has ratcheted. Within a range, that value is a
+  // point mass.
   double idle = 0.0;
 };
 
@@ -144,7 +145,8 @@ class GridPlan {
 // events follow straight on from those of the period before.
 [[nodiscard]] bool has_layer(const Schedule& schedule, int period);
 
-// Periods take turns among a few market steps, when they are merged or do not fit a regime's months. So many are kept.
+// How many market steps to cache. Periods alternate among a few when they are merged, or do not line up with a regime's
+// months.
 [[nodiscard]] int kept_steps(const Market& market);
 
 // Below this a scale counts as used up, and values are proportional to the account alone.

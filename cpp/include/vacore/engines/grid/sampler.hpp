@@ -1,8 +1,8 @@
 // A date's values along the account, with their kinks and jumps accounted for.
 //
-// The holder's value only has a kink where a decision flips, but the insurer's ledger jumps there. Sampled at the nodes
-// alone it would be a staircase in every input. So each break is located, and the nodes of its cell are adjusted until
-// the cubic through them has the moments of the true function.
+// The policyholder's value only has a kink where a decision changes, but the insurer's ledger jumps there. Sampled at
+// the nodes alone, it would be a step function of every input. So each break (a kink or a jump) is located, and the
+// nodes of its cell are adjusted until the cubic through them has the moments of the true function.
 #pragma once
 
 #include <array>
@@ -83,7 +83,7 @@ class LineSampler {
   // What a sample tries: every candidate, those that its two neighbours chose, or the one that both did.
   enum Search : std::uint8_t { kAll, kEither, kSame, kSearches };
 
-  // What it takes to evaluate a block.
+  // One worker's scratch space for evaluating a block.
   struct Hand {
     std::unique_ptr<Chooser> chooser;  // null without a choice
     Block block;
@@ -129,7 +129,7 @@ class LineSampler {
   const Layout& layout_;
   const Following* following_;  // or null
   bool searches_amounts_;
-  bool has_density_;  // for windows and moments to matter to
+  bool has_density_;  // of the market's shock. Without one, windows and moments do not matter
 
   int period_ = 0;
   int last_period_ = 0;  // of those whose events a sample runs

@@ -11,7 +11,7 @@ namespace vacore {
 // An account's first node stands for one that is nearly empty, which the rules may treat unlike an empty one.
 inline constexpr double kNearlyEmpty = 1e-13;
 
-// What a market step does to an account on average, and to a value.
+// A market step's expected growth factor and its discount factor.
 struct Drift {
   double growth = 1.0;
   double discount = 1.0;

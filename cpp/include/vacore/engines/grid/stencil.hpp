@@ -1,4 +1,4 @@
-// Where each lane of a block lies among a layer's slices.
+// The interpolation weights of each lane of a block on a layer's slices.
 #pragma once
 
 #include <array>

@@ -1,4 +1,5 @@
-// Windows of decisions: stretches of the account, between two samples, in which a choice wins that loses at both.
+// Windows of decisions: ranges of the account value, between two samples, in which a choice is optimal that is optimal
+// at neither sample.
 //
 // The samples' decisions do not show one, but their scores do. The amount by which a choice falls short of the best
 // dips toward the window, whether it opens at a kink of that choice's score or at a smooth peak.

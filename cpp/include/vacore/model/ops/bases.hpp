@@ -1,4 +1,4 @@
-// Bases.
+// Benefit bases: roll-ups, ratchets, step-ups, and their reduction by withdrawals.
 #pragma once
 
 #include <cstdint>
@@ -55,8 +55,8 @@ struct CapBase {
   bool on_excess;
 };
 
-// Where the base is above what it `was`, the bonus base rises to it, and the bonus's clock is set to any `years` above
-// 0.
+// Where the benefit base has risen above what it `was`, the bonus base rises to it, and the bonus period restarts at
+// `years`, unless more is left of it.
 struct RestartBonus {
   Slot base;
   Slot was;
@@ -65,7 +65,7 @@ struct RestartBonus {
   Series years;
 };
 
-// The rider pays any shortfall into the account.
+// The rider tops the account value up to the benefit base, as a GMAB does on a renewal date.
 struct TopUp {
   Slot base;
   Column cost;
@@ -85,11 +85,11 @@ struct StepUp {
   Series ends_waiver;
 };
 
-// The last two are for balances beside a base: one that only what is taken beyond the earnings lowers, and one that any
-// withdrawal ends.
+// How a withdrawal lowers a benefit base. The last two are for other balances: kEarningsFirst falls only by what is
+// withdrawn beyond the earnings, and kForfeit is lost at any withdrawal.
 enum class Reduction : std::uint8_t { kDollar, kProRata, kLesser, kExcessProRata, kEarningsFirst, kForfeit };
 
-// What is left of `share` x the base before this year's withdrawals.
+// What may still be withdrawn dollar for dollar this year, out of `share` x the base before this year's withdrawals.
 struct SetDollarLimit {
   Slot limit;
   Slot base;

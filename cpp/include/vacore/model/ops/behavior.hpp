@@ -1,4 +1,4 @@
-// What a holder does by a fixed rule, and tallies of it.
+// Prescribed policyholder behaviour (static withdrawals, lapses and a user's own rule), and statistics of behaviour.
 #pragma once
 
 #include <functional>
@@ -12,7 +12,7 @@
 
 namespace vacore {
 
-// Takes a share of the allowance: always, or with a `base` only when account <= base.
+// Withdraws a share of the guaranteed withdrawal amount: always, or with a `base` only while account value <= base.
 struct TakeAllowance {
   Slot base;
   double share;
@@ -46,7 +46,7 @@ struct LapseByTable {
   Slot leaving;
 };
 
-// Of those who would stay, the share in `pending` leaves as well. That happens only once.
+// A one-off lapse shock: of those who would stay, the share in `pending` leaves as well.
 struct MassLapse {
   Slot pending;
   Slot leaving;
@@ -78,6 +78,7 @@ struct BadRule : std::runtime_error {
   using std::runtime_error::runtime_error;
 };
 
+// Surrenders the contract once the benefit base has fallen to 0.
 struct LeaveWhenUsedUp {
   Slot base;
   Slot leaving;

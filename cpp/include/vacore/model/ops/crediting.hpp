@@ -20,7 +20,7 @@ struct IndexOption {
   double cash;      // paid as well if it ends in the money
 };
 
-// What the options are expected to pay: in all, and with those that are sold counted like those that are bought.
+// The options' expected payoff: net, and gross, in which those that are sold count like those that are bought.
 struct OptionValues {
   double net;
   double gross;
@@ -29,7 +29,7 @@ struct OptionValues {
 [[nodiscard]] OptionValues expected_payoff(const std::vector<IndexOption>& options, double forward, double stdev);
 
 struct Segment {
-  Slot base;  // what the credit falls on. Of these slots, only this one lasts through a market step
+  Slot base;  // the amount that is credited. Of these slots, only this one lasts through a market step
   // The index is held as a multiple of this money, so that a grid which scales by it has the index ratio for an axis.
   Slot unit;        // kNone for 1
   Slot ratio;       // the index now over the index at the segment's start
@@ -58,8 +58,8 @@ struct SkewedPrices {
   Series next_discount;
   Series next_carry;
   std::vector<OptionValues> means;  // for a closed form: what they are expected today to pay, whatever the index
-  // How far each period's table lies past its own place in `rest`, which policies of different dates can then share.
-  // NOLINTNEXTLINE(readability-redundant-member-init): the braces let older initialisers leave it out
+  // Added to the period to index `rest`, so that policies with different dates can share the tables.
+  // NOLINTNEXTLINE(readability-redundant-member-init): the braces let initialisers leave it out
   Series offset{};
 };
 
@@ -79,7 +79,7 @@ struct ValueSegment {
   Series bond_loading;  // the same for the bond, if it moves with interest rates
   Series ends;          // 1 where the credit is made, and becomes part of the base
   Series next_budget;   // the value then of the next segment's options
-  // NOLINTNEXTLINE(readability-redundant-member-init): the braces let older initialisers leave it out
+  // NOLINTNEXTLINE(readability-redundant-member-init): the braces let initialisers leave it out
   SkewedPrices skewed{};
 };
 

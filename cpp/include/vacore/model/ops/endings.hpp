@@ -1,4 +1,4 @@
-// Endings.
+// The ways in which a contract ends: death, surrender, reentry and maturity.
 #pragma once
 
 #include <cstdint>
@@ -18,7 +18,8 @@ struct ValueInstallments {
   Series discounts;  // over each period
 };
 
-// The period's deaths are paid the account, or with a `base` the death benefit, or an `alternative` if that is more.
+// The period's deaths are paid the account value or, with a `base`, the guaranteed death benefit. They get an
+// `alternative` benefit if that is more.
 struct Die {
   Series chance;
   Slot base;
@@ -31,7 +32,7 @@ struct Die {
   Column alternative_cost = kNone;
 };
 
-// The share `leaving` of each lane takes the account, less its surrender charge, and ends the contract.
+// The share `leaving` of each lane surrenders for the cash value: the account value less the surrender charge.
 struct Surrender {
   Slot leaving;
   bool charged;
@@ -72,7 +73,7 @@ struct Guarantee {
   bool ends_when_empty = false;
 };
 
-// Survivors get the best of the account and each guarantee, and the contract ends.
+// At maturity, survivors get the greatest of the account value and each guarantee's payout.
 struct Mature {
   std::vector<Guarantee> guarantees;
   bool account_charged;

@@ -8,7 +8,7 @@
 
 namespace vacore {
 
-// The insurer pays a share of the account, or of another balance. The account is not lowered.
+// An expense of the insurer's, as a share of the account value or of another balance. No balance is lowered.
 struct PayExpense {
   Series share;
   Column expenses;
@@ -35,7 +35,7 @@ struct TestFeeBarrier {
 
 struct Fee {
   Series rate;  // for the period, not for a year
-  Slot base;    // what a fee on a base falls on
+  Slot base;    // the benefit base, for a fee that is charged on one
   Slot due;     // 1 or 0 for each lane; kNone for a fee that is always due
   Column fees;
 };
@@ -46,7 +46,7 @@ struct TakeAccountFees {
   std::vector<Fee> fees;
 };
 
-// Fees on bases, as far as the account can pay, and shared in proportion where it cannot.
+// Fees on benefit bases, up to the account value. An account that cannot pay them all is shared among them pro rata.
 struct TakeBaseFees {
   std::vector<Fee> fees;
 };

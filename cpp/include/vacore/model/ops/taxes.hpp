@@ -1,4 +1,4 @@
-// Taxes, and what is left after them.
+// Income tax and penalties, and the utility of the after-tax proceeds.
 #pragma once
 
 #include <cstdint>

@@ -1,4 +1,4 @@
-// Withdrawals.
+// Withdrawals: the guaranteed withdrawal amount (the "allowance"), the surrender charge, and their payment.
 #pragma once
 
 #include <variant>
@@ -18,7 +18,7 @@ struct SetAllowance {
   Slot withdrawn;  // so far this year; kNone where each date has its own allowance
 };
 
-// Raises the allowance to a required distribution, rate x `of` - withdrawn, as far as the account can pay that.
+// Raises the allowance to the required minimum distribution, rate x `of` - withdrawn, up to the account value.
 struct AllowDistribution {
   Series rate;
   Slot of;
