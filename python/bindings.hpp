@@ -62,7 +62,7 @@ inline Monitor python_monitor(py::handle progress) {
   });
 }
 
-// A grid could not be built or solved. Unlike an error from a user's callback, a coarser level may be free of it.
+// A grid could not be built or solved. Unlike an error from a user's callback, this may not recur at a coarser level.
 struct GridFault : std::runtime_error {
   using std::runtime_error::runtime_error;
 };
@@ -87,6 +87,8 @@ void bind_rules(py::module_& module);
 void bind_model(py::module_& module);
 void bind_grid(py::module_& module);
 void bind_policy(py::module_& module);
+void bind_values(py::module_& module);
+void bind_hedging(py::module_& module);
 void bind_life_cycle(py::module_& module);
 void bind_monte_carlo(py::module_& module);
 void bind_analytic(py::module_& module);

@@ -1,5 +1,8 @@
-// A Series comes from a number or an array, and a plain struct from keywords. A block's formula may stand for either.
+// Conversions from Python: a Series from a number or an array, and a plain struct from keywords. A block's formula may
+// stand for a number or a series.
 #pragma once
+
+#include <type_traits>
 
 #include "bindings.hpp"
 #include "vacore/model/formulas.hpp"

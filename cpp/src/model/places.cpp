@@ -2,6 +2,7 @@
 #include <stdexcept>
 #include <tuple>
 #include <type_traits>
+#include <utility>
 
 #include "vacore/model/formulas.hpp"
 

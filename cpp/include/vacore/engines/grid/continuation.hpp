@@ -1,9 +1,9 @@
-// What the next date's values are worth as a period's market step begins. For the ledger that is an expectation; a
-// taxed holder's value is the root of an equation, and utility is a certainty equivalent in the real world.
+// Continuation values: the next date's values as a period's market step begins. For the ledger that is an expectation.
+// An after-tax value is the root of an equation, and utility is a real-world certainty equivalent.
 #pragma once
 
-#include <array>
 #include <cstddef>
+#include <list>
 #include <memory>
 #include <span>
 #include <vector>
@@ -68,8 +68,22 @@ class Continuation {
   Outcomes real_outcomes_;
 };
 
-// For a settled block that was worth `worth` in units of utility: the certain wealth that is as good as `utility` so
-// far and all that follows. `next` is null in the last period.
+// The most recently used market steps from the account's own nodes. Each is dear to build, and serves many periods.
+class ContinuationCache {
+ public:
+  explicit ContinuationCache(std::size_t capacity) : capacity_(capacity) {}
+
+  // Only the period may differ from one call to the next.
+  const Continuation& get(const Schedule& schedule, int period, const Elements& account, const Quadrature& rule,
+                          Mesh mesh);
+
+ private:
+  std::size_t capacity_;
+  std::list<Continuation> kept_;  // the least recently used is first
+};
+
+// For a settled block: the certainty equivalent of the utility so far and all that follows. `worth` is the expected sum
+// of the weights on utility over those periods. `next` is null in the last period.
 void certainty_equivalents(const Utility& utility, Block& block, const Layer* next, double worth, Lanes& wealth);
 
 }  // namespace vacore
