@@ -37,7 +37,7 @@ TABLES = (
 
 def _epoch(key: str, value: Any) -> int:
     if isinstance(value, bool) or not isinstance(value, int | str) or str(value) not in map(str, EPOCHS):
-        refuse(key, value, "give 1900 or 1904 for a spreadsheet's counts of days, 1960 for SAS's or 1970 for R's")
+        refuse(key, value, "give 1900 or 1904 for day counts from a spreadsheet, 1960 from SAS or 1970 from R")
     return int(value)
 
 
@@ -107,7 +107,7 @@ class Columns:
                 refuse(f"columns.{other}", getattr(self, other), cure, "conflict")
         for key in ("funds", "fund_fees"):
             if (given := getattr(self, key)) is not None and len(given) != len(self.fund_values):
-                refuse(f"columns.{key}", given, f"give one for each of the {len(self.fund_values)} fund_values")
+                refuse(f"columns.{key}", given, f"give a heading for each of the {len(self.fund_values)} fund_values")
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,10 +154,10 @@ def _mortality(given: Any) -> dict[str, Mapping[str, Any]]:
     for sex, life in lives.items():
         for key in ("age", "issue_year", "spouse"):
             if key in life:
-                cure = "ages, years and any spouse come from the in-force file, by [columns]; leave it out"
+                cure = "ages, issue years and spouses come from the in-force file, through [columns]; leave it out"
                 refuse(f"mortality.{sex}.{key}", life[key], cure, "unsupported")
         if isinstance(rates := life.get("mortality"), list | tuple):
-            refuse(f"mortality.{sex}", rates, "a list has no ages; give a built-in table's name or a file")
+            refuse(f"mortality.{sex}", rates, "a list of rates has no ages; give a built-in table's name or a file")
     return lives
 
 

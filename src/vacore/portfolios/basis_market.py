@@ -60,7 +60,12 @@ class ScenarioFiles:
     def __post_init__(self) -> None:
         for key in ("long_yields", "long_tenor", "compounding", "rate_units", "rates_at", "mean_reversion"):
             if self.rates is None and (given := getattr(self, key)) is not None:
-                refuse(f"scenarios.{key}", given, "it goes with scenarios.rates; give those, or leave it out", "unused")
+                refuse(
+                    f"scenarios.{key}",
+                    given,
+                    "it applies only to scenarios.rates; give those, or leave it out",
+                    "unused",
+                )
         if self.rates is not None and self.compounding is None:
             missing("scenarios.compounding", f"say how the yearly rates are quoted: {', '.join(TIMES_A_YEAR)}")
         if self.rate_volatility is not None and self.mean_reversion is None:
@@ -82,7 +87,7 @@ def _by_index(keys: Mapping[str, Any], count: int | None) -> dict[str, Any]:
     for key, given in lists.items():
         if len(given) != count or _depth(given) > _OWN_KEYS[key] + 1:
             one = "number" if _OWN_KEYS[key] == 0 else "list"
-            refuse(f"market.{key}", given, f"give one {one}, or with market.indices a list of one for each")
+            refuse(f"market.{key}", given, f"give one {one}, or a list with one for each of market.indices")
     return lists
 
 
@@ -118,7 +123,7 @@ def _index_market(keys: dict[str, Any], make: Callable[[dict[str, Any]], Market]
     if correlation == 0:
         return market
     if steady is None or not market._random_rates:
-        cure = "under 'heston' only a plain lognormal index can move with a random rate; give 0"
+        cure = "under 'heston' only an index of constant volatility can be correlated with interest rates; give 0"
         refuse("market.rate_correlation", correlation, cure, "unsupported")
     return with_keys(market, rate_correlation=correlation)
 
@@ -142,7 +147,8 @@ def _markets(keys: dict[str, Any], count: int | None, folder: Path) -> tuple[Mar
             markets.append(_index_market(own, make) if (count or 1) > 1 else make(own))
         drifts = own.get("vol_of_vol") == 0 and own["long_run_volatility"] != own["volatility"]
         if drifts and "vol_of_vol" in lists and "long_run_volatility" not in lists:
-            cure = f"index {place + 1} has no vol_of_vol, but would drift to it; give a list of one for each index"
+            why = f"index {place + 1} has a vol_of_vol of 0, but its volatility would still drift to this level"
+            cure = f"{why}; give a list with one for each index"
             refuse("market.long_run_volatility", own["long_run_volatility"], cure, "conflict")
     return tuple(markets)
 
@@ -163,10 +169,13 @@ def _refuse_unused(keys: Mapping[str, Any], *, generated: bool, may_drift: bool)
             refuse(f"market.{key}", keys[key], f"{what}; leave it out{other}", "unused")
     kind = one_of(*MARKETS)("market.kind", keys.get("kind", BlackScholes.kind))
     if not generated and kind != BlackScholes.kind:
-        refuse("market.kind", kind, f"{what}; leave it out, and give any random rates as scenarios.rates", "unused")
+        refuse("market.kind", kind, f"{what}; leave it out, and give any interest rates in scenarios.rates", "unused")
     if kind == Binomial.kind:
         refuse(
-            "market.kind", kind, "a tree has no monthly paths of several indices; use 'black_scholes'", "unsupported"
+            "market.kind",
+            kind,
+            "a binomial tree cannot give a block's monthly scenarios; use 'black_scholes'",
+            "unsupported",
         )
     if generated and kind == BlackScholes.kind and not {"volatility", "implied_volatility"} & keys.keys():
         missing("market.volatility", "give it, or scenario files in [scenarios]")
@@ -182,7 +191,7 @@ def read_market(
     listed = keys.pop("indices", None)
     indices = ("fund",) if listed is None else some_names("market.indices", listed)
     if len(set(map(squeezed, indices))) < len(indices) or len(indices) > _MOST_INDICES:
-        cure = f"give at most {_MOST_INDICES} names, each once, that differ by a letter or a digit"
+        cure = f"give at most {_MOST_INDICES} names, which must differ in more than case and punctuation"
         refuse("market.indices", indices, cure)
     _refuse_unused(keys, generated=generated, may_drift=may_drift)
     rows = keys.pop("correlation", None)

@@ -94,7 +94,7 @@ def _cohort(name: str, given: Any, today: Mapping[str, Any], folder: Path, *, ha
     if "market" not in keys:
         return Cohort(name, first, last, spread, (), None)
     if "indices" in (market := _keys(f"{key}.market", keys["market"])):
-        refuse(f"{key}.market.indices", market["indices"], "every cohort has those of [market]; leave it out", "unused")
+        refuse(f"{key}.market.indices", market["indices"], "every cohort uses market.indices; leave it out", "unused")
     with renaming("market", f"{key}.market"):
         _, markets, correlation = read_market(_market_at_issue(today, market), folder, generated=True)
     return Cohort(name, first, last, spread, markets, correlation)
@@ -126,7 +126,7 @@ def read_mrb(given: Any, market: Mapping[str, Any], folder: Path) -> BenefitBasi
     for earlier, later in pairwise(cohorts):
         if later.first <= earlier.last:
             problem, key = f"the cohorts {earlier.name} and {later.name} overlap", f"mrb.cohorts.{later.name}.from"
-            raise InputError(problem, "start each after the last day of the one before", "conflict", key=key)
+            raise InputError(problem, "start each cohort after the previous one ends", "conflict", key=key)
     return BenefitBasis(
         premium=some_names("mrb.premium", keys["premium"]) if "premium" in keys else (),
         own_credit=_spread("mrb.own_credit", keys["own_credit"]) if "own_credit" in keys else None,

@@ -41,6 +41,7 @@ _MESHES = ((2, 2, 2), (1, 1, 1), (0, 0, 1), (0, 0, 0), (-1, -1, 0), (-1, -2, -3)
 _LEAST_SCALE = 1 / 64
 _NOBODY = 1e-12
 _NARROWEST_CELL = 0.04
+_SMALLER = SMALLER.replace("contract.withdrawal_frequency or contract.frequency", "withdrawal_frequency")
 
 
 class CellLives:
@@ -228,8 +229,7 @@ class CellModel:
 
     def _too_large(self, time: str) -> InputError:
         problem = f"the grid for this contract is too large: it would take {time} for each cell of policies"
-        cure = SMALLER.replace("contract.withdrawal_frequency or contract.frequency", "withdrawal_frequency")
-        return InputError(problem, cure, "too_large", key=self._product.key)
+        return InputError(problem, _SMALLER, "too_large", key=self._product.key)
 
     def solve(self, move: Move, threads: int, progress: Progress = None) -> _core.GridResult:
         """Once it has been planned. Its ledger is for the greatest opening balances."""
@@ -248,7 +248,7 @@ class CellModel:
         except (_core.StrayState, _core.GridFault) as fault:
             if self._all_range or isinstance(fault, _core.GridFault):
                 raise InputError(
-                    f"a cell's grid failed: {fault}", SMALLER, "too_large", key=self._product.key
+                    f"the grid for a cell of policies failed: {fault}", _SMALLER, "too_large", key=self._product.key
                 ) from None
         self.plan(progress, all_range=True)
         return self._on_plan(solve, progress)

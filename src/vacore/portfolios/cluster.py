@@ -20,7 +20,7 @@ from vacore.portfolios.work import Answer
 _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 30
 _STARTING_SECONDS = 900  # for workers that a cluster has asked for, which may be in a batch queue
-_CURE = "check that it and its workers are up and have vacore, and run this again to go on from where it stopped"
+_CURE = "check that the scheduler and its workers are running and have vacore, then run this again to resume"
 
 
 def _task() -> Callable[..., Any]:
@@ -96,7 +96,9 @@ class _Cluster:
                 with suppress(TimeoutError):  # the answer was lost with its worker
                     if isinstance(found := future.result(timeout=_WORKER_SECONDS), str):
                         problem = f"a Dask worker has {found}, and this machine has vacore {__version__}"
-                        raise InputError(problem, "install the same on every worker", "conflict", key="scheduler")
+                        raise InputError(
+                            problem, "install the same version on every worker", "conflict", key="scheduler"
+                        )
                     return dict(found)
             time.sleep(0.01)
             if self._look():

@@ -14,7 +14,7 @@ NO_COHORT = -1
 def _check_premiums(sheet: Sheet, columns: Columns, rules: BenefitBasis, holdings: Floats, needed: Mask) -> None:
     if not rules.premium:
         if (rows := np.flatnonzero(needed & sheet.good)).size:
-            why = f"the policy on line {sheet.lines[rows[0]]} has no fee ratio, so it is valued as it was sold"
+            why = f"the policy on line {sheet.lines[rows[0]]} has no fee ratio, so it must be valued at issue"
             missing("mrb.premium", f"{why}; give the heading of its premium, or its ratio in columns.fee_ratio")
         return
     if len(rules.premium) not in (1, count := len(columns.fund_values)):
@@ -22,7 +22,7 @@ def _check_premiums(sheet: Sheet, columns: Columns, rules: BenefitBasis, holding
     premiums = np.sum([sheet.amounts(heading, needed) for heading in rules.premium], axis=0)
     sheet.refuse_cells(needed & (premiums == 0), rules.premium[0], "give the premium at issue, or the fee ratio")
     if len(rules.premium) < count:
-        cure = "the account is empty, so it shows no mix of funds; give the fee ratio, or mrb.premium for each fund"
+        cure = "the account value is 0, so the fund mix is unknown; give the fee ratio, or mrb.premium for each fund"
         sheet.refuse(needed & ~holdings.any(axis=1), columns.fund_values[0], cure)
 
 
@@ -41,7 +41,7 @@ def read_cohorts(
             sheet.refuse_cells(own & needed, columns.issue_date, cure)
     outside, problem = in_force & (cohorts == NO_COHORT), "no cohort covers this date; add one to mrb.cohorts"
     if rules.own_credit is not None:
-        sheet.refuse_cells(outside, columns.issue_date, f"{problem}, for the own credit at issue")
+        sheet.refuse_cells(outside, columns.issue_date, f"{problem} that gives the own credit at issue")
     sheet.refuse_cells(outside & needed, columns.issue_date, f"{problem}, or give the policy's fee ratio")
     _check_premiums(sheet, columns, rules, holdings, needed)
     return cohorts.astype(float), ratios

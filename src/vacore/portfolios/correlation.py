@@ -38,11 +38,12 @@ def _check_room(matrix: Floats, markets: Sequence[Market]) -> None:
     for row, column in np.argwhere(np.abs(matrix - shared) > room + _ROUNDING):
         middle, half = shared[row, column], room[row, column]
         low, high = np.ceil(1e4 * (middle - half)) / 1e4, np.floor(1e4 * (middle + half)) / 1e4
-        cure = f"their {keys} allows only {low:g} to {high:g}; give that, or bring the two indices' values of it closer"
+        why = f"the two indices' {keys} allows only {low:g} to {high:g}"
+        cure = f"{why}; give a correlation in that range, or bring those values closer together"
         refuse(f"market.correlation[{row}][{column}]", matrix[row, column], cure, "conflict")
     if (least := np.linalg.eigvalsh(matrix - shared)[0]) < -_ROUNDING:
-        problem = f"market.correlation cannot hold beside {keys}: the rest has an eigenvalue of {least:.3g}"
-        cure = "move those toward 0, or each correlation toward the product of its two indices' values of them"
+        problem = f"market.correlation is inconsistent with {keys}: what they leave has an eigenvalue of {least:.3g}"
+        cure = "move those keys toward 0, or move each correlation toward the product of its two indices' values"
         raise InputError(problem, cure, "conflict", key="market.correlation")
 
 
@@ -56,10 +57,14 @@ def checked_correlation(given: Any, markets: Sequence[Market]) -> Floats:
     matrix = np.array([each(number(-1, 1), f"market.correlation[{k}]", row) for k, row in enumerate(rows)])
     if (odd := np.argwhere((np.abs(matrix - matrix.T) > _ROUNDING) | ((matrix != 1) & np.eye(count, dtype=bool)))).size:
         row, column = odd[0]
-        cure = "it must be 1" if row == column else f"it must equal its mirror image, {matrix[column, row]:g}"
+        cure = (
+            "an index's correlation with itself must be 1"
+            if row == column
+            else f"the matrix must be symmetric, and the entry across the diagonal is {matrix[column, row]:g}"
+        )
         refuse(f"market.correlation[{row}][{column}]", matrix[row, column], cure)
     if (least := np.linalg.eigvalsh(matrix)[0]) < -_ROUNDING:
-        problem = f"market.correlation cannot be: it has an eigenvalue of {least:.3g}"
-        raise InputError(problem, "check its entries", key="market.correlation")
+        problem = f"market.correlation is not positive semidefinite: it has an eigenvalue of {least:.3g}"
+        raise InputError(problem, "check its entries, or move them toward 0", key="market.correlation")
     _check_room(matrix, markets)
     return matrix

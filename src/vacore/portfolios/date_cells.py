@@ -44,7 +44,7 @@ def epoch_notes(cells: Iterable[str], epoch: datetime.date) -> list[str]:
             read = (
                 f"dates such as {cell} were read as a spreadsheet's days from {max(epoch.year, 1900)}, making it {day}"
             )
-            return [f"{read}; set portfolio.epoch to confirm that, or to 1960 for SAS's days or 1970 for R's"]
+            return [f"{read}; set portfolio.epoch to confirm that, or to 1960 for dates from SAS or 1970 for R"]
     return []
 
 
@@ -88,7 +88,7 @@ class DateOrder:
             return ORDERS[k], [f"{note}; if that is wrong, {_CURE}"]
         problem = {
             "mixed": f"dates with the day first ({one}) and with the month first ({other})",
-            "slip": f"a date that can only be read {how} ({one}), which would put all such as {other} in January",
+            "slip": f"a date that can only be read {how} ({one}), which would put dates such as {other} all in January",
             "open": f"dates such as {one}, which may have the day or the month first",
         }[doubt]
         raise InputError(f"{self._name} has {problem}", "correct it, or " * (doubt == "slip") + _CURE, "malformed")

@@ -48,7 +48,9 @@ def _ages(sheet: Sheet, issue: Floats, birth_date: str | None, issue_age: str | 
         exact = sheet.amounts(heading, where, high=120)
         months = np.round(12 * exact)
     sheet.refuse_cells(
-        ((months < 0) | (months > 12 * 120)) & where, heading, "it makes the age at issue less than 0 or over 120"
+        ((months < 0) | (months > 12 * 120)) & where,
+        heading,
+        "the age at issue would be below 0 or over 120; correct it",
     )
     return Ages(months.astype(np.int64), exact)
 
@@ -68,7 +70,7 @@ def read_dates(sheet: Sheet, layout: Layout) -> Dates:
         else month_number(str(layout.settings.valuation_date))
     )
     elapsed, term = np.round(now - issue), zeros
-    sheet.refuse_cells(now < issue, columns.issue_date, "it is after the valuation date")
+    sheet.refuse_cells(now < issue, columns.issue_date, "it is after the valuation date; check both")
     holder = _ages(sheet, issue, columns.birth_date, columns.issue_age, True)
     married = columns.spouse is not None and sheet.filled(columns.spouse)
     spouse = _ages(sheet, issue, columns.spouse_birth_date, columns.spouse_issue_age, married)
@@ -82,7 +84,7 @@ def read_dates(sheet: Sheet, layout: Layout) -> Dates:
             sheet.months(heading, ends) - issue if columns.maturity_date else 12 * sheet.amounts(heading, ends, LONGEST)
         )
         term = np.where(ends, term, 0)
-        sheet.refuse_cells(ends & (term < 1), heading, "the contract ends before it starts")
+        sheet.refuse_cells(ends & (term < 1), heading, "the contract ends before it starts; check its dates")
     # The file's balances are from before an anniversary or a term that is still to come, however near it is.
     elapsed -= (elapsed > _at_month_end(now) - issue + 1e-6) & ((elapsed % 12 == 0) | (elapsed == term))
     whole = [each.astype(np.int64) for each in (elapsed, term, issue // 12)]
@@ -97,9 +99,11 @@ def months_left(sheet: Sheet, layout: Layout, products: Rows, dates: Dates, *, a
     each_term = np.array([product.renews_each_term for product in layout.products])[products]
     if not (columns.maturity_date or columns.term) and (lacking := products[needs_term & sheet.good]).size:
         missing("columns.maturity_date", f"product {layout.names[lacking[0]]} needs a term, so give it or columns.term")
-    sheet.refuse((dates.term == 0) & needs_term, heading, "this product needs a term; give one")
+    sheet.refuse((dates.term == 0) & needs_term, heading, "this product needs a term; give a maturity date or a term")
     if layout.settings.horizon is None and (endless := products[each_term & sheet.good]).size:
-        missing("portfolio.horizon", f"product {layout.names[endless[0]]} renews without end, so give the years to run")
+        missing(
+            "portfolio.horizon", f"product {layout.names[endless[0]]} renews indefinitely, so give the years to project"
+        )
     cure = "the contract has already ended" + sheet.epoch_cure(columns.issue_date)
     sheet.refuse_cells((dates.term > 0) & (dates.term <= dates.elapsed) & ~each_term, heading, cure)
     return np.where((dates.term == 0) | each_term, 24 * LONGEST, dates.term - dates.elapsed)

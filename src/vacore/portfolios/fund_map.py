@@ -34,7 +34,7 @@ def _fund_columns(
     elif len(given) in (count, count + 1):
         places = [len(given) - count + place for place in index_places(headings[-count:], indices, name, notes)]
     else:
-        cure = f"give one of names, and one for each of the {count} market.indices"
+        cure = f"give a column of fund names, and a column for each of the {count} market.indices"
         raise InputError(f"{name} has {len(given)} columns", cure, "malformed")
     others = [k for k in range(len(given)) if k not in places]
     return places, min(others, key=lambda k: given[k] != "fund", default=None)
@@ -50,7 +50,7 @@ def read_fund_map(basis: Basis, notes: list[str]) -> tuple[dict[str, int], Seque
     if isinstance(given, Mapping):
         for fund, own in given.items():
             if not is_list(own) or len(own) != count:
-                refuse(f"portfolio.fund_map.{fund}", own, f"give a list of a share in each of the {count} indices")
+                refuse(f"portfolio.fund_map.{fund}", own, f"give a list with a share for each of the {count} indices")
         given = [["fund", *basis.indices], *([fund, *own] for fund, own in given.items())]
     source = open_source(
         basis.folder / os.fsdecode(given) if isinstance(given, str | os.PathLike) else given, "portfolio.fund_map"
@@ -68,10 +68,10 @@ def read_fund_map(basis: Basis, notes: list[str]) -> tuple[dict[str, int], Seque
     funds = [str(k + 1) if names is None else row.cell(names) for k, row in enumerate(rows)]
     for k, (row, fund) in enumerate(zip(rows, funds, strict=True)):
         if (shares[k] < 0).any() or abs(shares[k].sum() - 1) > 1e-3:
-            cure = "give decimals from 0 up that sum to 1"
+            cure = "give shares as decimals that are not negative and sum to 1"
             raise line_error(source.name, row.line, f"the shares sum to {shares[k].sum():g}", cure)
         if not fund:
             raise line_error(source.name, row.line, "the fund has no name", "give it one")
         if labels.setdefault(label(fund), k) != k:
-            raise line_error(source.name, row.line, f"fund {fund!r} is there twice", "keep one row")
+            raise line_error(source.name, row.line, f"fund {fund!r} is listed twice", "keep one row")
     return labels, funds, shares / shares.sum(axis=1, keepdims=True)

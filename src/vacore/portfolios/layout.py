@@ -29,7 +29,7 @@ def _funds_of(columns: Columns, scenarios: Scenarios, notes: list[str]) -> list[
     """The fund of each column of values, where no other column names it: by heading if all are funds, else in order."""
     headings, funds = columns.fund_values, scenarios.funds
     if len(set(map(squeezed, headings))) < len(headings):
-        cure = "a column is there twice, so its money would count twice; keep one"
+        cure = "a column is listed twice, so its account value would count twice; keep one"
         refuse("columns.fund_values", headings, cure, "conflict")
     named = [scenarios.labels.get(label(heading), -1) for heading in headings]
     if columns.funds is not None or min(named) >= 0:
@@ -39,9 +39,7 @@ def _funds_of(columns: Columns, scenarios: Scenarios, notes: list[str]) -> list[
         missing("columns.funds", cure)
     exact = next(((place, fund) for place, fund in enumerate(named) if fund not in (-1, place)), None)
     if found := exact or misplaced(headings, funds):
-        cure = (
-            f"{headings[found[0]]!r} is in another fund's place, that of {funds[found[0]]!r}; put it at {found[1] + 1}"
-        )
+        cure = f"{headings[found[0]]!r} is in the place of fund {funds[found[0]]!r}; move it to position {found[1] + 1}"
         refuse(
             "columns.fund_values", headings, f"{cure}, as the funds are {listed(funds)}, or give them the same names"
         )
@@ -87,7 +85,7 @@ class Layout:
     def _check_needs(self, lives: Lives) -> None:
         columns, settings = self.columns, self.settings
         if (columns.valuation_date is None) == (settings.valuation_date is None):
-            cure = "give either it or a column of them in columns.valuation_date, and not both"
+            cure = "give either this key or a column of dates in columns.valuation_date, but not both"
             code: Code = "conflict" if columns.valuation_date else "missing"
             raise InputError("", cure, code, key="portfolio.valuation_date")
         if (date := settings.valuation_date) is not None and (
@@ -96,7 +94,7 @@ class Layout:
             refuse("portfolio.valuation_date", date, "give a date such as 2024-12-31")
         by_age = lives.tables or any(product.goes_by_age for product in self.products)
         if by_age and not (columns.birth_date or columns.issue_age):
-            missing("columns.birth_date", "the basis goes by age, so give it or columns.issue_age")
+            missing("columns.birth_date", "mortality or a product depends on age, so give it or columns.issue_age")
         if lives.by_sex and columns.sex is None:
             missing("columns.sex", "give it, or one table in mortality.unisex")
         if columns.spouse and not lives.tables:
@@ -146,7 +144,7 @@ class Layout:
         if (count := len(np.unique(days[~np.isnan(days)]))) > 1:
             self.notes.append(
                 f"the file has {count:,} valuation dates; each policy is valued as if its own were today, so "
-                "the totals are of no one date"
+                "the totals mix those dates"
             )
 
     def _decimal(self, mark: DecimalMark) -> str | None:

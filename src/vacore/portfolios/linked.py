@@ -23,7 +23,7 @@ def refuse_option_volatility(basis: Basis) -> None:
     for market in basis.markets:
         for key in ("implied_volatility", "volatility"):
             if given := vars(market).get(key):
-                cure = "scenario files are used as given, and no product has crediting to price; leave it out"
+                cure = "scenario files are used as given, and no product has index-linked crediting; leave it out"
                 refuse(f"market.{key}", given, cure, "unused")
 
 
@@ -36,10 +36,10 @@ def held_index(
     for k, heading in enumerate(columns.fund_values):
         cure = "an index-linked policy holds one fund; give a row for each segment"
         sheet.refuse_cells(linked & held[:, k] & held[:, :k].any(axis=1), heading, cure)
-        problem = "its fund is a mix of indices, and an index-linked policy follows one; give a fund that is all of it"
+        problem = "its fund is a mix of indices, but an index-linked policy follows one; give a single-index fund"
         mixed = linked & (main == k) & (np.count_nonzero(shares, axis=1) > 1)
         sheet.refuse(mixed, columns.funds[k] if columns.funds else heading, problem)
     for k, heading in enumerate(columns.fund_fees or ()):
-        cure = "an index bears no fees; give 0, and any fee on the account as the product's fund_fee"
+        cure = "an index has no fund fees; give 0, and put any fee on the account value in the product's fund_fee"
         sheet.refuse_cells(linked & (fees[:, k] > 0), heading, cure)
     return np.asarray(shares.argmax(axis=1), dtype=float)

@@ -56,7 +56,7 @@ def index_places(names: Sequence[str], indices: tuple[str, ...], what: str, note
         raise InputError(f"{what}: its indices are {listed(names)}", cure, "conflict")
     if found := misplaced(names, indices):
         problem = f"{what} has {names[found[0]]!r} in the place of {indices[found[0]]!r}"
-        cure = f"use the order of market.indices, or rename {listed(names, 16)} as they are: {listed(indices, 16)}"
+        cure = f"use the order of market.indices, or rename {listed(names, 16)} to match {listed(indices, 16)}"
         raise InputError(problem, cure, "conflict")
     notes += position_notes(names, indices, f"the indices of {what}")
     return list(range(len(wanted)))

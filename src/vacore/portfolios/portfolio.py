@@ -68,7 +68,7 @@ def _product_notes(basis: Basis, shared: Shared, tally: Tally) -> Iterable[str]:
         return
     if linked := [each.name for each in used if each.credits]:
         yield (
-            f"the liability of {', '.join(linked)} is that of any riders alone; index-linked crediting is in "
+            f"the liability of {', '.join(linked)} covers only its riders; index-linked crediting is in "
             "crediting_spread, insurer_npv and policyholder_value"
         )
     if bare := [each.name for each in used if not each.riders and not each.credits]:
@@ -80,7 +80,7 @@ def _notes(basis: Basis, shared: Shared, reader: Reader, tally: Tally, request: 
     yield from dict.fromkeys([*layout.notes, *basis.market._notes, *scenarios.notes, *reader.lives.notes()])
     if waiting := sorted(reader.taken_to_wait):
         yield (
-            f"holders of {', '.join(waiting)} are taken to wait for their start; if some already draw an income, give "
+            f"policyholders of {', '.join(waiting)} are assumed not to have started withdrawals; if some have, give "
             "the product's inforce.started"
         )
     yield from _product_notes(basis, shared, tally)
@@ -93,23 +93,26 @@ def _notes(basis: Basis, shared: Shared, reader: Reader, tally: Tally, request: 
     yield from tables.jump_notes(tally, shared)
     for level in request.cte:
         if (tail := (1 - level) * scenarios.paths) < _FEW_IN_A_TAIL:
-            yield f"CTE {100 * level:g} rests on {tail:.3g} scenarios, so it and its error are rough"
+            yield f"CTE {100 * level:g} rests on only {tail:.3g} scenarios, so it and its error are rough"
     if basis.hedge is not None:
-        yield "no figure has the basis's [hedge], which only a reserve with --hedge uses"
+        yield "the basis's [hedge] affects no figure here; only a reserve with --hedge uses it"
     if basis.mrb is not None and not request.mrb:
-        yield "no figure has the basis's [mrb], which only portfolio and explain use, with --mrb"
+        yield "the basis's [mrb] affects no figure here; only portfolio and explain use it, with --mrb"
     if tally.without_base:
-        yield f"{tally.without_base:,} new policies have a base of 0, which is used as given and not set to the premium"
+        yield (
+            f"{tally.without_base:,} new policies have a benefit base of 0, which is used as given and not set to the "
+            "premium"
+        )
     if tally.at_horizon:
         yield (
-            f"{tally.at_horizon:,} policies are still running at the horizon of {basis.settings.horizon} years, and "
-            "are taken to mature then"
+            f"{tally.at_horizon:,} policies are still in force at the horizon of {basis.settings.horizon} years, and "
+            "are treated as maturing then"
         )
     if basis.real_world and not shared.projects:
-        yield "the scenario files are real-world ones, so means over them are not market values"
+        yield "the scenario files are real-world ones, so averages over them are not market values"
     elif not scenarios.martingale["passed"].all() and basis.scenarios is not None and not shared.projects:
         yield (
-            "the scenario files fail the martingale test, as real-world ones do, so means over them are not market "
+            "the scenario files fail the martingale test, as real-world ones do, so averages over them are not market "
             "values"
         )
 

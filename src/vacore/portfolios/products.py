@@ -31,14 +31,14 @@ from vacore.schedule.program import NONE
 from vacore.schedule.shared import PolicyInputs, ScenarioMarket, SharedLives, SharedTimeline
 
 _FIXED = {
-    "premium": "a policy's money comes from the file",
-    "term": "a policy's term comes from the file",
-    "frequency": "a portfolio runs monthly; use withdrawal_frequency and fee_frequency",
-    "equity_share": "the fund map says what is held",
+    "premium": "a policy's premium and balances come from the in-force file",
+    "term": "a policy's term comes from the in-force file",
+    "frequency": "a block is projected monthly; use withdrawal_frequency and fee_frequency",
+    "equity_share": "portfolio.fund_map says what each fund holds",
 }
 _START = re.compile(r"behavior(\.parts\[\d+\])?\.(start|start_age|window)")
 _SIGNS_OF_START = ("glwb.rate", "glwb.locked_rate", "withdrew_this_year", "withdrawn_this_year")
-_NO_UTILITY = "a portfolio's holders count money; use a fixed rule, 'optimal' or 'worst_case'"
+_NO_UTILITY = "a block has no utility functions; use a fixed rule, 'optimal' or 'worst_case'"
 _WEIGHT = re.compile(r"behavior\.parts\[\d+\]\.weight")
 
 
@@ -106,7 +106,7 @@ class Product:
             cure = "only behavior.start, start_age, window or rule uses it; leave it out"
             refuse(f"{self.key}.inforce.started", started, cure, "unused")
         if not isinstance(started, str | None) and started not in (0, 1):
-            refuse(f"{self.key}.inforce.started", started, "give the heading of a column of 1 and 0, or one of those")
+            refuse(f"{self.key}.inforce.started", started, "give 1, 0, or the heading of a column that holds those")
         rate = self._states.get("glwb.rate", self._states.get("glwb.locked_rate"))
         if started == 0 and isinstance(rate, Real) and float(rate) > 0:
             cure = "only a first withdrawal fixes the product's inforce.glwb.rate; give 1, or a rate of 0"
@@ -185,7 +185,7 @@ class Product:
             check_engines(replace(terms, market=market, policyholder=None))
         for key, value in vars(control).items() if control else ():
             if isinstance(value, Formula):
-                cure = "it defines funds that policies share; give a number, and a product for each"
+                cure = "it cannot vary by policy; give a number, and define a product for each value"
                 refuse(f"contract.volatility_control.{key}", None, cure, "unsupported")
         # The scenarios hold any controlled funds.
         return Part.of(replace(terms, contract=replace(terms.contract, volatility_control=None)), line, weight)
@@ -195,7 +195,7 @@ class Product:
         assert crediting is not None
         if self._from_files and not any(each._volatility for each in self.markets):
             why = f"scenario files do not price the options of {self.key}.crediting"
-            missing("market.volatility", f"{why}, so give the index's, or its market.implied_volatility")
+            missing("market.volatility", f"{why}, so give the index's volatility, or market.implied_volatility")
         check_volatility_control(replace(terms, market=market))
         for _, holder in terms._holder._parts or [(1.0, terms._holder)]:
             dates = check_terms(replace(terms, market=market, behavior=holder), crediting, line)
@@ -246,7 +246,7 @@ def _by_built_in_name(products: Mapping[str, Any], built_in: Mapping[str, Any]) 
     for name, keys in products.items():
         own = str(name).upper() if str(name).upper() in built_in else str(name)
         if own in named:
-            problem = f"products.{name} is there twice, in different letter case"
+            problem = f"products.{name} is defined twice, in different letter case"
             raise InputError(problem, "keep one", "conflict", key=f"products.{name}")
         named[own] = keys
     return named

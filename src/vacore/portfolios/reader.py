@@ -54,7 +54,7 @@ def _started(sheet: Sheet, product: Product, own: Mask) -> Mask:
     if (given := product.started) is None:
         return np.asarray(np.any([none, *signs.values()], axis=0))
     started = sheet.flags(given, own) if isinstance(given, str) else none | bool(given)
-    problem = "it has not started, but inforce.glwb.rate is above 0, which only a first withdrawal fixes"
+    problem = "withdrawals have not started, but inforce.glwb.rate is above 0, and only a first withdrawal fixes it"
     cure = "give a rate of 0 until then, or 1 for started"
     sheet.refuse(
         own & ~started & signs.get("glwb.rate", signs.get("glwb.locked_rate", none)), str(given), f"{problem}; {cure}"
@@ -86,8 +86,9 @@ class Reader:
                 own = (products == index) & sheet.good
                 controlled = self._scenarios.controlled[product.control][funds[own]]
                 if ((controlled < 0) & held[own]).any():
-                    cure = "it needs generated scenarios and funds of one index; give the controlled fund's own returns"
-                    raise InputError("", f"{cure} as an index", "unsupported", key=f"{product.key}.volatility_control")
+                    why = "it needs generated scenarios, and funds that each hold one index"
+                    cure = f"{why}; leave it out, and give the controlled fund's own returns as an index"
+                    raise InputError("", cure, "unsupported", key=f"{product.key}.volatility_control")
                 funds[own] = np.maximum(controlled, 0)
         return funds, values, fees
 
@@ -194,7 +195,7 @@ class Reader:
         products, dates = self._which_products(sheet), self._dates(sheet)
         weights = sheet.amounts(columns.weight) if columns.weight else np.ones(len(ids))
         funds, holdings, fund_fees = self._holdings(sheet, products)
-        cure = "the policy is new and its account is empty; give the premium as its fund value"
+        cure = "the policy is new and its account value is 0; give the premium as its fund value"
         sheet.refuse((dates.elapsed == 0) & ~holdings.any(axis=1), columns.fund_values[0], cure)
         survival, left = self._lives_and_term(sheet, products, dates)
         times = {"elapsed": dates.elapsed, "term": dates.term, "final": dates.elapsed + np.minimum(left, months)}

@@ -82,7 +82,8 @@ def _refuse_unused(basis: Basis, products: Sequence[Product]) -> None:
     # A hedge has cells even where no holder chooses, but only strategies are checked on a sample.
     cells = CellWidths(sample=basis.cells.sample) if basis.hedge else basis.cells
     if cells != CellWidths() and not any(product.chooses for product in products):
-        raise InputError("no product's holders choose, so there are no cells", "leave it out", "unused", key="cells")
+        problem = "no product has policyholders who choose, so there are no strategies to solve"
+        raise InputError(problem, "leave it out", "unused", key="cells")
     if basis.scenarios is not None and not credits:
         refuse_option_volatility(basis)
 
@@ -90,7 +91,7 @@ def _refuse_unused(basis: Basis, products: Sequence[Product]) -> None:
 def prepare(basis: Basis, request: Request, *, mixed: bool = False) -> Shared:
     """A basis that is `mixed` from two may have keys that only the other one's products use."""
     if request.cte and basis.scenarios is None:
-        cure = "it is taken over real-world scenarios; give them in the basis's [scenarios]"
+        cure = "a CTE needs real-world scenarios; name their files in the basis's [scenarios]"
         refuse("cte", request.cte, cure, "conflict")
     vega = volatility_shifts(chooses=False) if request.wants_greeks and basis.scenarios is None else ()
     products = read_products(basis, vega=vega)

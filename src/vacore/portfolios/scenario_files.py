@@ -153,7 +153,9 @@ def _array(given: Any, name: str, count: int) -> Floats:
         problem = f"{name} is an array of {table.dtype} with the shape {table.shape}"
         raise InputError(problem, "give numbers by scenario and month, or by index, scenario and month", "malformed")
     if table.ndim == 3 and (table.shape[0] == count) == (table.shape[2] == count):
-        problem = f"{name} has the shape {table.shape}, and just one end of that must be the {count} market.indices"
+        problem = (
+            f"{name} has the shape {table.shape}, but exactly one of its first and last axes must have length {count}"
+        )
         raise InputError(problem, "give a list with an array for each index, by scenario and month", "malformed")
     if not np.isfinite(table).all():
         raise InputError(f"{name} holds NaN or infinity", "give a number for each scenario and month", "malformed")
@@ -202,7 +204,7 @@ def read_series(given: Any, name: str, basis: Basis, notes: list[str]) -> Floats
         return np.asarray(_array(found, name, 1)[0])
     others = [k for k, heading in enumerate(found.header.cells) if heading and k not in found.keys]
     if len(others) != 1:
-        problem = f"{name} has {len(others)} columns beside the scenario and the month"
+        problem = f"{name} has {len(others)} columns besides the scenario and the month"
         raise InputError(problem, "give it just one, or name a column of scenarios.files", "malformed")
     return found.column(others[0], name)
 

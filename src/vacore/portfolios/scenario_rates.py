@@ -42,7 +42,7 @@ def _over_forwards(
     if isinstance(source, str) and source in columns:
         table = columns[source]
     elif isinstance(source, str) and not os.path.exists(basis.folder / source):
-        refuse(key, source, "no file has this name, nor any column of scenarios.files; check it", "unavailable")
+        refuse(key, source, "it names neither a file nor a column of scenarios.files; check it", "unavailable")
     else:
         with blaming(key):
             table = read_series(source, key, basis, notes)
@@ -59,7 +59,7 @@ def _over_forwards(
         cure = f"{key} has no opening value, so say whether each is the rate at its month's 'start' or at its 'end'"
         missing("scenarios.rates_at", cure)
     if given.rates_at is None:
-        notes.append(f"{key} has one value more than the months, so they were read as today's and each month's end's")
+        notes.append(f"{key} has one more value than months, so it was read as today's rate and then each month-end's")
     at_start = given.rates_at == "start"
     rates = rates[:, int(at_start and opens) :]
     first = int(not at_start and not opens)
@@ -98,8 +98,8 @@ def read_rates(
     short = yields = _over_forwards(basis, "scenarios.rates", 1 / 12, shape, columns, notes)[:, : months + 1].T
     if given.long_tenor is None and given.mean_reversion is None:
         notes.append(
-            "any income that is valued at a term takes the short rate's move for that of all yields, which overstates "
-            "it; give scenarios.long_yields"
+            "any income that is valued at maturity assumes that all yields move as far as the short rate, which "
+            "overstates their moves; give scenarios.long_yields"
         )
     elif given.long_tenor is not None:
         yields = _over_forwards(basis, "scenarios.long_yields", given.long_tenor, shape, columns, notes)[

@@ -27,7 +27,7 @@ _YEARS = (1, 5, 10, 20)
 _QUANTILES = (0.025, 0.05, 0.1, 0.9, 0.95, 0.975)
 # Of the tables that are not used whole.
 _USED = {"numerics": ("paths", "seed", "sampler"), "portfolio": ("horizon",)}
-_FAILED = "the scenarios fail the martingale test, so their means are not market values; give more paths"
+_FAILED = "the scenarios fail the martingale test, so averages over them are not market values; give more paths"
 
 
 def _opened(source: object) -> tuple[dict[str, Any], Path, list[Path]]:
@@ -88,7 +88,7 @@ def _sampled(tables: dict[str, Any]) -> dict[str, Any]:
     if not isinstance(market := tables["market"], Mapping) or market.get("drift") is None or tables["scenarios"]:
         return tables
     if tables["numerics"].get("sampler") == "sobol":
-        cure = "the error of a CTE needs independent scenarios, which Sobol's are not; give 'philox'"
+        cure = "the error of a CTE needs independent scenarios, and Sobol points are not; give 'philox'"
         refuse("numerics.sampler", "sobol", cure, "conflict")
     return with_changes(tables, [("numerics.sampler", tables["numerics"].get("sampler") or "philox")])
 
@@ -121,7 +121,9 @@ def _wealth(basis: Basis, found: IndexPaths, notes: list[str]) -> tuple[Figures,
                 (index, months / 12, level, *own) for level in _QUANTILES if (own := _quantile(ratios, level))
             ]
     if len(quantiles) < len(means) * len(_QUANTILES):
-        notes.append("quantiles with too few scenarios beyond them to have an error are left out; 250 give them all")
+        notes.append(
+            "quantiles with too few scenarios beyond them to have an error are left out; 250 scenarios give them all"
+        )
     return (
         _table(("index", "year", "quantile", "ratio", "error"), quantiles),
         _table(("index", "year", "mean", "error"), means),

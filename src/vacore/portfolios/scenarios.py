@@ -29,8 +29,8 @@ DEFAULT_YEARS = 100
 _TEST_YEARS = (1, 5, 10, 20, 30)
 _BOND = "zero-coupon bond"
 _RHO_NOTE = (
-    "with scenario files, rho moves the indices' growth along with interest, as market.shift does; a change of "
-    "market.rate or of the curve leaves the files as they are, and so does not agree with it"
+    "with scenario files, rho moves the indices' growth along with interest rates, as market.shift does; a change of "
+    "market.rate or of the curve leaves that growth as it is, so its effect will not match rho"
 )
 
 
@@ -81,7 +81,7 @@ def _martingale(basis: Basis, found: IndexPaths, discounts: Floats, notes: list[
             worst = np.abs(bonds[0] - 1).argmax()
             notes.append(
                 f"scenarios.rates price a bond of {months[worst] / 12:g} years at {bonds[0][worst, 0]:.1%} of its "
-                "price on the basis's curve; cash is discounted at the scenarios' own rates"
+                "price on the basis's curve; cash flows are discounted at the scenarios' own rates"
             )
     mean, error = (each.ravel() for each in mean_of(prices))
     return {
@@ -130,7 +130,7 @@ def _check_memory(basis: Basis, months: int, paths: int, tables: int) -> None:
     factors = sum(each._skewed for each in basis.markets) + 3 * basis.market._random_rates
     if not fits(size := 4.0 * months * paths * (tables + len(basis.indices) + 2 * factors + 2)):
         cure = (
-            f"their prices need {size / 1e9:,.1f} GB of memory; give at most {paths * usable_memory() / size:,.0f}, "
+            f"the scenarios need {size / 1e9:,.1f} GB of memory; give at most {paths * usable_memory() / size:,.0f}, "
             "or a shorter portfolio.horizon"
         )
         refuse("numerics.paths", paths, cure)
@@ -147,7 +147,7 @@ def _from_files(basis: Basis, given: ScenarioFiles, funds: int, notes: list[str]
     written, columns = read_scenarios(basis, given, notes)
     count, paths, months = written.shape
     if 12 * ((horizon := basis.settings.horizon) or 0) > months:
-        refuse("portfolio.horizon", horizon, f"the scenario files have only {months} months; give less")
+        refuse("portfolio.horizon", horizon, f"the scenario files have only {months} months; give a shorter horizon")
     months = min(months, 12 * (horizon or DEFAULT_YEARS))
     _check_memory(basis, months, paths, funds + 8 * (given.rates is not None))
     # As for rho, a shift of the curve moves the indices' growth with it.

@@ -81,7 +81,9 @@ class Sheet:
     def amounts(self, heading: str, where: Mask | bool = True, high: float = MOST_MONEY) -> Floats:
         """Money, counts or years, which are never in percent."""
         if "%" in "".join(cells := self.cells(heading)):
-            self.refuse_cells(np.array(["%" in cell for cell in cells]) & where, heading, "give an amount, not a share")
+            self.refuse_cells(
+                np.array(["%" in cell for cell in cells]) & where, heading, "give an amount with no % sign"
+            )
         return self.numbers(heading, 0, high, where)
 
     def months(self, heading: str, where: Mask | bool = True) -> Floats:
@@ -107,7 +109,7 @@ class Sheet:
         def code(cell: str) -> int:
             return _FLAGS.get(re.sub(r"[.,]0*$", "", cell.strip().casefold()), -1)
 
-        return self.codes(heading, code, "give one of 0, 1, or yes or no", where) > 0
+        return self.codes(heading, code, "give 1 or 0, or yes or no", where) > 0
 
     def epoch_cure(self, heading: str) -> str:
         """More words for a date that makes no sense, if the column may count days from another epoch."""

@@ -104,20 +104,20 @@ class Sample:
             yield f"{problem}; raise cells.effort, or lower cells.age, cells.years, cells.risk or cells.fee"
         if self._coarse:
             yield (
-                f"policies of {', '.join(sorted(self._coarse))} get a coarse grid even alone, so their holders may "
-                "fall short by more than the sample shows; raise cells.effort"
+                f"policies of {', '.join(sorted(self._coarse))} get a coarse grid even when solved alone, so their "
+                "strategies may fall short by more than the sample shows; raise cells.effort"
             )
 
 
 def strategy_notes(found: dict[str, float] | None) -> Iterable[str]:
     if found is None:
         return
-    solved = f"holders who choose follow strategies that were solved for {found['cells']:,} cells of policies"
+    solved = f"policyholders who choose follow strategies that were solved for {found['cells']:,} cells of policies"
     if not found["sample"]:
-        yield f"{solved}; the errors leave out what that loses, and cells.sample = 0 leaves it unmeasured"
+        yield f"{solved}; the errors leave out the effect of sharing them, and with cells.sample = 0 it is not measured"
         return
     yield (
         f"{solved}; in a sample of {found['sample']:,}, solving each alone adds {found['shortfall']:.3%} "
-        f"± {found['shortfall_error']:.3%} to the holder's aim and {found['liability_change']:.3%} "
+        f"± {found['shortfall_error']:.3%} to the policyholder's objective and {found['liability_change']:.3%} "
         f"± {found['liability_change_error']:.3%} to the liability, which the errors leave out"
     )

@@ -45,7 +45,9 @@ class State:
     @property
     def cure(self) -> str:
         older = "; a rate from an older rate sheet goes in inforce.glwb.locked_rate" * (self.name == "glwb.rate")
-        return f"give one of {', '.join(f'{each:g}' for each in self.only)}, as the product has no other{older}"
+        return (
+            f"give one of {', '.join(f'{each:g}' for each in self.only)}, as the product allows no other value{older}"
+        )
 
     def as_sold(self, premiums: Floats, inputs: Mapping[str, Floats]) -> Floats:
         """What a row would have held on the day of issue. A rider's balances are multiples of its capped base."""
@@ -75,7 +77,7 @@ class State:
             above = (given > caps * (1 + 1e-9)) & where
             sheet.refuse(above, heading, lambda row: f"it is above the base_cap of {caps[row]:g}; check both")
         idle = (given > 0) & (for_policies(self.rate, inputs) == 0) & where
-        sheet.refuse(idle, heading, "it has a yearly amount, so give a gmwb.rate above 0")
+        sheet.refuse(idle, heading, "it has a guaranteed withdrawal amount, so give a gmwb.rate above 0")
         return given
 
 
@@ -196,9 +198,8 @@ def declare_states(
         if isinstance(state.source, float) and isinstance(state.cap, float) and state.source > state.cap:
             refuse(f"{key}.{name}", source, f"it is above the base_cap of {state.cap:g}; check both", "conflict")
         if isinstance(state.source, float) and state.source > 0 and name == "gmwb.amount" and _pays_nothing(contract):
-            refuse(
-                f"{key}.{name}", source, "a yearly amount needs a gmwb.rate above 0; give one, or 0 here", "conflict"
-            )
+            cure = "a guaranteed withdrawal amount needs a gmwb.rate above 0; give one, or 0 here"
+            refuse(f"{key}.{name}", source, cure, "conflict")
         first = found.setdefault(named[name], state)
         if first.source != state.source or first.name.endswith(".amount") != name.endswith(".amount"):
             refuse(

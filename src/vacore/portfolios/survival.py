@@ -80,12 +80,12 @@ class Survival:
                 sheet.refuse(rows, heading, str(alive))
                 continue
             now, end = entry[rows] % 12 + dates.elapsed[rows], np.count_nonzero(alive) - (alive[-1] > 0)
-            cure = f"the mortality table ends before this holder's age, at {age + end / 12:g}"
+            cure = f"the mortality table ends at {age + end / 12:g}, before this life's age today; check the age"
             sheet.refuse(rows[now >= end], heading, cure)
             if alive[-1] > 0 and ((now + self._needed[rows] > end) & sheet.good[rows]).any():
                 name, line = f"mortality.{lives.tables[table]}", sheet.lines[rows[np.argmax(now + self._needed[rows])]]
-                problem = f"the mortality table stops at age {age + end / 12:g}, and the policy on line {line} goes on"
-                cure = f"give rates that go on until one is 1, or {CLOSE} in [{name}]"
+                problem = f"the mortality table stops at age {age + end / 12:g}, before the policy on line {line} ends"
+                cure = f"extend the table to a death rate of 1, or {CLOSE} in [{name}]"
                 raise InputError(problem, cure, "conflict", key=name)
             place = self._place(key, alive[: end + 1])
             first[rows], last[rows] = place + entry[rows] % 12, place + end

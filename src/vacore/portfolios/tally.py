@@ -37,7 +37,7 @@ class Tally:
             return
         if not np.isfinite(answer["policies"]).all():
             name = chunk.ids[int(np.isfinite(answer["policies"]).all(axis=1).argmin())]
-            cure = "lower market.volatility, the rates or its roll-up"
+            cure = "lower market.volatility, the interest rates or the policy's roll-up rate"
             raise InputError(f"the values of policy {name!r} overflow", cure, "too_large")
         self.ids += chunk.ids
         account = work.holdings.sum(axis=1)
@@ -116,8 +116,8 @@ def jump_notes(tally: Tally, shared: Shared) -> Iterable[str]:
     sums = {x: (_sum(tally, shared, {x: 1.0})[0], *_sum(tally, shared, {f"{x}_jump": 1.0})) for x in shared.bumps.jumps}
     if sharp := [name for name, (greek, jump, error) in sums.items() if abs(jump) > max(error, abs(greek) / 20)]:
         yield (
-            f"the liability bends sharply near today's market, as it does where holders' plans are nearly tied, so "
-            f"these depend on the step, and their errors allow for that: {', '.join(sharp)}"
+            "the liability bends sharply near today's market, as it does when two strategies are nearly tied, so "
+            f"these Greeks depend on the size of the bump, and their errors allow for that: {', '.join(sharp)}"
         )
 
 

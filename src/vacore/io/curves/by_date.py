@@ -121,7 +121,7 @@ def _format(header: Row, titles: Sequence[Row], source: Source, choice: Choice) 
     plain = Quotes("a table of rates by date and tenor", ())
     if bare := _bare_tenors(header):
         if no_use := _NO_USE.search(words.casefold()):
-            problem = f"the title says {no_use[0]!r}, so these are no nominal zero, par or period forward rates"
+            problem = f"the title says {no_use[0]!r}, so these are not nominal zero, par or period forward rates"
             raise line_error(source.name, header.line, problem, "use the nominal spot curve")
         unit = unit_a_year(words_of(header.filled[0]))
         if unit is None and may_be_months(list(bare.values()), [words]):

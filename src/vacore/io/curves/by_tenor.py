@@ -145,7 +145,7 @@ def _pick(header: Row, indices: list[int], source: str, choice: Choice) -> int:
     names = _headings(header, indices)
     if choice.column is None:
         if len(indices) > 1 and not choice.preview:
-            missing("market.curve_column", f"{source} has several, so pick one of {names}")
+            missing("market.curve_column", f"{source} has several curves, so pick one of {names}")
         return indices[0]
     # Punctuation is kept, since it may be all that tells "+1%" from "-1%".
     found = [index for index in indices if header.cells[index].casefold().split() == choice.column.casefold().split()]

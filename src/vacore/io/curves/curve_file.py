@@ -51,7 +51,7 @@ def read_curve(source: Source, choice: Choice, stated: dict[str, str | None]) ->
         found = replace(found, kind=None, units=None, compounding=None)
     elif found.guessed and stated["curve_kind"] is None:
         notes += (
-            f"{source.name} was taken for {found.format}, by its headings; set market.curve_kind "
+            f"{source.name} was read as {found.format}, because of its headings; set market.curve_kind "
             "to confirm or correct that",
         )
     for key, known in conventions(found).items():
@@ -78,7 +78,7 @@ def decimals(found: Quotes, units: str, source: str) -> tuple[float, ...]:
         scaled = units == "percent" and not number.suffix
         rates.append(float(Decimal(repr(number.value)).scaleb(-2)) if scaled else number.value)
         if not -1 < rates[-1] < 1:
-            cure = "correct it" if found.units else "correct it, or market.curve_units"
+            cure = "correct it" if found.units else "correct it, or check market.curve_units"
             problem = f"the {quote.tenor:g}-year rate {shown(quote.cell)} would be {rates[-1]:.0%} a year"
             raise line_error(source, quote.line, problem, cure)
     return tuple(rates)
@@ -99,7 +99,7 @@ def find_quotes(source: Source, choice: Choice) -> Quotes | None:
     if choice.column and found.column is None:
         cure = f"{source.name} has no named curves to pick from; leave this out"
         refuse("market.curve_column", choice.column, cure, "unused")
-    check_size(len(found.quotes), MAX_TENORS, "tenors", source.name, "keep one curve, monthly at the finest")
+    check_size(len(found.quotes), MAX_TENORS, "tenors", source.name, "keep one curve, with at most one tenor a month")
     found = replace(found, quotes=sorted(found.quotes, key=lambda quote: quote.tenor))
     if any(rate.suffix for rate in rates_of(found.quotes, source.name)):
         found = replace(found, units="percent")

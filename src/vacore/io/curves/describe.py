@@ -35,7 +35,7 @@ def describe(source: Source, choice: Choice) -> dict[str, Any] | None:
 
     which = found.day or found.column
     notes = [f"The values are {f'for {which}, ' if which else ''}{'as decimals' if found.units else 'as written'}."]
-    notes += [f"The table does not settle {' or '.join(unknown)}, so the case must."] if unknown else []
+    notes += [f"The table does not state {' or '.join(unknown)}, so the case must."] if unknown else []
     quoted = [found.units or "percent or decimal", found.kind, found.compounding and f"{found.compounding} compounding"]
     return {
         "kind": f"yield curve: {found.format}",

@@ -35,7 +35,7 @@ class Carry:
 def _by_term(cells: Cells, terms: Floats, values: Floats, slack: float) -> ByTerm:
     """A value may be repeated on each row of its term, or stand on just one."""
     known = ~np.isnan(values) & (terms > 0)
-    cells.require(known.any(), "and no later term has a value", "fill in the column, or remove it")
+    cells.require(known.any(), "and no term above 0 has a value", "fill in the column, or remove it")
     distinct, group = np.unique(terms[known], return_inverse=True)
     means = np.bincount(group, values[known]) / np.bincount(group)
     agrees = np.ones(len(values), bool)
@@ -58,15 +58,19 @@ def _interest(
     if factor in columns:
         cells = columns[factor]
         rates = -np.log(_positive(cells)) / np.maximum(terms, 1e-9)
-        cells.require(~(np.abs(rates) * terms > 0.5 * terms + 0.01), "which is no such factor", "give one such as 0.97")
+        cells.require(
+            ~(np.abs(rates) * terms > 0.5 * terms + 0.01), "which is not a discount factor", "give one such as 0.97"
+        )
     else:
         cells = columns[rate]
         rates = cells.decimals(lambda values: np.abs(values).max(), LARGEST_DECIMAL, 0.5, notes)
-        cells.require(~(np.abs(rates) > 0.5), "which is no rate a year", "give one such as 0.03 or 3%")
+        cells.require(~(np.abs(rates) > 0.5), "which is not a yearly rate", "give one such as 0.03 or 3%")
         rates = continuous(rates, compounding)
     distinct, means = _by_term(cells, terms, rates, 1e-3)
     if count := len(np.unique(terms[terms > 0])) - len(distinct):
-        notes.append(f"{shown(cells.heading)} is blank for {count} of the terms, which take it from the others")
+        notes.append(
+            f"{shown(cells.heading)} is blank for {count} of the terms, so their values were inferred from the others"
+        )
     return distinct, means * distinct
 
 

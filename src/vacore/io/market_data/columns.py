@@ -100,7 +100,7 @@ class Cells:
         if size(known) < least:
             cure = "end the heading with (%) or (decimal)"
             raise self.error(int(np.nanargmax(np.abs(values))), "which may be in percent or a decimal", cure)
-        notes.append(f"the numbers under {shown(self.heading)} are read as percent, going by their size")
+        notes.append(f"the numbers under {shown(self.heading)} are read as percent, because of their size")
         return values / 100
 
     def dates(self, *, daily: bool = False) -> list[date]:

@@ -90,10 +90,10 @@ def _series(body: Body, key: int, column: str | None, notes: list[str]) -> tuple
         if found:
             break
     if len(headings) > 1:
-        missing("column", f"{body.source.name} has several that may be the fund, so pick one of {names}")
+        missing("column", f"{body.source.name} has several columns that may be the fund, so pick one of {names}")
     cells = body.column(next(iter(headings)))
     kind = "return" if (cells.numbers() <= 0).any() else "price"
-    notes.append(f"the numbers under {shown(cells.heading)} are read as {kind}s, going by their signs")
+    notes.append(f"the numbers under {shown(cells.heading)} are read as {kind}s, because of their signs")
     return kind, cells
 
 
@@ -107,13 +107,13 @@ def _log_returns(body: Body, kind: str, cells: Cells, a_year: float, notes: list
     returns = cells.decimals(lambda values: float(values.std() * np.sqrt(a_year)), 1.0, 2.0, notes)
     if kind == "excess":
         index = next((k for k, cell in enumerate(body.header.cells) if squeezed(cell) == "rf"), None)
-        cells.require(index is not None, "which is over the risk-free return", "add that in a column headed RF")
+        cells.require(index is not None, "which is an excess return", "add the risk-free return in a column headed RF")
         safe = body.column(index or 0)
         safe.require(~np.isnan(safe.numbers()), "so a return is missing", "fill it in")
         is_scaled = not safe.in_percent and not cells.has_signs and (cells.in_percent or (returns != written).any())
         returns = returns + safe.numbers() / (100 if is_scaled else 1)
         name = f"{name} plus {shown(safe.heading)}"
-    cells.require((returns > -0.9) & (returns < 2), "which is no fund's return", "correct it")
+    cells.require((returns > -0.9) & (returns < 2), "which is too extreme for a return", "correct it")
     return (returns if kind == "log" else np.log1p(returns)), name
 
 
@@ -121,7 +121,9 @@ def _days(cells: Cells) -> tuple[list[date], bool]:
     """Also whether the months are only counted, and so are given made-up dates."""
     if not _is_day(cells.texts[0]):
         counts = cells.numbers()
-        cells.require((counts == counts.round()) & (counts >= 0) & (counts < 9000), "not a month", "count 1, 2, 3")
+        cells.require(
+            (counts == counts.round()) & (counts >= 0) & (counts < 9000), "not a month", "number them 1, 2, 3"
+        )
         return [date(1 + int(count) // 12, 1 + int(count) % 12, 1) for count in counts], True
     return replace(cells, texts=list(map(_as_day, cells.texts))).dates(daily=True), False
 
@@ -143,9 +145,9 @@ def read_history(body: Body, key: int, column: str | None, notes: list[str]) -> 
     else:
         values, name = _log_returns(body, kind, cells, 365 / max(spacing, 1), notes)
     order = sorted(np.flatnonzero(~np.isnan(values)).tolist(), key=days.__getitem__)
-    cells.require(len(order) > 1, "and there is little else", "give some years of history")
+    cells.require(len(order) > 1, "and the history has fewer than two values", "give several years of history")
     if blanks := len(days) - len(order):
-        notes.append(f"{blanks:,} of the dates have no price, and are passed over")
+        notes.append(f"{blanks:,} of the dates have no price, and are left out")
     days, dated, values = [days[k] for k in order], dated.at(order), values[order]
     is_monthly = spacing > _LONGEST_GAP
     ends = _month_ends(days, dated, is_monthly=is_monthly)

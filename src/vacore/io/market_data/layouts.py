@@ -195,7 +195,7 @@ def _ore(source: Source, separator: str) -> Found:
         if not row.text.startswith("#") and row.filled[1:] and (key := _ORE_KEY.fullmatch(row.filled[1])):
             if len(row.filled) != 3:
                 raise line_error(
-                    source.name, row.line, f"{shown(row.text)} is not a date, a key and a value", "mend it"
+                    source.name, row.line, f"{shown(row.text)} is not a date, a key and a value", "correct it"
                 )
             term, strike, *rest = f"{key[3]}/".split("/")
             if rest not in ([], [""], ["C", ""], ["P", ""]):
@@ -206,7 +206,7 @@ def _ore(source: Source, separator: str) -> Found:
 
     kind, role = ("_OPTION/RATE_LNVOL", "volatility") if "_OPTION/RATE_LNVOL" in kinds else ("_OPTION/PRICE", "price")
     if not (names := {row.cells[1] for row in kinds.get(kind, ())}):
-        raise line_error(source.name, 1, "this market data of ORE's has no EQUITY_OPTION quotes", "add them")
+        raise line_error(source.name, 1, "this ORE market data has no EQUITY_OPTION quotes", "add them")
 
     def table(kind: str, role: str, *roles: str) -> Columns:
         """Only of the underlyings that have options."""

@@ -125,7 +125,7 @@ def _without_volumes(columns: Columns, notes: list[str]) -> Columns:
         return columns
     short = {role: cells for role, cells in columns.items() if squeezed(cells.heading) in ("vol", "callvol", "putvol")}
     counts = [role for role, cells in short.items() if all(text.isdigit() or is_blank(text) for text in cells.texts)]
-    notes += [f"the whole numbers under {shown(short[role].heading)} are taken for volumes" for role in counts]
+    notes += [f"the whole numbers under {shown(short[role].heading)} are read as trading volumes" for role in counts]
     return {role: cells for role, cells in columns.items() if role not in counts}
 
 

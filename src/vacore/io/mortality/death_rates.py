@@ -32,7 +32,7 @@ _MOST_CENTRAL = 6.0  # which a population's last survivor can have
 _HOW = {
     "qx": (),
     "mx": ("The file has central death rates, and qx is mx / (1 + mx / 2)",),
-    "px": ("The file has chances of surviving, and qx is 1 - px",),
+    "px": ("The file has survival probabilities, and qx is 1 - px",),
     "lx": ("qx is 1 - l(x+1) / l(x), so rounded survivors give rough rates at the oldest ages",),
 }
 
@@ -62,13 +62,13 @@ def _by_age_and_year(grid: Grid, notes: list[Row], source: Source, choice: Choic
     _refuse_scale(notes, source.name)
     if negative := next((cell for cell in grid.cells.values() if re.match(r"-0?[.,]0*[1-9]", cell.text)), None):
         problem = f"{shown(negative.text)} is negative, as in an improvement scale"
-        raise line_error(source.name, negative.line, problem, "give a scale as improvement")
+        raise line_error(source.name, negative.line, problem, "give a scale in the key improvement")
     choice.refuse_column(source.name)
     titles = _titled(source, [row.text for row in notes if row.line < grid.line])
     quantity = choice.quantity or ("mx" if says_central(titles, titles[-1]) else "qx")
     if quantity == "lx":
         problem = f"{source.name} has a column for each year, and quantity = 'lx' is for a single column"
-        raise InputError(problem, "leave it out, since survivors out of 1 are told by their values", "conflict")
+        raise InputError(problem, "leave it out, since survivors that start at 1 are recognised without it", "conflict")
     for place, cell in grid.cells.items() if quantity != "qx" else ():
         if (number := parse_number(cell.text)) and number.value <= _MOST_CENTRAL:
             grid.cells[place] = Cell(repr(chance_of_dying(number.value, quantity)), cell.line)
@@ -98,7 +98,7 @@ def _by_age(source: Source, choice: Choice) -> DeathRates:
     doubts = doubts_about_chances(titles, source.name) if quantity == "qx" and not (choice.quantity or said) else []
     if quantity == "qx" and not choice.quantity and header and header.filled[-4:] == ("Age", "Female", "Male", "Total"):
         doubts.append(
-            f"{source.name} was read as chances of dying, but has the headings of the Human Mortality Database's "
+            f"{source.name} was read as death probabilities, but has the headings of the Human Mortality Database's "
             "central rates; set quantity to 'qx' or 'mx'"
         )
     kind = f"mortality table{' of survivors (lx)' * (quantity == 'lx')}{years}"
@@ -138,7 +138,7 @@ def _value_column(header: Row | None, heading: str | None, quantity: str | None,
 def _refuse_scale(notes: list[Row], source: str) -> None:
     if notes and _SCALE_TITLE.match(notes[0].text.casefold()):
         problem = f"{shown(notes[0].text)} says that this is an improvement scale"
-        raise line_error(source, notes[0].line, problem, "give it as improvement")
+        raise line_error(source, notes[0].line, problem, "give it in the key improvement")
 
 
 def _is_by_birth(words: list[Row], source: Source) -> bool:
@@ -170,7 +170,7 @@ def _rates(table: Table, column: Column, first_age: int, quantity: str) -> tuple
     rates, most = table.numbers(column), _MOST_CENTRAL if quantity == "mx" else 1
     for row, rate in zip(table.rows, rates, strict=True):
         if not 0 <= rate.value <= most or rate.suffix == "+":
-            cure = "give the chance of dying within the year"
+            cure = "give the probability of dying within the year"
             if rate.value > 1 and not rate.suffix:
                 cure = "divide rates per thousand by 1000, write percentages with a % sign, and head survivors lx"
                 if max(each.value for each in rates) <= _MOST_CENTRAL and first_age + table.rows.index(row) > _OLD_AGE:

@@ -54,7 +54,7 @@ def describe(source: Source, choice: Choice = _ANY) -> dict[str, Any] | None:
 
 def _either(source: Source, choice: Choice) -> dict[str, Any]:
     found = _mortality(source, choice)
-    found["notes"].append("The headings do not say that these are death rates; give a scale as improvement instead")
+    found["notes"].append("The headings do not say that these are death rates; a scale belongs in the key improvement")
     return found
 
 
@@ -85,12 +85,12 @@ def _mortality(source: Source, choice: Choice) -> dict[str, Any]:
     if "year" in chosen:
         notes.append("For a life followed through the years, give cohort, the year of birth, in place of year")
     if found.rates[-1] < 1 and 1 not in found.rates:
-        cure = "a table that reaches age 110 gets one more age, at 1" if ages[-1] >= 110 else "last_age closes it"
+        cure = "one more age is added, with a rate of 1" if ages[-1] >= 110 else "set last_age to close the table"
         notes.append(f"The last rate is below 1: {cure}")
     return {
         "kind": found.kind,
         "range": f"ages {span(ages)}" + f", by age {found.age_basis} birthday" * bool(found.age_basis),
-        "units": "chance of dying within a year, as a decimal",
+        "units": "probability of dying within a year, as a decimal",
         "values": {f"q({age})": found.rates[age - ages[0]] for age in (ages[0], middle, ages[-1])},
         "case_lines": _lines(keys),
         "notes": [*found.notes, *found.doubts, *notes],
@@ -115,7 +115,7 @@ def _scale(source: Source, choice: Choice) -> dict[str, Any]:
         "units": "yearly fall in the death rate, as a decimal",
         "values": {f"age {age}{when}": scale.rates[age - ages[0]][-1] for age in shown_ages},
         "case_lines": [*_lines(keys), "# table_year = YEAR", "# issue_year = YEAR"],
-        "notes": [*source.notes, *notes, f"The last age{' and year hold' if years else ' holds'} on"],
+        "notes": [*source.notes, *notes, f"The last rates also apply to later ages{' and years' * bool(years)}"],
     }
 
 

@@ -94,7 +94,7 @@ def _plain_grid(source: Source, wanted: str | None) -> tuple[Grid, bool]:
             raise age_table.several_columns(header, found, source.name, KEY)
         heading = found[0] if found else None
     if header is not None and heading and _DEATHS.is_named(heading) and not IMPROVEMENT.is_named(heading):
-        problem = f"{shown(heading)} heads death rates"
+        problem = f"{shown(heading)} is a column of death rates"
         raise line_error(source.name, header.line, problem, "use a column of improvements")
     column = _RATE if heading is None else Headed("improvement", heading)
     table = age_table.pick_group(source.table((AGE, column), max_lines=MAX_LINES), None if picked else wanted, KEY)

@@ -64,7 +64,7 @@ def doubts_about_chances(titles: Sequence[str], source: str) -> list[str]:
     """For rates that were read as qx because nothing said what they are."""
     if not (_says(_CENTRAL_TITLE, titles) or _says(_FORCE, titles)):
         return []
-    problem = "was read as chances of dying, but its name or title suggests central rates or a force of mortality"
+    problem = "was read as death probabilities, but its name or title suggests central rates or a force of mortality"
     return [f"{source} {problem}; set quantity to 'qx', or to 'mx' for either of those over each year of age"]
 
 

@@ -93,7 +93,7 @@ class SoaFile:
 def whole_number(text: str, line: int, source: str) -> int:
     number = parse_number(text.strip())
     if number is None or not number.value.is_integer() or not 0 <= number.value < 10_000 or number.has_comma:
-        raise line_error(source, line, f"{shown(text)} stands for an age, a duration or a year", "give a whole number")
+        raise line_error(source, line, f"{shown(text)} should be an age, a duration or a year", "give a whole number")
     return int(number.value)
 
 
@@ -113,7 +113,7 @@ def death_rate(cell: Cell, what: str, source: str) -> float:
     rate = cell.number(what, source)
     if not 0 <= rate <= 1:
         problem = f"{what} is {shown(cell.text)}, not a number from 0 to 1"
-        raise line_error(source, cell.line, problem, "give the chance of dying within the year")
+        raise line_error(source, cell.line, problem, "give the probability of dying within the year")
     return abs(rate)
 
 

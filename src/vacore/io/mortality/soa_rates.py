@@ -42,7 +42,7 @@ def second_axis(grid: Grid, source: str) -> str:
 def soa_death_rates(file: SoaFile, choice: Choice, source: str) -> DeathRates:
     # The same format holds improvement scales and lapse rates, whose numbers look just like death rates.
     if not _DEATHS.fullmatch(file.content.text):
-        cure = "give it as improvement, and for mortality use" if is_scale(file) else "use"
+        cure = "give it in the key improvement, and for mortality use" if is_scale(file) else "use"
         problem = f"Content Type is {shown(file.content.text)}"
         raise line_error(source, file.content.line, problem, f"{cure} a table of death rates")
     if _NOT_DEATHS.search(file.name):

@@ -13,7 +13,7 @@ _MAX_LENGTH = 100
 
 COMMA_IN_DOUBT = ("where the comma may mark decimals or thousands", "write it with a decimal point or no mark")
 UNCALCULATED = "#FORMULA!"  # stands for a formula whose value the workbook does not hold
-RECALCULATE = "the formula has not been worked out, so open the workbook, set calculation to automatic, and save it"
+RECALCULATE = "the formula has not been calculated, so open the workbook, set calculation to automatic, and save it"
 
 
 @dataclass(frozen=True)

@@ -22,5 +22,5 @@ def cut_off_notes(text: str, source: str) -> tuple[str, ...]:
     short = len(column) > 1 and len(cell.lstrip("-")) < min(len(each.lstrip("-")) for each in column) and not ends_table
     if len(cells) < 2 or not (short or _UNFINISHED.fullmatch(cell)):
         return ()
-    found = f"its last line has no end, and its last cell is {shown(cell) if cell else 'blank'}"
-    return (f"{source} may have been cut off: {found}; if the file is whole, end that line",)
+    found = f"its last line has no line break, and its last cell is {shown(cell) if cell else 'blank'}"
+    return (f"{source} may have been cut off: {found}; if the file is complete, add a line break",)

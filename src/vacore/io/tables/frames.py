@@ -46,7 +46,7 @@ def column_rows(headings: Sequence[Any], columns: Sequence[Any], name: str) -> t
         values = column.to_list() if hasattr(column, "to_list") else column
         if not is_list(values) or (lists and len(values) != len(lists[0])):
             problem = f"{name}: column {shown(heading)} is {shown(values)}"
-            raise InputError(problem, "give lists of one length", "malformed")
+            raise InputError(problem, "give lists of equal length", "malformed")
         lists.append(values)
     check_cells(sum(map(len, lists)), name)
     rows = list(zip(*map(_column_text, lists), strict=True))

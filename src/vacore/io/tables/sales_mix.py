@@ -40,7 +40,7 @@ def _changes(table: Table, row: Row, keys: dict[int, str]) -> dict[str, float | 
         else:
             changes[keys[index]] = int(number.value) if number.value.is_integer() else number.value
     if not changes:
-        raise table.error(row, "a weight stands alone, as a total would", "remove the row, or fill in its keys")
+        raise table.error(row, "the row has only a weight, as a total would", "remove the row, or fill in its keys")
     return changes
 
 

@@ -124,7 +124,7 @@ def open_source(
         title, grid, titles, epoch, may_be_stale = read_sheet(content, name, sheet, sheet_key)
         name = f"{name}, sheet {title!r}"
         stale = (
-            f"{name} was saved without working out its formulas, so they may be out of date; recalculate and save it"
+            f"{name} was saved without calculating its formulas, so they may be out of date; recalculate and save it"
         )
         notes = (stale,) * may_be_stale
         return Source(name, grid=grid, path=path, sheet=sheet, title=title, titles=titles, epoch=epoch, notes=notes)

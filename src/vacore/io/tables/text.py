@@ -49,7 +49,8 @@ def read_bytes(path: Path, source: str, max_bytes: int = MAX_BYTES) -> bytes:
         raise InputError(f"{source} does not exist", "check the name and the folder", "unavailable") from None
     except OSError as error:
         problem = f"{source} cannot be read ({error.strerror})"
-        raise InputError(problem, "check the path and its permissions", "unavailable") from None
+        cure = "check the path and its permissions, and close any program that has the file open"
+        raise InputError(problem, cure, "unavailable") from None
     except ValueError as error:
         raise InputError(f"{source} is not a valid path ({error})", "check the name") from None
     if stat.S_ISDIR(mode):

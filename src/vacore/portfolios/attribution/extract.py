@@ -53,10 +53,11 @@ class Extract:
                 kept = [work.inputs[name] for name in ("elapsed", "joint", "spouse.first", "age", "owner_age")]
                 parts.append((work.weights, work.funds.astype(np.int32), work.holdings, *kept))
         if not parts:
-            raise InputError(f"{self.name} has no row that can be valued, and the first is {fault}", code="malformed")
+            problem = f"{self.name} has no row that can be valued; the first fault is on {fault}"
+            raise InputError(problem, code="malformed")
         if len(days) > 1:
             problem = f"{self.name} has {len(days):,} valuation dates, from {min(days)} to {max(days)}"
-            raise InputError(problem, "give an extract of one date", "unsupported")
+            raise InputError(problem, "give an extract that has one valuation date", "unsupported")
         self.date = days.pop()
         self.weights, self.funds, self.holdings, self.elapsed, joint, spouse, self.ages, self.owner_ages = map(
             np.concatenate, zip(*parts, strict=True)

@@ -126,12 +126,12 @@ def _inferred(pairs: Pairs, period: Period) -> tuple[Period, list[str]]:
     if (few := shown & (counts < _FEW_HOLDERS)).any():
         notes.append(
             f"fewer than {_FEW_HOLDERS} policies show the returns of {', '.join(names[few][:_SHOWN])}, so their own "
-            f"withdrawals or transfers may pass for the market's; give {cure}"
+            f"withdrawals or transfers may be mistaken for market returns; give {cure}"
         )
     if (unknown := held & ~shown).any():
         notes.append(
-            f"no continuing policy shows the returns of {', '.join(names[unknown][:_SHOWN])}, which are taken to be "
-            f"the forward rate; give {cure}"
+            f"no continuing policy shows the returns of {', '.join(names[unknown][:_SHOWN])}, so they are assumed to "
+            f"equal the forward rate; give {cure}"
         )
     return period, notes
 
@@ -146,5 +146,5 @@ def actual_period(pairs: Pairs, expected: Period) -> tuple[Period, list[str]]:
     growth = (opening.shared.scenarios.fund_map @ (after / before) ** (1 / steps)) ** steps
     note = f"by portfolio.index_levels, the indices returned: {_listed(opening.basis.indices, after / before)}"
     if expected.months and np.array_equal(before, after):
-        note += "; if the closing levels are stale, the funds' real returns have gone into behavior"
+        note += "; if the closing levels are out of date, the funds' actual returns are in the behavior step"
     return replace(expected, growth=np.where(np.abs(growth - 1) < 1e-12, 1.0, growth)), [note]

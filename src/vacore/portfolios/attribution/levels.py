@@ -109,8 +109,8 @@ class Valuer:
             places, key, wait = waiting.popleft()
             if wait is not None:
                 if not np.isfinite((answer := wait())["by_product"]).all():
-                    cure = "check that the two bases and extracts are of one block"
-                    raise InputError(f"the values overflow in the step of {stage}", cure, "too_large")
+                    cure = "check that the opening and closing extracts and bases describe the same block"
+                    raise InputError(f"the values overflow in the {stage} step", cure, "too_large")
                 self._keep(key, shared, answer)
             level, in_force[places] = self._known[key]
             if self.progress is not None:

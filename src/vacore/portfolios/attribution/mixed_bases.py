@@ -13,17 +13,18 @@ from vacore.portfolios.cells import label
 from vacore.portfolios.fund_map import read_fund_map
 
 _OF_BEHAVIOR = ("behavior", "inforce")
+_ONLY_ONE = "only one of the opening and closing bases has this table"
 
 
 def check_comparable(opening: Basis, closing: Basis, *, mrb: bool) -> None:
     if mrb and (opening.mrb is None) != (closing.mrb is None):
-        raise InputError("only one of the two bases has it", "give it in both, or in neither", "conflict", key="mrb")
+        raise InputError(_ONLY_ONE, "give it in both, or in neither", "conflict", key="mrb")
     if opening.indices != closing.indices:
         cure = f"the opening basis has {', '.join(opening.indices)}; give both the same indices, in the same order"
         refuse("market.indices", closing.indices, cure, "conflict")
     if (opening.columns is None) != (closing.columns is None):
         cure = "give both [columns] and [products], or have both extracts in the Gan-Valdez layout"
-        raise InputError("only one of the two bases has it", cure, "conflict", key="columns")
+        raise InputError(_ONLY_ONE, cure, "conflict", key="columns")
 
 
 def _fund_map(basis: Basis) -> Any:

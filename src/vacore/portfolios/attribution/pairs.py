@@ -23,7 +23,7 @@ class Pairs:
             raise InputError(problem, "give the earlier extract and its basis first", "conflict")
         if self.months > opening.shared.scenarios.months:
             problem = f"the dates {opening.date} and {closing.date} are further apart than the horizon"
-            raise InputError(problem, "check them, or give a longer portfolio.horizon", "conflict")
+            raise InputError(problem, "check both valuation dates, or give a longer portfolio.horizon", "conflict")
         self.later = closing.find(list(opening.places))  # each opening policy's place at the closing, or -1
         self.stays: Mask = self.later >= 0
         # A row that is bad at one end is neither a lapse nor new business.
@@ -43,25 +43,26 @@ class Pairs:
     def notes(self) -> Iterator[str]:
         opening, closing, stays, new = self.opening, self.closing, self.stays, self.new
         left = np.count_nonzero(~stays & ~self.gone_bad)
-        yield f"policies by their ids: {stays.sum():,} continuing, {left:,} gone and {new.sum():,} new"
+        yield f"policies were matched by id: {stays.sum():,} continuing, {left:,} terminated and {new.sum():,} new"
         if opening.date == closing.date:
             yield f"both extracts are valued at {opening.date}, so no time passes"
         if not stays.any():
-            yield "no id is in both extracts; check that they are of one block, and write their ids alike"
+            yield "no id is in both extracts; check that they describe the same block and write ids the same way"
         elif (old := new & (closing.elapsed > self.months + (self._exact_months > self.months + 0.1))).any():
-            yield f"new ids that were issued before the opening date are in new business: {closing.counted(old)}"
+            yield f"new ids count as new business even if issued before the opening date: {closing.counted(old)}"
         if abs(self._exact_months - self.months) * 31 > _DAYS_OFF + 0.5:
-            yield f"the dates are {self._exact_months:.2f} months apart, which interest takes as {self.months}"
+            yield f"the dates are {self._exact_months:.2f} months apart, which is rounded to {self.months} for interest"
         if self._redated.any():
-            yield f"a change of issue date is in behavior: {opening.counted(self._redated)}"
+            yield f"the effect of a changed issue date is in the behavior step: {opening.counted(self._redated)}"
         for end, rows, name in ((opening, self.gone_bad, "closing"), (closing, self.was_bad, "opening")):
             if rows.any():
-                yield f"the value of rows that are bad only at the {name} is in the residual: {end.counted(rows)}"
+                which = end.counted(rows)
+                yield f"the residual has the value of rows that are bad only in the {name} extract: {which}"
         for end, name, step in ((opening, "opening", "new business"), (closing, "closing", "decrements")):
             other = closing if end is opening else opening
             known = {*other.places, *other.bad_ids} - {""}
             if count := sum(each not in known for each in end.bad_ids):
                 yield (
-                    f"bad rows at the {name} with no id of the other extract: {count:,}; if an id is itself damaged, "
-                    f"its policy is in {step}"
+                    f"the other extract has no matching id for {count:,} of the {name} extract's bad rows; if an id is "
+                    f"itself damaged, its policy is counted in {step}"
                 )

@@ -67,8 +67,8 @@ class _BenefitSteps(Steps):
                 wanted = ~np.isnan(self._closing_rows(stage, *run, wanted)[1])
         except InputError as error:
             self.remarks.append(
-                "the roll-forward has any change of behavior in other assumptions, since the closing behavior does "
-                f"not fit the opening products at {error.key}"
+                "the roll-forward shows any change of behavior assumptions under other assumptions, because the "
+                f"closing behavior cannot be applied to the opening products (see {error.key})"
             )
             return self._valuer.nothing()
         before, after = (self._closing_rows(stage, *run, wanted)[0] for run in runs)

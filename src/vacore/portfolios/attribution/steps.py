@@ -67,10 +67,10 @@ class Steps:
         total, in_force = self._valuer.nothing(), np.zeros(len(wanted))
         for months, rows in self._pairs.by_months(wanted):
             led = with_lead(market.shared, replace(market.period, months=months))
-            with saying(f"for the opening policies in the step of {step}"):
+            with saying(f"for the opening policies in the {step} step"):
                 level, weights = self._valuer.value(step, self._pieces(market, led, rows, expected), led, len(rows))
             if (lost := rows & np.isnan(weights)).any():
-                problem = f"in the step of {step}, the scenarios do not cover {self._opening.counted(lost)}"
+                problem = f"in the {step} step, the scenarios do not cover {self._opening.counted(lost)}"
                 raise InputError(problem, "give both bases a portfolio.horizon that their scenarios cover", "conflict")
             total, in_force[rows] = total + level, weights[rows]
         return total, in_force
@@ -89,8 +89,8 @@ class Steps:
             new = self._closing_rows("new_business", read, shared, pairs.new)[0]
         if (waits := np.isnan(weights) & ~pairs.was_bad).any():
             self.notes.append(
-                "behavior and new business are in assumptions for closing rows that the opening assumptions cannot "
-                f"value: {self._closing.counted(waits)}"
+                "the opening assumptions cannot value some closing rows, so their behavior and new business are in the "
+                f"assumptions step: {self._closing.counted(waits)}"
             )
         return whole - new, new, waits
 
@@ -99,7 +99,9 @@ class Steps:
         drawn, shared = mixed_bases.on_opening_draws(self._opening.basis, closing.basis), closing.shared
         if drawn is not closing.basis:
             shared = prepare(drawn, Request())
-            self.notes.append("the steps are on the opening seed, paths and sampler; their change is in the residual")
+            self.notes.append(
+                "the steps use the opening seed, paths and sampler, and the effect of changing those is in the residual"
+            )
         return self._closing_rows("assumptions", closing.basis, shared, ~self._pairs.was_bad)[0]
 
     def levels(self) -> dict[str, Level]:

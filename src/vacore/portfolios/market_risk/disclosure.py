@@ -42,11 +42,11 @@ def _notes(balance: Balance, basis: Basis, policies: Figures) -> Iterator[str]:
     if count := np.count_nonzero(balance.derived):
         mix = " and today's mix of funds" * (len(basis.mrb.premium) == 1 and len(basis.indices) > 1)
         yield (
-            f"{count:,} of {len(policies.id):,} fee ratios were found by valuing policies as they were sold, on "
+            f"{count:,} of {len(policies.id):,} fee ratios were found by valuing the policies at issue, on "
             f"today's assumptions{mix}; to lock them in, put the results' fee_ratio in the next extract"
         )
     if count := np.count_nonzero(balance.derived & (balance.attribution.ratios == 1)):
-        yield f"the claims at issue exceed all the fees of {count:,} policies, so their fee ratio is 1"
+        yield f"for {count:,} policies the value of claims at issue exceeds that of all fees, so their fee ratio is 1"
 
 
 def with_benefit(result: Portfolio, balance: Balance, basis: Basis) -> Portfolio:

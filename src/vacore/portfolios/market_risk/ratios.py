@@ -27,7 +27,7 @@ def _at_issue(cohort: Cohort) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        where = f"for the fee ratios of mrb.cohorts.{cohort.name}, whose policies are valued as they were sold"
+        where = f"for the fee ratios of mrb.cohorts.{cohort.name}, whose policies are valued at issue"
         raise error._changed(hint=f"{error.hint} ({where})".strip()) from None
 
 

@@ -94,5 +94,6 @@ class Runner:
                 if self.progress is not None:
                     self.progress(stage, done / count)
         if not np.isfinite(sums).all():
-            raise InputError(f"the values overflow in the {stage}", "lower the volatility or the rates", "too_large")
+            problem = f"the values overflow in the run for the {stage}"
+            raise InputError(problem, "lower the volatility or the interest rates", "too_large")
         return Run(Amounts(sums, unseen, paths), claims, fees)

@@ -36,7 +36,7 @@ class HedgeSettings:
 def read_settings(basis: Basis, shared: Shared) -> HedgeSettings:
     """With the indices that are hedged, and a volatility for each of the market's."""
     if not basis.hedge:
-        missing("hedge", "add a [hedge] table with the hedger's volatility and the error_factor")
+        missing("hedge", "add a [hedge] table with the volatility that the hedge assumes, and the error_factor")
     if linked := [each.key for each in shared.products if each.credits]:
         problem, cure = "index-linked crediting cannot be hedged", "reserve for it in a run with no hedge"
         raise InputError(problem, cure, "unsupported", key=f"{linked[0]}.crediting")
@@ -62,7 +62,7 @@ def hedging_of(settings: HedgeSettings, basis: Basis, scenarios: Scenarios) -> H
         covariance=(correlation * np.outer(settings.volatility, settings.volatility)).tolist(),
     )
     if not fits(8.0 * _COPIES * scenarios.months / hedging.months * len(hedging.indices) * scenarios.paths):
-        cure = "the positions would not fit in memory; give less, or fewer hedge.indices or scenarios"
+        cure = "the hedge positions would not fit in memory; rebalance less often, or use fewer indices or scenarios"
         refuse("hedge.rebalance", settings.rebalance, cure, "too_large")
     return hedging
 

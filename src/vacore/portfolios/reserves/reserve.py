@@ -37,7 +37,7 @@ LEFT_OUT = (
 
 def _prepare(basis: Basis) -> Shared:
     if basis.scenarios is None:
-        missing("scenarios", "a reserve is taken over real-world scenarios, so name their files in [scenarios]")
+        missing("scenarios", "a reserve needs real-world scenarios, so name their files in [scenarios]")
     shared = prepare(replace(basis, values_surrender=True), Request())
     figures = tuple(name for name in SIGNS if name != SPREAD or shared.credits)
     # The holder's benefits take time to add up, and only the check of strategies needs them.
@@ -82,9 +82,9 @@ def _notes(block: Portfolio, shared: Shared) -> Iterable[str]:
     if all(block.martingale.passed) and not block.real_world:
         yield "the scenario files pass the martingale test, so check that they are real-world and not risk-neutral"
     if shared.hedging is not None:
-        yield "the hedge is of delta alone, with deltas on today's curve; it has no margin, basis risk or rho"
+        yield "the hedge covers delta only, measured on today's curve; margin, basis risk and rho are not modelled"
     if linked := [each.name for each in shared.products if each.credits and each.name in block.exposure.product]:
-        yield f"the index credits of {', '.join(linked)} are not hedged: the money behind them earns the short rate"
+        yield f"the index credits of {', '.join(linked)} are not hedged: the assets that back them earn the short rate"
 
 
 def _result(
