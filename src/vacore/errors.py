@@ -101,6 +101,15 @@ def renaming(usual: str, table: str) -> Iterator[None]:
         raise error._moved(usual, table) from None
 
 
+@contextmanager
+def in_context(where: str) -> Iterator[None]:
+    """For work that runs on several files or sets of assumptions, so that its errors say on which."""
+    try:
+        yield
+    except InputError as error:
+        raise error._changed(hint=f"{error.hint} ({where})".strip()) from None
+
+
 class NoSolution(Exception):
     """No value that was tried meets the target."""
 

@@ -21,7 +21,7 @@ STATED = {"curve_kind": "zeros", "curve_units": "percent", "compounding": "conti
 @pytest.fixture
 def saved(tmp_path):
     def save(text, name="table.csv"):
-        (tmp_path / name).write_text(text)
+        (tmp_path / name).write_text(text, encoding="utf-8")
         return tmp_path / name
 
     return save

@@ -78,7 +78,9 @@ def test_files_give_what_a_frame_does(tmp_path):
     frame = pd.DataFrame(PRICES)
     frame.to_excel(tmp_path / "quotes.xlsx", index=False, startrow=2)
     frame.to_parquet(tmp_path / "quotes.parquet")
-    (tmp_path / "quotes.csv").write_text("Closing prices\n" + frame.to_csv(index=False, sep=";", decimal=","))
+    (tmp_path / "quotes.csv").write_text(
+        "Closing prices\n" + frame.to_csv(index=False, sep=";", decimal=",", lineterminator="\n")
+    )
     for path in tmp_path.iterdir():
         assert read(path).fit.quoted == pytest.approx(VOLS)
 

@@ -168,14 +168,6 @@ def test_kinds_share_their_draws():
     assert prices_of(long)[:12, 2] == pytest.approx(prices_of(short)[:, 2], rel=1e-6)
 
 
-def test_draws_can_follow_those_of_another_basis():
-    two = CURVE | {"indices": ["a", "b"], "correlation": [[1, 0], [0, 1]]}
-    before, after = (basis_of(two | {"volatility": each}, paths=64) for each in ([0.2, 0.19], [0.2, 0.21]))
-    first = log_returns(make_scenarios(before))[:, 0]
-    assert log_returns(make_scenarios(after))[:, 0] != pytest.approx(first, abs=1e-3)  # the components have swapped
-    assert log_returns(make_scenarios(after, like=before))[:, 0] == pytest.approx(first, abs=1e-5)
-
-
 @pytest.mark.parametrize("name", ["implied", "hull_white", "bates", "regimes"])
 def test_a_shift_of_volatility_is_a_single_cases_vega(name):
     basis = basis_of(MARKETS[name], years=1, paths=8192)

@@ -11,7 +11,7 @@ from support.small_blocks import BANDS, basis_of, joined, row
 import vacore as va
 from vacore.case.parsing import with_changes
 from vacore.portfolios.basis import load_basis
-from vacore.portfolios.portfolio import Running, value_block
+from vacore.portfolios.portfolio import RunOptions, value_block
 from vacore.portfolios.reader import Reader
 from vacore.portfolios.request import Request, prepare
 
@@ -159,7 +159,7 @@ def test_a_column_gives_each_row_what_its_value_would_as_a_constant(product, key
     products = {f"P{k}": changed(cells[k], 1 - cells[k]) | {"inforce": states} for k in some}
     basis = load_basis(basis_with(products | {"P": by_column | {"inforce": states}}))
     policies = joined(*(rows[k] for k in some), *(rows[k] | {"plan": [f"P{k}"], "id": [-1 - k]} for k in some))
-    found = value_block(policies, basis, Request(profit=True), Running()).policies
+    found = value_block(policies, basis, Request(profit=True), RunOptions()).policies
     for name in ("guarantee_cost", "rider_fees", "insurer_npv", "policyholder_value"):
         np.testing.assert_allclose(found[name][:3], found[name][3:], rtol=1e-7, atol=1e-6, err_msg=name)
 

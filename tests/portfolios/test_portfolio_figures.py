@@ -5,7 +5,7 @@ import pytest
 from support.small_blocks import COLUMNS, basis_of, joined, row
 
 import vacore as va
-from vacore.portfolios.tally import tails
+from vacore.portfolios.tally import cte_table
 
 
 def on_files(folder, growth, product, names=("fund",), rate=0.0, **tables):
@@ -72,7 +72,7 @@ def test_cte_weighs_the_boundary_and_the_error_comes_from_totals(tmp_path):
 
 def test_the_error_of_a_cte_covers_the_true_tail_mean():
     # An exponential has no memory, so its CTE is its quantile plus 1.
-    runs = [tails(np.random.default_rng(seed).exponential(size=(1, 1000)), [0.7, 0.95]) for seed in range(400)]
+    runs = [cte_table(np.random.default_rng(seed).exponential(size=(1, 1000)), [0.7, 0.95]) for seed in range(400)]
     covered = np.mean([abs(run["amount"] - 1 + np.log(1 - run["level"])) <= run["error"] for run in runs], axis=0)
     assert covered == pytest.approx([0.95, 0.95], abs=0.03)
 

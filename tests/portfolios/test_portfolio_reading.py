@@ -20,8 +20,25 @@ def value(policies, product=None, changes=None, **tables):
 
 def text_file(folder, accounts, *, header=HEADER, ends="", separator=","):
     lines = [f"{k},P,2020-01-01,1960-01-01,2030-01-01,{{}},1000000{ends}" for k in range(len(accounts))]
-    (folder / "in.csv").write_text("\n".join([header, *lines]).replace(",", separator).format(*accounts))
+    (folder / "in.csv").write_text("\n".join([header, *lines]).replace(",", separator).format(*accounts), "utf-8")
     return folder / "in.csv"
+
+
+@pytest.mark.parametrize("end", [b"\x1a", b"\r\n\x1a"])
+def test_a_file_may_end_with_ctrl_z(tmp_path, end):
+    file = text_file(tmp_path, ["90000", "80000"])
+    file.write_bytes(file.read_bytes() + end)
+    assert value(file).policies.liability == pytest.approx([910_000, 920_000])
+
+
+def test_a_file_that_another_program_has_locked_is_refused(tmp_path, monkeypatch):
+    def locked(*_, **__):
+        raise PermissionError(13, "Permission denied")
+
+    file = text_file(tmp_path, ["90000"])
+    monkeypatch.setattr("pathlib.Path.open", locked)
+    with pytest.raises(va.InputError, match=r"in\.csv cannot be read.*close any program"):
+        value(file)
 
 
 @pytest.mark.parametrize(("header", "ends"), [(",note", ","), (",note,,", ",,,"), (",note", ",,"), (",note,", ",")])

@@ -17,8 +17,7 @@ from vacore.inputs.settings import Numerics
 from vacore.portfolios.basis_market import ScenarioFiles, read_market
 from vacore.portfolios.basis_mrb import BenefitBasis, read_mrb
 from vacore.portfolios.date_cells import EPOCHS
-from vacore.portfolios.key_checks import one_name as _name
-from vacore.portfolios.key_checks import some_names as _names
+from vacore.portfolios.key_checks import one_name, some_names
 
 TABLES = (
     "format",
@@ -48,9 +47,9 @@ class Settings:
     valuation_date: Any = field(lambda _key, value: value, default=None)
     date_order: str | None = field(one_of("day_first", "month_first"), default=None)
     decimal: str | None = field(one_of("point", "comma"), default=None)
-    sheet: str | None = field(_name, default=None)
+    sheet: str | None = field(one_name, default=None)
     epoch: int | None = field(_epoch, default=None)
-    equity_indices: tuple[str, ...] | None = field(_names, default=None)
+    equity_indices: tuple[str, ...] | None = field(some_names, default=None)
     index_levels: Any = field(lambda _key, value: value, default=None)
 
 
@@ -70,25 +69,25 @@ class CellWidths:
 class Columns:
     """The heading, in the in-force file, of each thing that is needed."""
 
-    id: str = field(_name)
-    product: tuple[str, ...] = field(_names)
-    sex: str | None = field(_name, default=None)
-    weight: str | None = field(_name, default=None)
-    issue_date: str = field(_name)
-    valuation_date: str | None = field(_name, default=None)
-    birth_date: str | None = field(_name, default=None)
-    issue_age: str | None = field(_name, default=None)
-    maturity_date: str | None = field(_name, default=None)
-    term: str | None = field(_name, default=None)
-    fund_values: tuple[str, ...] = field(_names)
-    funds: tuple[str, ...] | None = field(_names, default=None)
-    fund_fees: tuple[str, ...] | None = field(_names, default=None)
-    base: str | None = field(_name, default=None)
-    fee_ratio: str | None = field(_name, default=None)
-    spouse_birth_date: str | None = field(_name, default=None)
-    spouse_issue_age: str | None = field(_name, default=None)
-    spouse_sex: str | None = field(_name, default=None)
-    survivor: str | None = field(_name, default=None)
+    id: str = field(one_name)
+    product: tuple[str, ...] = field(some_names)
+    sex: str | None = field(one_name, default=None)
+    weight: str | None = field(one_name, default=None)
+    issue_date: str = field(one_name)
+    valuation_date: str | None = field(one_name, default=None)
+    birth_date: str | None = field(one_name, default=None)
+    issue_age: str | None = field(one_name, default=None)
+    maturity_date: str | None = field(one_name, default=None)
+    term: str | None = field(one_name, default=None)
+    fund_values: tuple[str, ...] = field(some_names)
+    funds: tuple[str, ...] | None = field(some_names, default=None)
+    fund_fees: tuple[str, ...] | None = field(some_names, default=None)
+    base: str | None = field(one_name, default=None)
+    fee_ratio: str | None = field(one_name, default=None)
+    spouse_birth_date: str | None = field(one_name, default=None)
+    spouse_issue_age: str | None = field(one_name, default=None)
+    spouse_sex: str | None = field(one_name, default=None)
+    survivor: str | None = field(one_name, default=None)
 
     @property
     def spouse(self) -> str | None:

@@ -91,7 +91,7 @@ def _by_index(keys: Mapping[str, Any], count: int | None) -> dict[str, Any]:
     return lists
 
 
-def _steady_volatility(keys: Mapping[str, Any]) -> float | None:
+def _constant_volatility(keys: Mapping[str, Any]) -> float | None:
     """That of an index whose keys leave a random volatility no way to move."""
     if _depth(levels := keys.get("volatilities", ())) == 1 and len(levels):
         first = VOLATILITY("market.volatilities[0]", levels[0])
@@ -109,9 +109,9 @@ def _steady_volatility(keys: Mapping[str, Any]) -> float | None:
 
 
 def _index_market(keys: dict[str, Any], make: Callable[[dict[str, Any]], Market]) -> Market:
-    """One of several. A steady one is plain lognormal, so it may be as calm as cash, and move with a random rate."""
+    """One of several. One of constant volatility is lognormal, so it may be cash, or correlate with the rate."""
     correlation = keys.pop("rate_correlation", 0) if keys.get("kind") == Heston.kind else 0
-    if (steady := _steady_volatility(keys)) is None:
+    if (constant := _constant_volatility(keys)) is None:
         market = make(keys)
     else:  # the kind checks the other keys, with a volatility that it allows
         allowed = {
@@ -119,10 +119,10 @@ def _index_market(keys: dict[str, Any], make: Callable[[dict[str, Any]], Market]
             for key in ("long_run_volatility", "volatilities")
             if key in keys
         }
-        market = lognormal(make(keys | allowed), steady, jumps=True)
+        market = lognormal(make(keys | allowed), constant, jumps=True)
     if correlation == 0:
         return market
-    if steady is None or not market._random_rates:
+    if constant is None or not market._random_rates:
         cure = "under 'heston' only an index of constant volatility can be correlated with interest rates; give 0"
         refuse("market.rate_correlation", correlation, cure, "unsupported")
     return with_keys(market, rate_correlation=correlation)
@@ -195,6 +195,6 @@ def read_market(
         refuse("market.indices", indices, cure)
     _refuse_unused(keys, generated=generated, may_drift=may_drift)
     rows = keys.pop("correlation", None)
-    calm = {} if generated or "implied_volatility" in keys else {"volatility": 0.0}
-    markets = _markets(calm | keys, None if listed is None else len(indices), folder)
+    default = {} if generated or "implied_volatility" in keys else {"volatility": 0.0}
+    markets = _markets(default | keys, None if listed is None else len(indices), folder)
     return indices, markets, checked_correlation(rows, markets) if generated else None

@@ -1,21 +1,17 @@
 """The `[mrb]` table of a basis. `docs/market-risk-benefit.md` describes each key."""
 
-import datetime
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from vacore._support.units import Floats
 from vacore._support.validation import check_names, is_list, missing, number, refuse, steps
 from vacore.errors import InputError, renaming
 from vacore.inputs.market import Market
 from vacore.portfolios.basis_market import read_market
-from vacore.portfolios.date_cells import month_number
-from vacore.portfolios.key_checks import some_names
+from vacore.portfolios.key_checks import one_date, some_names
 
 Spread = tuple[tuple[float, float], ...]  # pairs of a tenor and the spread on zero rates there
 NO_SPREAD: Spread = ((0.0, 0.0),)
@@ -63,10 +59,8 @@ def _spread(key: str, given: Any) -> Spread:
 
 def _day(key: str, given: Any) -> float:
     if given is None:
-        missing(key, "give a date such as 2019-12-31")
-    if not isinstance(given, datetime.date | str) or str(given)[4:5] != "-" or np.isnan(month_number(str(given))):
-        refuse(key, given, "give a date such as 2019-12-31")
-    return month_number(str(given))
+        missing(key, "give a date such as 2024-12-31")
+    return one_date(key, given)
 
 
 def _market_at_issue(today: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:

@@ -68,7 +68,7 @@ class Batch:
     number: int  # of the part
     rows: Rows
     work: Work
-    # Where holders choose: their cell's strategy under each move, and each policy's money that counts as 1 in it.
+    # Where policyholders choose: their cell's strategy under each move, and each policy's money that counts as 1 in it.
     solved: Solved = field(default_factory=Solved)
     units: Floats | None = None
 

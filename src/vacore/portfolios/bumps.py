@@ -17,7 +17,7 @@ _DELTA_STEP = 0.01
 _RHO_STEP = 1e-3
 _VEGA_STEP = 5e-3
 _GAMMA_STEP = 0.025
-# Where holders choose, every decision that flips is a jump. Vega then has a single case's step.
+# Where policyholders choose, every decision that flips is a jump. Vega then has a single case's step.
 _CHOICE_DELTA_STEP = 0.02
 _CHOICE_VEGA_STEP = 0.01
 

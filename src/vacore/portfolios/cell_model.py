@@ -34,7 +34,7 @@ T = TypeVar("T")
 
 # A cell takes the finest mesh that costs no more than this, or else the coarsest.
 _USUAL_WORK = 5e8
-_FOR_AMOUNTS = 10  # the factor on that for a holder who picks amounts, and so seeks out a mesh's faults
+_FOR_AMOUNTS = 10  # the factor on that for a policyholder who picks amounts, and so seeks out a mesh's faults
 _FOR_ALONE = 4
 # Levels of the account, of an axis with a range, and of one with kinks, from the finest.
 _MESHES = ((2, 2, 2), (1, 1, 1), (0, 0, 1), (0, 0, 0), (-1, -1, 0), (-1, -2, -3), (-1, -3, -3))

@@ -5,7 +5,7 @@ import time
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import Any
 
 from vacore._support.optional import library
@@ -13,7 +13,7 @@ from vacore._support.validation import refuse
 from vacore._support.version import __version__
 from vacore.errors import InputError
 from vacore.portfolios.batches import Work
-from vacore.portfolios.running import Ahead, Start
+from vacore.portfolios.running import Ahead, Start, on_threads
 from vacore.portfolios.shared import Shared
 from vacore.portfolios.work import Answer
 
@@ -109,7 +109,7 @@ class _Cluster:
 
 
 @contextmanager
-def on_cluster(shared: Shared, threads: int, scheduler: Any) -> Iterator[tuple[Start, Ahead]]:
+def _on_cluster(shared: Shared, threads: int, scheduler: Any) -> Iterator[tuple[Start, Ahead]]:
     """`scheduler` is an address or a `distributed.Client`. It need have no worker yet."""
     distributed, client = library("distributed", "a Dask scheduler"), scheduler
     if not isinstance(scheduler, str | distributed.Client):
@@ -128,3 +128,8 @@ def on_cluster(shared: Shared, threads: int, scheduler: Any) -> Iterator[tuple[S
     finally:
         if client is not scheduler:
             client.close()
+
+
+def on_workers(shared: Shared, threads: int, scheduler: Any) -> AbstractContextManager[tuple[Start, Ahead]]:
+    """Those of a cluster, or without a `scheduler` this machine's threads."""
+    return on_threads(shared, threads) if scheduler is None else _on_cluster(shared, threads, scheduler)

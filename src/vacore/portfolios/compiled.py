@@ -1,4 +1,4 @@
-"""A product's schedule for all the policies that answer its questions alike, and the sorting of policies by those."""
+"""A product's schedule for all the policies that take the same branches in its rules, and a decision tree of those."""
 
 import threading
 from collections.abc import Callable, Iterator, Mapping
@@ -29,11 +29,11 @@ Inputs = Mapping[str, Floats]
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """The schedule of one kind of holder. Only a blend has several."""
+    """The schedule of one kind of policyholder. Only a blend has several."""
 
     weight: Any
     draft: Draft
-    latest_start: Any = None  # for a holder who picks a start now, which is then the input "start"
+    latest_start: Any = None  # for a policyholder who picks a start now, which is then the input "start"
     segments: SharedSegments | None = None  # of index-linked crediting
 
     @classmethod

@@ -30,10 +30,14 @@ class Dates:
     today: NDArray[np.datetime64]
 
 
+def _calendar_months(whole: Floats) -> NDArray[np.datetime64]:
+    return np.asarray((whole - 12 * 1970).astype("timedelta64[M]") + np.datetime64("1970-01"))
+
+
 def _at_month_end(months: Floats | float) -> Floats:
     """A month's last day stands for any later day that it lacks, so 28 February can be the 29th's anniversary."""
     whole = np.floor(np.asarray(months) + 1e-9)
-    first = (whole - 12 * 1970).astype("timedelta64[M]") + np.datetime64("1970-01")
+    first = _calendar_months(whole)
     days = ((first + np.timedelta64(1, "M")).astype("datetime64[D]") - first.astype("datetime64[D]")).astype(int)
     return np.where(np.round(31 * (months - whole)) + 1 >= days, whole + 30 / 31, months)
 
@@ -57,7 +61,7 @@ def _ages(sheet: Sheet, issue: Floats, birth_date: str | None, issue_age: str | 
 
 def _days(months: Floats) -> NDArray[np.datetime64]:
     whole = np.floor(months + 1e-9)
-    first = ((whole - 12 * 1970).astype("timedelta64[M]") + np.datetime64("1970-01")).astype("datetime64[D]")
+    first = _calendar_months(whole).astype("datetime64[D]")
     return np.asarray(first + np.round(31 * (months - whole)).astype("timedelta64[D]"))
 
 

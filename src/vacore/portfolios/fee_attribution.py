@@ -4,15 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vacore import _core
 from vacore._support.units import Floats
 from vacore.portfolios.basis_mrb import Spread
+from vacore.portfolios.scenarios import group_sizes
 from vacore.portfolios.sheet import Rows
 
 
 def group_shares(paths: int) -> Floats:
-    """Each group's share of the paths."""
-    return np.asarray((paths + _core.GROUPS - 1 - np.arange(_core.GROUPS)) // _core.GROUPS / paths)
+    return group_sizes(paths) / paths
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -21,7 +20,7 @@ class FeeAttribution:
 
     ratios: Floats
     noise: Floats  # how far each group of paths at issue moves the ratio; 0 for one from the file
-    unseen: Floats  # the ratio's allowance for claims that no path at issue has met
+    rare_allowance: Floats  # the ratio's allowance for claims that no path at issue has met
     spread_numbers: Rows
     spreads: tuple[Spread, ...]
 
@@ -30,7 +29,7 @@ class FeeAttribution:
         return FeeAttribution(**own, spreads=self.spreads)
 
     def tobytes(self) -> bytes:
-        arrays = (self.ratios, self.noise, self.unseen, self.spread_numbers)
+        arrays = (self.ratios, self.noise, self.rare_allowance, self.spread_numbers)
         return repr(self.spreads).encode() + b"".join(each.tobytes() for each in arrays)
 
     def sampled_fees(self, fees: Floats, paths: int) -> tuple[Floats, Floats]:
@@ -40,4 +39,4 @@ class FeeAttribution:
         """
         shares, total = group_shares(paths), fees.sum(axis=1)
         noise = self.noise - (self.noise * shares).sum(axis=1, keepdims=True)
-        return noise * shares * total[:, None], self.unseen * np.abs(total) / paths
+        return noise * shares * total[:, None], self.rare_allowance * np.abs(total) / paths

@@ -36,7 +36,7 @@ def _product(benefit: str, rise: str, *, with_death: bool = False) -> dict[str, 
         "charge": {"column": "baseFee"},
         rider: {"fee": {"column": "riderFee"}, **keys, **_RISES[rise]},
     }
-    if rider == "gmwb":  # gbAmt sets the yearly amount, and only that rises
+    if rider == "gmwb":  # gbAmt sets the guaranteed withdrawal amount, and only that rises
         product[rider] |= {"increase": "amount"} if rise != "RP" else {}
         product |= {"withdrawal_frequency": 1, "inforce": {"gmwb": {"base": "gmwbBalance", "amount_base": "gbAmt"}}}
     return product | ({"gmdb": {"shares_base": rider}} if with_death else {})

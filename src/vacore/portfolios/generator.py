@@ -111,7 +111,7 @@ def _beside_cash(fund: _Fund) -> _Fund:
     return replace(fund, steps=replace(steps, dynamics=None), on_rate=np.array(steps.rate.correlation))
 
 
-def _steady_volatilities(markets: Sequence[Market]) -> Floats:
+def _average_volatilities(markets: Sequence[Market]) -> Floats:
     """Without jumps or the rate's part."""
     years = np.array([float(STEADY_YEARS)])
     found = np.sqrt([_monthly(each, 1).rules.expected_variance(years)[0] / STEADY_YEARS for each in markets])
@@ -120,8 +120,8 @@ def _steady_volatilities(markets: Sequence[Market]) -> Floats:
 
 
 def _covariance(markets: Sequence[Market], correlation: Floats) -> Floats:
-    """Two indices jump together as often as the calmer one does."""
-    stdevs = _steady_volatilities(markets)
+    """Two indices jump together at the lower of their two intensities."""
+    stdevs = _average_volatilities(markets)
     often, mean, spread = (
         np.array([vars(each).get(f"jump_{key}", 0.0) for each in markets])
         for key in ("intensity", "mean", "volatility")
@@ -137,26 +137,18 @@ def _directions(basis: Basis) -> Floats:
     no trouble. An index with no volatility has a row too, since a shift may give it some.
     """
     assert basis.correlation is not None
-    own, stdevs = own_correlation(basis.correlation, basis.markets), _steady_volatilities(basis.markets)
+    own, stdevs = own_correlation(basis.correlation, basis.markets), _average_volatilities(basis.markets)
     variances, vectors = np.linalg.eigh(own * np.outer(stdevs, stdevs) / 12)
     vectors = vectors * np.sign(vectors[np.abs(vectors).argmax(axis=0), np.arange(len(vectors))])
-    return _turned(own, stdevs, (vectors * np.sqrt(np.maximum(variances, 0)))[:, ::-1])
+    return _nearest_root(own, stdevs, (vectors * np.sqrt(np.maximum(variances, 0)))[:, ::-1])
 
 
-def _turned(correlation: Floats, stdevs: Floats, target: Floats) -> Floats:
+def _nearest_root(correlation: Floats, stdevs: Floats, target: Floats) -> Floats:
     """The root of a correlation matrix that, times the `stdevs`, is nearest to the target (orthogonal Procrustes)."""
     variances, vectors = np.linalg.eigh(correlation)
     root = vectors * np.sqrt(np.maximum(variances, 0))
     left, _, right = np.linalg.svd((stdevs[:, None] * root).T @ target)
     return np.asarray(root @ left @ right)
-
-
-def _directions_like(basis: Basis, other: Basis | None) -> Floats:
-    if other is None or other.correlation is None or other.indices != basis.indices:
-        return _directions(basis)
-    assert basis.correlation is not None
-    stdevs = _steady_volatilities(basis.markets) + 1e-4
-    return _turned(own_correlation(basis.correlation, basis.markets), stdevs, stdevs[:, None] * _directions(other))
 
 
 def _loadings(fund: _Fund, direction: Floats, rate_mean: Floats | float) -> Floats:
@@ -182,11 +174,10 @@ def generate(
     *,
     controlled: Sequence[tuple[VolatilityControl, int]] = (),
     volatility_shift: float = 0.0,
-    like: Basis | None = None,
 ) -> IndexPaths:
     """`controlled` has a control and an index for each further row of growth. The rest is as for `make_scenarios`."""
     assert basis.correlation is not None
-    markets, count, directions = basis.markets, len(basis.markets), _directions_like(basis, like)
+    markets, count, directions = basis.markets, len(basis.markets), _directions(basis)
     discounts = basis.market.discount(np.arange(months + 1) / 12)
     curve = discounts[:-1] / discounts[1:]
     cash = _cash(basis.market, months, curve) if basis.market._random_rates else None

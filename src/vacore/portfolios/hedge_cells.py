@@ -9,8 +9,8 @@ from vacore import _core
 from vacore.portfolios.batches import Batch, Progress, Solved
 from vacore.portfolios.cell_model import CellModel
 from vacore.portfolios.shared import Shared
-from vacore.portfolios.strategies import kept_for, links_of
-from vacore.portfolios.strategy_cells import Cell, Sorter
+from vacore.portfolios.strategies import cache_for, links_of
+from vacore.portfolios.strategy_cells import Cell, CellGrouping
 from vacore.schedule.ledger import aim_weights, figure_weights
 
 
@@ -39,12 +39,12 @@ def with_hedges(batch: Batch, shared: Shared, threads: int, progress: Progress) 
     if shared.hedging is None or not batch.compiled.contract.riders:
         yield batch
         return
-    sorter, kept = Sorter(batch, shared.for_hedger), kept_for(shared.for_hedger)
-    for cell, rows in sorter.cells():
+    grouping, cache = CellGrouping(batch, shared.for_hedger), cache_for(shared.for_hedger)
+    for cell, rows in grouping.cells():
         if progress is not None:  # each solve may be too short to ask whether to stop
             progress(0.0)
-        if (found := kept.get(key := (batch.compiled, batch.number, cell))) is None:
-            kept.put(key, found := _solved(cell, batch, shared.for_hedger, threads, progress))
+        if (found := cache.get(key := (batch.compiled, batch.number, cell))) is None:
+            cache.put(key, found := _solved(cell, batch, shared.for_hedger, threads, progress))
         solved = replace(batch.solved, hedge=found.hedge, coarse=found.coarse, size=batch.solved.size + found.size)
-        units = np.asarray(sorter.units[rows])
+        units = np.asarray(grouping.units[rows])
         yield replace(batch, rows=batch.rows[rows], work=batch.work.some(rows), solved=solved, units=units)

@@ -35,10 +35,10 @@ def _moved(market: Market, names: tuple[str, ...], factor: float, amount: float)
 def lognormal(market: Market, volatility: float, *, jumps: bool = False) -> Market:
     """A fund of one volatility on the same interest. It can keep its `jumps` only if rates are known."""
     kind = Vasicek if isinstance(market, Vasicek) else HullWhite if market._random_rates else BlackScholes
-    calm = (
+    no_jumps = (
         {"jump_intensity": 0.0, "jump_mean": 0.0, "jump_volatility": 0.0} if kind is BlackScholes and not jumps else {}
     )
-    return with_keys(market, kind, volatility=volatility, implied_volatility=None, **calm)
+    return with_keys(market, kind, volatility=volatility, implied_volatility=None, **no_jumps)
 
 
 def on_known_rates(market: Market) -> Market:
@@ -46,7 +46,7 @@ def on_known_rates(market: Market) -> Market:
 
 
 def scaled(market: Market, factor: float) -> Market:
-    """With all of the fund's own risk times `factor`. One that is then too calm for a skew is lognormal."""
+    """With all of the fund's own risk times `factor`. One whose volatility is then too low for a skew is lognormal."""
     least = vars(market).get("long_run_volatility") or market._volatility or 0.0
     if market._skewed and factor * least < LEAST_VOLATILITY:
         return lognormal(market, factor * least)

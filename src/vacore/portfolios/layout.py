@@ -1,6 +1,5 @@
 """How an in-force file is laid out: its columns and products, and what only the whole file shows."""
 
-import datetime
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,12 +14,13 @@ from vacore.portfolios import gan_valdez
 from vacore.portfolios.basis import Basis, Columns
 from vacore.portfolios.cells import DecimalMark, label, squeezed
 from vacore.portfolios.date_cells import EPOCHS, DateOrder, epoch_notes, month_number
+from vacore.portfolios.key_checks import one_date
 from vacore.portfolios.lives import Lives
 from vacore.portfolios.pairing import misplaced, position_notes
 from vacore.portfolios.products import Product
 from vacore.portfolios.records import Records
 from vacore.portfolios.scenarios import Scenarios
-from vacore.portfolios.sheet import Form, Sheet
+from vacore.portfolios.sheet import RowFormat, Sheet
 
 _SURVEY_ROWS = 4096
 
@@ -88,10 +88,8 @@ class Layout:
             cure = "give either this key or a column of dates in columns.valuation_date, but not both"
             code: Code = "conflict" if columns.valuation_date else "missing"
             raise InputError("", cure, code, key="portfolio.valuation_date")
-        if (date := settings.valuation_date) is not None and (
-            not isinstance(date, datetime.date | str) or str(date)[4:5] != "-" or np.isnan(month_number(str(date)))
-        ):
-            refuse("portfolio.valuation_date", date, "give a date such as 2024-12-31")
+        if settings.valuation_date is not None:
+            one_date("portfolio.valuation_date", settings.valuation_date)
         by_age = lives.tables or any(product.goes_by_age for product in self.products)
         if by_age and not (columns.birth_date or columns.issue_age):
             missing("columns.birth_date", "mortality or a product depends on age, so give it or columns.issue_age")
@@ -105,7 +103,7 @@ class Layout:
             missing("mortality", "a gmdb, gmib or glwb depends on a life, so give the basis [mortality]")
 
     def _survey(self, indices: dict[str, int]) -> None:
-        """A first pass, for what only the whole file shows: repeated ids, and the `Form` of its rows."""
+        """A first pass, for what only the whole file shows: repeated ids, and the `RowFormat` of its rows."""
         columns, records = self.columns, self.records
         dated = [heading for key, heading in vars(columns).items() if key.endswith("_date") and heading]
         words = {
@@ -119,7 +117,7 @@ class Layout:
         numeric = indices.keys() - {*dated, *words}
         records.needed = {records.header[index] for index in indices.values()}
         epoch = records.epoch if self.settings.epoch is None else EPOCHS[self.settings.epoch]
-        form = Form(indices, len(records.header), epoch=epoch)
+        form = RowFormat(indices, len(records.header), epoch=epoch)
         order, mark, lengths = DateOrder(records.name, epoch), DecimalMark(), Counter[int]()
         first_lines, valued_on = dict[str, int](), set[str]()
         self.repeated: dict[str, list[int]] = {}

@@ -1,7 +1,8 @@
-"""Tables written as CSV, xlsx or Parquet, whole or not at all."""
+"""Tables written as CSV, xlsx or Parquet, and summaries as JSON, whole or not at all."""
 
 import csv
 import io
+import json
 import os
 import re
 from collections.abc import Iterator, Mapping
@@ -42,6 +43,11 @@ def _rows(table: Mapping[str, Any]) -> Iterator[tuple[Any, ...]]:
     yield tuple(table)
     for first in range(0, len(next(iter(table.values()))), 4096):
         yield from zip(*(np.asarray(column[first : first + 4096]).tolist() for column in table.values()), strict=True)
+
+
+def write_json(path: Path, content: Mapping[str, Any], what: str) -> None:
+    with replacing(path, what) as file:
+        file.write(json.dumps(content, indent=2, allow_nan=False).encode() + b"\n")
 
 
 def write_table(path: Path, table: Mapping[str, Any], what: str) -> None:

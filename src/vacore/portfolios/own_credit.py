@@ -8,7 +8,7 @@ import numpy as np
 from vacore._support.units import Floats
 from vacore.portfolios.basis_mrb import Spread
 from vacore.portfolios.batches import Batch
-from vacore.portfolios.scenarios import _aligned_ones
+from vacore.portfolios.scenarios import aligned_ones
 from vacore.portfolios.shared import Shared
 
 
@@ -23,7 +23,7 @@ def _discounted(shared: Shared, spread: Spread) -> Shared:
     factors = np.exp(-spread_interest(spread, np.maximum(np.arange(1, old.months + 1) - shared.lead, 0) / 12))
     deflators = None
     if old.deflators is not None:
-        deflators = _aligned_ones(*old.deflators.shape)
+        deflators = aligned_ones(*old.deflators.shape)
         np.multiply(old.deflators, factors[:, None].astype(np.float32), out=deflators)
     return replace(shared, sets=(replace(old, discounts=old.discounts * factors, deflators=deflators),))
 
@@ -36,7 +36,7 @@ def _some(batch: Batch, spread_number: int) -> Iterator[Batch]:
 
 
 def by_spread(runs: Iterable[list[Batch]], shared: Shared) -> Iterator[tuple[list[Batch], Shared]]:
-    """Each run in parts that share their discounting. Holders have already chosen, with no regard to it."""
+    """Each run in parts that share their discounting. Policyholders have already chosen, with no regard to it."""
     for batches in runs:
         if (attribution := batches[0].work.attribution) is None:
             yield batches, shared

@@ -21,10 +21,11 @@ from vacore.portfolios.batches import Batch
 from vacore.portfolios.output import check_table_path, write_table
 from vacore.portfolios.reader import Reader
 from vacore.portfolios.request import Request, prepare
-from vacore.portfolios.shared import FIGURES, PROFIT, Shared
+from vacore.portfolios.shared import FIGURES, PROFIT, Shared, column_name
+from vacore.portfolios.sheet import fault_text
 from vacore.portfolios.states import UNIT
 from vacore.portfolios.strategies import with_strategies
-from vacore.portfolios.work import _with_worst_start, batches_of, core_policies
+from vacore.portfolios.work import batches_of, core_policies, with_worst_start
 from vacore.results import Figures, PolicyTrace
 from vacore.schedule.ledger import figure_weights
 from vacore.schedule.program import ACCOUNT
@@ -48,7 +49,7 @@ class PartTrace:
             {name: factor.numbered() for name, (_, factor) in balances.items() if isinstance(factor, Formula)}
             for balances in (part.program.balances for part in batch.compiled.parts)
         ][batch.number]
-        self._batch = batch = next(with_strategies(_with_worst_start(batch, shared, threads, None), shared, threads))
+        self._batch = batch = next(with_strategies(with_worst_start(batch, shared, threads, None), shared, threads))
         sets, bumps = shared.for_core()
         product = batch.compiled.for_core(shared.sums)[batch.number]
         self._for_core = (product, core_policies([batch], shared), sets[0], bumps[0])
@@ -124,9 +125,7 @@ def trace_policy(
         problem, column = f"{reader.layout.records.name} has no policy with the id {name!r}", reader.layout.columns.id
         raise InputError(problem, f"give one from its column {column!r}", "unknown", key="id")
     if (work := chunk.work) is None:
-        line, _, column, reason = chunk.faults[0]
-        where = f"line {line}, column {column}" if column else f"line {line}"
-        raise InputError(f"policy {name!r} cannot be valued, at {where}: {reason}", code="malformed")
+        raise InputError(f"policy {name!r} cannot be valued, at {fault_text(chunk.faults[0])}", code="malformed")
 
     product, today = shared.products[work.products[0]], chunk.today[0]
     batches, threads = list(batches_of(work, shared)), loaded.numerics.threads or 0
@@ -148,9 +147,7 @@ def trace_policy(
         scenario=scenario,
         paths=shared.scenarios.paths,
         weight=float(work.weights[0]),
-        present_values=Figures(
-            {x.removeprefix("riders.").replace(".", "_"): sum(each[x] for each in values) for x in names}
-        ),
+        present_values=Figures({column_name(x): sum(each[x] for each in values) for x in names}),
     )
     if file is not None:
         write_table(file, result.events, "trace file")

@@ -1,7 +1,7 @@
 """The valuation of a block, from its file to its results."""
 
-import json
 import os
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,26 +9,27 @@ from typing import Any
 
 import numpy as np
 
-from vacore._support.progress import Progress, check_progress, warn
+from vacore._support.progress import Progress, check_progress
 from vacore._support.threads import thread_count
 from vacore._support.validation import refuse, whole
 from vacore.case.parsing import checked_changes
-from vacore.errors import BadRowsWarning, InputError
-from vacore.io.tables.writing import check_writable, replacing
+from vacore.errors import AccuracyWarning, BadRowsWarning, InputError
+from vacore.io.tables.writing import check_writable
 from vacore.portfolios import tally as tables
 from vacore.portfolios.basis import Basis, load_basis
 from vacore.portfolios.batches import Work
-from vacore.portfolios.cluster import on_cluster
+from vacore.portfolios.cluster import on_workers
 from vacore.portfolios.layout import Layout
 from vacore.portfolios.market_risk.balance import Balance, Measurement
 from vacore.portfolios.market_risk.disclosure import with_benefit
 from vacore.portfolios.market_risk.runs import Runner
-from vacore.portfolios.output import check_table_path, write_table
+from vacore.portfolios.output import check_table_path, write_json, write_table
 from vacore.portfolios.reader import Reader
 from vacore.portfolios.records import file_hash
 from vacore.portfolios.request import Request, equity_indices, prepare
-from vacore.portfolios.running import Checkpoints, answers, on_threads
+from vacore.portfolios.running import Checkpoints, answers
 from vacore.portfolios.shared import Shared
+from vacore.portfolios.sheet import fault_text
 from vacore.portfolios.shortfall import Sample, strategy_notes
 from vacore.portfolios.tally import Tally
 from vacore.portfolios.work import Answer
@@ -41,7 +42,7 @@ _PATHS_IN_A_CHUNK = 4_000_000
 
 
 @dataclass(frozen=True, kw_only=True)
-class Running:
+class RunOptions:
     """The arguments of `portfolio` that say how it runs."""
 
     out: str | os.PathLike[str] | None = None
@@ -78,7 +79,7 @@ def _product_notes(basis: Basis, shared: Shared, tally: Tally) -> Iterable[str]:
 def _notes(basis: Basis, shared: Shared, reader: Reader, tally: Tally, request: Request) -> Iterable[str]:
     layout, scenarios = reader.layout, shared.scenarios
     yield from dict.fromkeys([*layout.notes, *basis.market._notes, *scenarios.notes, *reader.lives.notes()])
-    if waiting := sorted(reader.taken_to_wait):
+    if waiting := sorted(reader.assumed_deferring):
         yield (
             f"policyholders of {', '.join(waiting)} are assumed not to have started withdrawals; if some have, give "
             "the product's inforce.started"
@@ -120,43 +121,41 @@ def _notes(basis: Basis, shared: Shared, reader: Reader, tally: Tally, request: 
 def _bad_rows_warning(layout: Layout, tally: Tally) -> tuple[str, ...]:
     if not tally.faults:
         return ()
-    line, _, column, reason = tally.faults[0]
-    where = f"line {line}, column {column}" if column else f"line {line}"
     count = f"{len(tally.faults):,} of {layout.count:,} rows"
-    return (f"{count} were not valued, and are in no total; the first is {where}: {reason}",)
+    return (f"{count} were not valued, and are in no total; the first is {fault_text(tally.faults[0])}",)
 
 
-def _chunk_size(shared: Shared, running: Running) -> int:
+def _chunk_size(shared: Shared, options: RunOptions) -> int:
     size = _PATHS_IN_A_CHUNK // shared.scenarios.paths // (1 + len(shared.bumps.moves) // 8)
-    return running.chunk_size or min(max(size, 64), 4096)
+    return options.chunk_size or min(max(size, 64), 4096)
 
 
 def _gather(
-    reader: Reader, shared: Shared, checkpoints: Checkpoints, threads: int, running: Running, sample: Sample
+    reader: Reader, shared: Shared, checkpoints: Checkpoints, threads: int, options: RunOptions, sample: Sample
 ) -> Tally:
-    tally, scheduler = Tally(), running.scheduler
-    with on_threads(shared, threads) if scheduler is None else on_cluster(shared, threads, scheduler) as (start, ahead):
-        for chunk, answer in answers(reader.chunks(_chunk_size(shared, running)), start, ahead, checkpoints):
+    tally = Tally()
+    with on_workers(shared, threads, options.scheduler) as (start, ahead):
+        for chunk, answer in answers(reader.chunks(_chunk_size(shared, options)), start, ahead, checkpoints):
             tally.add(chunk, answer)
             sample.add(chunk)
-            if running.watch is not None and chunk.work is not None and answer is not None:
-                running.watch(shared, chunk.work, answer)
-            if running.progress is not None:
-                running.progress("policies", (len(tally.ids) + len(tally.faults)) / reader.layout.count)
+            if options.watch is not None and chunk.work is not None and answer is not None:
+                options.watch(shared, chunk.work, answer)
+            if options.progress is not None:
+                options.progress("policies", (len(tally.ids) + len(tally.faults)) / reader.layout.count)
     return tally
 
 
-def _balance(measurement: Measurement, tally: Tally, basis: Basis, shared: Shared, running: Running) -> Balance:
+def _balance(measurement: Measurement, tally: Tally, basis: Basis, shared: Shared, options: RunOptions) -> Balance:
     runner = Runner(
         places={name: place for place, name in enumerate(tally.ids)},
-        size=_chunk_size(shared, running),
+        size=_chunk_size(shared, options),
         threads=basis.numerics.threads or 0,
-        scheduler=running.scheduler,
-        progress=running.progress,
+        scheduler=options.scheduler,
+        progress=options.progress,
     )
     balance = measurement.balance(runner)
-    if running.keep_balance is not None:
-        running.keep_balance(balance)
+    if options.keep_balance is not None:
+        options.keep_balance(balance)
     return balance
 
 
@@ -164,7 +163,7 @@ def value_block(
     policies: Any,
     basis: Basis,
     request: Request,
-    running: Running,
+    options: RunOptions,
     changes: Mapping[str, Any] | None = None,
     *,
     shared: Shared | None = None,
@@ -176,11 +175,11 @@ def value_block(
     shared = shared or prepare(basis, request)
     reader, scenarios = Reader(policies, basis, shared, mrb=request.mrb), shared.scenarios
     layout, rules = reader.layout, [rule for product in shared.products for rule in product.own_rules]
-    if running.scheduler is not None and not all(map(callable, rules)):
+    if options.scheduler is not None and not all(map(callable, rules)):
         cure = "a compiled rule cannot be sent to a cluster; leave the scheduler out"
-        refuse("scheduler", running.scheduler, cure, "unsupported")
+        refuse("scheduler", options.scheduler, cure, "unsupported")
     inputs = [*filter(None, [layout.records.path]), *basis.files]
-    file = None if running.out is None else check_table_path(running.out, "results file", inputs, layout.count)
+    file = None if options.out is None else check_table_path(options.out, "results file", inputs, layout.count)
     for beside in () if file is None else _beside(file):
         check_writable(beside, "results file", inputs=inputs)
     plain = request == Request(mrb=True)
@@ -188,8 +187,8 @@ def value_block(
     hashes = [{"file": os.fspath(path), "sha256": file_hash(path)} for path in inputs]
     # No hash shows that a user's own rule is unchanged, so nothing is kept for it.
     checkpoints = Checkpoints(None if file is None or rules else file.with_name(f"{file.name}.resume"), shared)
-    tally = _gather(reader, shared, checkpoints, basis.numerics.threads or 0, running, sample := Sample(shared))
-    balance = _balance(measurement, tally, basis, shared, running) if measurement and tally.ids else None
+    tally = _gather(reader, shared, checkpoints, basis.numerics.threads or 0, options, sample := Sample(shared))
+    balance = _balance(measurement, tally, basis, shared, options) if measurement and tally.ids else None
     if len(tally.ids) + len(tally.faults) != layout.count or any(
         file_hash(Path(each["file"])) != each["sha256"] for each in hashes
     ):
@@ -211,7 +210,7 @@ def value_block(
         by_product=Figures._flat(by_product),
         total=Figures._flat(total),
         cash_flows=Figures(tables.cash_flows(tally, shared)),
-        cte=Figures(tables.tails(deficiencies, request.cte, tally.sums["unseen_by_product"][:, 0].sum())),
+        cte=Figures(tables.cte_table(deficiencies, request.cte, tally.sums["rare_allowances"][:, 0].sum())),
         martingale=Figures(scenarios.martingale),
         real_world=basis.real_world,
         row_count=layout.count,
@@ -234,8 +233,8 @@ def value_block(
     )
     if balance is not None:
         result = with_benefit(result, balance, basis)
-    if running.finish is not None:
-        running.finish(file, result)
+    if options.finish is not None:
+        options.finish(file, result)
     elif file is not None:
         write_results(file, result, result.policies)
     checkpoints.clear()
@@ -280,14 +279,19 @@ def portfolio(
         progress: A function that is called during long work with the name of the stage and the share of it that is
             done.
     """
-    running = Running(out=out, scheduler=scheduler, chunk_size=chunk_size, progress=progress)
+    options = RunOptions(out=out, scheduler=scheduler, chunk_size=chunk_size, progress=progress)
     moves = {"shocks": shocks, "equity_shocks": equity_shocks, "rate_shocks": rate_shocks}
     request = Request(greeks=greeks, key_rates=key_rates, cte=cte, mrb=mrb, profit=profit, **moves)  # type: ignore[arg-type]
-    result = value_block(policies, load_basis(basis, checked_changes(changes).items()), request, running, changes)
-    dropped = int(result.valued < result.row_count)
-    warn(result.warnings[:dropped], BadRowsWarning)
-    warn(result.warnings[dropped:])
+    result = value_block(policies, load_basis(basis, checked_changes(changes).items()), request, options, changes)
+    warn_about(result)
     return result
+
+
+def warn_about(result: Portfolio | Reserve, prefix: str = "") -> None:
+    """Gives a run's warnings to the caller of a public function. Any about bad rows is the first."""
+    for place, message in enumerate(result.warnings):
+        kind = BadRowsWarning if place == 0 and result.valued < result.row_count else AccuracyWarning
+        warnings.warn(prefix + message, kind, stacklevel=3)
 
 
 def _beside(file: Path) -> tuple[Path, Path]:
@@ -300,6 +304,4 @@ def write_results(file: Path, result: Portfolio | Reserve, table: Figures) -> No
     if result.valued < result.row_count or bad_rows.exists():
         write_table(bad_rows, result.bad_rows, "file of bad rows")
     write_table(file, table, "results file")
-    content = {"format": FORMAT, "results_sha256": file_hash(file), **result.to_dict()}
-    with replacing(summary, "summary file") as written:
-        written.write(json.dumps(content, indent=2, allow_nan=False).encode() + b"\n")
+    write_json(summary, {"format": FORMAT, "results_sha256": file_hash(file), **result.to_dict()}, "summary file")

@@ -1,4 +1,4 @@
-"""A trial of a product on a made-up policy, so that its own mistakes stop the run and are not found row by row."""
+"""A dry run of a product on a dummy policy, so that its own mistakes stop the run and are not found row by row."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass

@@ -1,7 +1,7 @@
 """A basis's products: their keys, of which some come from each policy's row."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from numbers import Real
@@ -56,6 +56,11 @@ def _leaves(tables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
             yield from _leaves(value, f"{prefix}{key}.")
         else:
             yield f"{prefix}{key}", value.tolist() if isinstance(value, np.ndarray) else value
+
+
+def _weighted_behaviors(terms: Terms) -> Sequence[tuple[Any, Any]]:
+    """The parts of a blend, or else the one behavior."""
+    return terms._holder._parts or [(1.0, terms._holder)]
 
 
 class Product:
@@ -197,7 +202,7 @@ class Product:
             why = f"scenario files do not price the options of {self.key}.crediting"
             missing("market.volatility", f"{why}, so give the index's volatility, or market.implied_volatility")
         check_volatility_control(replace(terms, market=market))
-        for _, holder in terms._holder._parts or [(1.0, terms._holder)]:
+        for _, holder in _weighted_behaviors(terms):
             dates = check_terms(replace(terms, market=market, behavior=holder), crediting, line)
         renews = (inputs.elapsed // dates + 1) * dates < inputs.final
         if self._random_rates and dates > 1 and not probing and renews:
@@ -207,7 +212,7 @@ class Product:
 
     def _surrender_states(self, terms: Terms, line: SharedTimeline) -> list[str]:
         """Those that a reserve needs for its floor. A valuation accepts them too, so that one basis serves both."""
-        line, holders = replace(line, values_surrender=True), terms._holder._parts or [(1.0, terms._holder)]
+        line, holders = replace(line, values_surrender=True), _weighted_behaviors(terms)
         parts = (self._part(replace(terms, behavior=holder), line, weight) for weight, holder in holders)
         return [name for part in parts for name in state_slots(part.program)]
 
@@ -221,7 +226,7 @@ class Product:
                 self._check_crediting(terms, line, probing=probing)
             except InputError as error:
                 raise self._own(error) from None
-        for k, (weight, holder) in enumerate(terms._holder._parts or [(1.0, terms._holder)]):
+        for k, (weight, holder) in enumerate(_weighted_behaviors(terms)):
             try:
                 with renaming("behavior", f"behavior.parts[{k}]" if terms._holder._parts else "behavior"):
                     parts.append(self._part(replace(terms, behavior=holder), line, weight))

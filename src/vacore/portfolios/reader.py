@@ -38,35 +38,17 @@ class Chunk:
     work: Work | None
     faults: list[Fault]
     unvalued_account: float  # of the bad rows, as far as it can be read
-    at_horizon: int  # how many are still running when the scenarios end
-    without_base: int  # how many are new, with a base of 0
-
-
-def _started(sheet: Sheet, product: Product, own: Mask) -> Mask:
-    """Who has begun to withdraw: as the file says, or else as a fixed rate or a withdrawal this year shows."""
-    none = np.zeros(len(own), dtype=bool)
-    if not product.defers and not product.own_rules:
-        return none
-    signs = {
-        key: none | ((sheet.numbers(sign, 0, MOST_MONEY, own) if isinstance(sign, str) else sign) > 0)
-        for key, sign in product.signs_of_start.items()
-    }
-    if (given := product.started) is None:
-        return np.asarray(np.any([none, *signs.values()], axis=0))
-    started = sheet.flags(given, own) if isinstance(given, str) else none | bool(given)
-    problem = "withdrawals have not started, but inforce.glwb.rate is above 0, and only a first withdrawal fixes it"
-    cure = "give a rate of 0 until then, or 1 for started"
-    sheet.refuse(
-        own & ~started & signs.get("glwb.rate", signs.get("glwb.locked_rate", none)), str(given), f"{problem}; {cure}"
-    )
-    return started
+    at_horizon: int  # how many are still in force when the scenarios end
+    without_base: int  # how many are new, with a benefit base of 0
 
 
 class Reader:
     def __init__(self, given: object, basis: Basis, shared: Shared, *, mrb: bool) -> None:
         self._scenarios, self._mrb, self.lives = shared.scenarios, mrb, Lives(basis)
         self._in_cells = shared.hedging is not None or any(each.chooses for each in shared.products)
-        self.taken_to_wait: set[str] = set()  # products whose holders in force cannot show that they have started
+        self.assumed_deferring: set[str] = (
+            set()
+        )  # products whose policyholders in force cannot show that they have started
         self.layout = layout = Layout(given, basis, shared.products, self.lives, self._scenarios, mrb=mrb)
         self._benefit = basis.mrb if mrb else None
         self._columns, self._names, self._products = layout.columns, layout.names, layout.products
@@ -112,7 +94,25 @@ class Reader:
         return read_dates(sheet, self.layout)
 
     def _started(self, sheet: Sheet, product: Product, own: Mask) -> Mask:
-        return _started(sheet, product, own)
+        """Who has begun to withdraw: as the file says, or else as a fixed rate or a withdrawal this year shows."""
+        none = np.zeros(len(own), dtype=bool)
+        if not product.defers and not product.own_rules:
+            return none
+        signs = {
+            key: none | ((sheet.numbers(sign, 0, MOST_MONEY, own) if isinstance(sign, str) else sign) > 0)
+            for key, sign in product.signs_of_start.items()
+        }
+        if (given := product.started) is None:
+            return np.asarray(np.any([none, *signs.values()], axis=0))
+        started = sheet.flags(given, own) if isinstance(given, str) else none | bool(given)
+        problem = "withdrawals have not started, but inforce.glwb.rate is above 0, and only a first withdrawal fixes it"
+        cure = "give a rate of 0 until then, or 1 for started"
+        sheet.refuse(
+            own & ~started & signs.get("glwb.rate", signs.get("glwb.locked_rate", none)),
+            str(given),
+            f"{problem}; {cure}",
+        )
+        return started
 
     def _state(self, state: State, sheet: Sheet, inputs: dict[str, Floats], where: Mask) -> Floats:
         return state.read(sheet, inputs, where)
@@ -132,7 +132,7 @@ class Reader:
             and not product.knows_starts
             and (own & sheet.good & ~started & (inputs["elapsed"] > 0)).any()
         ):
-            self.taken_to_wait.add(product.name)
+            self.assumed_deferring.add(product.name)
         for compiled, rows in product.variants.sort_out(inputs, np.flatnonzero(own & sheet.good)):
             if isinstance(compiled, InputError):
                 if compiled.code == "missing":  # only the basis can give it
@@ -200,7 +200,6 @@ class Reader:
         survival, left = self._lives_and_term(sheet, products, dates)
         times = {"elapsed": dates.elapsed, "term": dates.term, "final": dates.elapsed + np.minimum(left, months)}
         inputs = survival.inputs | {name: each.astype(float) for name, each in times.items()}
-        inputs["start"] = np.ones(len(ids))  # it stands in until a holder who picks a start has tried each
         if (linked := np.array([each.credits for each in self._products])[products] & sheet.good).any():
             inputs["index"] = held_index(sheet, columns, self._scenarios.fund_map, funds, holdings, fund_fees, linked)
         for index in np.unique(products[sheet.good]).tolist():

@@ -6,6 +6,7 @@ import hashlib
 import itertools
 import os
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,7 @@ from vacore.io.tables.faults import line_error
 from vacore.io.tables.frames import column_rows, is_frame, library
 from vacore.io.tables.parquet import column_values, spaced_indices
 from vacore.io.tables.sources import open_source
-from vacore.io.tables.text import decode, encodings_of
+from vacore.io.tables.text import decode, encodings_of, not_text
 from vacore.portfolios.cells import squeezed
 
 Record = tuple[int, list[str]]  # a line and its cells
@@ -48,7 +49,7 @@ def _encoding(path: Path, name: str) -> str:
             except UnicodeError:
                 continue
             return "utf-8-sig" if encoding == "utf-8" else encoding
-    raise InputError(f"{name} is binary, damaged or in an unknown encoding", "save it as UTF-8 text", "malformed")
+    raise not_text(name)
 
 
 def _tail(path: Path, encoding: str) -> str:
@@ -60,7 +61,8 @@ def _tail(path: Path, encoding: str) -> str:
 
 def _text_records(path: Path, name: str, encoding: str, separator: str) -> Iterator[Record]:
     with path.open(encoding=encoding, newline="") as file:
-        reader, line = csv.reader(file, delimiter=separator, skipinitialspace=separator != "\t"), 1
+        lines = (line.rstrip("\x1a") for line in file)  # Windows's copy command ends a joined file with Ctrl-Z
+        reader, line = csv.reader(lines, delimiter=separator, skipinitialspace=separator != "\t"), 1
         try:
             for cells in reader:
                 if reader.line_num > line and any(cell.count(separator) > 3 and "\n" in cell for cell in cells):
@@ -96,16 +98,16 @@ def _parquet_batches(path: Path, name: str, needed: Callable[[], set[str]]) -> I
     """Columns that are not `needed` are never read, and come as blanks."""
     arrow, parquet = library("pyarrow", name), library("pyarrow.parquet", name)
     try:
-        file = parquet.ParquetFile(path)
-        spaced = {heading: iter(steps) for heading, steps in spaced_indices(file).items()}
-        headings = file.schema_arrow.names
-        read = [heading for heading in headings if heading.strip() in needed()]
-        if not read:
-            yield {heading: [] for heading in (*spaced, *headings)}
-        for batch in file.iter_batches(_BATCH, columns=read) if read else ():
-            columns = {key: list(itertools.islice(ids, len(batch))) for key, ids in spaced.items()}
-            blank = np.full(len(batch), "")
-            yield columns | {each: column_values(batch[each]) if each in read else blank for each in headings}
+        with parquet.ParquetFile(path) as file:
+            spaced = {heading: iter(steps) for heading, steps in spaced_indices(file).items()}
+            headings = file.schema_arrow.names
+            read = [heading for heading in headings if heading.strip() in needed()]
+            if not read:
+                yield {heading: [] for heading in (*spaced, *headings)}
+            for batch in file.iter_batches(_BATCH, columns=read) if read else ():
+                columns = {key: list(itertools.islice(ids, len(batch))) for key, ids in spaced.items()}
+                blank = np.full(len(batch), "")
+                yield columns | {each: column_values(batch[each]) if each in read else blank for each in headings}
     except (arrow.ArrowException, OSError, ValueError, KeyError, OverflowError):
         raise InputError(f"{name} is cut off or damaged", "copy it again, or save it anew", "malformed") from None
 
@@ -136,8 +138,8 @@ class Records:
             yield "", partial(_batched_records, partial(_memory_batches, given), name)
             return
         mark = b""
-        if os.path.isfile(path) and os.access(path, os.R_OK):
-            with path.open("rb") as file:
+        if os.path.isfile(path):
+            with suppress(OSError), path.open("rb") as file:
                 mark = file.read(4)
         if mark in (b"", b"PK\x03\x04") or sheet is not None:  # the one reader also says what is wrong with a path
             source = open_source(path, "in-force file", sheet=sheet, sheet_key="portfolio.sheet", max_bytes=_MAX_BYTES)

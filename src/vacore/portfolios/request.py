@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from vacore._support.units import Floats
-from vacore._support.validation import each, flag, is_list, nearest, number, refuse
+from vacore._support.validation import each, flag, is_list, number, refuse
 from vacore.analysis.greeks import checked_tenors
 from vacore.errors import InputError
 from vacore.portfolios.basis import Basis, CellWidths
 from vacore.portfolios.bumps import Bumps, volatility_shifts
+from vacore.portfolios.key_checks import check_index_names
 from vacore.portfolios.linked import refuse_option_volatility
 from vacore.portfolios.products import Product, read_products
 from vacore.portfolios.scenarios import Scenarios, make_scenarios
@@ -68,10 +69,7 @@ def equity_indices(basis: Basis, scenarios: Scenarios) -> Floats:
     if (named := basis.settings.equity_indices) is None:
         risky = np.diag(scenarios.covariance) >= _EQUITY_VOLATILITY**2 * (1 - 1e-9)
         return np.asarray(risky | ~risky.any(), dtype=float)
-    for name in (name for name in named if name not in basis.indices):
-        refuse(
-            "portfolio.equity_indices", name, f"market.indices has none such; {nearest(name, basis.indices)}", "unknown"
-        )
+    check_index_names("portfolio.equity_indices", named, basis.indices)
     return np.isin(basis.indices, named).astype(float)
 
 
@@ -79,7 +77,7 @@ def _refuse_unused(basis: Basis, products: Sequence[Product]) -> None:
     dividends, credits = [each._dividend_yield for each in basis.markets], any(each.credits for each in products)
     if any(dividends) and not credits:
         refuse("market.dividend_yield", max(dividends), "funds reinvest their dividends; leave it out", "unused")
-    # A hedge has cells even where no holder chooses, but only strategies are checked on a sample.
+    # A hedge has cells even where no policyholder chooses, but only strategies are checked on a sample.
     cells = CellWidths(sample=basis.cells.sample) if basis.hedge else basis.cells
     if cells != CellWidths() and not any(product.chooses for product in products):
         problem = "no product has policyholders who choose, so there are no strategies to solve"

@@ -4,8 +4,9 @@ import re
 import zipfile
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -62,6 +63,12 @@ class Checkpoints:
             self._folder.rmdir()
 
 
+def _result(future: Future[Answer]) -> Answer:
+    while not wait([future], timeout=0.2).done:  # on Windows, Ctrl-C cannot end a wait that has no timeout
+        pass
+    return future.result()
+
+
 @contextmanager
 def on_threads(shared: Shared, threads: int) -> Iterator[tuple[Start, Ahead]]:
     """One chunk is valued while the next is read."""
@@ -71,9 +78,12 @@ def on_threads(shared: Shared, threads: int) -> Iterator[tuple[Start, Ahead]]:
         if stopped:
             raise KeyboardInterrupt
 
+    def start(work: Work) -> Callable[[], Answer]:
+        return partial(_result, pool.submit(value_work, work, shared, thread_count(threads), check))
+
     with ThreadPoolExecutor(1) as pool:
         try:
-            yield (lambda work: pool.submit(value_work, work, shared, thread_count(threads), check).result), lambda: 2
+            yield start, lambda: 2
         finally:
             stopped = True
             pool.shutdown(cancel_futures=True)

@@ -97,7 +97,7 @@ def _is_one(mean: Floats, error: Floats) -> Mask:
     return np.abs(mean - 1) <= 2.5 * error + 1e-4
 
 
-def _aligned_ones(*shape: int) -> Singles:
+def aligned_ones(*shape: int) -> Singles:
     """From the start of a cache line, or each of the core's vectors would straddle two."""
     size = math.prod(shape)
     spare = np.ones(size + 16, dtype=np.float32)
@@ -107,7 +107,7 @@ def _aligned_ones(*shape: int) -> Singles:
 def _in_blocks(rows: Singles) -> Singles:
     """From row, month and path, to block, month, row and lane. Spare lanes hold 1."""
     count, months, paths = rows.shape
-    blocks = _aligned_ones(math.ceil(paths / _core.LANES), months, count, _core.LANES)
+    blocks = aligned_ones(math.ceil(paths / _core.LANES), months, count, _core.LANES)
     for block, first in enumerate(range(0, paths, _core.LANES)):
         own = rows[..., first : first + _core.LANES]
         blocks[block, ..., : own.shape[2]] = own.swapaxes(0, 1)
@@ -116,7 +116,7 @@ def _in_blocks(rows: Singles) -> Singles:
 
 def _fund_prices(growth: Singles, shares_by_fund: Floats) -> Singles:
     _, months, paths = growth.shape
-    prices = _aligned_ones(math.ceil(paths / _core.LANES), months, len(shares_by_fund), _core.LANES)
+    prices = aligned_ones(math.ceil(paths / _core.LANES), months, len(shares_by_fund), _core.LANES)
     for block, first in enumerate(range(0, paths, _core.LANES)):
         own = growth[..., first : first + _core.LANES].astype(float)
         for fund, shares in enumerate(shares_by_fund):
@@ -187,13 +187,11 @@ def make_scenarios(
     *,
     controls: Sequence[VolatilityControl] = (),
     volatility_shift: float = 0.0,
-    like: Basis | None = None,
 ) -> Scenarios:
     """They depend on the basis alone, so that no policy's result depends on the others in its file.
 
     Each of the `controls` adds a controlled version of each fund that holds a single index, and changes no other price.
-    `volatility_shift` raises every index's volatility as vega does, on the same draws. With `like`, the indices share
-    out their draws as nearly as they can as that basis's do, so that the difference of two runs has little noise.
+    `volatility_shift` raises every index's volatility as vega does, on the same draws.
     """
     notes: list[str] = []
     labels, funds, fund_map = read_fund_map(basis, notes)
@@ -203,7 +201,7 @@ def make_scenarios(
     pairs = [(control, index) for control in controls for index in held]
     if basis.scenarios is None:
         months, paths = _size(basis, len(fund_map) + 2 * len(pairs))
-        found = generate(basis, months, paths, controlled=pairs, volatility_shift=volatility_shift, like=like)
+        found = generate(basis, months, paths, controlled=pairs, volatility_shift=volatility_shift)
     elif volatility_shift:
         raise InputError("scenario files have no volatility to move", "use generated scenarios", "unsupported")
     else:
@@ -216,7 +214,7 @@ def make_scenarios(
     else:
         year = min(months, 12)
         volatilities = np.log(prices[0, year - 1, :, :paths], dtype=float).std(axis=1) * math.sqrt(12 / year)
-    calmed = [_controlled_volatility(control, math.sqrt(found.covariance[k, k])) for control, k in pairs]
+    under_control = [_controlled_volatility(control, math.sqrt(found.covariance[k, k])) for control, k in pairs]
     rows = {pair: len(fund_map) + place for place, pair in enumerate(pairs)}
     martingale = _martingale(basis, found, discounts, notes)
     return Scenarios(
@@ -226,7 +224,7 @@ def make_scenarios(
         labels=labels,
         fund_map=np.vstack([fund_map, np.eye(count)[[k for _, k in pairs]]]),
         martingale=martingale,
-        volatilities=np.append(volatilities, calmed),
+        volatilities=np.append(volatilities, under_control),
         funds=tuple(funds),
         notes=tuple(notes),
         covariance=found.covariance,
@@ -247,20 +245,25 @@ def _controlled_volatility(control: VolatilityControl, volatility: float) -> flo
     return volatility * min(control.cap, control.target / max(estimate, 1e-12))
 
 
-def student(freedom: int) -> float:
+def student_t(freedom: int) -> float:
     """The 97.5% point of Student's t, or a little above."""
     return float(1.96 + 2.4 / freedom + 8.4 / freedom**2.5)
+
+
+def group_sizes(paths: int) -> Floats:
+    """The paths in each group. They are floats, since their products can overflow NumPy 1's integers on Windows."""
+    return np.asarray((paths + _core.GROUPS - 1 - np.arange(_core.GROUPS)) // _core.GROUPS, dtype=float)
 
 
 def group_means(sums: Floats, paths: int) -> tuple[Floats, Floats]:
     """From sums over each group of scenarios, along the last axis: the mean and its 95% half-width."""
     groups = min(_core.GROUPS, paths)
-    sizes = (paths + _core.GROUPS - 1 - np.arange(groups)) // _core.GROUPS
+    sizes = group_sizes(paths)[:groups]
     mean = sums.sum(axis=-1) / paths
     spread = ((sums[..., :groups] - mean[..., None] * sizes) ** 2 / sizes).sum(axis=-1) / (groups - 1)
-    return mean, np.asarray(student(groups - 1) * np.sqrt(spread / paths))
+    return mean, np.asarray(student_t(groups - 1) * np.sqrt(spread / paths))
 
 
-def stated_error(half_width: Floats, unseen: Floats) -> Floats:
+def stated_error(half_width: Floats, rare_allowance: Floats) -> Floats:
     """As for a single case: wide enough for all the figures at once, and for claims that no path has met."""
-    return np.asarray(np.hypot(ERROR_FACTOR / student(_core.GROUPS - 1) * half_width, unseen))
+    return np.asarray(np.hypot(ERROR_FACTOR / student_t(_core.GROUPS - 1) * half_width, rare_allowance))

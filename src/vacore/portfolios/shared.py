@@ -24,6 +24,11 @@ PROFIT = ("insurer_npv", "policyholder_value", "benefits", "surrender_charges", 
 CURVE_TIMES = np.arange(3 * MONTHS + 1) / 12  # as far as any payment after a term can be
 
 
+def column_name(figure: str) -> str:
+    """As results have it: riders.glwb.cost is glwb_cost."""
+    return figure.removeprefix("riders.").replace(".", "_")
+
+
 @dataclass(frozen=True, kw_only=True)
 class Hedging:
     months: int  # between trades
@@ -57,7 +62,7 @@ class Shared:
 
     @cached_property
     def has_term_structure(self) -> bool:
-        """Whether the market depends on the time from today. A holder's strategy then does too."""
+        """Whether the market depends on the time from today. A policyholder's strategy then does too."""
         bent = np.ptp(np.diff(self.interest[self.lead :])) > 1e-10
         implied = any(vars(each).get("implied_volatility") is not None for each in self.products[0].markets)
         return bool(bent or implied or self.scenarios.rate_factor >= 0)

@@ -23,8 +23,13 @@ Fault = tuple[int, str, str, str]  # a line, the policy's id, a column and a rea
 Rows = NDArray[np.int64]
 
 
+def fault_text(fault: Fault) -> str:
+    line, _, column, reason = fault
+    return f"line {line}, column {column}: {reason}" if column else f"line {line}: {reason}"
+
+
 @dataclass(frozen=True, eq=False)
-class Form:
+class RowFormat:
     """How a file's rows are written."""
 
     indices: dict[str, int]  # of the headings that are needed
@@ -36,7 +41,7 @@ class Form:
 
 
 class Sheet:
-    def __init__(self, records: list[Record], form: Form) -> None:
+    def __init__(self, records: list[Record], form: RowFormat) -> None:
         self._form, width = form, form.width
         self.lines = [line for line, _ in records]
         self.good = np.ones(len(records), dtype=bool)

@@ -12,11 +12,11 @@ from vacore._support.units import Floats
 from vacore.portfolios.batches import Batch, Progress, Work
 from vacore.portfolios.bumps import Bumps
 from vacore.portfolios.reader import Chunk
-from vacore.portfolios.scenarios import group_means, stated_error, student
+from vacore.portfolios.scenarios import group_means, stated_error, student_t
 from vacore.portfolios.shared import Shared
 from vacore.portfolios.states import UNIT
 from vacore.portfolios.strategies import with_strategies
-from vacore.portfolios.strategy_cells import Sorter
+from vacore.portfolios.strategy_cells import CellGrouping
 from vacore.portfolios.work import batches_of, run
 from vacore.schedule.ledger import aim_of
 
@@ -48,7 +48,7 @@ class Sample:
             return
         rows: set[int] = set()
         for batch in _choosing(chunk.work, self._shared):
-            cells = Sorter(batch, self._shared).cells()
+            cells = CellGrouping(batch, self._shared).cells()
             self._cells |= {hash((int(batch.work.products[0]), batch.number, cell)) for cell, _ in cells}
             rows |= set(batch.rows[batch.work.weights > 0].tolist())
         self._count += len(rows)
@@ -58,7 +58,7 @@ class Sample:
         self._drawn = sorted(self._drawn, key=lambda each: each[0])[:size]
 
     def _gains(self, work: Work, threads: int, progress: Progress) -> tuple[Floats, float]:
-        """What solving it alone adds to the holder's aim and to the liability, by group of paths; and the work."""
+        """What solving it alone adds to the objective and to the liability, by group of paths; and the work."""
         shared, gains, spent = self._plain, np.zeros((2, _core.GROUPS)), 0.0
         for batch in _choosing(replace(work, weights=np.ones(1)), shared):
             both = [next(with_strategies(batch, shared, threads, progress, alone=alone)) for alone in (True, False)]
@@ -87,7 +87,7 @@ class Sample:
         paths = self._shared.scenarios.paths
         means, noise = group_means(gains.mean(axis=0), paths)
         each, unsampled = gains.sum(axis=-1) / paths, 1 - size / self._count
-        spread = student(size - 1) * each.std(axis=0, ddof=1) if size > 1 else np.abs(each[0])
+        spread = student_t(size - 1) * each.std(axis=0, ddof=1) if size > 1 else np.abs(each[0])
         errors = stated_error(noise, spread * math.sqrt(unsampled / size))
         return found | {
             "shortfall": float(means[0]),

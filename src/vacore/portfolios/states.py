@@ -28,8 +28,8 @@ class State:
     name: str
     source: str | float
     only: tuple[float, ...] = ()  # the values that it can have; empty for money, and for any rate
-    cap: Any = None  # of a base
-    rate: Any = 1.0  # that a yearly amount stands for
+    cap: Any = None  # of a benefit base
+    rate: Any = 1.0  # that a guaranteed withdrawal amount stands for
     at_issue: Any = 0.0  # as the schedule has it, for a premium of UNIT
     ceiling: Any = None  # the base_cap of its rider
 
@@ -141,7 +141,7 @@ def values_of(name: str, contract: ContractTerms, program: Program, slot: int) -
 
 
 def _gmwb_rate(contract: ContractTerms, program: Program, elapsed: Any) -> Any:
-    """The rate that its yearly amount stands for now. Before its first step, that one's."""
+    """The rate that its guaranteed withdrawal amount stands for now. Before its first step, that one's."""
     assert contract._withdrawal_rider is not None
     rates = program.balances["gmwb.amount"][1]
     if isinstance(rates, Formula) or not (paying := np.flatnonzero(rates)).size:

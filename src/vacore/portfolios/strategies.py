@@ -1,4 +1,4 @@
-"""Gives the policies whose holders choose the strategies of their cells, and keeps the latest for the next chunk."""
+"""Gives policyholders who choose the strategies of their cells, and caches the latest for the next chunk."""
 
 import threading
 import weakref
@@ -17,7 +17,7 @@ from vacore.portfolios.bumps import Move
 from vacore.portfolios.cell_model import CellModel
 from vacore.portfolios.shared import Shared
 from vacore.portfolios.states import UNIT
-from vacore.portfolios.strategy_cells import Cell, Sorter
+from vacore.portfolios.strategy_cells import Cell, CellGrouping
 from vacore.schedule.ledger import aim_weights
 from vacore.schedule.program import NONE, Program
 
@@ -25,8 +25,8 @@ _MOST_KEPT = 2.5e8  # bytes
 _OVERHEAD = 1500.0  # bytes in each period of a strategy, beside its values
 
 
-class _Kept:
-    """Those used longest ago go first."""
+class _LruCache:
+    """Solved cells, up to a limit on their bytes."""
 
     def __init__(self) -> None:
         self._found, self._size, self._lock = OrderedDict[Any, Solved](), 0.0, threading.Lock()
@@ -45,11 +45,11 @@ class _Kept:
                 self._size -= self._found.popitem(last=False)[1].size
 
 
-_kept = weakref.WeakKeyDictionary[Shared, _Kept]()
+_caches = weakref.WeakKeyDictionary[Shared, _LruCache]()
 
 
-def kept_for(shared: Shared) -> _Kept:
-    return _kept.setdefault(shared, _Kept())
+def cache_for(shared: Shared) -> _LruCache:
+    return _caches.setdefault(shared, _LruCache())
 
 
 def _linked_slots(program: Program) -> dict[str, int]:
@@ -89,7 +89,7 @@ def _solved(cell: Cell, batch: Batch, shared: Shared, moves: list[Move], threads
         return Solved((None,) * len(moves), _OVERHEAD)
     model.plan(progress)
     links = links_of(own, draft.market.factor, model)
-    # A move of the indices only changes the state that a holder is in.
+    # A move of the indices only changes the state that a policyholder is in.
     markets = [Move(shift=move.shift, scenarios=move.scenarios, volatility=move.volatility) for move in moves]
     found = {}
     for market in dict.fromkeys(markets):
@@ -113,25 +113,25 @@ def with_strategies(
 ) -> Iterator[Batch]:
     """The batch in parts, one for each cell, which is solved only when its part is asked for.
 
-    With `alone`, each policy is a cell. A batch whose holders follow a rule comes back as it is.
+    With `alone`, each policy is a cell. A batch whose policyholders follow a rule comes back as it is.
     """
     if batch.part.program.choice is None:
         yield batch
         return
-    kept, moves = kept_for(shared), shared.bumps.moves
+    cache, moves = cache_for(shared), shared.bumps.moves
     # Key rates need cells that know today's date. The other moves keep theirs, and so their figures.
     apart = [move.bends_curve and not (alone or shared.has_term_structure) for move in moves]
 
     def in_cells(whole: Batch, *, dated: bool) -> Iterator[Batch]:
-        sorter = Sorter(whole, shared, alone=alone, dated=dated)
+        grouping = CellGrouping(whole, shared, alone=alone, dated=dated)
         own = [move for move, is_apart in zip(moves, apart, strict=True) if is_apart == dated]
-        for cell, rows in sorter.cells():
+        for cell, rows in grouping.cells():
             if progress is not None:  # each solve may be too short to ask whether to stop
                 progress(0.0)
             key = (batch.compiled, batch.number, cell, dated)
-            if (solved := kept.get(key)) is None:
-                kept.put(key, solved := _solved(cell, batch, shared, own, threads, progress))
-            units = np.asarray(sorter.units[rows])
+            if (solved := cache.get(key)) is None:
+                cache.put(key, solved := _solved(cell, batch, shared, own, threads, progress))
+            units = np.asarray(grouping.units[rows])
             yield replace(whole, rows=whole.rows[rows], work=whole.work.some(rows), solved=solved, units=units)
 
     for wide in in_cells(batch, dated=False):

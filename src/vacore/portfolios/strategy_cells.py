@@ -21,7 +21,7 @@ from vacore.schedule.shared import MONTHS
 # The first of these that a product has is the money that counts as 1 in a cell.
 _UNITS = ("glwb.income_base", "glwb.base", "gmwb.amount", *(f"{name}.base" for name in RIDERS), "account")
 _LEAST_UNIT = 0.01  # of the largest balance
-LEAST_VOLATILITY = 0.01  # a calmer fund needs a very fine grid
+LEAST_VOLATILITY = 0.01  # a lower one needs a very fine grid
 _JOINT_MONTHS = 48  # the chance that both lives go on depends on when they were last known to be alive
 _FEW_SURVIVE = 0.005  # to a horizon, which then changes no decision that matters
 _LINKED_MONTHS = 3  # an interim value follows the curve to its segment's end, from the cell's today
@@ -93,7 +93,7 @@ def _class_of(name: str, ratios: Floats) -> tuple[Floats, Floats]:
     return np.where(exact, np.round(ratios), low), np.where(exact, np.round(ratios), high)
 
 
-class Sorter:
+class CellGrouping:
     """Puts a batch's policies into cells, or each into one of its own if it is to be solved `alone`."""
 
     def __init__(self, batch: Batch, shared: Shared, *, alone: bool = False, dated: bool = False) -> None:
@@ -133,7 +133,7 @@ class Sorter:
 
     def _dates(self) -> dict[str, Floats]:
         inputs, lead, elapsed = self._inputs, self._shared.lead, self._inputs["elapsed"]
-        final = inputs.get("expected_final", inputs["final"])  # where a run is cut short, unknown to the holder
+        final = inputs.get("expected_final", inputs["final"])  # where a run is cut short, unknown to the policyholder
         if self._alone:
             return {"start": elapsed, "today": elapsed + lead, "joined": elapsed + 1, "final": final}
         width = max(round(12 * self._widths.years), 1)

@@ -22,21 +22,21 @@ def synthetic_policies(count: int, *, seed: int = 0) -> dict[str, Any]:
         count: The number of policies, up to 5,000,000.
         seed: The seed of the random draws. The same seed and count give the same policies.
     """
-    count, dice = whole(1, 5_000_000)("count", count), np.random.default_rng(whole(0, 2**63 - 1)("seed", seed))
+    count, rng = whole(1, 5_000_000)("count", count), np.random.default_rng(whole(0, 2**63 - 1)("seed", seed))
     product = np.array(list(PRODUCTS))[np.arange(count) % len(PRODUCTS)]
-    elapsed, premium = dice.integers(0, 180, count), dice.uniform(50_000, 500_000, count)
+    elapsed, premium = rng.integers(0, 180, count), rng.uniform(50_000, 500_000, count)
     issue, years = _NOW - elapsed, elapsed // 12
     rolls, draws = np.char.endswith(product, "RU"), np.char.find(product, "WB") >= 0
     ratchets = np.char.endswith(product, "SU") | np.isin(
         product, [name for name in PRODUCTS if name[2:] in ("MB", "AB", "IB", "WB")]
     )
-    account = premium * np.exp(0.02 * elapsed / 12 + 0.13 * np.sqrt(elapsed / 12) * dice.standard_normal(count))
+    account = premium * np.exp(0.02 * elapsed / 12 + 0.13 * np.sqrt(elapsed / 12) * rng.standard_normal(count))
     base = np.where(
-        ratchets, np.maximum(premium, account * dice.uniform(1.0, 1.2, count)), premium * 1.05 ** (years * rolls)
+        ratchets, np.maximum(premium, account * rng.uniform(1.0, 1.2, count)), premium * 1.05 ** (years * rolls)
     )
     drawn = np.minimum(0.05 * premium * years, premium) * draws
-    shares = dice.random((count, len(SLOTS))) * (dice.random((count, len(SLOTS))) < dice.random((count, 1)))
-    shares[np.arange(count), dice.integers(0, len(SLOTS), count)] += 0.5
+    shares = rng.random((count, len(SLOTS))) * (rng.random((count, len(SLOTS))) < rng.random((count, 1)))
+    shares[np.arange(count), rng.integers(0, len(SLOTS), count)] += 0.5
     values = shares / shares.sum(axis=1, keepdims=True) * (account * (1 - drawn / premium))[:, None]
 
     def dates(months: Any) -> Any:
@@ -45,11 +45,11 @@ def synthetic_policies(count: int, *, seed: int = 0) -> dict[str, Any]:
     return {
         "recordID": np.arange(1, count + 1),
         "survivorShip": np.ones(count, dtype=int),
-        "gender": np.where(dice.random(count) < 0.5, "F", "M"),
+        "gender": np.where(rng.random(count) < 0.5, "F", "M"),
         "productType": product,
         "issueDate": dates(issue),
-        "matDate": dates(issue + 12 * dice.integers(15, 31, count)),
-        "birthDate": dates(issue - dice.integers(35 * 12, 65 * 12, count)),
+        "matDate": dates(issue + 12 * rng.integers(15, 31, count)),
+        "birthDate": dates(issue - rng.integers(35 * 12, 65 * 12, count)),
         "currentDate": dates(np.full(count, _NOW)),
         "baseFee": np.full(count, 0.02),
         "riderFee": np.round(0.004 + 0.001 * (rolls | ratchets) + 0.002 * draws, 4),

@@ -10,8 +10,8 @@ from vacore._support.units import Floats
 from vacore.errors import InputError
 from vacore.numerics import conditional_tail_expectation
 from vacore.portfolios.reader import Chunk
-from vacore.portfolios.scenarios import group_means, stated_error, student
-from vacore.portfolios.shared import FIGURES, Shared
+from vacore.portfolios.scenarios import group_means, stated_error, student_t
+from vacore.portfolios.shared import FIGURES, Shared, column_name
 from vacore.portfolios.sheet import Fault
 from vacore.portfolios.work import SUMS, Answer, plus_by_year
 from vacore.schedule.ledger import CASH_FLOWS, SPREAD
@@ -66,7 +66,7 @@ def policy_table(tally: Tally, shared: Shared, mrb: bool) -> dict[str, Any]:
     products = np.array([product.name for product in shared.products], dtype=object)
     table = {"id": np.array(tally.ids, dtype=object), "product": products[tally.column("product")]}
     table |= {name: found[name] for name in names}
-    table |= {name.removeprefix("riders.").replace(".", "_"): found[name] for name in _rider_figures(tally, shared)}
+    table |= {column_name(name): found[name] for name in _rider_figures(tally, shared)}
     days, which = np.unique(tally.column("today"), return_inverse=True)
     return (
         table
@@ -100,10 +100,10 @@ def _as_columns(rows: list[dict[str, Any]], names: Iterable[str] = ()) -> dict[s
 
 def _sum(tally: Tally, shared: Shared, weights: dict[str, float], products: slice = slice(None)) -> tuple[float, float]:
     """Of some figures, and its error. Policies share their paths, so that comes from the totals by scenario."""
-    sums, unseen = (tally.sums[name][products].sum(axis=0) for name in ("by_product", "unseen_by_product"))
+    sums, rare_allowance = (tally.sums[name][products].sum(axis=0) for name in ("by_product", "rare_allowances"))
     own = [shared.figures.index(name) for name in weights]
     mean, spread = group_means(np.array(list(weights.values())) @ sums[own], shared.scenarios.paths)
-    return float(mean), float(stated_error(spread, unseen[own].max()))
+    return float(mean), float(stated_error(spread, rare_allowance[own].max()))
 
 
 def _error(tally: Tally, shared: Shared, name: str, products: slice) -> float:
@@ -182,17 +182,17 @@ def cash_flows(tally: Tally, shared: Shared) -> dict[str, Any]:
     return {"year": np.arange(1, years + 1)} | {name: flows[name][:years] for name in names}
 
 
-def tails(by_scenario: Floats, levels: Sequence[float], unseen: float = 0.0) -> dict[str, Any]:
+def cte_table(by_scenario: Floats, levels: Sequence[float], rare_allowance: float = 0.0) -> dict[str, Any]:
     """A CTE is its threshold plus a scaled mean of the excesses over it, whose spread gives the error.
 
-    `unseen` is the allowance for claims that no scenario has met.
+    `rare_allowance` is the allowance for claims that no scenario has met.
     """
     deficiencies = np.sort(np.maximum(by_scenario, 0.0).max(axis=0, initial=0.0))
     count, errors = len(deficiencies), []
     for level in levels:
         tail = math.ceil((1 - level) * count - 1e-9)
         excesses = np.maximum(deficiencies - deficiencies[max(count - tail - 1, 0)], 0.0)
-        spread = student(max(tail - 1, 1)) * excesses.std(ddof=1) / math.sqrt(count)
-        errors.append(math.hypot(spread, unseen) / (1 - level))
+        spread = student_t(max(tail - 1, 1)) * excesses.std(ddof=1) / math.sqrt(count)
+        errors.append(math.hypot(spread, rare_allowance) / (1 - level))
     amounts = [conditional_tail_expectation(deficiencies, level=level) for level in levels]
     return {"level": np.array(levels), "amount": np.array(amounts), "error": np.array(errors)}

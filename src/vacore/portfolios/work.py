@@ -24,11 +24,11 @@ from vacore.portfolios.strategies import with_strategies
 from vacore.schedule.ledger import SPREAD
 
 Answer = dict[str, Floats]
-_FEE_SIZE = 0.1  # what a rare path does to fees, beside what it does to claims
+_FEE_SIZE = 0.1  # a rare path's effect on fees, as a share of its effect on claims
 _USUAL_DURATION = 20  # in years, for which the allowance on rho is made
 _FEES = ("fees", "surrender_charges", "expenses")
 _BYTES_IN_A_RUN, _BATCHES_IN_A_RUN = 5e7, 32  # the bytes are those of strategies
-SUMS = ("by_product", "unseen_by_product", "by_year", "by_scenario")  # an answer has these, and "policies"
+SUMS = ("by_product", "rare_allowances", "by_year", "by_scenario")  # an answer has these, and "policies"
 
 
 def batches_of(work: Work, shared: Shared) -> Iterator[Batch]:
@@ -84,7 +84,7 @@ def run(
     )
 
 
-def _with_worst_start(batch: Batch, shared: Shared, threads: int, progress: Progress) -> Batch:
+def with_worst_start(batch: Batch, shared: Shared, threads: int, progress: Progress) -> Batch:
     """Each policy tries every start that is left to it, on the block's own paths."""
     if batch.part.latest_start is None:
         return batch
@@ -114,8 +114,8 @@ def _with_spread(liabilities: Floats, batch: Batch, shared: Shared, threads: int
     return np.concatenate([liabilities, spreads], axis=1)
 
 
-def _sizes(batch: Batch, shared: Shared) -> list[float]:
-    """What a rare path does to each figure, beside what it does to claims."""
+def _allowance_factors(batch: Batch, shared: Shared) -> list[float]:
+    """Each figure's allowance for rare claims, as a multiple of that on the claims themselves."""
     columns = batch.part.program.columns
     cost, fees = (any(name.endswith(end) for name in columns) for end in (".cost", ".fees"))
     sizes = {"guarantee_cost": cost, "market_risk_benefit": cost, "rider_fees": _FEE_SIZE * fees}
@@ -132,20 +132,20 @@ def _sizes(batch: Batch, shared: Shared) -> list[float]:
     return [sizes.get(name, (cost or fees) * size) for name, size in greeks.items()]
 
 
-def _unseen(batch: Batch, shared: Shared) -> Floats:
+def _rare_allowance(batch: Batch, shared: Shared) -> Floats:
     """For each policy and each of `shared.figures`, the allowance for claims too rare for any path to have met."""
     work, scenarios = batch.work, shared.scenarios
     risk = (work.holdings * scenarios.volatilities[work.funds]).sum(axis=1)
     volatility = risk / np.maximum(work.holdings.sum(axis=1), 1e-200)
     allowance = work.weights * work.bases * rare_event_allowance(volatility**2 * work.months / 12, scenarios.paths)
-    return np.outer(allowance, _sizes(batch, shared))
+    return np.outer(allowance, _allowance_factors(batch, shared))
 
 
 def _runs(work: Work, shared: Shared, threads: int, progress: Progress) -> Iterator[list[Batch]]:
     """The batches, ready to run, in groups whose strategies fit in memory together."""
     group, size = list[Batch](), 0.0
     for batch in batches_of(work, shared):
-        cells = with_strategies(_with_worst_start(batch, shared, threads, progress), shared, threads, progress)
+        cells = with_strategies(with_worst_start(batch, shared, threads, progress), shared, threads, progress)
         for part in (part for cell in cells for part in with_hedges(cell, shared, threads, progress)):
             group.append(part)
             if (size := size + part.solved.size) > _BYTES_IN_A_RUN or len(group) == _BATCHES_IN_A_RUN:
@@ -176,7 +176,7 @@ def _add_projection(answer: Answer, found: _core.BlockSums, batches: Sequence[Ba
 def value_work(work: Work, shared: Shared, threads: int, progress: Progress = None) -> Answer:
     """Each policy's error, fee ratio and `shared.figures` but the shocks; and sums by product, year and scenario."""
     count, paths, names = len(work.products), shared.scenarios.paths, shared.figures
-    by_group, unseen = np.zeros((count, len(names), _core.GROUPS)), np.zeros((count, len(names)))
+    by_group, rare_allowance = np.zeros((count, len(names), _core.GROUPS)), np.zeros((count, len(names)))
     by_year, by_scenario = np.zeros((0, len(shared.sums))), np.zeros((0, 2, len(shared.by_scenario), paths))
     benefit, in_force = names.index("market_risk_benefit"), np.zeros(count)
     projected: Answer = {}
@@ -192,7 +192,7 @@ def value_work(work: Work, shared: Shared, threads: int, progress: Progress = No
             changes = values - values[:, :1]
             for k, weights in enumerate(shared.bumps.weights, benefit + 1):
                 by_group[batch.rows, k] += UNIT * sum(x * changes[:, move] for move, x in weights.items())
-            unseen[batch.rows] += _unseen(batch, shared)
+            rare_allowance[batch.rows] += _rare_allowance(batch, shared)
             in_force[batch.rows] += found.in_force[own, 0]
         by_year = plus_by_year(by_year, years := UNIT * found.by_year.reshape(-1, len(shared.sums)))
         by_scenario = plus_by_year(by_scenario, UNIT * found.by_scenario.reshape(len(years), *by_scenario.shape[1:]))
@@ -204,17 +204,21 @@ def value_work(work: Work, shared: Shared, threads: int, progress: Progress = No
     if work.attribution is not None:
         noise, rare = work.attribution.sampled_fees(fees, paths)
         by_group[:, benefit] -= noise
-        unseen[:, benefit] += rare
-        benefits = {"benefits": by_group[:, benefit], "unseen_benefits": unseen[:, benefit]}
-    by_product, unseen_by_product = (np.zeros((len(shared.products), *each.shape[1:])) for each in (by_group, unseen))
+        rare_allowance[:, benefit] += rare
+        benefits = {"benefits": by_group[:, benefit], "benefit_allowances": rare_allowance[:, benefit]}
+    by_product, rare_allowances = (
+        np.zeros((len(shared.products), *each.shape[1:])) for each in (by_group, rare_allowance)
+    )
     for index in np.unique(work.products):
-        by_product[index], unseen_by_product[index] = (
-            x[work.products == index].sum(axis=0) for x in (by_group, unseen)
+        by_product[index], rare_allowances[index] = (
+            x[work.products == index].sum(axis=0) for x in (by_group, rare_allowance)
         )
     means = by_group[:, : benefit + 1 + len(shared.bumps.greeks)].sum(axis=-1) / paths
     return projected | {
-        "policies": np.column_stack([stated_error(group_means(by_group[:, 0], paths)[1], unseen[:, 0]), ratios, means]),
-        "unseen_by_product": unseen_by_product,
+        "policies": np.column_stack(
+            [stated_error(group_means(by_group[:, 0], paths)[1], rare_allowance[:, 0]), ratios, means]
+        ),
+        "rare_allowances": rare_allowances,
         "by_product": by_product,
         "in_force": in_force,
         "by_year": by_year,

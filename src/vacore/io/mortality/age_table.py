@@ -229,7 +229,7 @@ def _year_grid(
             notes.append(row)
     if not grid.cells:
         raise line_error(source.name, header.line, "there are no rows of numbers below the header", "add them")
-    check_ages({age: cell.line for age, cell in grid.by_age.items()}, source.name)
+    grid.check_ages(source.name)
     signed = [cell.text.endswith(("%", "‰")) for cell in grid.cells.values()]
     if not any(signed):
         check_notes_unscaled(notes, source.name)

@@ -11,7 +11,7 @@ from vacore.io.mortality import age_table
 from vacore.io.mortality.age_table import AGE, MAX_LINES, SEX, YEAR, Headed
 from vacore.io.mortality.choice import Choice, span
 from vacore.io.mortality.quantities import is_quantity
-from vacore.io.mortality.rate_grid import Cell, Grid, SoaFile, check_ages
+from vacore.io.mortality.rate_grid import Cell, Grid, SoaFile
 from vacore.io.mortality.soa_file import parse_soa
 from vacore.io.mortality.soa_rates import is_scale, pick_grid, second_axis
 from vacore.io.mortality.stacked_headings import with_one_header
@@ -111,7 +111,7 @@ def _plain_grid(source: Source, wanted: str | None) -> tuple[Grid, bool]:
 
 
 def _scale(grid: Grid, by_year: bool, source: str) -> Scale:
-    check_ages({age: cell.line for age, cell in grid.by_age.items()}, source)
+    grid.check_ages(source)
     ages, years = grid.rows, grid.columns
     if years[-1] - years[0] >= len(years):
         raise line_error(source, grid.line, f"the years ({span(years)}) have gaps", "give a rate for every year")

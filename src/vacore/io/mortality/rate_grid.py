@@ -57,6 +57,9 @@ class Grid:
         for index, heading in columns.items():
             self.add(key, heading, Cell(row.cell(index), row.line), source)
 
+    def check_ages(self, source: str) -> None:
+        check_ages({age: cell.line for age, cell in self.by_age.items()}, source)
+
     @property
     def rows(self) -> list[int]:
         return sorted({row for row, _ in self.cells})

@@ -57,7 +57,7 @@ def soa_death_rates(file: SoaFile, choice: Choice, source: str) -> DeathRates:
 def _aggregate(file: SoaFile, axes: list[str], choice: Choice, source: str) -> DeathRates:
     # All are checked, since the first part of an abridged table, ages 0 and 1, would pass on its own.
     for grid in file.grids:
-        check_ages({age: cell.line for age, cell in grid.by_age.items()}, source)
+        grid.check_ages(source)
     index = pick_grid(file, choice, source)
     grid = file.grids[index]
     if axes[index] == "duration":

@@ -50,10 +50,13 @@ def column_rows(headings: Sequence[Any], columns: Sequence[Any], name: str) -> t
         lists.append(values)
     check_cells(sum(map(len, lists)), name)
     rows = list(zip(*map(_column_text, lists), strict=True))
-    # Unnamed columns are numbered from 0, which would pass for a row of data.
+    return _numbered(rows if are_unnamed(headings) else [tuple(map(cell_text, headings)), *rows])
+
+
+def are_unnamed(headings: Sequence[Any]) -> bool:
+    """Such columns are numbered from 0, which would pass for a row of data."""
     numberings = ([f"{prefix}{index}" for index in range(len(headings))] for prefix in ("", "column_"))
-    unnamed = [str(heading) for heading in headings] in numberings
-    return _numbered(rows if unnamed else [tuple(map(cell_text, headings)), *rows])
+    return [str(heading) for heading in headings] in numberings
 
 
 def _column_text(values: Any) -> Iterable[str]:

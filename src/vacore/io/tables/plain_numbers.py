@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from vacore._support.memory import fits, usable_memory
 from vacore.errors import InputError
 from vacore.io.tables.cut_off import TAIL, cut_off_notes
-from vacore.io.tables.frames import library
+from vacore.io.tables.frames import are_unnamed, library
 from vacore.io.tables.parquet import spaced_indices
 from vacore.io.tables.rows import Row
 
@@ -49,8 +49,7 @@ def _parquet(path: Path, name: str) -> PlainNumbers | None:
     except Exception:  # damage surfaces as almost any kind of error, and the careful reader words it
         return None
     arrow.default_memory_pool().release_unused()
-    unnamed = schema.names in ([f"{prefix}{k}" for k in range(len(schema))] for prefix in ("", "column_"))
-    return PlainNumbers(None if unnamed else Row(1, tuple(map(str.strip, schema.names))), columns)
+    return PlainNumbers(None if are_unnamed(schema.names) else Row(1, tuple(map(str.strip, schema.names))), columns)
 
 
 def _text(path: Path, name: str, start: bytes, end: bytes) -> PlainNumbers | None:

@@ -77,7 +77,11 @@ def decode(content: bytes, source: str) -> str:
         text = text.lstrip("\ufeff").rstrip("\x1a")
         if not _CONTROL_CHARACTER.search(text):
             return text.replace("\r\n", "\n").replace("\r", "\n")
-    raise InputError(f"{source} is binary, damaged or in an unknown encoding", "save it as UTF-8 text", "malformed")
+    raise not_text(source)
+
+
+def not_text(source: str) -> InputError:
+    return InputError(f"{source} is binary, damaged or in an unknown encoding", "save it as UTF-8 text", "malformed")
 
 
 def encodings_of(content: bytes) -> tuple[str, ...]:

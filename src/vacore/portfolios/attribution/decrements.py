@@ -44,7 +44,7 @@ def _with_survivors(work: Work, closing: Extract, later: Rows, months: int) -> t
     return replace(work, inputs=inputs), chances
 
 
-def as_happened(work: Work, closing: Extract, later: Rows, in_force: Floats, months: int) -> Work:
+def with_actual_decrements(work: Work, closing: Extract, later: Rows, in_force: Floats, months: int) -> Work:
     """`later` are the policies' places at the closing, or -1 to stay as expected; `in_force` are expected weights."""
     work, chances = _with_survivors(work, closing, later, months)
     weights = closing.weights[later]

@@ -1,6 +1,5 @@
 """From two extracts and two bases to the steps between their liabilities."""
 
-import json
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -12,19 +11,20 @@ from typing import Any
 
 import numpy as np
 
-from vacore._support.progress import Progress, warn
+from vacore._support.progress import Progress
 from vacore._support.validation import refuse
 from vacore.case.parsing import checked_changes
-from vacore.errors import BadRowsWarning
-from vacore.io.tables.writing import check_writable, replacing
-from vacore.portfolios.attribution.extract import Extract, saying
+from vacore.errors import in_context
+from vacore.io.tables.writing import check_writable
+from vacore.portfolios.attribution.extract import Extract
 from vacore.portfolios.attribution.levels import Level, Valuer
 from vacore.portfolios.attribution.mixed_bases import check_comparable
 from vacore.portfolios.attribution.roll_forward import roll_forward
 from vacore.portfolios.attribution.steps import Steps
 from vacore.portfolios.basis import Basis, load_basis
 from vacore.portfolios.market_risk.balance import Balance
-from vacore.portfolios.portfolio import Running, value_block
+from vacore.portfolios.output import write_json
+from vacore.portfolios.portfolio import RunOptions, value_block, warn_about
 from vacore.portfolios.request import Request
 from vacore.portfolios.shared import FIGURES
 from vacore.results import Explanation, Figures, Portfolio
@@ -36,13 +36,13 @@ Source = str | os.PathLike[str] | Mapping[str, Any]
 
 
 def _value_end(
-    end: str, extract: Extract, request: Request, running: Running, changes: Any, valuer: Valuer
+    end: str, extract: Extract, request: Request, options: RunOptions, changes: Any, valuer: Valuer
 ) -> tuple[Portfolio, Level]:
-    levels, told = list[Level](), running.progress
+    levels, told = list[Level](), options.progress
     progress = None if told is None else lambda _stage, share: told(end, share)
-    running = replace(running, progress=progress, watch=valuer.watcher(extract.shared, levels))
-    with saying(f"at the {end}"):
-        return value_block(extract.policies, extract.basis, request, running, changes), reduce(add, levels)
+    options = replace(options, progress=progress, watch=valuer.watcher(extract.shared, levels))
+    with in_context(f"at the {end}"):
+        return value_block(extract.policies, extract.basis, request, options, changes), reduce(add, levels)
 
 
 def _time_parts(opening: Level, rolled: Level, change: float, interest: float) -> dict[str, float]:
@@ -69,22 +69,22 @@ def step_tables(
 
 
 def explain_block(
-    policies: Sequence[Any], bases: Sequence[Basis], changes: Sequence[Any], request: Request, running: Running
+    policies: Sequence[Any], bases: Sequence[Basis], changes: Sequence[Any], request: Request, options: RunOptions
 ) -> Explanation:
     """Each sequence has the opening and then the closing one. It leaves the warnings to its caller."""
     check_comparable(*bases, mrb=request.mrb)
-    running, extracts = replace(running, chunk_size=running.chunk_size or _CHUNK_SIZE), []
+    options, extracts = replace(options, chunk_size=options.chunk_size or _CHUNK_SIZE), []
     for end, given, basis in zip(_ENDS, policies, bases, strict=True):
-        with saying(f"at the {end}"):
-            extracts.append(Extract(given, basis, running.chunk_size or _CHUNK_SIZE, mrb=request.mrb))
+        with in_context(f"at the {end}"):
+            extracts.append(Extract(given, basis, options.chunk_size or _CHUNK_SIZE, mrb=request.mrb))
     products = sorted({each.name for end in extracts for each in end.shared.products})
-    valuer = Valuer(products, bases[1].numerics.threads or 0, running.scheduler, running.progress)
+    valuer = Valuer(products, bases[1].numerics.threads or 0, options.scheduler, options.progress)
     steps = Steps(extracts[0], extracts[1], valuer)
     balances = list[Balance]()
-    running = replace(running, keep_balance=lambda balance: balances.insert(0, balance))
+    options = replace(options, keep_balance=lambda balance: balances.insert(0, balance))
     # The closing run is first, so that an option that its basis cannot take is refused soon.
-    closing, last = _value_end("closing", extracts[1], request, running, changes[1], valuer)
-    opening, first = _value_end("opening", extracts[0], Request(mrb=request.mrb), running, changes[0], valuer)
+    closing, last = _value_end("closing", extracts[1], request, options, changes[1], valuer)
+    opening, first = _value_end("opening", extracts[0], Request(mrb=request.mrb), options, changes[0], valuer)
     levels = {"opening": first, **steps.levels(), "residual": last}
     table, by_product = step_tables(levels, "liability", (opening, closing), products)
     lines = Figures(roll_forward(extracts, balances, valuer, steps.notes)) if balances else None
@@ -158,23 +158,19 @@ def explain(
         progress: A function that is called during long work with the name of the stage and the share of it that is
             done.
     """
-    running = Running(scheduler=scheduler, chunk_size=chunk_size, progress=progress)
+    options = RunOptions(scheduler=scheduler, chunk_size=chunk_size, progress=progress)
     moves = {"shocks": shocks, "equity_shocks": equity_shocks, "rate_shocks": rate_shocks}
     request = Request(greeks=greeks, key_rates=key_rates, cte=cte, mrb=mrb, profit=profit, **moves)  # type: ignore[arg-type]
     changes, closing_changes = checked_changes(changes), checked_changes(closing_changes, "closing_changes")
     inherited = changes if closing_basis is None else None
     made, bases = (changes, {**(inherited or {}), **closing_changes}), []
     for end, source, own in zip(_ENDS, (basis, basis if closing_basis is None else closing_basis), made, strict=True):
-        with saying(f"in the {end} basis"):
+        with in_context(f"in the {end} basis"):
             bases.append(load_basis(source, own.items()))
     file = None if out is None else _check_file(out, (opening, closing), bases)
-    result = explain_block((opening, closing), bases, made, request, running)
+    result = explain_block((opening, closing), bases, made, request, options)
     if file is not None:
-        content = {"format": FORMAT, "kind": "explanation", **result.to_dict()}
-        with replacing(file, "explanation file") as written:
-            written.write(json.dumps(content, indent=2, allow_nan=False).encode() + b"\n")
+        write_json(file, {"format": FORMAT, "kind": "explanation", **result.to_dict()}, "explanation file")
     for end, run in zip(_ENDS, (result.opening, result.closing), strict=True):
-        told, dropped = tuple(f"at the {end}, {text}" for text in run.warnings), int(run.valued < run.row_count)
-        warn(told[:dropped], BadRowsWarning)
-        warn(told[dropped:])
+        warn_about(run, f"at the {end}, ")
     return result

@@ -2,7 +2,6 @@
 
 import copy
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import replace
 from itertools import compress
 from typing import Any
@@ -17,18 +16,9 @@ from vacore.portfolios.fee_attribution import FeeAttribution
 from vacore.portfolios.reader import Reader
 from vacore.portfolios.request import Request, prepare
 from vacore.portfolios.shared import Shared
-from vacore.portfolios.sheet import Rows
+from vacore.portfolios.sheet import Rows, fault_text
 
 Piece = tuple[Rows, Work]  # some policies' places in their extract, and their work
-
-
-@contextmanager
-def saying(when: str) -> Iterator[None]:
-    """There are two files and two bases, so an error must say which."""
-    try:
-        yield
-    except InputError as error:
-        raise error._changed(hint=f"{error.hint} ({when})".strip()) from None
 
 
 class Extract:
@@ -47,7 +37,7 @@ class Extract:
         for chunk in reader.chunks(chunk_size):
             self.places |= {name: place for place, name in enumerate(chunk.ids, len(self.places))}
             self.bad_ids += [name for _, name, _, _ in chunk.faults]
-            fault = fault or next((f"line {line}: {reason}" for line, _, _, reason in chunk.faults), "")
+            fault = fault or next(map(fault_text, chunk.faults), "")
             days.update(np.unique(chunk.today).astype(str).tolist())
             if (work := chunk.work) is not None:
                 kept = [work.inputs[name] for name in ("elapsed", "joint", "spouse.first", "age", "owner_age")]

@@ -19,7 +19,7 @@ from vacore.portfolios.sheet import Rows
 from vacore.portfolios.work import value_work
 
 _SINGLE_PRECISION = 1e-6  # of the prices
-_SETTLED = 1e-4  # a round leaves a small share of what it corrects
+_TOLERANCE = 1e-4  # of the fixed-point iteration, each of whose rounds leaves a small share of what it corrects
 _MOST_ROUNDS = 4
 _FEW_HOLDERS = 5
 _SHOWN = 20
@@ -41,7 +41,7 @@ def _listed(names: Iterable[str], growth: Iterable[float]) -> str:
     return ", ".join(shown[:_SHOWN]) + f" and {len(shown) - _SHOWN} more" * (len(shown) > _SHOWN)
 
 
-def _standing_still(shared: Shared) -> Shared:
+def _zero_growth(shared: Shared) -> Shared:
     """One month in which nothing grows, on the fewest paths."""
     old = shared.scenarios
     still = replace(
@@ -62,9 +62,9 @@ def _expected_holdings(work: Work, shared: Shared, period: Period) -> Floats:
     if not period.months:
         return np.asarray(grown)
     # A policy that ends a month later pays its whole account to somebody, less that month's fund fees.
-    ending = with_lead(_standing_still(shared), period)
+    ending = with_lead(_zero_growth(shared), period)
     final = np.minimum(work.inputs["final"], work.inputs["elapsed"] + period.months + 1)
-    ends = {"final": final, "expected_final": work.inputs["final"]}  # holders choose as if it went on
+    ends = {"final": final, "expected_final": work.inputs["final"]}  # policyholders choose as if it went on
     work = replace(work, weights=np.ones(len(final)), inputs=work.inputs | ends)
     answer = value_work(work, ending, thread_count(1))
     paid = sum(answer["policies"][:, 2 + ending.figures.index(name)] for name in _PAID_OUT)
@@ -90,7 +90,7 @@ def _continuing(pairs: Pairs, period: Period) -> Iterator[tuple[Rows, Work, Floa
             yield pairs.later[places], work, _expected_holdings(work, opening.shared, replace(period, months=months))
 
 
-def _median_surprises(pairs: Pairs, period: Period) -> tuple[Floats, Rows]:
+def _actual_to_expected(pairs: Pairs, period: Period) -> tuple[Floats, Rows]:
     """For each fund, the median ratio of actual to expected value, and the number of policies that it rests on."""
     opening, closing = pairs.opening, pairs.closing
     rows = {label(name): row for row, name in enumerate(_names(opening.shared.scenarios))}
@@ -111,10 +111,10 @@ def _inferred(pairs: Pairs, period: Period) -> tuple[Period, list[str]]:
     opening = pairs.opening
     # Withdrawals and fees on a base do not grow with the funds, so each round's ratios are a little off.
     for _ in range(_MOST_ROUNDS):
-        surprises, counts = _median_surprises(pairs, period)
-        if (off := np.abs(surprises - 1).max()) > (_SINGLE_PRECISION if period.months else 1e-12):
-            period = replace(period, growth=period.growth * surprises)
-        if off < _SETTLED or not period.months:
+        ratios, counts = _actual_to_expected(pairs, period)
+        if (off := np.abs(ratios - 1).max()) > (_SINGLE_PRECISION if period.months else 1e-12):
+            period = replace(period, growth=period.growth * ratios)
+        if off < _TOLERANCE or not period.months:
             break
     names, shown = np.array(_names(opening.shared.scenarios)), counts > 0
     held = np.isin(np.arange(len(names)), opening.funds[opening.holdings > 0])

@@ -15,9 +15,8 @@ from vacore._support.units import Floats
 from vacore.errors import InputError
 from vacore.portfolios.attribution.extract import Piece
 from vacore.portfolios.batches import Work
-from vacore.portfolios.cluster import on_cluster
-from vacore.portfolios.running import on_threads
-from vacore.portfolios.scenarios import stated_error, student
+from vacore.portfolios.cluster import on_workers
+from vacore.portfolios.scenarios import group_sizes, stated_error, student_t
 from vacore.portfolios.shared import FIGURES, Shared
 from vacore.portfolios.sheet import Rows
 from vacore.portfolios.work import Answer
@@ -33,9 +32,9 @@ class Level:
 
     means: Floats
     deviations: Floats  # of each group of paths, scaled so that their squares sum to the variance of the mean
-    unseen: Floats  # the allowance for claims that no path has met
+    rare_allowance: Floats  # the allowance for claims that no path has met
     lead_cash: Floats  # in the months before the date of valuation, by figure of FIGURES
-    marks: Floats  # by product: a sum of hashes of its chunks, which shows a change that no path has felt
+    fingerprints: Floats  # by product: a sum of hashes of its chunks, which shows a change that no path has felt
     groups: int = _core.GROUPS
 
     def __add__(self, other: "Level") -> "Level":
@@ -58,11 +57,16 @@ class Level:
         moved = (np.abs(change.means) > _ROUNDING * size.sum()).any(axis=1)
         # Common paths miss the same rare claims before and after, so that allowance counts as far as claims moved.
         costs = size[:, _COST]
-        moved |= (costs == 0) & (change.marks != 0)
+        moved |= (costs == 0) & (change.fingerprints != 0)
         share = np.divide(np.abs(change.means[:, _COST]), costs, out=np.ones_like(costs), where=costs > 0)
-        unseen = np.maximum(np.abs(change.unseen[:, own]), share * np.maximum(self.unseen, before.unseen)[:, own])
-        spread = student(change.groups - 1) * np.linalg.norm(change.deviations[moved, own].sum(axis=0))
-        return np.where(moved, change.means[:, own], 0.0), float(stated_error(np.asarray(spread), unseen[moved].sum()))
+        rare_allowance = np.maximum(
+            np.abs(change.rare_allowance[:, own]),
+            share * np.maximum(self.rare_allowance, before.rare_allowance)[:, own],
+        )
+        spread = student_t(change.groups - 1) * np.linalg.norm(change.deviations[moved, own].sum(axis=0))
+        return np.where(moved, change.means[:, own], 0.0), float(
+            stated_error(np.asarray(spread), rare_allowance[moved].sum())
+        )
 
 
 @dataclass(eq=False)
@@ -82,12 +86,12 @@ class Valuer:
     def _keep(self, key: str, shared: Shared, answer: Answer) -> Level:
         paths, own = shared.scenarios.paths, [shared.figures.index(name) for name in KEPT]
         groups, rows = min(_core.GROUPS, paths), [self.products.index(each.name) for each in shared.products]
-        sums, sizes = answer["by_product"][:, own, :groups], (paths - 1 - np.arange(groups)) // _core.GROUPS + 1
+        sums, sizes = answer["by_product"][:, own, :groups], group_sizes(paths)[:groups]
         means, found = sums.sum(axis=-1) / paths, self.nothing()
-        found.means[rows], found.unseen[rows] = means, answer["unseen_by_product"][:, own]
+        found.means[rows], found.rare_allowance[rows] = means, answer["rare_allowances"][:, own]
         found.deviations[rows, :, :groups] = (sums - means[..., None] * sizes) / np.sqrt(sizes * paths * (groups - 1))
         found.lead_cash[:] = answer["by_year"][0, own[: len(FIGURES)]] * (shared.lead > 0)
-        found.marks[:] = int(key[:8], 16) * found.unseen.any(axis=1)
+        found.fingerprints[:] = int(key[:8], 16) * found.rare_allowance.any(axis=1)
         self._known[key] = (replace(found, groups=groups), answer["in_force"])
         return self._known[key][0]
 
@@ -117,9 +121,8 @@ class Valuer:
                 self.progress(stage, (places[-1] + 1) / count)
             return level
 
-        threads, scheduler = self.threads, self.scheduler
         with ExitStack() as stack:
-            runner = on_threads(shared, threads) if scheduler is None else on_cluster(shared, threads, scheduler)
+            runner = on_workers(shared, self.threads, self.scheduler)
             started = cache(lambda: stack.enter_context(runner))  # only if there is something to run
             for places, work in pieces:
                 key = work.digest(digest)

@@ -96,7 +96,9 @@ def _time_lines(steps: _BenefitSteps, opening: Balance, rolled: Level, whole: Li
     attribution, benefits, period = opening.attribution, opening.at_issue_credit.benefits, steps.expected
     credit = np.array([spread_interest(each, np.array(period.months / 12)) for each in attribution.spreads])
     rates = np.expm1(period.interest + credit)[attribution.spread_numbers]
-    earned = replace(benefits, sums=benefits.sums * rates[:, None], unseen=benefits.unseen * np.abs(rates))
+    earned = replace(
+        benefits, sums=benefits.sums * rates[:, None], rare_allowance=benefits.rare_allowance * np.abs(rates)
+    )
     lines = {
         "interest": earned.total(np.ones(len(rates), dtype=bool)),
         "attributed_fees": (steps.fees_collected(attribution.ratios), steps.fees_collected(ratio_errors(attribution))),

@@ -9,7 +9,7 @@ from vacore._support.units import Floats
 from vacore.portfolios.basis import Basis
 from vacore.portfolios.bonds import Bonds
 from vacore.portfolios.index_paths import Singles
-from vacore.portfolios.scenarios import Scenarios, _aligned_ones
+from vacore.portfolios.scenarios import Scenarios, aligned_ones
 from vacore.portfolios.shared import CURVE_TIMES, Shared
 
 _SAME_PRICE = 2e-5  # prices are products of many factors in single precision
@@ -32,7 +32,7 @@ class Period:
 
 def _after(first: Floats | Singles | float, months: int, rest: Singles, factors: Floats | float = 1.0) -> Singles:
     """Arrays are by block of paths and then by month."""
-    joined = _aligned_ones(len(rest), months + rest.shape[1], *rest.shape[2:])
+    joined = aligned_ones(len(rest), months + rest.shape[1], *rest.shape[2:])
     joined[:, :months] = first
     np.multiply(rest, np.asarray(factors, dtype=np.float32), out=joined[:, months:])
     return joined

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vacore._support.units import Floats, Mask
-from vacore.errors import InputError
+from vacore.errors import InputError, in_context
 from vacore.portfolios.attribution import mixed_bases
-from vacore.portfolios.attribution.decrements import as_happened
-from vacore.portfolios.attribution.extract import Extract, Piece, saying
+from vacore.portfolios.attribution.decrements import with_actual_decrements
+from vacore.portfolios.attribution.extract import Extract, Piece
 from vacore.portfolios.attribution.fund_returns import actual_period, holds_funds
 from vacore.portfolios.attribution.levels import Level, Valuer
 from vacore.portfolios.attribution.pairs import Pairs
@@ -42,7 +42,7 @@ class Steps:
         actual, notes = actual_period(self._pairs, self.expected)
         self.notes += notes
         yield "equity", Market(opening.basis, forward, actual)
-        with saying("for the opening policies in the closing market"):
+        with in_context("for the opening policies in the closing market"):
             made, read = mixed_bases.closing_market(opening.basis, self._closing.basis)
             closing = Market(read, prepare(made, Request(), mixed=True), actual)
         if differ_only_in_rates(opening.shared.scenarios, closing.shared.scenarios):
@@ -59,7 +59,7 @@ class Steps:
                 growth = np.where(holds_funds(work, led)[:, None], market.period.growth[work.funds], 1.0)
                 work = replace(work, holdings=work.holdings * growth)
             if in_force is not None:
-                work = as_happened(work, pairs.closing, pairs.later[places], in_force[places], led.lead)
+                work = with_actual_decrements(work, pairs.closing, pairs.later[places], in_force[places], led.lead)
             yield places, work
 
     def _rolled(self, step: str, market: Market, wanted: Mask, expected: Floats | None = None) -> tuple[Level, Floats]:
@@ -67,7 +67,7 @@ class Steps:
         total, in_force = self._valuer.nothing(), np.zeros(len(wanted))
         for months, rows in self._pairs.by_months(wanted):
             led = with_lead(market.shared, replace(market.period, months=months))
-            with saying(f"for the opening policies in the {step} step"):
+            with in_context(f"for the opening policies in the {step} step"):
                 level, weights = self._valuer.value(step, self._pieces(market, led, rows, expected), led, len(rows))
             if (lost := rows & np.isnan(weights)).any():
                 problem = f"in the {step} step, the scenarios do not cover {self._opening.counted(lost)}"
@@ -81,18 +81,18 @@ class Steps:
     def _on_opening_assumptions(self) -> tuple[Level, Level, Mask]:
         """The continuing policies of the closing extract, the new ones, and which could not be valued so."""
         pairs = self._pairs
-        with saying("for the closing policies on the opening assumptions, whose columns both extracts need"):
+        with in_context("for the closing policies on the opening assumptions, whose columns both extracts need"):
             made, read = mixed_bases.opening_assumptions(self._opening, self._closing)
             shared = prepare(made, Request(), mixed=True)
             # All at once, since that is the closing run itself unless an assumption has changed.
             whole, weights = self._closing_rows("behavior", read, shared, ~pairs.was_bad)
             new = self._closing_rows("new_business", read, shared, pairs.new)[0]
-        if (waits := np.isnan(weights) & ~pairs.was_bad).any():
+        if (unvalued := np.isnan(weights) & ~pairs.was_bad).any():
             self.notes.append(
                 "the opening assumptions cannot value some closing rows, so their behavior and new business are in the "
-                f"assumptions step: {self._closing.counted(waits)}"
+                f"assumptions step: {self._closing.counted(unvalued)}"
             )
-        return whole - new, new, waits
+        return whole - new, new, unvalued
 
     def _on_closing_assumptions(self) -> Level:
         closing = self._closing
@@ -115,8 +115,8 @@ class Steps:
 
         # What a later step cannot value keeps its last value until one can.
         found["decrements"], gone_bad = survivors(pairs.stays | pairs.gone_bad), survivors(pairs.gone_bad)
-        continuing, new, waits = self._on_opening_assumptions()
-        found["behavior"] = continuing + gone_bad + survivors(pairs.stays & waits[pairs.later])
+        continuing, new, unvalued = self._on_opening_assumptions()
+        found["behavior"] = continuing + gone_bad + survivors(pairs.stays & unvalued[pairs.later])
         found["new_business"] = found["behavior"] + new
         found["assumptions"] = self._on_closing_assumptions() + gone_bad
         return found

@@ -16,7 +16,7 @@ class AsSold(Reader):
     """Its premium is in its funds, its balances are the schedule's own, and both of any joint lives are alive."""
 
     def __init__(self, today: Reader, premium: tuple[str, ...]) -> None:
-        vars(self).update(vars(today), taken_to_wait=set())
+        vars(self).update(vars(today), assumed_deferring=set())
         self._premium, self._columns = premium, replace(today._columns, survivor=None, weight=None)
         if len(premium) == len(self._columns.fund_values):
             self._columns = replace(self._columns, fund_values=premium)

@@ -1,14 +1,12 @@
 """A block's market risk benefit, built up from its best estimate."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from vacore._support.units import Floats, Mask
-from vacore.errors import InputError
+from vacore.errors import in_context
 from vacore.portfolios.basis import Basis
 from vacore.portfolios.basis_mrb import NO_SPREAD, Spread
 from vacore.portfolios.fee_attribution import FeeAttribution
@@ -19,6 +17,8 @@ from vacore.portfolios.reader import Reader
 from vacore.portfolios.request import Request, prepare
 from vacore.portfolios.shared import Shared
 from vacore.portfolios.sheet import Rows
+
+_WITH_MARGIN = "after the factors of mrb.risk_margin"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -45,14 +45,6 @@ class Balance:
         }
 
 
-@contextmanager
-def _with_the_margin() -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise error._changed(hint=f"{error.hint} (after the factors of mrb.risk_margin)".strip()) from None
-
-
 class Measurement:
     """It is made before the block's own run, so that a margin that cannot be taken is refused soon."""
 
@@ -61,14 +53,14 @@ class Measurement:
         self._best = self._prudent = (reader, shared if plain else prepare(basis, Request()))
         self._basis = with_margin(basis)
         if self._basis is not basis:
-            with _with_the_margin():
+            with in_context(_WITH_MARGIN):
                 prudent = prepare(self._basis, Request())
                 self._prudent = (Reader(policies, self._basis, prudent, mrb=True), prudent)
 
     def _rows(self, runner: Runner) -> list[Floats]:
         """Each policy's ratio in the file, cohort, months since issue and age at issue."""
         everyone = np.ones(len(runner.places), dtype=bool)
-        with _with_the_margin():
+        with in_context(_WITH_MARGIN):
             works = (chunk.work for chunk in runner.read(*self._prudent, everyone) if chunk.work is not None)
             parts = [(x.fee_ratios, x.inputs["cohort"], x.inputs["elapsed"], x.inputs["owner_age"]) for x in works]
         return list(map(np.concatenate, zip(*parts, strict=True)))

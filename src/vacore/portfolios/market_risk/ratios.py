@@ -1,16 +1,14 @@
-"""Attributed fee ratios at issue: the share of its fees that left each benefit worth nothing as it was sold."""
+"""Attributed fee ratios at issue: the share of its fees at which each benefit was worth 0 on its day of issue."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
 
 from vacore import _core
 from vacore._support.units import Floats, Mask
-from vacore.errors import InputError
+from vacore.errors import in_context
 from vacore.portfolios.basis import Basis
-from vacore.portfolios.basis_mrb import NO_SPREAD, Cohort
+from vacore.portfolios.basis_mrb import NO_SPREAD
 from vacore.portfolios.cohorts import NO_COHORT
 from vacore.portfolios.fee_attribution import FeeAttribution, group_shares
 from vacore.portfolios.market_risk.as_sold import AsSold
@@ -22,17 +20,8 @@ from vacore.portfolios.shared import Shared
 from vacore.portfolios.sheet import Rows
 
 
-@contextmanager
-def _at_issue(cohort: Cohort) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        where = f"for the fee ratios of mrb.cohorts.{cohort.name}, whose policies are valued at issue"
-        raise error._changed(hint=f"{error.hint} ({where})".strip()) from None
-
-
 def ratio_errors(attribution: FeeAttribution) -> Floats:
-    return stated_error(group_means(attribution.noise, _core.GROUPS)[1], attribution.unseen)
+    return stated_error(group_means(attribution.noise, _core.GROUPS)[1], attribution.rare_allowance)
 
 
 def _derive(found: FeeAttribution, runner: Runner, reader: Reader, shared: Shared, rows: Mask) -> None:
@@ -47,7 +36,7 @@ def _derive(found: FeeAttribution, runner: Runner, reader: Reader, shared: Share
     # A ratio that is surely at its cap has no error.
     free = (uncapped - benefits.errors / fees < 1) / fees
     found.ratios[rows] = np.where(has_fees, np.clip(uncapped, 0.0, 1.0), run.claims > 0)
-    found.noise[rows], found.unseen[rows] = by_group * free[:, None], benefits.unseen * free
+    found.noise[rows], found.rare_allowance[rows] = by_group * free[:, None], benefits.rare_allowance * free
 
 
 def attribute_fees(
@@ -61,7 +50,7 @@ def attribute_fees(
     found = FeeAttribution(
         ratios=given.copy(),
         noise=np.zeros((count, _core.GROUPS)),
-        unseen=np.zeros(count),
+        rare_allowance=np.zeros(count),
         spread_numbers=np.array([spreads.index(each) for each in by_cohort])[cohorts],
         spreads=spreads,
     )
@@ -69,7 +58,7 @@ def attribute_fees(
         cohort, rows = rules.cohorts[number], np.isnan(given) & (cohorts == number)
         if cohort.markets:
             market = {"market": cohort.markets[0], "markets": cohort.markets, "correlation": cohort.correlation}
-            with _at_issue(cohort):
+            with in_context(f"for the fee ratios of mrb.cohorts.{cohort.name}, whose policies are valued at issue"):
                 then = prepare(replace(basis, **market, scenarios=None), Request(), mixed=True)
                 _derive(found, runner, AsSold(reader, rules.premium), then, rows & ~new)
                 _derive(found, runner, reader, then, rows & new)

@@ -11,10 +11,10 @@ from vacore import _core
 from vacore._support.progress import Progress
 from vacore._support.units import Floats, Mask
 from vacore.errors import InputError
-from vacore.portfolios.cluster import on_cluster
+from vacore.portfolios.cluster import on_workers
 from vacore.portfolios.fee_attribution import FeeAttribution
 from vacore.portfolios.reader import Chunk, Reader
-from vacore.portfolios.running import Checkpoints, answers, on_threads
+from vacore.portfolios.running import Checkpoints, answers
 from vacore.portfolios.scenarios import group_means, stated_error
 from vacore.portfolios.shared import Shared
 
@@ -24,7 +24,7 @@ class Amounts:
     """One for each policy."""
 
     sums: Floats  # by group of paths
-    unseen: Floats  # the allowance for claims that no path has met
+    rare_allowance: Floats  # the allowance for claims that no path has met
     paths: int
 
     @property
@@ -33,12 +33,12 @@ class Amounts:
 
     @property
     def errors(self) -> Floats:
-        return stated_error(group_means(self.sums, self.paths)[1], self.unseen)
+        return stated_error(group_means(self.sums, self.paths)[1], self.rare_allowance)
 
     def total(self, rows: Mask) -> tuple[float, float]:
         """With its error."""
         mean, spread = group_means(self.sums[rows].sum(axis=0), self.paths)
-        return float(mean), float(stated_error(spread, self.unseen[rows].sum()))
+        return float(mean), float(stated_error(spread, self.rare_allowance[rows].sum()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,8 +54,10 @@ class Run:
             np.abs(a - b) / np.maximum(np.maximum(a, b), 1e-200)
             for a, b in ((self.claims, before.claims), (self.fees, before.fees))
         ]
-        unseen = np.maximum(np.abs(own.unseen - other.unseen), np.maximum(*moved) * own.unseen)
-        return Amounts(own.sums - other.sums, unseen, own.paths)
+        rare_allowance = np.maximum(
+            np.abs(own.rare_allowance - other.rare_allowance), np.maximum(*moved) * own.rare_allowance
+        )
+        return Amounts(own.sums - other.sums, rare_allowance, own.paths)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -75,19 +77,19 @@ class Runner:
     def value(self, stage: str, reader: Reader, shared: Shared, attribution: FeeAttribution, wanted: Mask) -> Run:
         """It has only the policies that are `wanted`, in their order."""
         count, paths, done = np.count_nonzero(wanted), shared.scenarios.paths, 0
-        sums, (claims, fees, unseen) = np.zeros((count, _core.GROUPS)), np.zeros((3, count))
+        sums, (claims, fees, rare_allowance) = np.zeros((count, _core.GROUPS)), np.zeros((3, count))
 
         def attributed(chunk: Chunk) -> Chunk:
             assert chunk.work is not None
             own = attribution.some(np.array([self.places[name] for name in chunk.ids]))
             return replace(chunk, work=replace(chunk.work, attribution=own))
 
-        chunks, threads, scheduler = map(attributed, self.read(reader, shared, wanted)), self.threads, self.scheduler
-        with on_threads(shared, threads) if scheduler is None else on_cluster(shared, threads, scheduler) as pool:
+        chunks = map(attributed, self.read(reader, shared, wanted))
+        with on_workers(shared, self.threads, self.scheduler) as pool:
             for chunk, answer in answers(chunks, *pool, Checkpoints(None, shared)):
                 assert answer is not None
                 rows, done = slice(done, done + len(chunk.ids)), done + len(chunk.ids)
-                sums[rows], unseen[rows] = answer["benefits"], answer["unseen_benefits"]
+                sums[rows], rare_allowance[rows] = answer["benefits"], answer["benefit_allowances"]
                 claims[rows], fees[rows] = (
                     answer["policies"][:, 2 + shared.figures.index(name)] for name in ("guarantee_cost", "fees")
                 )
@@ -96,4 +98,4 @@ class Runner:
         if not np.isfinite(sums).all():
             problem = f"the values overflow in the run for the {stage}"
             raise InputError(problem, "lower the volatility or the interest rates", "too_large")
-        return Run(Amounts(sums, unseen, paths), claims, fees)
+        return Run(Amounts(sums, rare_allowance, paths), claims, fees)

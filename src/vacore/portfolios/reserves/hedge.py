@@ -7,11 +7,11 @@ import numpy as np
 
 from vacore._support.memory import fits
 from vacore._support.units import Floats
-from vacore._support.validation import field, missing, nearest, number, one_or_list, refuse, table, whole
+from vacore._support.validation import field, missing, number, one_or_list, refuse, table, whole
 from vacore.case.parsing import made
 from vacore.errors import InputError
 from vacore.portfolios.basis import Basis
-from vacore.portfolios.key_checks import some_names
+from vacore.portfolios.key_checks import check_index_names, some_names
 from vacore.portfolios.request import equity_indices
 from vacore.portfolios.reserves.projection import by_path, discounts_to
 from vacore.portfolios.scenarios import Scenarios, make_scenarios
@@ -44,15 +44,14 @@ def read_settings(basis: Basis, shared: Shared) -> HedgeSettings:
     count, volatility = len(basis.indices), settings.volatility
     if isinstance(volatility, tuple) and len(volatility) != count:
         refuse("hedge.volatility", volatility, f"give one number, or one for each of the {count} market.indices")
-    for name in (name for name in settings.indices or () if name not in basis.indices):
-        refuse("hedge.indices", name, f"market.indices has none such; {nearest(name, basis.indices)}", "unknown")
+    check_index_names("hedge.indices", settings.indices or (), basis.indices)
     held = np.isin(basis.indices, settings.indices) if settings.indices else equity_indices(basis, shared.scenarios)
     names = tuple(name for name, own in zip(basis.indices, held, strict=True) if own)
     return replace(settings, indices=names, volatility=tuple(np.broadcast_to(volatility, count).tolist()))
 
 
 def hedging_of(settings: HedgeSettings, basis: Basis, scenarios: Scenarios) -> Hedging:
-    """The hedger takes the indices' correlations from the scenarios."""
+    """The hedge takes the indices' correlations from the scenarios."""
     risks = np.sqrt(np.diag(scenarios.covariance))
     correlation = scenarios.covariance / np.maximum(np.outer(risks, risks), 1e-16)
     np.fill_diagonal(correlation, 1.0)

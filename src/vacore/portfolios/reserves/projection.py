@@ -22,19 +22,19 @@ from vacore.schedule.ledger import SPREAD
 SIGNS = {"guarantee_cost": -1.0, "fees": 1.0, "surrender_charges": 1.0, "expenses": -1.0, SPREAD: 1.0}
 
 
-class Gathered:
+class ProjectionSums:
     """The chunks' answers. Only the cash surrender values grow with the policies."""
 
     def __init__(self) -> None:
         self.sums: dict[str, Floats] = {}
         self.cash_values: list[Floats] = []
-        self.unseen = 0.0  # the allowance for claims that no scenario has met
+        self.rare_allowance = 0.0  # the allowance for claims that no scenario has met
         self.coarse: set[str] = set()  # the products whose hedge reads a coarse grid
 
     def add(self, shared: Shared, work: Work, answer: Answer) -> None:
         self.coarse |= {shared.products[k].name for k in work.products[answer["coarse"] > 0]}
         self.cash_values.append(answer["cash_values"])
-        self.unseen += float(answer["unseen_by_product"][:, 0].sum())
+        self.rare_allowance += float(answer["rare_allowances"][:, 0].sum())
         for name in answer.keys() & {"by_scenario", "accounts", "positions"}:
             self.sums[name] = plus_by_year(self.sums.get(name), answer[name])
 

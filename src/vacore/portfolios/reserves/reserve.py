@@ -3,24 +3,23 @@
 import math
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, replace
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from vacore._support.progress import Progress, warn
+from vacore._support.progress import Progress
 from vacore._support.units import Floats
 from vacore._support.validation import flag, missing
 from vacore.case.parsing import checked_changes
-from vacore.errors import BadRowsWarning
 from vacore.portfolios.basis import Basis, load_basis
-from vacore.portfolios.portfolio import Running, value_block, write_results
+from vacore.portfolios.portfolio import RunOptions, value_block, warn_about, write_results
 from vacore.portfolios.request import Request, prepare
 from vacore.portfolios.reserves.hedge import Futures, HedgeSettings, hedging_of, read_settings
-from vacore.portfolios.reserves.projection import SIGNS, Gathered, Projection
+from vacore.portfolios.reserves.projection import SIGNS, Projection, ProjectionSums
 from vacore.portfolios.shared import Shared
-from vacore.portfolios.tally import tails
+from vacore.portfolios.tally import cte_table
 from vacore.results import Figures, Portfolio, Reserve
 from vacore.schedule.ledger import SPREAD
 
@@ -40,31 +39,33 @@ def _prepare(basis: Basis) -> Shared:
         missing("scenarios", "a reserve needs real-world scenarios, so name their files in [scenarios]")
     shared = prepare(replace(basis, values_surrender=True), Request())
     figures = tuple(name for name in SIGNS if name != SPREAD or shared.credits)
-    # The holder's benefits take time to add up, and only the check of strategies needs them.
+    # The policyholder's benefits take time to add up, and only the check of strategies needs them.
     return replace(shared, by_scenario=figures, projects=True, profit=any(each.chooses for each in shared.products))
 
 
-def _tails(name: str, reserves: Floats, unseen: float) -> dict[str, Floats]:
+def _cte_columns(name: str, reserves: Floats, rare_allowance: float) -> dict[str, Floats]:
     least = reserves.min()
-    found = tails((reserves - least)[None], LEVELS, unseen)
+    found = cte_table((reserves - least)[None], LEVELS, rare_allowance)
     return {name: least + found["amount"], f"{name}_error": found["error"]}
 
 
 def _reserves(
-    projection: Projection, unseen: float, hedge: Floats | float
+    projection: Projection, rare_allowance: float, hedge: Floats | float
 ) -> tuple[dict[str, Floats], dict[str, Floats]]:
     """The tables of scenarios and of CTEs, where the assets also include a `hedge`'s."""
     unfloored, years = projection.reserves(hedge)
     floored = np.maximum(unfloored, projection.cash_surrender_value)
-    cte = _tails("amount", floored, unseen) | _tails("unfloored", unfloored, unseen)
+    cte = _cte_columns("amount", floored, rare_allowance) | _cte_columns("unfloored", unfloored, rare_allowance)
     return {"reserve": floored, "unfloored": unfloored, "worst_year": years}, cte
 
 
 def _hedged(
-    projection: Projection, futures: Futures, settings: HedgeSettings, unseen: float
+    projection: Projection, futures: Futures, settings: HedgeSettings, rare_allowance: float
 ) -> tuple[dict[str, Floats], dict[str, Floats]]:
     """The same tables, where each CTE blends the best efforts with the adjusted figure, as in section 9."""
-    (scenarios, best), (bare, adjusted) = (_reserves(projection, unseen, each) for each in (futures.account, 0.0))
+    (scenarios, best), (bare, adjusted) = (
+        _reserves(projection, rare_allowance, each) for each in (futures.account, 0.0)
+    )
     cte: dict[str, Floats] = {}
     for name in ("amount", "unfloored"):
         share, error = settings.error_factor * (adjusted[name] > best[name]), f"{name}_error"
@@ -88,39 +89,39 @@ def _notes(block: Portfolio, shared: Shared) -> Iterable[str]:
 
 
 def _result(
-    block: Portfolio, gathered: Gathered, shared: Shared, basis: Basis, settings: HedgeSettings | None
+    block: Portfolio, gathered: ProjectionSums, shared: Shared, basis: Basis, settings: HedgeSettings | None
 ) -> Reserve:
     cash_values, paths = np.concatenate(gathered.cash_values), block.paths
     floor = math.fsum(cash_values)
     projection = Projection.of(gathered.sums, shared, block.controls.account_value, floor)
     columns = projection.columns()
     if settings is None or shared.hedging is None:
-        scenarios, cte = _reserves(projection, gathered.unseen, 0.0)
+        scenarios, cte = _reserves(projection, gathered.rare_allowance, 0.0)
     else:
         positions = gathered.sums["positions"].reshape(-1, len(shared.hedging.indices), paths)
         futures = Futures.of(positions, shared.hedging, basis, settings.trading_cost)
-        scenarios, cte = _hedged(projection, futures, settings, gathered.unseen)
+        scenarios, cte = _hedged(projection, futures, settings, gathered.rare_allowance)
         columns |= {"hedge_gains": futures.gains, "trading_costs": futures.costs, "hedge_account": futures.account}
     order, dates = np.argsort(-scenarios["unfloored"], kind="stable"), len(projection.discounts)
     keys = {"scenario": np.repeat(np.arange(1, paths + 1), dates), "year": np.tile(np.arange(dates), paths)}
     problem = f"the hedge's grids for {', '.join(sorted(gathered.coarse))} are coarse, so their deltas may be far off"
     coarse = (f"{problem}; raise cells.effort",) if gathered.coarse else ()
-    same = "valuation_date controls exposure strategies row_count valued bad_rows inputs changes paths resumed"
-    return Reserve(
-        reserve=float(cte["amount"][0]),
-        reserve_error=float(cte["amount_error"][0]),
-        cash_surrender_value=floor,
-        cte=Figures({"level": np.array(LEVELS), **cte}),
-        hedge=None if settings is None else Figures(asdict(settings)),
-        scenarios=Figures({"scenario": order + 1} | {name: each[order] for name, each in scenarios.items()}),
-        cash_flows=Figures(keys | {name: each.T.ravel() for name, each in columns.items()}),
-        policies=Figures({"id": block.policies.id, "cash_surrender_value": cash_values}),
-        left_out=LEFT_OUT,
-        notes=tuple(_notes(block, shared)),
-        converged=block.converged and not coarse,
-        warnings=block.warnings + coarse,
-        **{name: getattr(block, name) for name in same.split()},
-    )
+    own: dict[str, Any] = {
+        "reserve": float(cte["amount"][0]),
+        "reserve_error": float(cte["amount_error"][0]),
+        "cash_surrender_value": floor,
+        "cte": Figures({"level": np.array(LEVELS), **cte}),
+        "hedge": None if settings is None else Figures(asdict(settings)),
+        "scenarios": Figures({"scenario": order + 1} | {name: each[order] for name, each in scenarios.items()}),
+        "cash_flows": Figures(keys | {name: each.T.ravel() for name, each in columns.items()}),
+        "policies": Figures({"id": block.policies.id, "cash_surrender_value": cash_values}),
+        "left_out": LEFT_OUT,
+        "notes": tuple(_notes(block, shared)),
+        "converged": block.converged and not coarse,
+        "warnings": block.warnings + coarse,
+    }
+    # The other fields describe the run, and are the block's.
+    return Reserve(**own, **{each.name: getattr(block, each.name) for each in fields(Reserve) if each.name not in own})
 
 
 def reserve(
@@ -148,9 +149,9 @@ def reserve(
         progress: A function that is called during long work with the name of the stage and the share of it that is
             done.
     """
-    running = Running(out=out, scheduler=scheduler, chunk_size=chunk_size, progress=progress)
+    options = RunOptions(out=out, scheduler=scheduler, chunk_size=chunk_size, progress=progress)
     loaded, settings = load_basis(basis, checked_changes(changes).items()), None
-    shared, gathered, finished = _prepare(loaded), Gathered(), list[Reserve]()
+    shared, gathered, finished = _prepare(loaded), ProjectionSums(), list[Reserve]()
     if flag("hedge", hedge):
         settings = read_settings(loaded, shared)
         shared = replace(shared, hedging=hedging_of(settings, loaded, shared.scenarios))
@@ -161,10 +162,7 @@ def reserve(
         if file is not None:
             write_results(file, found, found.cash_flows)
 
-    running = replace(running, watch=gathered.add, finish=finish)
-    value_block(policies, loaded, Request(cte=LEVELS), running, changes, shared=shared)
-    result = finished[0]
-    dropped = int(result.valued < result.row_count)
-    warn(result.warnings[:dropped], BadRowsWarning)
-    warn(result.warnings[dropped:])
-    return result
+    options = replace(options, watch=gathered.add, finish=finish)
+    value_block(policies, loaded, Request(cte=LEVELS), options, changes, shared=shared)
+    warn_about(finished[0])
+    return finished[0]
