@@ -112,7 +112,7 @@ def test_a_table_means_the_same_as_a_list(text, tmp_path):
         ("weight,policyholder.age\n0,60", "every cell of the mix has 0"),
         ("weight,policyholder.age\n1,60\n,70", "line 3"),
         ("weight,policyholder.mortality,behavior.kind\n1,ssa-2007-male,hold\n,ssa-2007-female,hold", "has no weight"),
-        ("weight,policyholder.age\n1,60\n1,70\n2,", "line 4: a weight stands alone"),
+        ("weight,policyholder.age\n1,60\n1,70\n2,", "line 4: the row has only a weight"),
         ("weight,policyholder.age,policyholder.age\n1,60,70", "two columns"),
         ("weight,policyholder.age\n1,60,male", "under no heading"),
         ('weight,contract.premium\n1,"100,000"', "decimals or thousands"),

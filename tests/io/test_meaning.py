@@ -123,7 +123,7 @@ def test_only_the_treasurys_headings_are_taken_for_its_yields(saved):
         zeros(file, 5)
     assert zeros(file, 5, **STATED) == pytest.approx([0.03])
     some = saved("Date,1 Yr,5 Yr,10 Yr\n2024-01-02,2,3,4\n")
-    assert "taken for the Treasury's" in case_of(market=va.BlackScholes(curve=some, volatility=0.1)).notes[0]
+    assert "read as the Treasury's" in case_of(market=va.BlackScholes(curve=some, volatility=0.1)).notes[0]
     assert zeros(some, 5, **STATED) == pytest.approx([0.03])
 
 
@@ -173,7 +173,7 @@ def with_formula(path, stored, settings):
     ],
 )
 def test_a_placeholder_is_not_a_formulas_value(tmp_path, stored, settings):
-    with pytest.raises(va.InputError, match="the formula has not been worked out"):
+    with pytest.raises(va.InputError, match="the formula has not been calculated"):
         zeros(with_formula(tmp_path / "a.xlsx", stored, settings), 10, **STATED)
 
 
@@ -498,7 +498,7 @@ def test_headings_of_statistical_offices(saved, heading, keys, wanted):
 def test_other_rates_at_the_treasurys_tenors(saved):
     table = "Date,3 Mo,6 Mo,1 Yr,2 Yr,3 Yr,5 Yr,7 Yr,10 Yr\n2024-01-02" + ",3" * 8 + "\n"
     for file in (saved(table, "sofr_swaps.csv"), saved(table.replace(" ", "").upper(), "a.csv")):
-        assert "taken for the Treasury's" in case_of(market=va.BlackScholes(curve=file, volatility=0.1)).notes[0]
+        assert "read as the Treasury's" in case_of(market=va.BlackScholes(curve=file, volatility=0.1)).notes[0]
         assert zeros(file, 5, **STATED) == pytest.approx([0.03])
     with pytest.raises(va.InputError, match="does not say how its rates are quoted"):
         zeros(saved(f"Breakeven inflation\n{table}"), 5)

@@ -199,7 +199,7 @@ def test_columns(save, text, keys, expected):
         ("age,1,2\n60,0.1,0.2\n", {}, "select table"),
         (WIDE.replace("0.32", "-0.01"), {"year": 2020}, "improvement scale"),
         (xtbml(OTHER, ("", ["Age"], [1], {65: [0.1], 70: [1]})), {"column": 1}, "abridged"),
-        (xtbml(SCALE, content="Projection Scale"), {}, "give it as improvement"),
+        (xtbml(SCALE, content="Projection Scale"), {}, "give it in the key improvement"),
         (xtbml(AGGREGATE, content="Termination Voluntary"), {}, "table of death rates"),
         (xtbml(AGGREGATE).replace(">0.3<", "><"), {}, "age 62 is blank"),
         (xtbml(AGGREGATE).replace('"62"', '"61"'), {}, "also on line"),

@@ -63,7 +63,7 @@ def test_percent_formats(value, style, tmp_path):
 
 
 def test_a_formula_without_a_value(tmp_path):
-    with pytest.raises(va.InputError, match=r"line 2.*has not been worked out"):
+    with pytest.raises(va.InputError, match=r"line 2.*has not been calculated"):
         rates(workbook(tmp_path / "a.xlsx", "=1/25"))
 
 

@@ -143,7 +143,7 @@ def test_the_run_warns_of_coarse_grids_even_if_the_sample_has_them_too(monkeypat
     monkeypatch.setattr(cell_model, "_FOR_ALONE", 0)
     with pytest.warns(va.AccuracyWarning) as caught:
         in_block(contract, holder, paths=128, cells={"effort": 0.01})
-    assert any("coarse grid even alone" in str(each.message) for each in caught)
+    assert any("coarse grid even when solved alone" in str(each.message) for each in caught)
 
 
 def test_greeks_near_a_tie_are_within_errors_that_allow_for_it():
@@ -287,7 +287,7 @@ def test_an_explanation_has_strategies_for_the_months_that_have_passed(market):
 
 
 def test_cells_are_refused_where_nobody_chooses():
-    with pytest.raises(va.InputError, match="no product's holders choose"):
+    with pytest.raises(va.InputError, match="no product has policyholders who choose"):
         in_block(GMAB, {"kind": "hold"}, cells={"risk": 0.05})
 
 

@@ -253,7 +253,7 @@ def test_a_product_and_a_fund_that_only_the_closing_basis_has():
     result = va.explain(opening, {key: opening[key] + new[key] for key in new}, basis=basis, closing_changes=changes)
     assert moved(result) == ["new_business"]
     assert list(result.by_product.new_business) == [0, pytest.approx(result.change)]
-    assert has_note(result, "before the opening date are in new business: policy 'n'")
+    assert has_note(result, "even if issued before the opening date: policy 'n'")
 
 
 def test_keys_that_only_the_closing_products_use():
@@ -275,7 +275,7 @@ def test_a_closing_basis_that_was_not_brought_up_to_date_gets_a_note():
     basis = BASIS | {"portfolio": BASIS["portfolio"] | {"index_levels": {"fund": 4000}}}
     same, moved_on = (va.explain(BLOCK, BLOCK, basis=basis, closing_changes=later(months)) for months in (0, 1))
     assert [has_note(each, "no time passes") for each in (same, moved_on)] == [True, False]
-    assert [has_note(each, "stale") for each in (same, moved_on)] == [False, True]
+    assert [has_note(each, "out of date") for each in (same, moved_on)] == [False, True]
 
 
 def test_a_row_that_only_the_closing_assumptions_can_value():
@@ -288,7 +288,7 @@ def test_a_row_that_only_the_closing_assumptions_can_value():
         closing_changes=changes,
     )
     assert moved(result) == ["assumptions"]
-    assert has_note(result, "cannot value: policy 'p0'")
+    assert has_note(result, "in the assumptions step: policy 'p0'")
 
 
 @pytest.mark.parametrize("order", [1, -1])
@@ -296,7 +296,7 @@ def test_a_bad_row_is_neither_a_lapse_nor_new(order):
     with pytest.warns(va.BadRowsWarning, match=f"at the {'closing' if order > 0 else 'opening'}, 1 of 7"):
         result = va.explain(*(BLOCK, edited(BLOCK, 2, account=-1))[::order], basis=BASIS)
     assert moved(result) == ["residual"]
-    assert has_note(result, "is in the residual: policy 'p2'")
+    assert has_note(result, "extract: policy 'p2'")
 
 
 def test_order_and_chunks_change_nothing():
@@ -318,7 +318,7 @@ def test_a_step_that_changes_nothing_is_not_run(monkeypatch):
 
 def test_dates_that_are_not_whole_months_apart():
     result = va.explain(BLOCK, BLOCK, basis=BASIS, closing_changes={"portfolio.valuation_date": "2025-02-11"})
-    assert has_note(result, "1.32 months apart, which interest takes as 1")
+    assert has_note(result, "1.32 months apart, which is rounded to 1")
 
 
 @pytest.mark.parametrize(
@@ -327,7 +327,7 @@ def test_dates_that_are_not_whole_months_apart():
         ({"closing_changes": later(-1)}, "is before the opening one.*earlier extract"),
         ({"closing_changes": {"market.indices": ["shares"], "market.volatility": [0.2]}}, "the same indices"),
         ({"closing_changes": {"market.rat": 0.02}}, r"market.rat.*\(in the closing basis\)"),
-        ({"closing_changes": {"columns": None, "products": None}}, "only one of the two bases"),
+        ({"closing_changes": {"columns": None, "products": None}}, "only one of the opening and closing bases"),
         ({"changes": {"portfolio.index_levels": {"fund": 0}}}, "portfolio.index_levels.fund = 0"),
         ({"changes": {"portfolio.index_levels": {}}}, "portfolio.index_levels.fund is missing"),
         ({"changes": {"portfolio.index_levels": 3}}, "give a table"),

@@ -168,7 +168,7 @@ def test_a_rate_in_percent_and_an_empty_new_policy_are_bad_rows():
         ({"market.indices": ["a", "b"], "market.volatility": [0.1, 0.1]}, "correlation is missing"),
         ({"mortality.unisex": "no-such-table"}, "mortality.unisex"),
         ({"columns.base": "basis"}, "no column 'basis'"),
-        ({"products.P.term": 5}, "comes from the file"),
+        ({"products.P.term": 5}, "comes from the in-force file"),
         ({"products.P.gmab.fees": 0.01}, "products.P.gmab"),
         ({"products.P.behavior.kind": "utility"}, "products.P.behavior"),
         ({"products.P.gmwb.rate": 0.05}, "inforce.gmwb.amount is missing"),
@@ -266,7 +266,7 @@ def test_columns_of_money_go_to_the_funds_that_they_are_named_for():
         return va.portfolio(policy, basis=basis, changes={"columns.fund_values": headings}).total.liability
 
     assert run("bonds", "equity") == pytest.approx(run("equity", "bonds")) == run("equity", "other")
-    for headings, cause in ((("other", "equity"), "another fund's place"), (("equity", "equity"), "twice")):
+    for headings, cause in ((("other", "equity"), "in the place of fund"), (("equity", "equity"), "twice")):
         with pytest.raises(va.InputError, match=cause):
             run(*headings)
 
@@ -275,8 +275,8 @@ def test_columns_of_money_go_to_the_funds_that_they_are_named_for():
     ("cells", "cure"),
     [
         ({"fixed": 0.4}, "one of 0, 0.04, 0.05, 0.07"),
-        ({"drew": 0.5}, "one of 0, 1"),
-        ({"account": "5%"}, "not a share"),
+        ({"drew": 0.5}, "give 1 or 0"),
+        ({"account": "5%"}, "no % sign"),
     ],
 )
 def test_a_state_that_the_product_cannot_have_is_a_bad_row(cells, cure):

@@ -224,7 +224,7 @@ def test_scenario_files_take_the_options_volatility_from_the_basis():
     with pytest.raises(va.InputError, match=r"market\.volatility is missing"):
         va.portfolio(policy, basis=basis_of(product, market={"rate": 0.03}, **tables))
     market = {"rate": 0.03, "volatility": 0.2}
-    with pytest.raises(va.InputError, match="no product has crediting"):
+    with pytest.raises(va.InputError, match="no product has index-linked crediting"):
         va.portfolio(policy, basis=basis_of({"gmab": {}}, market=market, **tables))
     block = va.portfolio(policy, basis=basis_of(product, market=market, **tables))
     later = va.Case(  # its interim value at the term, where the index is known

@@ -271,7 +271,7 @@ def test_started_is_a_flag_that_a_fixed_rate_must_not_contradict():
         return va.portfolio(row(48, 0, 720, drawing=drawing, rate=rate), basis=basis_of(product, market=CALM)).total
 
     assert value("Y", 0.04) == value(True, 0.04) == value(1, 0.04) != value("no", 0)
-    with pytest.raises(va.InputError, match="it has not started, but"):
+    with pytest.raises(va.InputError, match="withdrawals have not started, but"):
         value(0, 0.04)
 
 

@@ -197,9 +197,9 @@ def test_tables_that_a_run_does_not_use_are_accepted_with_a_note():
     basis = basis_on(*made_up(8))
     for run in (va.reserve, va.portfolio):
         notes = " ".join(run(extract(), basis=basis | others).notes)
-        assert "no figure has the basis's [hedge]" in notes
-        assert "no figure has the basis's [mrb]" in notes
-        with pytest.raises(va.InputError, match="there are no cells"):
+        assert "the basis's [hedge] affects no figure" in notes
+        assert "the basis's [mrb] affects no figure" in notes
+        with pytest.raises(va.InputError, match="no strategies to solve"):
             run(extract(), basis=basis | {"cells": others["cells"]})
 
 

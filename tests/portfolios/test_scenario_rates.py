@@ -90,12 +90,12 @@ def test_rates_that_miss_the_curve_get_notes():
         ({"rates": RATES[1:]}, "39 scenarios of 25 values"),
         ({"rates": RATES[0]}, "by scenario and month"),
         ({"rates": RATES * np.nan}, "NaN"),
-        ({"rates": "short"}, "no file has this name, nor any column"),
+        ({"rates": "short"}, "neither a file nor a column"),
         ({"compounding": None}, "compounding is missing"),
-        ({"rates": None}, "goes with scenarios.rates"),
+        ({"rates": None}, "applies only to scenarios.rates"),
         ({"long_yields": RATES}, "long_tenor is missing"),
         ({"long_tenor": 10}, "term of scenarios.long_yields"),
-        ({"market": {"kind": "hull_white", "rate": 0.03}}, "as scenarios.rates"),
+        ({"market": {"kind": "hull_white", "rate": 0.03}}, "in scenarios.rates"),
     ],
 )
 def test_what_needs_a_guess_is_refused(keys, told):

@@ -75,7 +75,7 @@ def block(liability=412_345_678.9, date="2026-12-31", **changes):
         paths=1024,
         seed=0,
         resumed=0,
-        notes=("1,204 policies are still running at the horizon of 40 years, and are taken to mature then",),
+        notes=("1,204 policies are still in force at the horizon of 40 years, and are treated as maturing then",),
         converged=True,
         warnings=(),
     )
