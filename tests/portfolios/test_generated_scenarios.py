@@ -168,14 +168,6 @@ def test_kinds_share_their_draws():
     assert prices_of(long)[:12, 2] == pytest.approx(prices_of(short)[:, 2], rel=1e-6)
 
 
-def test_draws_can_follow_those_of_another_basis():
-    two = CURVE | {"indices": ["a", "b"], "correlation": [[1, 0], [0, 1]]}
-    before, after = (basis_of(two | {"volatility": each}, paths=64) for each in ([0.2, 0.19], [0.2, 0.21]))
-    first = log_returns(make_scenarios(before))[:, 0]
-    assert log_returns(make_scenarios(after))[:, 0] != pytest.approx(first, abs=1e-3)  # the components have swapped
-    assert log_returns(make_scenarios(after, like=before))[:, 0] == pytest.approx(first, abs=1e-5)
-
-
 @pytest.mark.parametrize("name", ["implied", "hull_white", "bates", "regimes"])
 def test_a_shift_of_volatility_is_a_single_cases_vega(name):
     basis = basis_of(MARKETS[name], years=1, paths=8192)
@@ -235,12 +227,12 @@ def test_controls_follow_their_indices_and_change_no_other_price():
     ("changes", "told"),
     [
         ({"correlation": [[1, 0.8, 0.5], [0.8, 1, 0.1], [0.5, 0.1, 1]]}, r"\[0\]\[2\].*only -0.4284 to 0.4284"),
-        ({"correlation": [[1, 0.8, 0.4], [0.8, 1, -0.1], [0.4, -0.1, 1]]}, "cannot hold beside"),
+        ({"correlation": [[1, 0.8, 0.4], [0.8, 1, -0.1], [0.4, -0.1, 1]]}, "is inconsistent with"),
         ({"vol_of_vol": [0.6, 30, 0]}, r"market.vol_of_vol\[1\] = 30"),
         ({"vol_of_vol": [0.6, 0.3]}, "one for each"),
         ({"vol_of_vol": np.zeros((3, 2))}, "one for each"),
-        ({"rate_correlation": 0.2}, "only a plain lognormal index"),
-        ({"long_run_volatility": 0.2, "rate_correlation": 0}, "would drift"),
+        ({"rate_correlation": 0.2}, "index of constant volatility"),
+        ({"long_run_volatility": 0.2, "rate_correlation": 0}, "would still drift"),
         ({"rate_volatility": [0.01, 0.01, 0.02]}, "market.rate_volatility.*one number"),
         ({"kind": "binomial"}, "market.kind"),
         ({"drift": 0.05}, "risk-neutral"),

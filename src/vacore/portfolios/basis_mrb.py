@@ -1,21 +1,17 @@
 """The `[mrb]` table of a basis. `docs/market-risk-benefit.md` describes each key."""
 
-import datetime
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from vacore._support.units import Floats
 from vacore._support.validation import check_names, is_list, missing, number, refuse, steps
 from vacore.errors import InputError, renaming
 from vacore.inputs.market import Market
 from vacore.portfolios.basis_market import read_market
-from vacore.portfolios.date_cells import month_number
-from vacore.portfolios.key_checks import some_names
+from vacore.portfolios.key_checks import one_date, some_names
 
 Spread = tuple[tuple[float, float], ...]  # pairs of a tenor and the spread on zero rates there
 NO_SPREAD: Spread = ((0.0, 0.0),)
@@ -63,10 +59,8 @@ def _spread(key: str, given: Any) -> Spread:
 
 def _day(key: str, given: Any) -> float:
     if given is None:
-        missing(key, "give a date such as 2019-12-31")
-    if not isinstance(given, datetime.date | str) or str(given)[4:5] != "-" or np.isnan(month_number(str(given))):
-        refuse(key, given, "give a date such as 2019-12-31")
-    return month_number(str(given))
+        missing(key, "give a date such as 2024-12-31")
+    return one_date(key, given)
 
 
 def _market_at_issue(today: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
@@ -94,7 +88,7 @@ def _cohort(name: str, given: Any, today: Mapping[str, Any], folder: Path, *, ha
     if "market" not in keys:
         return Cohort(name, first, last, spread, (), None)
     if "indices" in (market := _keys(f"{key}.market", keys["market"])):
-        refuse(f"{key}.market.indices", market["indices"], "every cohort has those of [market]; leave it out", "unused")
+        refuse(f"{key}.market.indices", market["indices"], "every cohort uses market.indices; leave it out", "unused")
     with renaming("market", f"{key}.market"):
         _, markets, correlation = read_market(_market_at_issue(today, market), folder, generated=True)
     return Cohort(name, first, last, spread, markets, correlation)
@@ -126,7 +120,7 @@ def read_mrb(given: Any, market: Mapping[str, Any], folder: Path) -> BenefitBasi
     for earlier, later in pairwise(cohorts):
         if later.first <= earlier.last:
             problem, key = f"the cohorts {earlier.name} and {later.name} overlap", f"mrb.cohorts.{later.name}.from"
-            raise InputError(problem, "start each after the last day of the one before", "conflict", key=key)
+            raise InputError(problem, "start each cohort after the previous one ends", "conflict", key=key)
     return BenefitBasis(
         premium=some_names("mrb.premium", keys["premium"]) if "premium" in keys else (),
         own_credit=_spread("mrb.own_credit", keys["own_credit"]) if "own_credit" in keys else None,

@@ -1,6 +1,5 @@
 """How an in-force file is laid out: its columns and products, and what only the whole file shows."""
 
-import datetime
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,12 +14,13 @@ from vacore.portfolios import gan_valdez
 from vacore.portfolios.basis import Basis, Columns
 from vacore.portfolios.cells import DecimalMark, label, squeezed
 from vacore.portfolios.date_cells import EPOCHS, DateOrder, epoch_notes, month_number
+from vacore.portfolios.key_checks import one_date
 from vacore.portfolios.lives import Lives
 from vacore.portfolios.pairing import misplaced, position_notes
 from vacore.portfolios.products import Product
 from vacore.portfolios.records import Records
 from vacore.portfolios.scenarios import Scenarios
-from vacore.portfolios.sheet import Form, Sheet
+from vacore.portfolios.sheet import RowFormat, Sheet
 
 _SURVEY_ROWS = 4096
 
@@ -29,7 +29,7 @@ def _funds_of(columns: Columns, scenarios: Scenarios, notes: list[str]) -> list[
     """The fund of each column of values, where no other column names it: by heading if all are funds, else in order."""
     headings, funds = columns.fund_values, scenarios.funds
     if len(set(map(squeezed, headings))) < len(headings):
-        cure = "a column is there twice, so its money would count twice; keep one"
+        cure = "a column is listed twice, so its account value would count twice; keep one"
         refuse("columns.fund_values", headings, cure, "conflict")
     named = [scenarios.labels.get(label(heading), -1) for heading in headings]
     if columns.funds is not None or min(named) >= 0:
@@ -39,9 +39,7 @@ def _funds_of(columns: Columns, scenarios: Scenarios, notes: list[str]) -> list[
         missing("columns.funds", cure)
     exact = next(((place, fund) for place, fund in enumerate(named) if fund not in (-1, place)), None)
     if found := exact or misplaced(headings, funds):
-        cure = (
-            f"{headings[found[0]]!r} is in another fund's place, that of {funds[found[0]]!r}; put it at {found[1] + 1}"
-        )
+        cure = f"{headings[found[0]]!r} is in the place of fund {funds[found[0]]!r}; move it to position {found[1] + 1}"
         refuse(
             "columns.fund_values", headings, f"{cure}, as the funds are {listed(funds)}, or give them the same names"
         )
@@ -87,16 +85,14 @@ class Layout:
     def _check_needs(self, lives: Lives) -> None:
         columns, settings = self.columns, self.settings
         if (columns.valuation_date is None) == (settings.valuation_date is None):
-            cure = "give either it or a column of them in columns.valuation_date, and not both"
+            cure = "give either this key or a column of dates in columns.valuation_date, but not both"
             code: Code = "conflict" if columns.valuation_date else "missing"
             raise InputError("", cure, code, key="portfolio.valuation_date")
-        if (date := settings.valuation_date) is not None and (
-            not isinstance(date, datetime.date | str) or str(date)[4:5] != "-" or np.isnan(month_number(str(date)))
-        ):
-            refuse("portfolio.valuation_date", date, "give a date such as 2024-12-31")
+        if settings.valuation_date is not None:
+            one_date("portfolio.valuation_date", settings.valuation_date)
         by_age = lives.tables or any(product.goes_by_age for product in self.products)
         if by_age and not (columns.birth_date or columns.issue_age):
-            missing("columns.birth_date", "the basis goes by age, so give it or columns.issue_age")
+            missing("columns.birth_date", "mortality or a product depends on age, so give it or columns.issue_age")
         if lives.by_sex and columns.sex is None:
             missing("columns.sex", "give it, or one table in mortality.unisex")
         if columns.spouse and not lives.tables:
@@ -107,7 +103,7 @@ class Layout:
             missing("mortality", "a gmdb, gmib or glwb depends on a life, so give the basis [mortality]")
 
     def _survey(self, indices: dict[str, int]) -> None:
-        """A first pass, for what only the whole file shows: repeated ids, and the `Form` of its rows."""
+        """A first pass, for what only the whole file shows: repeated ids, and the `RowFormat` of its rows."""
         columns, records = self.columns, self.records
         dated = [heading for key, heading in vars(columns).items() if key.endswith("_date") and heading]
         words = {
@@ -121,7 +117,7 @@ class Layout:
         numeric = indices.keys() - {*dated, *words}
         records.needed = {records.header[index] for index in indices.values()}
         epoch = records.epoch if self.settings.epoch is None else EPOCHS[self.settings.epoch]
-        form = Form(indices, len(records.header), epoch=epoch)
+        form = RowFormat(indices, len(records.header), epoch=epoch)
         order, mark, lengths = DateOrder(records.name, epoch), DecimalMark(), Counter[int]()
         first_lines, valued_on = dict[str, int](), set[str]()
         self.repeated: dict[str, list[int]] = {}
@@ -146,7 +142,7 @@ class Layout:
         if (count := len(np.unique(days[~np.isnan(days)]))) > 1:
             self.notes.append(
                 f"the file has {count:,} valuation dates; each policy is valued as if its own were today, so "
-                "the totals are of no one date"
+                "the totals mix those dates"
             )
 
     def _decimal(self, mark: DecimalMark) -> str | None:

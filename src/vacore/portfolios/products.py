@@ -1,7 +1,7 @@
 """A basis's products: their keys, of which some come from each policy's row."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from numbers import Real
@@ -31,14 +31,14 @@ from vacore.schedule.program import NONE
 from vacore.schedule.shared import PolicyInputs, ScenarioMarket, SharedLives, SharedTimeline
 
 _FIXED = {
-    "premium": "a policy's money comes from the file",
-    "term": "a policy's term comes from the file",
-    "frequency": "a portfolio runs monthly; use withdrawal_frequency and fee_frequency",
-    "equity_share": "the fund map says what is held",
+    "premium": "a policy's premium and balances come from the in-force file",
+    "term": "a policy's term comes from the in-force file",
+    "frequency": "a block is projected monthly; use withdrawal_frequency and fee_frequency",
+    "equity_share": "portfolio.fund_map says what each fund holds",
 }
 _START = re.compile(r"behavior(\.parts\[\d+\])?\.(start|start_age|window)")
 _SIGNS_OF_START = ("glwb.rate", "glwb.locked_rate", "withdrew_this_year", "withdrawn_this_year")
-_NO_UTILITY = "a portfolio's holders count money; use a fixed rule, 'optimal' or 'worst_case'"
+_NO_UTILITY = "a block has no utility functions; use a fixed rule, 'optimal' or 'worst_case'"
 _WEIGHT = re.compile(r"behavior\.parts\[\d+\]\.weight")
 
 
@@ -56,6 +56,11 @@ def _leaves(tables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
             yield from _leaves(value, f"{prefix}{key}.")
         else:
             yield f"{prefix}{key}", value.tolist() if isinstance(value, np.ndarray) else value
+
+
+def _weighted_behaviors(terms: Terms) -> Sequence[tuple[Any, Any]]:
+    """The parts of a blend, or else the one behavior."""
+    return terms._holder._parts or [(1.0, terms._holder)]
 
 
 class Product:
@@ -106,7 +111,7 @@ class Product:
             cure = "only behavior.start, start_age, window or rule uses it; leave it out"
             refuse(f"{self.key}.inforce.started", started, cure, "unused")
         if not isinstance(started, str | None) and started not in (0, 1):
-            refuse(f"{self.key}.inforce.started", started, "give the heading of a column of 1 and 0, or one of those")
+            refuse(f"{self.key}.inforce.started", started, "give 1, 0, or the heading of a column that holds those")
         rate = self._states.get("glwb.rate", self._states.get("glwb.locked_rate"))
         if started == 0 and isinstance(rate, Real) and float(rate) > 0:
             cure = "only a first withdrawal fixes the product's inforce.glwb.rate; give 1, or a rate of 0"
@@ -185,7 +190,7 @@ class Product:
             check_engines(replace(terms, market=market, policyholder=None))
         for key, value in vars(control).items() if control else ():
             if isinstance(value, Formula):
-                cure = "it defines funds that policies share; give a number, and a product for each"
+                cure = "it cannot vary by policy; give a number, and define a product for each value"
                 refuse(f"contract.volatility_control.{key}", None, cure, "unsupported")
         # The scenarios hold any controlled funds.
         return Part.of(replace(terms, contract=replace(terms.contract, volatility_control=None)), line, weight)
@@ -195,9 +200,9 @@ class Product:
         assert crediting is not None
         if self._from_files and not any(each._volatility for each in self.markets):
             why = f"scenario files do not price the options of {self.key}.crediting"
-            missing("market.volatility", f"{why}, so give the index's, or its market.implied_volatility")
+            missing("market.volatility", f"{why}, so give the index's volatility, or market.implied_volatility")
         check_volatility_control(replace(terms, market=market))
-        for _, holder in terms._holder._parts or [(1.0, terms._holder)]:
+        for _, holder in _weighted_behaviors(terms):
             dates = check_terms(replace(terms, market=market, behavior=holder), crediting, line)
         renews = (inputs.elapsed // dates + 1) * dates < inputs.final
         if self._random_rates and dates > 1 and not probing and renews:
@@ -207,7 +212,7 @@ class Product:
 
     def _surrender_states(self, terms: Terms, line: SharedTimeline) -> list[str]:
         """Those that a reserve needs for its floor. A valuation accepts them too, so that one basis serves both."""
-        line, holders = replace(line, values_surrender=True), terms._holder._parts or [(1.0, terms._holder)]
+        line, holders = replace(line, values_surrender=True), _weighted_behaviors(terms)
         parts = (self._part(replace(terms, behavior=holder), line, weight) for weight, holder in holders)
         return [name for part in parts for name in state_slots(part.program)]
 
@@ -221,7 +226,7 @@ class Product:
                 self._check_crediting(terms, line, probing=probing)
             except InputError as error:
                 raise self._own(error) from None
-        for k, (weight, holder) in enumerate(terms._holder._parts or [(1.0, terms._holder)]):
+        for k, (weight, holder) in enumerate(_weighted_behaviors(terms)):
             try:
                 with renaming("behavior", f"behavior.parts[{k}]" if terms._holder._parts else "behavior"):
                     parts.append(self._part(replace(terms, behavior=holder), line, weight))
@@ -246,7 +251,7 @@ def _by_built_in_name(products: Mapping[str, Any], built_in: Mapping[str, Any]) 
     for name, keys in products.items():
         own = str(name).upper() if str(name).upper() in built_in else str(name)
         if own in named:
-            problem = f"products.{name} is there twice, in different letter case"
+            problem = f"products.{name} is defined twice, in different letter case"
             raise InputError(problem, "keep one", "conflict", key=f"products.{name}")
         named[own] = keys
     return named

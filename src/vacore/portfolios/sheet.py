@@ -23,8 +23,13 @@ Fault = tuple[int, str, str, str]  # a line, the policy's id, a column and a rea
 Rows = NDArray[np.int64]
 
 
+def fault_text(fault: Fault) -> str:
+    line, _, column, reason = fault
+    return f"line {line}, column {column}: {reason}" if column else f"line {line}: {reason}"
+
+
 @dataclass(frozen=True, eq=False)
-class Form:
+class RowFormat:
     """How a file's rows are written."""
 
     indices: dict[str, int]  # of the headings that are needed
@@ -36,7 +41,7 @@ class Form:
 
 
 class Sheet:
-    def __init__(self, records: list[Record], form: Form) -> None:
+    def __init__(self, records: list[Record], form: RowFormat) -> None:
         self._form, width = form, form.width
         self.lines = [line for line, _ in records]
         self.good = np.ones(len(records), dtype=bool)
@@ -81,7 +86,9 @@ class Sheet:
     def amounts(self, heading: str, where: Mask | bool = True, high: float = MOST_MONEY) -> Floats:
         """Money, counts or years, which are never in percent."""
         if "%" in "".join(cells := self.cells(heading)):
-            self.refuse_cells(np.array(["%" in cell for cell in cells]) & where, heading, "give an amount, not a share")
+            self.refuse_cells(
+                np.array(["%" in cell for cell in cells]) & where, heading, "give an amount with no % sign"
+            )
         return self.numbers(heading, 0, high, where)
 
     def months(self, heading: str, where: Mask | bool = True) -> Floats:
@@ -107,7 +114,7 @@ class Sheet:
         def code(cell: str) -> int:
             return _FLAGS.get(re.sub(r"[.,]0*$", "", cell.strip().casefold()), -1)
 
-        return self.codes(heading, code, "give one of 0, 1, or yes or no", where) > 0
+        return self.codes(heading, code, "give 1 or 0, or yes or no", where) > 0
 
     def epoch_cure(self, heading: str) -> str:
         """More words for a date that makes no sense, if the column may count days from another epoch."""

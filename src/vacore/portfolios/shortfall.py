@@ -12,11 +12,11 @@ from vacore._support.units import Floats
 from vacore.portfolios.batches import Batch, Progress, Work
 from vacore.portfolios.bumps import Bumps
 from vacore.portfolios.reader import Chunk
-from vacore.portfolios.scenarios import group_means, stated_error, student
+from vacore.portfolios.scenarios import group_means, stated_error, student_t
 from vacore.portfolios.shared import Shared
 from vacore.portfolios.states import UNIT
 from vacore.portfolios.strategies import with_strategies
-from vacore.portfolios.strategy_cells import Sorter
+from vacore.portfolios.strategy_cells import CellGrouping
 from vacore.portfolios.work import batches_of, run
 from vacore.schedule.ledger import aim_of
 
@@ -48,7 +48,7 @@ class Sample:
             return
         rows: set[int] = set()
         for batch in _choosing(chunk.work, self._shared):
-            cells = Sorter(batch, self._shared).cells()
+            cells = CellGrouping(batch, self._shared).cells()
             self._cells |= {hash((int(batch.work.products[0]), batch.number, cell)) for cell, _ in cells}
             rows |= set(batch.rows[batch.work.weights > 0].tolist())
         self._count += len(rows)
@@ -58,7 +58,7 @@ class Sample:
         self._drawn = sorted(self._drawn, key=lambda each: each[0])[:size]
 
     def _gains(self, work: Work, threads: int, progress: Progress) -> tuple[Floats, float]:
-        """What solving it alone adds to the holder's aim and to the liability, by group of paths; and the work."""
+        """What solving it alone adds to the objective and to the liability, by group of paths; and the work."""
         shared, gains, spent = self._plain, np.zeros((2, _core.GROUPS)), 0.0
         for batch in _choosing(replace(work, weights=np.ones(1)), shared):
             both = [next(with_strategies(batch, shared, threads, progress, alone=alone)) for alone in (True, False)]
@@ -87,7 +87,7 @@ class Sample:
         paths = self._shared.scenarios.paths
         means, noise = group_means(gains.mean(axis=0), paths)
         each, unsampled = gains.sum(axis=-1) / paths, 1 - size / self._count
-        spread = student(size - 1) * each.std(axis=0, ddof=1) if size > 1 else np.abs(each[0])
+        spread = student_t(size - 1) * each.std(axis=0, ddof=1) if size > 1 else np.abs(each[0])
         errors = stated_error(noise, spread * math.sqrt(unsampled / size))
         return found | {
             "shortfall": float(means[0]),
@@ -104,20 +104,20 @@ class Sample:
             yield f"{problem}; raise cells.effort, or lower cells.age, cells.years, cells.risk or cells.fee"
         if self._coarse:
             yield (
-                f"policies of {', '.join(sorted(self._coarse))} get a coarse grid even alone, so their holders may "
-                "fall short by more than the sample shows; raise cells.effort"
+                f"policies of {', '.join(sorted(self._coarse))} get a coarse grid even when solved alone, so their "
+                "strategies may fall short by more than the sample shows; raise cells.effort"
             )
 
 
 def strategy_notes(found: dict[str, float] | None) -> Iterable[str]:
     if found is None:
         return
-    solved = f"holders who choose follow strategies that were solved for {found['cells']:,} cells of policies"
+    solved = f"policyholders who choose follow strategies that were solved for {found['cells']:,} cells of policies"
     if not found["sample"]:
-        yield f"{solved}; the errors leave out what that loses, and cells.sample = 0 leaves it unmeasured"
+        yield f"{solved}; the errors leave out the effect of sharing them, and with cells.sample = 0 it is not measured"
         return
     yield (
         f"{solved}; in a sample of {found['sample']:,}, solving each alone adds {found['shortfall']:.3%} "
-        f"± {found['shortfall_error']:.3%} to the holder's aim and {found['liability_change']:.3%} "
+        f"± {found['shortfall_error']:.3%} to the policyholder's objective and {found['liability_change']:.3%} "
         f"± {found['liability_change_error']:.3%} to the liability, which the errors leave out"
     )

@@ -42,7 +42,7 @@ def second_axis(grid: Grid, source: str) -> str:
 def soa_death_rates(file: SoaFile, choice: Choice, source: str) -> DeathRates:
     # The same format holds improvement scales and lapse rates, whose numbers look just like death rates.
     if not _DEATHS.fullmatch(file.content.text):
-        cure = "give it as improvement, and for mortality use" if is_scale(file) else "use"
+        cure = "give it in the key improvement, and for mortality use" if is_scale(file) else "use"
         problem = f"Content Type is {shown(file.content.text)}"
         raise line_error(source, file.content.line, problem, f"{cure} a table of death rates")
     if _NOT_DEATHS.search(file.name):
@@ -57,7 +57,7 @@ def soa_death_rates(file: SoaFile, choice: Choice, source: str) -> DeathRates:
 def _aggregate(file: SoaFile, axes: list[str], choice: Choice, source: str) -> DeathRates:
     # All are checked, since the first part of an abridged table, ages 0 and 1, would pass on its own.
     for grid in file.grids:
-        check_ages({age: cell.line for age, cell in grid.by_age.items()}, source)
+        grid.check_ages(source)
     index = pick_grid(file, choice, source)
     grid = file.grids[index]
     if axes[index] == "duration":

@@ -7,11 +7,11 @@ import numpy as np
 
 from vacore._support.memory import fits
 from vacore._support.units import Floats
-from vacore._support.validation import field, missing, nearest, number, one_or_list, refuse, table, whole
+from vacore._support.validation import field, missing, number, one_or_list, refuse, table, whole
 from vacore.case.parsing import made
 from vacore.errors import InputError
 from vacore.portfolios.basis import Basis
-from vacore.portfolios.key_checks import some_names
+from vacore.portfolios.key_checks import check_index_names, some_names
 from vacore.portfolios.request import equity_indices
 from vacore.portfolios.reserves.projection import by_path, discounts_to
 from vacore.portfolios.scenarios import Scenarios, make_scenarios
@@ -36,7 +36,7 @@ class HedgeSettings:
 def read_settings(basis: Basis, shared: Shared) -> HedgeSettings:
     """With the indices that are hedged, and a volatility for each of the market's."""
     if not basis.hedge:
-        missing("hedge", "add a [hedge] table with the hedger's volatility and the error_factor")
+        missing("hedge", "add a [hedge] table with the volatility that the hedge assumes, and the error_factor")
     if linked := [each.key for each in shared.products if each.credits]:
         problem, cure = "index-linked crediting cannot be hedged", "reserve for it in a run with no hedge"
         raise InputError(problem, cure, "unsupported", key=f"{linked[0]}.crediting")
@@ -44,15 +44,14 @@ def read_settings(basis: Basis, shared: Shared) -> HedgeSettings:
     count, volatility = len(basis.indices), settings.volatility
     if isinstance(volatility, tuple) and len(volatility) != count:
         refuse("hedge.volatility", volatility, f"give one number, or one for each of the {count} market.indices")
-    for name in (name for name in settings.indices or () if name not in basis.indices):
-        refuse("hedge.indices", name, f"market.indices has none such; {nearest(name, basis.indices)}", "unknown")
+    check_index_names("hedge.indices", settings.indices or (), basis.indices)
     held = np.isin(basis.indices, settings.indices) if settings.indices else equity_indices(basis, shared.scenarios)
     names = tuple(name for name, own in zip(basis.indices, held, strict=True) if own)
     return replace(settings, indices=names, volatility=tuple(np.broadcast_to(volatility, count).tolist()))
 
 
 def hedging_of(settings: HedgeSettings, basis: Basis, scenarios: Scenarios) -> Hedging:
-    """The hedger takes the indices' correlations from the scenarios."""
+    """The hedge takes the indices' correlations from the scenarios."""
     risks = np.sqrt(np.diag(scenarios.covariance))
     correlation = scenarios.covariance / np.maximum(np.outer(risks, risks), 1e-16)
     np.fill_diagonal(correlation, 1.0)
@@ -62,7 +61,7 @@ def hedging_of(settings: HedgeSettings, basis: Basis, scenarios: Scenarios) -> H
         covariance=(correlation * np.outer(settings.volatility, settings.volatility)).tolist(),
     )
     if not fits(8.0 * _COPIES * scenarios.months / hedging.months * len(hedging.indices) * scenarios.paths):
-        cure = "the positions would not fit in memory; give less, or fewer hedge.indices or scenarios"
+        cure = "the hedge positions would not fit in memory; rebalance less often, or use fewer indices or scenarios"
         refuse("hedge.rebalance", settings.rebalance, cure, "too_large")
     return hedging
 
