@@ -107,7 +107,7 @@ def test_a_dotted_key_reaches_one_part_of_a_blend():
 def test_a_cap_below_the_first_base_gets_a_note():
     assert not PLAIN.updated({"contract.glwb.base_cap": 200}).notes
     (note,) = PLAIN.updated({"contract.glwb.base_cap": 2}).notes
-    assert "base_cap of 2, which is money" in note
+    assert "base_cap of 2, which is below the premium" in note
 
 
 @pytest.mark.parametrize(

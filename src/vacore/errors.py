@@ -55,8 +55,12 @@ class InputError(ValueError):
             return told
         if self._shows_value:
             return f"{self.key} = {shown(self.value)}: {told}"
-        is_absent = self.code == "missing" and not self.problem
-        return f"{self.key} is missing; {told}" if is_absent else f"{self.key}: {told}"
+        return f"{self.key} is missing; {told}" if self._is_absent else f"{self.key}: {told}"
+
+    @property
+    def _is_absent(self) -> bool:
+        """Whether all that is wrong is that the key was not given."""
+        return self.code == "missing" and not self.problem and not self._shows_value
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Passes by `__init__`, whose arguments differ among subclasses."""

@@ -112,13 +112,13 @@ def test_compare_a_pickle_and_the_wording():
     assert [each.result.behavior for each in rows] == ["blend", "static"]
     assert math.isclose(rows[0].result.fees, va.value(CASE).fees)
     words = in_words(CASE)
-    assert "For 50% of them: the holder takes each allowance" in words
+    assert "For 50% of them: the policyholder takes each guaranteed withdrawal amount" in words
     assert "The yearly lapse rate is 3%." in words
 
 
 @pytest.mark.parametrize("question", [va.trace, va.policy, va.simulate, va.lapse_boundary])
 def test_a_question_about_one_holder_is_refused(question):
-    with pytest.raises(va.InputError, match=r"behavior\.kind = 'blend': .*one of its parts"):
+    with pytest.raises(va.InputError, match=r"behavior\.kind = 'blend': .*one of the blend's parts"):
         question(CASE.updated({"market.drift": 0.07}))
 
 
@@ -130,7 +130,7 @@ def test_a_question_about_one_holder_is_refused(question):
         ([{"kind": "hold"}], r"parts\[0\]\.weight is missing"),
         ([{"weight": 60}, {"weight": 40}], r"parts\[0\]\.weight = 60: .*decimals"),
         ([{"weight": 1, "lapses": 0.1}], r"parts\[0\]\.lapses: .*did you mean 'lapse'"),
-        ([*PARTS[:2], {"weight": 0.2, "start": 9}], r"parts\[2\]\.start = 9: it is past the term"),
+        ([*PARTS[:2], {"weight": 0.2, "start": 9}], r"parts\[2\]\.start = 9: it falls after maturity"),
         ([{"weight": 1, "kind": "blend", "parts": PARTS}], r"parts\[0\]\.kind = 'blend'"),
         ([va.Hold()], r"parts\[0\] = .*\(weight, behavior\)"),
     ],

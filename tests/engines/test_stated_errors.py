@@ -335,7 +335,7 @@ def test_a_life_cycle_holder_survives_a_level_that_fails(fails_from):
 def test_a_grid_that_cannot_start_is_refused_or_simulated(fails_from):
     expected = va.value(RULE)
     fails_from("solve_grid", 0)
-    with pytest.raises(va.InputError, match=r"level 1 of the grid failed.*fewer actions"):
+    with pytest.raises(va.InputError, match=r"level 1 of the grid failed.*fewer behavior"):
         va.value(WINDOW)
     found = va.value(RULE)
     assert found.engine == "monte_carlo"

@@ -190,7 +190,7 @@ def test_columns(save, text, keys, expected):
         (SEXES, {"column": "man"}, "no column 'man'"),
         (SEXES, {"column": "male", "year": 2020}, "would be ignored"),
         (SSA, {"year": 2020, "cohort": 1960}, "one or the other"),
-        (SSA, {"cohort": 1960, "improvement": 0.01, "table_year": 2020, "issue_year": 2020}, "already improve"),
+        (SSA, {"cohort": 1960, "improvement": 0.01, "table_year": 2020, "issue_year": 2020}, "already include"),
         (SSA, {"year": 2020, "improvement": 0.01, "table_year": 2012, "issue_year": 2020}, "table_year"),
         (HMD, {"year": 2020, "column": "Lx"}, "another quantity"),
         ("age,Lx\n60,10\n61,9\n", {}, "another quantity"),

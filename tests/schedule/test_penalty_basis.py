@@ -65,8 +65,8 @@ def test_a_life_cycle_holder_pays_it_on_earnings_but_heirs_do_not():
     ("changes", "message"),
     [
         ({"tax.penalty_basis": "earning"}, "did you mean 'earnings'"),
-        ({"tax.income": 0.95}, "tax.penalty = 0.1: .*more than all"),
-        ({"policyholder": None, "behavior": va.Hold()}, "tax.penalty goes by age"),
+        ({"tax.income": 0.95}, "tax.penalty = 0.1: .*over 100% of earnings"),
+        ({"policyholder": None, "behavior": va.Hold()}, "tax.penalty depends on age"),
     ],
 )
 def test_bad_input(changes, message):

@@ -274,8 +274,8 @@ def test_refused_by_name(case, key, changes):
 def test_a_report_has_words_for_each_term():
     words = in_words(IN_FORCE)
     assert " = " not in words
-    assert "The allowance lowers the base too" in words
-    assert "Only what is taken" not in words
+    assert "Guaranteed withdrawals also lower the benefit base" in words
+    assert "Only an excess withdrawal" not in words
 
 
 def test_a_locked_rate_above_the_contract_s_is_drawn_once_a_year_by_a_holder_who_could_reenter():

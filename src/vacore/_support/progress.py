@@ -12,7 +12,7 @@ Progress = Callable[[str, float], object]
 
 def check_progress(progress: object) -> None:
     if progress is not None and not callable(progress):
-        refuse("progress", progress, "give a function of a description and a share done")
+        refuse("progress", progress, "give a function that takes a description and the share of the work that is done")
 
 
 def warn(messages: Iterable[str], kind: type[Warning] = AccuracyWarning) -> None:

@@ -32,7 +32,7 @@ def by_age(key: str, given: float | StepList, ages: Floats, what: str) -> Floats
     if not isinstance(given, tuple):
         return np.full(len(ages), given)
     if given[0][0] > ages[0] + ROUNDING:
-        refuse(key, given, f"it gives no {what} at age {ages[0]:g}; start the first step by then, or at 0")
+        refuse(key, given, f"it gives no {what} at age {ages[0]:g}; start the first step at or before that age")
     return step_values(given, ages)
 
 

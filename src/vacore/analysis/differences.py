@@ -15,7 +15,7 @@ from vacore.engines.analytic import Analytic
 from vacore.engines.grid import SKETCH_ERROR, Grid
 from vacore.engines.grid_plan import LevelFailed
 from vacore.engines.job import Engine, Job, shortfall
-from vacore.engines.level_error import slowness
+from vacore.engines.level_error import slow_convergence
 from vacore.engines.monte_carlo import MonteCarlo
 from vacore.engines.replicates import FIRST_PATHS
 from vacore.engines.sampling_error import GREEK_SIZES, rare_event_allowance, spread_error
@@ -311,7 +311,7 @@ class Differences:
             change = np.maximum(change, max(0.2 * change.max(), _core.LEAST_ERROR / 1.5 / 4**self.level))
         if self.level > 1:
             earlier = np.abs(history[-2] - history[-3]) * scale
-            change = np.maximum(change, 0.25 * earlier) * (slowness(change, earlier) if on_grid else 1.0)
+            change = np.maximum(change, 0.25 * earlier) * (slow_convergence(change, earlier) if on_grid else 1.0)
         own = self.engine if isinstance(self.engine, Grid) else None
         if own.is_sketch(self.level) if own else on_grid and self._job.budget.sketched:
             change = np.maximum(4 * change, SKETCH_ERROR)

@@ -10,7 +10,7 @@ from vacore.analysis.value import check_question
 from vacore.behaviors.life_cycle import LifeCycle
 from vacore.case.case import Case
 from vacore.engines.job import Job
-from vacore.engines.level_error import wavering_errors
+from vacore.engines.level_error import oscillating_errors
 from vacore.engines.life_cycle import CHEAP_WORK, LifeCycleGrid
 from vacore.results import Figures, WealthEquivalent
 
@@ -68,7 +68,7 @@ def wealth_equivalent(case: Case, *, progress: Progress | None = None) -> Wealth
     while True:
         level = len(history)
         history.append(values := np.array(at(level)))
-        errors = np.maximum(wavering_errors(history), 3e-5 * (1 + own.opening_wealth) / level)
+        errors = np.maximum(oscillating_errors(history), 3e-5 * (1 + own.opening_wealth) / level)
         if level == 1 and own.work(2) < CHEAP_WORK:
             continue
         if not all(grid.worth_refining(level, float(errors.max()) / tolerance, 3.0) for grid in (own, *grids)):

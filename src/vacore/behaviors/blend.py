@@ -14,7 +14,8 @@ def _part(key: str, given: Any) -> tuple[float, Behavior]:
     if not is_list(given) or len(given) != 2:
         refuse(key, given, "give a table with a weight and a behavior's keys, which in Python is (weight, behavior)")
     if isinstance(given[1], Blend):
-        refuse(f"{key}.kind", Blend.kind, "list its parts among this blend's own", "unsupported")
+        cure = "a blend cannot contain a blend; list its parts in the outer one"
+        refuse(f"{key}.kind", Blend.kind, cure, "unsupported")
     return SHARE(f"{key}.weight", given[0]), instance(*BEHAVIORS.values())(key, given[1])
 
 
@@ -30,13 +31,13 @@ def _weighted_parts(key: str, value: Any) -> tuple[tuple[float, Behavior], ...]:
 
 @table("behavior")
 class Blend(Behavior):
-    """Holders of several kinds. `parts` lists pairs of a weight and a behaviour, and the weights sum to 1.
+    """Policyholders of several kinds. `parts` lists pairs of a weight and a behaviour, and the weights sum to 1.
 
     A weight is a share of the contracts in force now, and each figure is the weighted sum of the parts' own.
     """
 
     kind: ClassVar[str] = "blend"
-    _wording = Wording("The holders are of several kinds.", {"parts": "For {p} of them:"})
+    _wording = Wording("The policyholders are of several kinds.", {"parts": "For {p} of them:"})
 
     parts: tuple[tuple[float, Behavior], ...] = field(_weighted_parts)
 
@@ -57,4 +58,5 @@ def check_one_holder(behavior: Behavior) -> None:
 @holder_for.register(Blend)
 def _refuse_blend(*_: object) -> NoReturn:
     """No one schedule stands for a blend."""
-    refuse("behavior.kind", Blend.kind, "this is about one holder; set behavior to one of its parts", "unsupported")
+    cure = "this calculation needs a single behavior; set behavior to one of the blend's parts"
+    refuse("behavior.kind", Blend.kind, cure, "unsupported")

@@ -52,7 +52,7 @@ def _row(name: str, given: Any, state: RuleState) -> Floats:
         values = np.array(None)
     if values.dtype.kind not in "biuf" or values.shape not in ((), state.account.shape):
         problem = f"behavior.rule gave {name} = {shown(given)} at time {state.time:g}"
-        cure = f"return one number, or an array of the account's shape {state.account.shape}"
+        cure = f"return one number, or an array with the shape of state.account, {state.account.shape}"
         raise InputError(problem, cure, key="behavior.rule")
     return values
 
@@ -93,17 +93,18 @@ def _own_rule(key: str, value: Any) -> Any:
 class Custom(AnyRule):
     """Lapses and withdraws by the user's own `rule`, in Python or compiled. `docs/extending.md` describes both.
 
-    The rule is handed the `parameters`. Only with `takes_excess` may it withdraw more than the allowance.
+    The rule is handed the `parameters`. Only with `takes_excess` may it withdraw more than the guaranteed
+    withdrawal amount.
     """
 
     kind: ClassVar[str] = "custom"
     _withdraws_by_rule = True
     _wording = Wording(
-        "The holder lapses and withdraws by a rule given in Python.",
+        "The policyholder lapses and withdraws by a rule given in Python.",
         {
             "rule": "The rule is {n}.",
             "parameters[]": "Its parameters are {n}.",
-            "takes_excess": "It may take more than the allowance.",
+            "takes_excess": "It may take more than the guaranteed withdrawal amount.",
         },
     )
 
@@ -134,9 +135,8 @@ class CustomHolder(AnyRuleHolder):
         known = period_interest(draft.case, draft.trial, line) + draft.market.extra_interest()
         following = np.minimum(np.arange(1, line.periods + 1), line.periods - 1)
         rates = {"interest": known, "loading": draft.market.interest_loadings()}
-        return {key: (each / line.lengths)[following] for key, each in rates.items()} | {
-            "score": draft.market.rate_score
-        }
+        yearly = {key: (each / line.lengths)[following] for key, each in rates.items()}
+        return yearly | {"score": draft.market.rate_score}
 
     def decide(self) -> None:
         own, line = self.behavior, self._draft.timeline

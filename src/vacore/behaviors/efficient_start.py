@@ -30,7 +30,7 @@ class EfficientStart(Behavior):
     _withdraws_by_rule = _needs_allowance = _runs_off = _against_insurer = True
     _start_key = "window"
     _wording = Wording(
-        "The holder takes each allowance, from the date that is worst for the insurer.",
+        "The policyholder takes each guaranteed withdrawal amount, from the date that is worst for the insurer.",
         {
             "window": "That date is within {years} of issue.",
             "adaptive": "It is chosen as the market unfolds.",
@@ -63,7 +63,7 @@ class EfficientStart(Behavior):
 @check_in_case.register
 def _check(holder: EfficientStart, terms: Terms, line: Timeline) -> None:
     if (terms._start or 0.0) <= (terms.inforce.elapsed + DAY if terms.inforce else 0.0):
-        refuse("behavior.window", holder.window, "no withdrawal date from now on lies within it; give a later end")
+        refuse("behavior.window", holder.window, "no withdrawal date from now on lies within it; give a longer window")
 
 
 def window_dates(terms: Terms, line: Timeline) -> Mask:

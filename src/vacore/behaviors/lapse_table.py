@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from vacore import _core
-from vacore._support.formulas import Formula
 from vacore._support.units import DAY, LONGEST, ROUNDING, Floats
 from vacore._support.validation import INTEREST, SHARE, field, list_of, number, one_or_list, refuse, table, whole
 from vacore.inputs.wording import Wording
@@ -32,23 +31,24 @@ class LapseTable:
 
     Moneyness is the benefit base over the account value or, with a continuous `discount_rate`, the guarantee's
     actuarial present value over it. `gmdb_factor` and `gmab_factor` multiply those riders' moneyness, and
-    `withdrawal_factor` multiplies the rate of a holder who withdraws.
+    `withdrawal_factor` multiplies the rate of a policyholder who withdraws.
     """
 
     _wording = Wording(
-        "Lapse rates go by the surrender period, and by the moneyness of the guarantee that gives the lowest.",
+        "Lapse rates depend on the surrender charge period and on moneyness. Of several riders' rates, the lowest "
+        "applies.",
         {
             "moneyness[]": "The bands of moneyness meet at {p}.",
             **{
                 key + ending: f"{when}, the {rates} {{p}}."
-                for key, when in zip(_COLUMNS, ("While a charge lasts", "In the year after", "Later"), strict=True)
+                for key, when in zip(_COLUMNS, ("During the charge period", "In the year after", "Later"), strict=True)
                 for ending, rates in (("", "yearly rate is"), ("[]", "yearly rates by band are"))
             },
-            "years_without_charge": "With no charge, the first {years} count as having one.",
-            "discount_rate": "Moneyness is the guarantee's actuarial present value at {p}, over the account.",
+            "years_without_charge": "With no surrender charge, the first {years} count as the surrender charge period.",
+            "discount_rate": "Moneyness is the guarantee's actuarial present value at {p}, over the account value.",
             "gmdb_factor": "A death benefit's moneyness is multiplied by {n}.",
             "gmab_factor": "An accumulation guarantee's moneyness is multiplied by {n}.",
-            "withdrawal_factor": "A holder who withdraws lapses at {p} of the rate.",
+            "withdrawal_factor": "A policyholder who withdraws lapses at {p} of the rate.",
         },
     )
 
@@ -65,7 +65,8 @@ class LapseTable:
     def __post_init__(self) -> None:
         edges = self.moneyness
         if len(edges) > _MOST_EDGES or any(later <= earlier for earlier, later in itertools.pairwise(edges)):
-            refuse("behavior.lapse_table.moneyness", edges, f"give at most {_MOST_EDGES} edges, in increasing order")
+            cure = f"give at most {_MOST_EDGES} band edges, in increasing order"
+            refuse("behavior.lapse_table.moneyness", edges, cure)
         for key in _COLUMNS:
             if isinstance(rates := getattr(self, key), tuple) and len(rates) != len(edges) + 1:
                 cure = f"moneyness makes {len(edges) + 1} bands; give a rate for each, or one number for all"
@@ -140,9 +141,9 @@ def _claim(table: LapseTable, rules: RiderRules, draft: Draft, bases: Bases) -> 
     if table.discount_rate is None:
         return _core.Claim(**keys)
     keys |= _payments(rules, draft, table.discount_rate) | {"discount": np.exp(-table.discount_rate / line.frequency)}
-    deaths = line.deaths
-    if isinstance(deaths, Formula):  # the core values it for each policy
+    if line.has_formulas:  # the core values it for each policy
         return _core.Claim(**keys)
+    deaths = line.deaths
     if keys["paid"] == _core.Paid.for_life and line.matures:
         alive = np.append(draft.survival_after_term(line.frequency, rules.name)[1], 0.0)
         deaths = np.append(deaths, 1 - alive[1:] / np.maximum(alive[:-1], 1e-300))

@@ -30,17 +30,17 @@ class LifeCycle(Behavior):
     _chooses = _has_utility = _has_wealth = True
     _actions = ("withdraw",)
     _wording = Wording(
-        "The holder chooses spending, outside investments and withdrawals together.",
+        "The policyholder chooses consumption, outside investments and withdrawals together.",
         {
             "risk_aversion": "Risk aversion is {n}.",
-            "discount_rate": "The holder discounts the future at {p} a year.",
-            "bequest": "What heirs get has a weight of {n}.",
+            "discount_rate": "The policyholder discounts the future at {p} a year.",
+            "bequest": "The bequest has a weight of {n}.",
             "outside_wealth": "Wealth outside the contract is {n}.",
             "income": "Income is {n} a year.",
             "income[]": "Yearly income is {amounts_by_age}.",
             "bequest_taxed=false": "Heirs pay no income tax.",
-            "life_expectancy": "Life expectancy at the term is taken as {years}.",
-            "buys_contract=false": "The holder does not buy the contract, and keeps the premium.",
+            "life_expectancy": "Life expectancy at maturity is taken as {years}.",
+            "buys_contract=false": "The policyholder does not buy the contract, and keeps the premium.",
         },
     )
 
@@ -55,7 +55,7 @@ class LifeCycle(Behavior):
 
     def __post_init__(self) -> None:
         if self.bequest and self.discount_rate < 1e-6:
-            cure = "a bequest is enjoyed for ever, so give a rate above 0, or set behavior.bequest = 0"
+            cure = "a bequest gives utility in perpetuity, so give a rate above 0, or set behavior.bequest = 0"
             refuse("behavior.discount_rate", self.discount_rate, cure)
 
     @property
@@ -69,22 +69,23 @@ def _check(holder: LifeCycle, terms: Terms, line: Timeline) -> None:
     needed = {"market.drift": terms.market.drift, "policyholder": terms.policyholder, "contract.term": contract.term}
     for key, given in needed.items():
         if given is None:
-            missing(key, "a life_cycle holder plans in the real world, up to a term and then for life, so give it")
+            missing(key, "the life-cycle model needs a real-world drift, a policyholder and a term, so give it")
     if contract.frequency != 1:
-        cure = "a life_cycle holder decides once a year; set it to 1"
+        cure = "a life_cycle policyholder decides once a year; set it to 1"
         refuse("contract.frequency", contract.frequency, cure, "conflict")
     if not line.opens[0]:
-        cure = "a life_cycle holder decides on anniversaries; give a whole number of years"
+        cure = "a life_cycle policyholder decides on anniversaries; give a whole number of years"
         refuse("inforce.elapsed", line.elapsed, cure, "conflict")
     if not line.matures:
-        refuse("contract.term", contract.term, "nobody lives so long, to buy an annuity then; give less")
+        cure = "the life-cycle model buys an annuity at maturity, and nobody lives that long; give a shorter term"
+        refuse("contract.term", contract.term, cure)
     if not holder.buys_contract and terms.inforce is not None:
         cure = "the contract is in force; leave this out, or remove [inforce]"
         refuse("behavior.buys_contract", False, cure, "conflict")
     incomes = [amount for _, amount in holder.income] if isinstance(holder.income, tuple) else [holder.income]
     for key, amount in (("outside_wealth", holder.outside_wealth), ("income", max(incomes))):
         if amount > 1e4 * contract.premium:
-            cure = f"it is over 10,000 times the premium of {contract.premium:g}; use the same units"
+            cure = f"it is over 10,000 times the premium of {contract.premium:g}; give both in the same units"
             refuse(f"behavior.{key}", amount, cure)
 
 
@@ -104,10 +105,10 @@ class HouseholdProceeds(Proceeds):
         ages = line.opening_times + (case.policyholder.age if case.policyholder else 0.0)
         self.income = by_age("behavior.income", holder.income, ages, "amount") / premium  # as each period starts
         if wealth + self.income[0] == 0:
-            cure = "with no income either, there is nothing to live on now; give some of either"
+            cure = "behavior.income is 0 too, so there is nothing to live on now; raise one of them above 0"
             refuse("behavior.outside_wealth", 0, cure)
 
-        years, alive = draft.survival_after_term(1, "life_cycle holder's annuity")
+        years, alive = draft.survival_after_term(1, "life_cycle policyholder's annuity")
         self.annuity = float(draft.after_term(years, alive)[0][-1])
         self.expectancy = holder.life_expectancy or float(alive.sum()) - 0.5
         tax = float(tax_rates(case, line, "income")[-1])
@@ -136,7 +137,10 @@ class HouseholdProceeds(Proceeds):
     def life_cycle(self, steps: Steps, real_world: Steps, *, tallied: bool) -> _core.LifeCycle:
         case, line, program = self._draft.case, self._draft.timeline, self._draft.program
         if self._bequest and (steps.discount >= 1).any():
-            cure = "heirs live on its interest, and a rate here is not above 0; set this to 0, or raise the rate"
+            cure = (
+                "the heirs live on a bequest's interest, which needs interest rates above 0; set this to 0, or raise "
+                "the market's rates"
+            )
             refuse("behavior.bequest", self.holder.bequest, cure)
         real_fund = math.exp(case.market.drift or 0.0)
         utility, consumed, equity = (

@@ -19,15 +19,19 @@ def _action_list(key: str, value: Any) -> tuple[str, ...]:
 
 @table("behavior")
 class Optimizer(Behavior):
-    """A holder who picks the best of some `actions` on each withdrawal date.
+    """A policyholder who picks the best of some `actions` on each withdrawal date.
 
     They may be "withdraw" (any amount up to the limit), "allowance" (all of it or none), "surrender", "reenter" and
-    "step_up". `search_cost` is the share of the account that a reentry costs the holder, from outside it.
+    "step_up". `search_cost` is the share of the account value that a reentry costs, paid from outside it.
     """
 
     _chooses = True
     _wording = Wording(
-        "", {"actions[]": "The holder may {n}.", "search_cost": "A reentry costs the holder {p} of the account."}
+        "",
+        {
+            "actions[]": "The policyholder may {n}.",
+            "search_cost": ("A reentry costs the policyholder {p} of the account value."),
+        },
     )
 
     actions: tuple[str, ...] = field(_action_list, default=("withdraw",))
@@ -54,7 +58,7 @@ class Optimal(Optimizer):
     """
 
     kind: ClassVar[str] = "optimal"
-    _wording = Wording("The holder does whatever makes the contract worth most to them.")
+    _wording = Wording("The policyholder does whatever makes the contract worth most to them.")
 
 
 @table("behavior")
@@ -66,4 +70,4 @@ class WorstCase(Optimizer):
 
     kind: ClassVar[str] = "worst_case"
     _against_insurer = True
-    _wording = Wording("The holder does whatever costs the insurer most.")
+    _wording = Wording("The policyholder does whatever costs the insurer most.")

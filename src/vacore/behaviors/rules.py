@@ -43,7 +43,8 @@ class DynamicLapse:
 
     def __post_init__(self) -> None:
         if self.lower > self.upper:
-            refuse("behavior.dynamic_lapse.lower", self.lower, f"it is above upper, which is {self.upper:g}; give less")
+            cure = f"it is above upper, which is {self.upper:g}; lower it, or raise upper"
+            refuse("behavior.dynamic_lapse.lower", self.lower, cure)
 
 
 def _dynamic_lapse(key: str, value: Any) -> Any:
@@ -76,7 +77,7 @@ class AnyRule(Behavior):
 
 @table("behavior")
 class Rule(AnyRule):
-    """A built-in rule. `lapse` is a yearly rate, or one for each policy year, of which the last holds on.
+    """A built-in rule. `lapse` is a yearly rate, or one for each policy year, of which the last continues.
 
     `dynamic_lapse` scales that by the guarantee's moneyness. A `lapse_table` takes the place of both.
     """
@@ -85,13 +86,13 @@ class Rule(AnyRule):
         "",
         {
             "lapse": "The yearly lapse rate is {p}.",
-            "lapse[]": "Lapse rates by policy year are {p}; the last holds on.",
+            "lapse[]": "Lapse rates by policy year are {p}; the last applies from then on.",
             "dynamic_lapse": (
                 "Lapse rates move with the guarantee's moneyness, by the multiplier that VM-21 has for contracts with "
                 "only a death benefit."
             ),
             "lapse_table": "",  # which has a wording of its own
-            "utilization": "The holder takes {p} of each allowance.",
+            "utilization": "The policyholder takes {p} of each guaranteed withdrawal amount.",
         },
     )
 
@@ -130,7 +131,7 @@ class Hold(Rule):
     """A policyholder who never withdraws."""
 
     kind: ClassVar[str] = "hold"
-    _wording = Wording("The holder makes no withdrawals.")
+    _wording = Wording("The policyholder makes no withdrawals.")
 
 
 @table("behavior")
@@ -143,7 +144,7 @@ class Static(Rule):
     kind: ClassVar[str] = "static"
     _withdraws_by_rule = _needs_allowance = _runs_off = True
     _wording = Wording(
-        "The holder takes each allowance, whatever the market does.",
+        "The policyholder takes each guaranteed withdrawal amount, whatever the market does.",
         {"start": "Withdrawals start {years} after issue.", "start_age": "Withdrawals start at age {n}."},
     )
 
@@ -174,7 +175,9 @@ class InTheMoney(Rule):
 
     kind: ClassVar[str] = "in_the_money"
     _withdraws_by_rule = _needs_allowance = True
-    _wording = Wording("The holder takes the allowance when the account is at most the base.")
+    _wording = Wording(
+        "The policyholder takes the guaranteed withdrawal amount when the account value is at most the benefit base."
+    )
 
     utilization: float = field(POSITIVE_SHARE, default=1.0)
 
@@ -182,11 +185,14 @@ class InTheMoney(Rule):
 @check_in_case.register
 def _check_rule(rule: Rule, terms: Terms, line: Timeline) -> None:
     if rule.dynamic_lapse and not terms.contract.riders:
-        cure = "the contract has no guarantee to compare the account with; leave it out"
+        cure = "the contract has no guarantee to compare the account value with; leave it out"
         refuse("behavior.dynamic_lapse", True, cure, "unused")
     rider = terms.contract._withdrawal_rider
     if rule._utilization < 1 and rider is not None and rider.allowance_period == "year":
-        cure = "later dates would draw what is left; use allowance_period = 'date'"
+        cure = (
+            "with allowance_period = 'year', later dates would withdraw the rest of the year's amount; use "
+            "allowance_period = 'date', or leave this out"
+        )
         refuse("behavior.utilization", rule._utilization, cure, "conflict")
 
 

@@ -18,19 +18,19 @@ from vacore.schedule.timeline import Timeline
 
 @table("behavior")
 class Utility(Optimizer):
-    """Maximises the real-world expected CRRA utility of after-tax wealth at the term, over its `actions`.
+    """Maximises the real-world expected CRRA utility of after-tax wealth at maturity, over its `actions`.
 
-    The wealth of a holder who has died counts `bequest` times. `discount_rate` only scales the utility.
+    The wealth of a policyholder who has died counts `bequest` times. `discount_rate` only scales the utility.
     """
 
     kind: ClassVar[str] = "utility"
     _has_utility = True
     _wording = Wording(
-        "The holder seeks the greatest expected utility of wealth at the term, after tax.",
+        "The policyholder maximises the expected utility of after-tax wealth at maturity.",
         {
             "risk_aversion": "Risk aversion is {n}.",
-            "discount_rate": "The holder discounts the future at {p} a year.",
-            "bequest": "What heirs get has a weight of {n}.",
+            "discount_rate": "The policyholder discounts the future at {p} a year.",
+            "bequest": "The bequest has a weight of {n}.",
         },
     )
 
@@ -43,11 +43,13 @@ class Utility(Optimizer):
 def _check(holder: Utility, terms: Terms, line: Timeline) -> None:
     contract = terms.contract
     if terms.market.drift is None:
-        missing("market.drift", "utility is expected in the real world, so give one, such as 0.07")
+        cure = "expected utility needs the fund's real-world expected return, so give one, such as 0.07"
+        missing("market.drift", cure)
     if contract.term is None:
-        missing("contract.term", "utility is of wealth at the term, so give one")
+        missing("contract.term", "utility is measured on wealth at maturity, so give the years from issue to maturity")
     if not line.matures:
-        refuse("contract.term", contract.term, "utility is of wealth at the term, and nobody lives so long; give less")
+        cure = "utility is measured on wealth at maturity, and nobody lives that long; give a shorter term"
+        refuse("contract.term", contract.term, cure)
     draws = contract._withdrawal_rider is not None and terms._can_withdraw
     heirs_covered = any(rider._pays_heirs for rider in contract.riders.values()) or not (
         holder.bequest and line.deaths.any()
@@ -55,8 +57,8 @@ def _check(holder: Utility, terms: Terms, line: Timeline) -> None:
     floored = draws or (any(rider._needs_term for rider in contract.riders.values()) and heirs_covered)
     can_be_empty = contract._has_dated_fees or (terms.inforce and not terms.inforce.account)
     if holder.risk_aversion >= 1 and not floored and can_be_empty:
-        cure = "the account can be empty, which leaves no wealth and no finite utility; give less than 1"
-        refuse("behavior.risk_aversion", holder.risk_aversion, f"{cure}, or take fees from the account alone")
+        cure = "the account value can reach 0, which leaves no wealth and no finite utility; give less than 1"
+        refuse("behavior.risk_aversion", holder.risk_aversion, f"{cure}, or charge fees only on the account value")
 
 
 @proceeds_for.register(Utility)
@@ -71,7 +73,7 @@ class UtilityProceeds(Proceeds):
         # A certainty equivalent is in proportion to it, so the grid need not remember it.
         self._kept = self._program.slot(1.0, money=False, state=False) if holder.search_cost else NONE
 
-    def _enjoy(self, phase: Phase, when: Mask, *, died: bool) -> None:
+    def _add_utility(self, phase: Phase, when: Mask, *, died: bool) -> None:
         op = _core.AddUtility(
             risk_aversion=self._holder.risk_aversion,
             worth=self._holder.bequest if died else self._worth[1:],
@@ -84,11 +86,11 @@ class UtilityProceeds(Proceeds):
 
     def of_ending(self, phase: Phase, when: Mask, *, died: bool = False) -> None:
         super().of_ending(phase, when, died=died)
-        self._enjoy(phase, when, died=died)
+        self._add_utility(phase, when, died=died)
 
     def of_surrender(self, when: Mask) -> None:
         super().of_surrender(when)
-        self._enjoy(self._program.after_choice, when, died=False)
+        self._add_utility(self._program.after_choice, when, died=False)
 
     def of_reentry(self, reentering: int, when: Mask) -> None:
         if self._kept != NONE:

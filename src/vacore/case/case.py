@@ -57,8 +57,8 @@ class Case(Terms):
         read = (note for part in (*lives, self.market, self.contract) for note in part._notes)
         # A roll_up_cap is a multiple, so this cap may be taken for one.
         capped = (
-            f"the {name} base starts at its base_cap of {rider.base_cap:,g}, which is money and not a multiple, and "
-            "not at the whole premium or initial_base"
+            f"the {name} benefit base starts at its base_cap of {rider.base_cap:,g}, which is below the premium or "
+            "initial_base; check it, since base_cap is an amount of money and not a multiple"
             for name, rider in self.contract.riders.items()
             if self.inforce is None
             and rider.base_cap

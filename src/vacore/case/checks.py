@@ -13,7 +13,7 @@ from vacore.schedule.draft import check_in_case
 from vacore.schedule.horizon import resolve, timeline_of
 
 _GIVE_A_LIFE = "so give an age and a mortality table"
-_NO_RESTART = "its years cannot restart on reentry; leave it out, or drop 'reenter' from behavior.actions"
+_NO_RESTART = "its period cannot restart on reentry; leave it out, or drop 'reenter' from behavior.actions"
 
 
 def check_holder(case: Terms) -> None:
@@ -50,7 +50,7 @@ def _check_needs_no_life(case: Terms) -> None:
     if case.contract.rmd_age:
         missing("policyholder", f"contract.rmd_age needs one, {_GIVE_A_LIFE}")
     if getattr(case.contract._withdrawal_rider, "on_death", None) == "installments":
-        missing("policyholder", f"nobody dies without one, and contract.gmwb.on_death is set, {_GIVE_A_LIFE}")
+        missing("policyholder", f"contract.gmwb.on_death needs one, {_GIVE_A_LIFE}")
     for name, rider in case.contract.riders.items():
         if rider._needs_life:
             missing("policyholder", f"a {name} depends on a life, {_GIVE_A_LIFE}")
@@ -61,14 +61,17 @@ def _check_needs_no_life(case: Terms) -> None:
 def _check_behavior(case: Terms) -> None:
     holder, rider = case._holder, case.contract._withdrawal_rider
     if rider is None and holder._needs_allowance:
-        cure = "the contract has no allowance to take; add a gmwb or a glwb, or use 'hold'"
+        cure = "the contract has no guaranteed withdrawal amount to take; add a gmwb or a glwb, or use 'hold'"
         refuse("behavior.kind", holder.kind, cure, "conflict")
     static = holder._runs_off and holder._is_rule and rider is not None and rider._ends_contract
     if case.contract.frequency == CONTINUOUS and not static:
-        cure = f"it is only for a static gmwb, and this behavior is {holder.kind!r}; give a number of dates a year"
+        fault = f"behavior.kind is {holder.kind!r}" if rider and rider._ends_contract else "there is no gmwb"
+        cure = f"it is only for a gmwb with static withdrawals, and {fault}; give a number of dates a year"
         refuse("contract.frequency", CONTINUOUS, cure, "unsupported")
     if (state := case.inforce) and (case._start or 0.0) > state.elapsed + DAY:
-        cure = "behavior puts the first withdrawal in the future; use kind 'static' with no start, or correct this"
+        cure = (
+            "withdrawals have begun, but behavior starts them later; use kind 'static' with no start, or correct this"
+        )
         signs = {"first_withdrawal": state.first_withdrawal, "glwb.locked_rate": state._of("glwb").locked_rate}
         for key, sign in signs.items():
             if isinstance(sign, float):
@@ -78,7 +81,7 @@ def _check_behavior(case: Terms) -> None:
 def _check_actions(case: Terms) -> None:
     riders, actions = case.contract.riders, case._actions
     if "allowance" in actions and case.contract._withdrawal_rider is None:
-        cure = "the contract has no allowance; add a gmwb or a glwb, or drop that action"
+        cure = "the contract has no guaranteed withdrawal amount; add a gmwb or a glwb, or drop that action"
         refuse("behavior.actions", actions, cure, "conflict")
     if "step_up" in actions and not any(rider.step_up for rider in riders.values()):
         cure = "no rider offers a step-up; set a rider's step_up to the years between them, or drop that action"
@@ -93,15 +96,15 @@ def _check_actions(case: Terms) -> None:
 
 def _check_tax(case: Terms, tax: Tax) -> None:
     if case._taxes_gains and case.contract.frequency != 1:
-        cure = f"it is settled yearly, and contract.frequency is {case.contract.frequency}; make that 1, or this 0"
+        cure = f"it is paid yearly, and contract.frequency is {case.contract.frequency}; set that to 1, or this to 0"
         refuse("tax.capital_gains", tax.capital_gains, cure, "conflict")
     if case.policyholder is not None:
         return
     for key in ("income", "capital_gains"):
         if isinstance(getattr(tax, key), tuple):
-            missing("policyholder", f"tax.{key} goes by age, {_GIVE_A_LIFE}")
+            missing("policyholder", f"tax.{key} depends on age, {_GIVE_A_LIFE}")
     if tax.penalty and (tax._penalizes_earnings or case._holder != BEHAVIORS["hold"]()):
-        missing("policyholder", f"tax.penalty goes by age, {_GIVE_A_LIFE}, or set tax.penalty = 0")
+        missing("policyholder", f"tax.penalty depends on age, {_GIVE_A_LIFE}, or set tax.penalty = 0")
 
 
 def check_volatility_control(case: Terms) -> None:
@@ -109,14 +112,15 @@ def check_volatility_control(case: Terms) -> None:
     if contract.volatility_control is None:
         return
     if contract.crediting is not None:
-        cure = f"an interim value needs option prices, which a controlled index has none of; leave it out, {other}"
+        cure = f"an interim value needs option prices, and there are none for such a fund; leave it out, {other}"
         raise InputError(
-            "it cannot go with a volatility-controlled fund", cure, "unsupported", key="contract.crediting"
+            "it cannot be combined with a volatility-controlled fund", cure, "unsupported", key="contract.crediting"
         )
     if contract.frequency == CONTINUOUS:
         refuse("contract.frequency", CONTINUOUS, f"give a number of dates a year, such as 12, {other}", "unsupported")
     if case.market._volatility is None:
-        refuse("market.kind", case.market.kind, f"it has no daily returns; use 'black_scholes', {other}", "unsupported")
+        cure = f"this market has no daily returns; use 'black_scholes', {other}"
+        refuse("market.kind", case.market.kind, cure, "unsupported")
 
 
 def check_engines(case: Terms) -> None:
@@ -124,19 +128,19 @@ def check_engines(case: Terms) -> None:
     holder, numerics = case._holder, case.numerics
     follows_grid = holder._chooses or holder._adapts or case._taxes_gains
     if numerics._asks_for_paths and numerics.quadrature != "exact" and not follows_grid:
-        cure = "a simulation of a fixed rule uses none; leave it out"
+        cure = "a simulation of prescribed behavior uses no quadrature; leave it out"
         refuse("numerics.quadrature", numerics.quadrature, cure, "unused")
     if case.market._skewed and numerics.quadrature != "exact":
-        refuse("numerics.quadrature", numerics.quadrature, "it is for a lognormal fund; leave it out", "unsupported")
+        refuse("numerics.quadrature", numerics.quadrature, "it needs a lognormal fund; leave it out", "unsupported")
     if numerics.axes is not None and not holder._has_wealth:
         refuse("numerics.axes", numerics.axes, "it is only for behavior.kind = 'life_cycle'; leave it out", "unused")
     if numerics.engine == "analytic" and holder._has_wealth:
-        cure = "there is no closed form for a life_cycle holder; use 'auto'"
+        cure = "there is no closed form for the life-cycle model; use 'auto'"
         refuse("numerics.engine", "analytic", cure, "unsupported")
     gains = case.tax.capital_gains if case.tax is not None and case._taxes_gains else None
     lognormal = "use market.kind = 'black_scholes', with no jumps"
     plain = lognormal if case.market._skewed else "set market.rate_volatility to 0"
-    known = "set market.rate_volatility to 0, or use a fixed rule"
+    known = "set market.rate_volatility to 0, or use a prescribed behavior such as 'static' or 'hold'"
     # The key that calls for each method, its value, and the cure.
     needs: list[tuple[Method, str, object, str]] = [
         ("life_cycle", "behavior.kind", holder._has_wealth and holder.kind, lognormal),
@@ -152,8 +156,10 @@ def check_engines(case: Terms) -> None:
             cure = (
                 cure if found[0].key.startswith(("market", "behavior")) else f"change it, or leave out {found[0].key}"
             )
-            beside = " and a random variance together" * (method == "grid" and found[0].key == "market.rate_volatility")
-            refuse(key, value, f"it cannot go with {found[1]}{beside}; {cure}", "unsupported")
+            beside = " and stochastic volatility together" * (
+                method == "grid" and found[0].key == "market.rate_volatility"
+            )
+            refuse(key, value, f"it cannot be combined with {found[1]}{beside}; {cure}", "unsupported")
     if found := unsupported("simulation", case):
-        with_rates = " under random rates" * case.market._random_rates
+        with_rates = " under stochastic interest rates" * case.market._random_rates
         refuse(found[0].key, found[0].value, f"no engine supports it{with_rates}; leave it out", "unsupported")

@@ -34,7 +34,7 @@ def check_crediting(case: Terms, line: Timeline) -> None:
             refuse_random_rates("market.rate_volatility", vars(case.market)["rate_volatility"], "set it to 0")
         return
     if dividend_yield := case.market._dividend_yield:
-        cure = "a fund reinvests its dividends, and only an index loses them; leave it out, or add contract.crediting"
+        cure = "a fund reinvests its dividends, so it applies only to an index; leave it out, or add contract.crediting"
         refuse("market.dividend_yield", dividend_yield, cure, "unused")
     for key in ("index_ratio", "option_budget", "start_yield"):
         if (value := getattr(case.inforce, key, None)) is not None:
@@ -44,15 +44,16 @@ def check_crediting(case: Terms, line: Timeline) -> None:
 def _check_beside(case: Terms) -> None:
     contract = case.contract
     if contract.frequency == CONTINUOUS:
-        refuse("contract.frequency", CONTINUOUS, "contract.crediting needs dates; give a number a year", "unsupported")
+        cure = "contract.crediting needs contract dates; give a number of dates a year"
+        refuse("contract.frequency", CONTINUOUS, cure, "unsupported")
     if contract.equity_share != 1:
-        cure = "under contract.crediting the whole account follows the index; leave it out"
+        cure = "under contract.crediting the whole account value follows the index; leave it out"
         refuse("contract.equity_share", contract.equity_share, cure, "conflict")
     if case.market._volatility is None:
-        cure = "contract.crediting values options on an index that can take any value; use 'black_scholes'"
+        cure = "contract.crediting needs a continuous distribution of index returns; use 'black_scholes'"
         refuse("market.kind", case.market.kind, cure, "unsupported")
     if case._holder._has_wealth:
-        cure = "it cannot go with contract.crediting; use 'optimal' or 'utility'"
+        cure = "it cannot be combined with contract.crediting; use 'optimal' or 'utility'"
         refuse("behavior.kind", case._holder.kind, cure, "unsupported")
 
 
@@ -63,20 +64,19 @@ def check_terms(case: Terms, crediting: Crediting, line: Timeline) -> int:
     if case._reenters and line.withdrawal_step % dates:
         cure = "a reentry within a segment of contract.crediting would start a new one; drop 'reenter'"
         refuse("behavior.actions", case._actions, cure, "unsupported")
+    cure = f"money can be paid in only at the end of a segment; give a multiple of {crediting.years:g} years"
     for name, rider in case.contract.riders.items():
         if rider._renewal * round(line.frequency) % dates:
-            cure = f"money can join the account only as a segment ends; give a multiple of {crediting.years:g} years"
             refuse(f"contract.{name}.renewal", rider._renewal, cure, "conflict")
     for k, (time, _) in enumerate(case.contract.later_premiums):
         if round(time * line.frequency) % dates:
-            cure = f"money can join the account only as a segment ends; give a multiple of {crediting.years:g} years"
             refuse(f"contract.later_premiums[{k}][0]", time, cure, "conflict")
     return dates
 
 
 def refuse_random_rates(key: str, value: object, first_cure: str) -> NoReturn:
     cure = (
-        f"a later segment's interim values would depend on the rates as it began; {first_cure}, end the contract "
-        "with the current segment, or give each segment of contract.crediting one date"
+        f"a later segment's interim values would depend on the interest rates at its start; {first_cure}, end the "
+        "contract with the current segment, or give each segment of contract.crediting one date"
     )
     refuse(key, value, cure, "unsupported")

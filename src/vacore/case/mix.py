@@ -38,7 +38,8 @@ class Mix:
         for cell in self.cells:
             if key in cell.changes:
                 with within(cell.place):
-                    refuse(key, cell.changes[key], "one value of it is sought for all cells; leave it out", "conflict")
+                    cure = "the search finds one value of it for all cells; leave it out of the mix"
+                    refuse(key, cell.changes[key], cure, "conflict")
 
 
 @contextmanager
@@ -47,8 +48,7 @@ def within(place: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        is_absent = error.code == "missing" and not error.problem and not error._shows_value
-        problem = "there is none" if is_absent else error.problem
+        problem = "there is none" if error._is_absent else error.problem
         raise error._changed(problem=f"{problem} in {place}".strip()) from None
 
 
@@ -88,5 +88,5 @@ def make_mix(case: Case, mix: object) -> Mix:
                 cure = "give it in every cell, or in none"
                 raise InputError("only some cells have it", cure, "conflict", key="contract.crediting")
     if not (total := sum(cell.weight for cell in cells)):
-        missing("weight", "every cell of the mix has 0; give one of them more")
+        missing("weight", "every cell of the mix has a weight of 0; give at least one a weight above 0")
     return Mix(tuple(replace(cell, weight=cell.weight / total) for cell in cells), notes)

@@ -56,7 +56,7 @@ def read_tables(file: Path, what: str) -> Tables:
         # The parser gives no line for a fault that only shows at the end.
         problem = f"{what} {file} is not valid TOML: {error}, and it ends at line {text.rstrip().count(chr(10)) + 1}"
         if odd := next((c for c in text if c in "\u00a0\u2018\u2019\u201c\u201d\u2212"), None):
-            problem += f"; it holds a {unicodedata.name(odd).lower()}, so retype that plainly"
+            problem += f"; it holds a {unicodedata.name(odd).lower()}, so replace that with a plain character"
         raise InputError(problem, "write numbers like 0.05 or 100000, and words in quotes", "malformed") from None
 
 
@@ -131,7 +131,7 @@ def _opened_part(behavior: Tables, index: int, key: str, value: Any) -> Tables:
     if is_list(part) and len(part) == 2:
         part = {"weight": part[0], **(opened_table(part[1]) or {})}
     if (opened := opened_table(part)) is None:
-        refuse(key, value, f"parts[{index}] is not a table, so set parts whole")
+        refuse(key, value, f"parts[{index}] is not a table, so set the whole list of parts")
     parts[index] = opened = _as_kind(opened, value) if key.endswith("].kind") else opened
     behavior["parts"] = parts
     return opened
@@ -162,7 +162,7 @@ def with_changes(case: Terms | Tables, changes: Iterable[tuple[str, Any]]) -> Ta
                 last = name
                 break
             if (opened := {} if inner.get(name) is None else opened_table(inner[name])) is None:
-                refuse(key, value, f"{name} is not a table, so set it whole")
+                refuse(key, value, f"{name} is not a table, so set its whole value")
             inner[name] = opened
             inner = opened
         inner[last] = value
@@ -236,7 +236,7 @@ def _blend_part(key: str, given: Any, contract: Any) -> Any:
     if not isinstance(given, Mapping):
         return given
     if "weight" not in given:
-        missing(f"{key}.weight", "give this part's share of the holders")
+        missing(f"{key}.weight", "give this part's share of the policyholders")
     with renaming("behavior", key):
         return given["weight"], _behavior({name: given[name] for name in given if name != "weight"}, contract)
 

@@ -73,15 +73,20 @@ _ROWS = {
     "market.kind=vasicek market.kind=hull_white": _EVERY,
     "market.kind=binomial": Row(life_cycle=False, words="a binomial market"),
     "market.rate_volatility": Row(
-        _known_rates, True, grid=_one_factor, utility=_known_rates, life_cycle=_known_rates, words="random rates"
+        _known_rates,
+        True,
+        grid=_one_factor,
+        utility=_known_rates,
+        life_cycle=_known_rates,
+        words="stochastic interest rates",
     ),
     "market.zeros market.forwards market.par market.tenors "
     "market.compounding market.curve market.curve_date market.curve_column market.curve_kind market.curve_units "
     "market.sheet market.cells market.long_run_rate market.mean_reversion market.rate_correlation": _EVERY,
     "market.up market.down": _OPS,
     "market.implied_volatility": Row(True),
-    "market.kind=heston": Row(True, utility=False, life_cycle=False, words="a random variance"),
-    "market.kind=regime_switching": Row(True, utility=False, life_cycle=False, words="regimes"),
+    "market.kind=heston": Row(True, utility=False, life_cycle=False, words="stochastic volatility"),
+    "market.kind=regime_switching": Row(True, utility=False, life_cycle=False, words="regime switching"),
     "market.jump_intensity": Row(True, utility=False, life_cycle=False, words="jumps"),
     "market.jump_mean market.jump_volatility market.long_run_volatility market.variance_reversion market.vol_of_vol "
     "market.variance_correlation market.volatilities market.switch_chances market.regime "

@@ -21,16 +21,22 @@ def why_no_closed_form(job: Job) -> str | None:
     model = job.base_model
     if model.needs_policy:
         taxed = "the after-tax value under tax.capital_gains"
-        return "a holder who chooses" if model.chooses else taxed if model.proceeds.preferences is None else "utility"
+        return (
+            "a policyholder who chooses by optimising"
+            if model.chooses
+            else taxed
+            if model.proceeds.preferences is None
+            else "expected utility"
+        )
     if model.variance == 0:  # then it runs the ops along the one path
         return None
     if model.withdraws:
-        return "withdrawals from a fund that is at risk"
+        return "withdrawals from a risky fund"
     found = unsupported("closed_form", job.case, model)
     return found and found[1]
 
 
-def inverts_well(job: Job) -> bool:
+def fourier_converges(job: Job) -> bool:
     """Whether any Fourier integrals settle. For a law with a spike or a sharp edge, another engine does better."""
     if (skewed := job.base_model.steps.skewed) is None or job.base_model.segments is not None:
         return True

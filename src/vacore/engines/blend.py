@@ -10,7 +10,7 @@ import numpy as np
 
 from vacore._support.units import Floats
 from vacore.engines.job import Engine, Estimate, Job, shortfall
-from vacore.engines.running_out import mean_running_out
+from vacore.engines.running_out import Statistics, mean_running_out
 from vacore.schedule.rates import Trial
 from vacore.schedule.tallies import PARTIAL_EXCESS
 
@@ -18,11 +18,10 @@ from vacore.schedule.tallies import PARTIAL_EXCESS
 _COUNTS = ("withdrawn", "excess_withdrawn", PARTIAL_EXCESS, "any_withdrawal", "surrenders", "reentries", "step_ups")
 _AT_TERM = ("final_account", "final_base", "final_tax_base", "base_used_up", "base_reduced")
 
-Statistics = dict[str, tuple[float, float]]  # each with its error
-
 
 def joined_names(engines: Iterable[str]) -> str:
-    return "+".join(sorted(set(engines)))
+    """Each engine is named once, even where a part's own name is a joined one."""
+    return "+".join(sorted({name for each in engines for name in each.split("+")}))
 
 
 class Blended:

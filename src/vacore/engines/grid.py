@@ -25,14 +25,14 @@ from vacore.schedule.rates import Trial
 from vacore.schedule.resolve import Model
 from vacore.schedule.tallies import FIRSTS, MONEY
 
-_GAIN_PER_LEVEL = 5.0  # a hopeful figure for how much a level cuts the error
+_GAIN_PER_LEVEL = 5.0  # an optimistic figure for how much a level cuts the error
 _TOO_FEW_LEVELS = {0: 4.0, 1: 2.0}  # the factor on the error where refinement has to stop at this level
 _CHEAP_WORK = 5e8
 SKETCH_ERROR = 0.02  # its levels can share a bias, since a holder picks out the faults of so rough a grid
 LEDGER_WIDTH = 4  # the core works on so many columns at once
 _MOST_SLACK = 30.0
 _CALM_CELL = 0.08
-_STALLED_ERROR = 9e-4  # where the fund can stop moving, coarse meshes scatter by up to this much
+_POINT_MASS_ERROR = 9e-4  # where the fund can stop moving, coarse meshes scatter by up to this much
 _TALLIED_WORK = 6e7  # above this a replay gives statistics sooner
 _HERMITE_NODES = (32, 128, 512, 2048, 8192, 32768)
 
@@ -70,11 +70,11 @@ class Grid(PlannedGrid):
         kept = [name for name in model.program.columns if name not in model.program.multiples]
         narrower = math.ceil(len(kept) / LEDGER_WIDTH) < math.ceil(len(model.program.columns) / LEDGER_WIDTH)
         self._kept = kept if narrower and self._starts is None else []
-        # Decisions that are compared across cells of the tax base flip to and fro from level to level. So do those at a
+        # Decisions that are compared across cells of the tax base oscillate from level to level. So do those at a
         # tree's nodes, and kinks that the fund's noise does not smooth because it is nearly all the rate's.
-        self._wavers = model.chooses and ("tax_base" in model.program.balances or not model.has_density)
-        self._wavers |= model.steps.sharp
-        self._wavers |= job.case._holder._lapses_by_bands  # a cell can hold several slight jumps
+        self._oscillates = model.chooses and ("tax_base" in model.program.balances or not model.has_density)
+        self._oscillates |= model.steps.sharp
+        self._oscillates |= job.case._holder._lapses_by_bands  # a cell can hold several slight jumps
         # Breaks need be placed only as closely as the accuracy asks, unless valuations are to be differenced.
         self._slack = float(np.clip(job.accuracy / DEFAULT_ACCURACY, 1, _MOST_SLACK)) if job.valuations == 1 else 1.0
         super().__init__(job, most_work)
@@ -104,10 +104,12 @@ class Grid(PlannedGrid):
         self._solved = {}
         self._keep_policy |= job.base_model.chooses and self._starts is None and self._ladder.is_sketch(0)
         # A cap or a buffer gives single values of a segment's base a chance of their own, which no market smooths.
-        self.lumpy = self._ladder.spans("segment_base") or job.base_model.steps.lumpy
+        self.has_point_masses = self._ladder.spans("segment_base") or job.base_model.steps.has_point_masses
         # So does an allowance for a base, and beside a fee barrier values turn too sharply for a few cubics to follow.
-        self.lumpy |= self._ladder.thins and any(rider.fee_barrier for rider in job.case.contract.riders.values())
-        self._wavers |= self.lumpy
+        self.has_point_masses |= self._ladder.thins and any(
+            rider.fee_barrier for rider in job.case.contract.riders.values()
+        )
+        self._oscillates |= self.has_point_masses
 
     def _model(self, trial: Trial, levels: Levels) -> Model:
         if (merged := periods_merged(levels)) == 1 and not self._kept:
@@ -150,7 +152,7 @@ class Grid(PlannedGrid):
         return (f"its size comes from {costly}, so " if costly else "") + (
             SMALLER
             if self._job.base_model.chooses
-            else "give the riders one base (shares_base), or set tax.capital_gains = 0"
+            else "give the riders one benefit base (shares_base), or set tax.capital_gains = 0"
         )
 
     def _solve(
@@ -166,7 +168,7 @@ class Grid(PlannedGrid):
         """A row of figures for each of the `accounts`. `levels` replace those of the ladder's rung."""
         job, (nodes, weights) = self._job, rule_for_core(rule)
         replayed = self._replays or not (staggered or levels)
-        levels = levels or (self._ladder.second_opinion(level) if staggered else self._ladder[level])
+        levels = levels or (self._ladder.staggered_levels(level) if staggered else self._ladder[level])
         job.budget.spent += self._sized(levels).work
         model = self._model(trial, levels)
         self._plan_for(trial)
@@ -188,10 +190,10 @@ class Grid(PlannedGrid):
         )
         if not np.isfinite(solved.ledger).all() and level > 0:
             raise LevelFailed(level, "its values overflow", self._cure())
-        # Cubics can leave a sum of payments a hair below 0, where it cannot be.
+        # Cubics can leave a sum of payments just below 0, where it cannot be.
         least = [-np.inf if name == SPREAD else 0.0 for name in model.program.columns]
         ledger = np.maximum(np.reshape(solved.ledger, (-1, len(least))), least)
-        figures = model.program.widened(ledger, job.base_model.program.columns) @ job.weights.T
+        figures = model.program.with_multiples(ledger, job.base_model.program.columns) @ job.weights.T
         return figures.reshape(len(accounts), -1), solved.policy
 
     def _exact(
@@ -225,11 +227,11 @@ class Grid(PlannedGrid):
 
     def _unresolved(self, level: int) -> float:
         """What a kink can cost in a market too calm to smooth it over a cell, where levels can agree by chance."""
-        width = self._job.base_model.layout.cell_width / _core.REFINEMENT ** self._ladder[level][ACCOUNT]
-        spread = math.sqrt(self._job.base_model.variance)
+        model, own = self._job.base_model, self._ladder[level][ACCOUNT]
+        width, spread = model.layout.cell_width / _core.REFINEMENT**own, math.sqrt(model.variance)
         kink = 0.05 * width / (1 + (2.5 * spread / width) ** 4)
-        stalled = _STALLED_ERROR * self._job.base_model.steps.lumpy / 2 ** max(self._ladder[level][ACCOUNT] - 1, 0)
-        return max(kink, stalled) * (self._job.base_model.program.opening_account > 0)
+        point_mass = _POINT_MASS_ERROR * model.steps.has_point_masses / 2 ** max(own - 1, 0)
+        return max(kink, point_mass) * (model.program.opening_account > 0)
 
     def _replayed(
         self, trial: Trial, policy: _core.Policy | None, on_grid: Floats, tolerances: Floats
@@ -275,17 +277,21 @@ class Grid(PlannedGrid):
             return _Level(*self._replayed(trial, policy, values, tolerances), policy)
         return _Level(values, np.array(self._unresolved(level)), policy)
 
-    def _judged(self, levels: list[_Level], tolerances: Floats, other: Floats | None) -> Estimate:
-        """The last of the levels, with its errors. `other` is the second opinion, once that has been sought."""
+    def _with_errors(self, levels: list[_Level], tolerances: Floats, other: Floats | None) -> Estimate:
+        """The last of the levels, with its errors. `other` is from the staggered mesh, once that has been solved."""
         job, last = self._job, levels[-1]
         level, ladder = len(levels) - 1, self._ladder
         # Below level 0 the errors fall faster than they will later, so an earlier change there says less.
-        trust = 1.0 if ladder[max(level - 2, 0)][ACCOUNT] >= 0 or self.lumpy else 0.25
+        trust = 1.0 if ladder[max(level - 2, 0)][ACCOUNT] >= 0 or self.has_point_masses else 0.25
         floor = self.least_error(level) * math.sqrt(self._slack)  # misplaced breaks err both ways
-        errors = level_errors([each.values for each in levels], other, wavers=self._wavers, floor=floor, trust=trust)
-        if self.lumpy:  # two levels in a row can misplace a lump alike, the more so beside a decision's jump
+        errors = level_errors(
+            [each.values for each in levels], other, oscillates=self._oscillates, floor=floor, trust=trust
+        )
+        if (
+            self.has_point_masses
+        ):  # two levels in a row can misplace a point mass alike, the more so beside a decision's jump
             errors *= 3.0 if level < 2 else 1.3 if job.base_model.chooses else 1.0
-        # Utility is summed over a few outcomes, and their error at a kink goes to and fro.
+        # Utility is summed over a few outcomes, and their error at a kink oscillates.
         errors = np.maximum(errors, 4 * self.least_error(level) * job.only_on_grid)
         errors = np.maximum(2 * errors, SKETCH_ERROR) if ladder.is_sketch(level) else errors
         if self._replays and job.base_model.all_paths and job.base_model.proceeds.preferences is None:
@@ -330,18 +336,17 @@ class Grid(PlannedGrid):
             )
             history.append(np.array(solved.ledger))
         values = np.maximum(history[-1], 0.0)
-        return values, 2 * np.abs(history[1] - history[0]) + 10 * self.least_error(level) * np.sqrt(
-            values * np.maximum(values, 1)
-        )
+        floor = 10 * self.least_error(level) * np.sqrt(values * np.maximum(values, 1))
+        return values, 2 * np.abs(history[1] - history[0]) + floor
 
-    def _checked(self, trial: Trial, levels: list[_Level], tolerances: Floats) -> Estimate:
+    def _cross_checked(self, trial: Trial, levels: list[_Level], tolerances: Floats) -> Estimate:
         """Two levels can agree on a wrong figure, so the one before the last is solved again with its nodes moved."""
         job, rung = self._job, max(len(levels) - 2, 0)
         if len(levels) > 1 and (job.case.numerics.seconds is not None or self._ladder.is_sketch(rung)):
-            mesh = self._ladder.second_opinion(rung)
+            mesh = self._ladder.staggered_levels(rung)
             work = self._plan.size(self._model(trial, mesh).schedule, resolution(mesh, staggered=True)).work
             if work > max(job.budget.left, _CHEAP_WORK / 5):  # a wider error stands in for it
-                found = self._judged(levels, tolerances, None)
+                found = self._with_errors(levels, tolerances, None)
                 errors = 2 * found.errors
                 return replace(found, errors=errors, converged=shortfall(errors, tolerances) <= 1)
         try:
@@ -349,17 +354,17 @@ class Grid(PlannedGrid):
         except LevelFailed as failed:
             if len(levels) == 1:
                 raise
-            return replace(self._judged(levels, tolerances, None), failure=failed.reason)
-        return self._judged(levels, tolerances, other.values)
+            return replace(self._with_errors(levels, tolerances, None), failure=failed.reason)
+        return self._with_errors(levels, tolerances, other.values)
 
     def _third_level_work(self, tolerances: Floats) -> float:
         """What a third level is worth even if the first two agree."""
         model = self._job.base_model
         if model.program.searches_amounts and model.layout.cell_width < _CALM_CELL and not self._replays:
             return QUICK_WORK * self._job.case.numerics.effort  # the market does not smooth over a base's cells
-        if self._ladder.coarse and not self.lumpy:
+        if self._ladder.coarse and not self.has_point_masses:
             return 0.0
-        if self._wavers and np.isfinite(tolerances).any():
+        if self._oscillates and np.isfinite(tolerances).any():
             return _CHEAP_WORK
         # The first two levels have the same edges along a base, and so can miss the same best amount between them.
         return _CHEAP_WORK / 3 * model.program.searches_amounts
@@ -387,12 +392,12 @@ class Grid(PlannedGrid):
             while True:
                 levels.append(self._figures(trial, len(levels), tolerances))
                 levels[:-2] = [replace(each, policy=None) for each in levels[:-2]]  # which are large
-                if len(levels) <= least or worth_refining(self._judged(levels, tolerances, None)):
+                if len(levels) <= least or worth_refining(self._with_errors(levels, tolerances, None)):
                     continue
-                if not worth_refining(found := self._checked(trial, levels, tolerances)):
+                if not worth_refining(found := self._cross_checked(trial, levels, tolerances)):
                     break
         except LevelFailed as failed:
-            found = replace(self._checked(trial, levels, tolerances), failure=failed.reason)
+            found = replace(self._cross_checked(trial, levels, tolerances), failure=failed.reason)
         # Levels that are far apart, with no third to show them closing in, may have a long way to go.
         if found.converged:
             return found
@@ -400,9 +405,9 @@ class Grid(PlannedGrid):
         return replace(found, errors=np.maximum(errors, self._sketch_bias(trial, found)), costly=self.costly())
 
     def _sketch_bias(self, trial: Trial, found: Estimate) -> Floats | float:
-        """A sketch's levels, or those under a fund that stalls, can agree far from the truth. A replay shows it."""
+        """A sketch's levels, or those that meet point masses, can agree far from the truth. A replay shows it."""
         job = self._job
-        doubtful = self.is_sketch(found.level) or job.base_model.steps.lumpy
+        doubtful = self.is_sketch(found.level) or job.base_model.steps.has_point_masses
         if not doubtful or self._replays or self._starts is not None:
             return 0.0
         replay = Replicates(job, job.model(trial), found.policy, what="replay")

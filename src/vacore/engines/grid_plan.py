@@ -18,13 +18,13 @@ T = TypeVar("T")
 LAST_LEVEL = 14
 _WIDER_CELL = 0.04
 SMALLER = (
-    "lower contract.withdrawal_frequency or contract.frequency, give the riders one base (shares_base), "
-    "leave out terms that keep a balance of their own, or allow the holder fewer actions"
+    "lower contract.withdrawal_frequency or contract.frequency, give the riders one benefit base (shares_base), "
+    "leave out features that need a balance of their own, or list fewer behavior.actions"
 )
 
 
 class LevelFailed(InputError):
-    """One level of a grid could not be had. It reaches a user only if no coarser level has given an answer."""
+    """One level of a grid could not be solved. It reaches a user only if no coarser level has given an answer."""
 
     def __init__(self, level: int, cause: str, cure: str) -> None:
         self.reason = f"level {level + 1} of the grid failed: {cause}"
@@ -114,7 +114,7 @@ class PlannedGrid:
             return math.inf
 
     def worth_refining(self, level: int, excess: float, gain: float) -> bool:
-        """`gain` is a hopeful figure for how much a level cuts the error."""
+        """`gain` is an optimistic figure for how much a level cuts the error."""
         if not excess > 1 or not self._affordable(level + 1):
             return False
         work, next_work = self._cost(level)[0], self._cost(level + 1)[0]

@@ -63,7 +63,7 @@ class Engine(Protocol):
         """
 
     def work(self, level: int) -> float:
-        """Infinite for a level that cannot be had."""
+        """Infinite for a level that cannot be solved."""
 
     def estimate(self, trial: Trial, tolerances: Floats) -> Estimate:
         """The figures, refined until no error is above its tolerance or the work is too great."""

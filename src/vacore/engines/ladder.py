@@ -25,7 +25,7 @@ _LEFT_BEHIND = 0.25  # the least share of the accuracy that the axes which stop 
 _IDLE_RISE = 0.07  # of the accuracy
 _COSTS = {
     "tax_base": "tax.income",
-    "withdrawn_this_year": "the year's free amount or allowance",
+    "withdrawn_this_year": "the amount withdrawn so far in the year",
 }
 
 
@@ -131,7 +131,7 @@ class Ladder:
         return [ACCOUNT, *[TIME] * (levels[TIME] < _EXACT_TIME), *others]
 
     def _waits(self, levels: Levels, axis: int) -> bool:
-        """Nodes between the kinks that decisions land on add only amounts, and the second opinion tries those."""
+        """Nodes between the kinks that decisions land on add only amounts, and the staggered mesh tries those."""
         return (
             self._on_nodes
             and levels == self._rungs[0]
@@ -164,7 +164,7 @@ class Ladder:
         self._usual_first = self._usual_first or self._rungs[0]
         self._rungs, self._changes = [self._raised(self._rungs[0], [ACCOUNT])], {}
 
-    def second_opinion(self, rung: int) -> Levels:
+    def staggered_levels(self, rung: int) -> Levels:
         """The levels of the staggered mesh that checks the rung above this one."""
         levels = self[rung]
         own = [1 if self._waits(levels, axis) else level for axis, level in enumerate(levels)]
@@ -200,7 +200,7 @@ class Ladder:
         below = self[rung - 1]
         if len(risen) > 1:
             below = tuple(map(min, below, levels))  # less any rise that was taken back
-        # From one rung to the other, an axis at a time and the dearest last.
+        # From one rung to the other, an axis at a time and the costliest last.
         risen.sort(key=lambda axis: self._work(self._raised(below, [axis])))
         probes = [self._raised(below, risen[:count]) for count in range(1, len(risen))]
         work, next_work = sum(map(self._work, probes)), self._work(self[rung + 1])

@@ -13,7 +13,7 @@ from vacore.engines.budget import MOST_WORK
 from vacore.engines.grid import Grid, rule_for_core
 from vacore.engines.grid_plan import LevelFailed, PlannedGrid
 from vacore.engines.job import Estimate, Job, shortfall
-from vacore.engines.level_error import slowness, wavering_errors
+from vacore.engines.level_error import oscillating_errors, slow_convergence
 from vacore.engines.replicates import FIRST_PATHS, Replicates, figure_weights_on_paths
 from vacore.engines.utility import crra
 from vacore.inputs.settings import GridAxes
@@ -33,7 +33,7 @@ _ROUNDING = 5e-6  # of a certainty equivalent, which is held in single precision
 Solved = _core.LifeCycleResult  # in units of the premium
 
 
-def _crowded(top: float, usual: float, shift: float, width: float, count: int) -> Floats:
+def _sinh_spaced(top: float, usual: float, shift: float, width: float, count: int) -> Floats:
     """Amounts from 0 to `top`. In the log of each plus `shift`, their steps widen beyond `width` from the `usual`."""
     middle, end = math.log1p(usual / shift), math.log1p(top / shift)
     steps = width * np.sinh(np.linspace(math.asinh(-middle / width), math.asinh((end - middle) / width), count))
@@ -78,10 +78,10 @@ class LifeCycleGrid(PlannedGrid):
         top = 2 * (means + float(income.sum()) / 2) * math.exp(min(growth, 12.0))
         usual = (self.opening_wealth + means) / 2
         cells = math.ceil(math.log1p(top / near) * 1.4**level)
-        savings = _crowded(top, usual, 0.3 * near, 1.2, 4 * math.ceil(2.25 * cells / 4)) + 1e-6 * near
+        savings = _sinh_spaced(top, usual, 0.3 * near, 1.2, 4 * math.ceil(2.25 * cells / 4)) + 1e-6 * near
         if own := self._own_nodes("wealth"):
             return _core.Elements(own, 1), savings.tolist()
-        return _core.Elements(_crowded(top, usual, near, 0.7, cells + 1).tolist(), 3), savings.tolist()
+        return _core.Elements(_sinh_spaced(top, usual, near, 0.7, cells + 1).tolist(), 3), savings.tolist()
 
     def _planned(self) -> None:
         """A contract too large for the usual first two levels starts below them."""
@@ -133,7 +133,7 @@ class LifeCycleGrid(PlannedGrid):
     def _cure(self) -> str:
         if self._axes is not None:
             return "give fewer nodes in numerics.axes"
-        return "give the riders one base (shares_base), drop a roll_up or a ratchet, or lower contract.term"
+        return "give the riders one benefit base (shares_base), drop a roll_up or a ratchet, or lower contract.term"
 
     def solve(
         self,
@@ -180,9 +180,8 @@ class LifeCycleGrid(PlannedGrid):
     def replicates(
         self, trial: Trial, level: int, accounts: Sequence[float] = (1.0,), *, staggered: bool = False
     ) -> Floats:
-        return self._replay(trial, self.solve(trial, level), _COMPARED_PATHS << min(level, 3)).means(self._weights)[
-            None
-        ]
+        replay = self._replay(trial, self.solve(trial, level), _COMPARED_PATHS << min(level, 3))
+        return replay.means(self._weights)[None]
 
     def _opening(self, solved: Solved) -> Floats:
         """The holder's own figures, in currency."""
@@ -197,7 +196,7 @@ class LifeCycleGrid(PlannedGrid):
 
     def _opening_errors(self, openings: list[Floats]) -> Floats:
         own, aversion = openings[-1], self._household.risk_aversion
-        errors = wavering_errors(openings) + np.array([0, _ROUNDING * own[1], 2e-4 * own[2], 2e-3])
+        errors = oscillating_errors(openings) + np.array([0, _ROUNDING * own[1], 2e-4 * own[2], 2e-3])
         errors[0] = self._household.worth[0] * own[1] ** -aversion * errors[1]
         return np.asarray(errors)
 
@@ -217,7 +216,7 @@ class LifeCycleGrid(PlannedGrid):
             best_value, hedges = Grid(job, keep_policy=True, for_value=True).roughly(trial)
         estimate, solved = self._refined(trial, tolerances, hedges)
         if own is not None:
-            estimate = self._as_asked(own, trial, tolerances, hedges, estimate, solved)
+            estimate = self._with_user_settings(own, trial, tolerances, hedges, estimate, solved)
         if best_value is None:
             return estimate
         short = (np.array(job.names) == "policyholder_value") * np.abs(best_value - estimate.values)
@@ -237,9 +236,9 @@ class LifeCycleGrid(PlannedGrid):
                 openings.append(self._opening(solved))
                 replay = self._replay(trial, solved, compared)
                 rough, rough_before = replay.figures(self._weights)[0], rough
-                change = 2 * np.abs(rough - rough_before)  # more than on a grid that has a second opinion
+                change = 2 * np.abs(rough - rough_before)  # more than on a grid that a staggered mesh checks
                 grid_errors = np.maximum(np.maximum(change, 0.3 * change.max()), 0.25 * earlier)
-                grid_errors *= slowness(change, earlier) if level > 1 else 1.0
+                grid_errors *= slow_convergence(change, earlier) if level > 1 else 1.0
                 grid_errors = np.maximum(grid_errors, self._least_errors(level)) * job.can_be_nonzero
                 earlier = change
                 cheap = level < 4 and self.work(level + 1) < min(CHEAP_WORK, job.budget.left)
@@ -263,7 +262,7 @@ class LifeCycleGrid(PlannedGrid):
         estimate = Estimate(values, errors, self.name, level, converged, (before.policy, solved.policy))
         return replace(estimate, statistics=statistics, failure=failure, costly=self.costly()), solved
 
-    def _as_asked(
+    def _with_user_settings(
         self,
         grid: "LifeCycleGrid",
         trial: Trial,

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from vacore._support.units import Floats
+from vacore.engines.blend import joined_names
 from vacore.engines.budget import MOST_WORK
 from vacore.engines.job import Estimate, Job
 from vacore.engines.selection import choose_engine, is_one_grid
@@ -26,7 +27,7 @@ class Mixed:
 
     @property
     def name(self) -> str:
-        return "+".join(sorted({engine.name for engine in self._engines}))
+        return joined_names(engine.name for engine in self._engines)
 
     @property
     def on_grids(self) -> bool:

@@ -42,7 +42,7 @@ def _replayed(job: Job, model: Model, estimate: Estimate, names: list[str]) -> t
     if len(policies) == 2:
         change = np.abs(_replay(job, model, policies[0], FIRST_PATHS).figures(weights)[0] - replay.figures(weights)[0])
     work = min(_MOST_WORK * job.case.numerics.effort, job.budget.left)
-    if model.program.searches_amounts and model.household is None:  # then paths are dear, and near-ties are many
+    if model.program.searches_amounts and model.household is None:  # then paths are costly, and near-ties are many
         work = min(work, job.budget.spent / 4)
     most_paths = work / path_work(model) / (1 if model.household is None else 2)
     replay.refine(weights, lambda found: np.maximum(_aims(job, names, found), change), most_paths)

@@ -39,7 +39,7 @@ def path_work(model: Model) -> float:
 
 
 def needs_tilt(model: Model) -> bool:
-    """Whether rare paths carry the account's mean."""
+    """Whether to use importance sampling, because rare paths carry the account value's mean."""
     variance = model.variance if model.segments is None else min(model.variance, model.segments.most_variance)
     return variance > _TILT_FROM_VARIANCE and model.has_density and model.household is None
 
@@ -85,7 +85,7 @@ class Replicates:
         self.tilted = tilt and needs_tilt(job.base_model)  # alike for every trial, or differences would be noisy
         self._share_run = (1 + self.tilted) * (1.0 if plan is None else plan.share_run)
         self._periods = periods or [model.timeline.periods - 1]
-        self._twin = partial(
+        self._bias_run = partial(
             Replicates, job, policy=policy, what="sub-steps", tilt=tilt, periods=periods, plan=plan, account=account
         )
         self.restarted = False  # with finer sub-steps than the model's
@@ -96,9 +96,9 @@ class Replicates:
         self._sums = np.zeros((REPLICATES, len(self._periods) * len(_held(model))))
         self._counts = np.zeros(REPLICATES)
         self.paths = 0
-        self._twins: list[Replicates] = []  # with finer and coarser sub-steps, where those leave a bias
+        self._bias_runs: list[Replicates] = []  # with finer and coarser sub-steps, where those leave a bias
         if model.steps.skewed is not None:
-            self._twins = [self._twin(_with_law(model, law, None)) for law in model.steps.skewed.probes()]
+            self._bias_runs = [self._bias_run(_with_law(model, law, None)) for law in model.steps.skewed.probes()]
 
     def extend(self, paths: int, *others: "Replicates") -> None:
         """Goes on to this many paths in all. Only the last extension may leave a block of lanes part full.
@@ -133,20 +133,20 @@ class Replicates:
 
     def _bias(self, weights: Floats) -> tuple[Floats, Floats]:
         """The most that sub-steps add to each figure, and the noise in that, which is kept below the figures' own."""
-        if (skewed := self._model.steps.skewed) is None or not self._twins:
+        if (skewed := self._model.steps.skewed) is None or not self._bias_runs:
             return np.zeros(len(weights)), np.zeros(len(weights))
-        paths, room = max(self._twins[0].paths, FIRST_PATHS), _PROBE_NOISE * spread_error(self.means(weights)).max()
+        paths, room = max(self._bias_runs[0].paths, FIRST_PATHS), _PROBE_NOISE * spread_error(self.means(weights)).max()
         while True:
-            for twin in self._twins:
-                twin.extend(paths)
-            biases = skewed.biases([twin.means(weights) for twin in self._twins])
+            for run in self._bias_runs:
+                run.extend(paths)
+            biases = skewed.biases([run.means(weights) for run in self._bias_runs])
             noise, paths = spread_error(biases), 2 * paths
             if noise.max() <= room or paths * _PROBED > self.paths:
                 return np.abs(biases.mean(axis=0)), noise
 
     def _cuts_bias(self, weights: Floats, tolerances: Floats) -> bool:
         """Starts again with finer sub-steps if theirs is plainly much of the tolerance, and says whether it did."""
-        finer = self._model.steps.skewed.finer() if self._twins and self._model.steps.skewed else None
+        finer = self._model.steps.skewed.finer() if self._bias_runs and self._model.steps.skewed else None
         if finer is None:
             return False
         bias = np.subtract(*self._bias(weights))
@@ -205,7 +205,9 @@ class Replicates:
             values, errors = self.figures(weights)
             excess = min(shortfall(errors, tolerances(values)), 1e30)
             noise = shortfall(spread_error(self.means(weights)), tolerances(values))
-            if not excess > 1 or (self._twins and self.paths > _PROBED * FIRST_PATHS and noise < excess / _MOSTLY_BIAS):
+            if not excess > 1 or (
+                self._bias_runs and self.paths > _PROBED * FIRST_PATHS and noise < excess / _MOSTLY_BIAS
+            ):
                 return
             if self._cuts_bias(weights, tolerances(values)):
                 continue
@@ -221,7 +223,7 @@ class Replicates:
 
 
 def figure_weights_on_paths(job: Job) -> Floats:
-    """The market's gain has a mean of 0 and is nearly all of the noise in what the holder gets, so it comes off."""
+    """Control variate: subtract the discounted fund gain, which has a mean of 0 and most of the benefits' noise."""
     columns, weights = job.base_model.program.columns, job.weights * ~job.only_on_grid[:, None]
     control = -weights[:, [columns["benefits"]]]
     if "deferral" in columns:  # which has a better control of its own

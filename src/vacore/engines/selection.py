@@ -8,7 +8,7 @@ import numpy as np
 
 from vacore._support.units import Floats
 from vacore.case.support import unsupported
-from vacore.engines.analytic import Analytic, inverts_well, why_no_closed_form
+from vacore.engines.analytic import Analytic, fourier_converges, why_no_closed_form
 from vacore.engines.blend import Blended
 from vacore.engines.budget import MOST_WORK
 from vacore.engines.conditional_mc import ConditionalMonteCarlo, suits
@@ -88,7 +88,7 @@ def _on_dates(job: Job, keep_policy: bool = False) -> Engine:
         or (numerics.engine == "auto" and job.base_model.needs_policy)
     ):
         return Grid(job, keep_policy=keep_policy and job.case.market.drift is not None)
-    if numerics.engine == "analytic" or (why_no_closed_form(job) is None and inverts_well(job)):
+    if numerics.engine == "analytic" or (why_no_closed_form(job) is None and fourier_converges(job)):
         return Analytic(job)
     return Fastest(job) if job.base_model.has_density else MonteCarlo(job)
 
@@ -101,7 +101,9 @@ class Fastest:
         simulation = path_work(job.base_model) * _USUAL_PATHS * (1e-4 / max(job.accuracy, 1e-12)) ** 1.3
         simulation *= 1 if job.base_model.steps.skewed is None else _SKEWED_PATHS
         grid = Grid(job, keep_policy=False, most_work=min(simulation, MOST_WORK))
-        suits_grid = grid.feasible and not (grid.is_sketch(1) or (grid.lumpy and job.valuations < _DIFFERENCED))
+        suits_grid = grid.feasible and not (
+            grid.is_sketch(1) or (grid.has_point_masses and job.valuations < _DIFFERENCED)
+        )
         self._engine: Engine = grid if suits_grid else MonteCarlo(job)
 
     @property

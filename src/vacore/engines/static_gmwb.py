@@ -26,7 +26,7 @@ def why_not_covered(case: Case) -> str | None:
     line = case._timeline
     pays_base = gmwb.at_term != "withdrawal" or gmwb.withdrawal_limit == "base"
     if line.continuous and pays_base and _stretches(case)[1] > 1e-9:
-        return "a base that is paid at the term after continuous withdrawals"
+        return "a benefit base that is paid at maturity after continuous withdrawals"
     return None
 
 
@@ -96,9 +96,8 @@ def withdrawals(case: Case, *, panels: int = 2, multiple: int = 1) -> Withdrawal
         rows = _core.trace_path(model.schedule, None, _core.MarketPath([1.0] * line.periods))
         last = np.flatnonzero(np.diff(rows.period, append=line.periods))
         paid = rows.ledger[last, model.program.columns["benefits"]]
-        last = last[
-            : np.count_nonzero(rows.in_force[last]) + 1
-        ]  # a contract with no term ends with its last withdrawal
+        # A contract with no term ends with its last withdrawal.
+        last = last[: np.count_nonzero(rows.in_force[last]) + 1]
         paid, times = paid[: len(last)], line.times[: len(last)] - line.elapsed
         return Withdrawals(case, times, np.diff(paid, prepend=0.0), np.empty(0), float(times[-1]))
     stretches = _stretches(case)[0]

@@ -18,7 +18,7 @@ _ROUNDING = 1e-11
 
 
 def tree_nodes(model: Model) -> float:
-    """Infinite where the tree cannot be had."""
+    """Infinite where the tree does not apply, or is too large."""
     if len(model.steps.outcomes()) != 2 or model.program.searches_amounts or model.timeline.periods > 30:
         return np.inf
     nodes = float(np.prod(2.0 * model.program.branches))

@@ -68,8 +68,7 @@ class SteppedMarket:
     """A case's market over the steps of a hedge. Its slots are the first ones of the case's own schedule."""
 
     def __init__(self, case: Terms, line: HedgeLine, *, equity_share: float) -> None:
-        unchecked = Terms(**{each.name: getattr(case, each.name) for each in fields(Terms)})
-        self._terms = replace(unchecked, contract=replace(case.contract, equity_share=equity_share))
+        self._terms = case._unchecked(contract=replace(case.contract, equity_share=equity_share))
         self.line, self._program = line, Program(slots=[Slot(1.0)])
         self.rules = market_rules(case.market, self._terms, line, self._program)
 

@@ -123,7 +123,7 @@ class ContractTerms:
 
     def __post_init__(self) -> None:
         if len(paying := [f"contract.{rider.name}" for rider in self._withdrawal_riders]) > 1:
-            cure = "a contract has one allowance, so keep one"
+            cure = "a contract can have only one withdrawal rider, so remove one of them"
             raise InputError(f"{paying[0]} is given too", cure, "conflict", key=paying[1])
         self._check_amounts()
         self._check_frequencies()
@@ -132,7 +132,7 @@ class ContractTerms:
         self._check_withdrawal_terms()
         for rider in self.riders.values():
             if self.term is None and rider._needs_term:
-                missing("contract.term", f"a {rider.name} pays at the term, so give one")
+                missing("contract.term", f"a {rider.name} pays at maturity, so give the years from issue to maturity")
             rider._check_beside(self.riders, self.term)
 
     def _check_amounts(self) -> None:
@@ -141,36 +141,39 @@ class ContractTerms:
                 cure = f"it does nothing without {_NEEDS[key]}; set that, or leave it out"
                 refuse(f"contract.{key}", value, cure, "unused")
             if key in ("flat_fee", "policy_expense") and value >= self.premium:
-                refuse(f"contract.{key}", value, f"give an amount a year below the premium of {self.premium:g}")
-        if (
-            self.flat_fee_waived_from is not None and self.flat_fee_waived_from <= self.flat_fee
-        ):  # a rider's fee_waiver is years
+                refuse(f"contract.{key}", value, f"give a yearly amount below the premium of {self.premium:g}")
+        # It may be taken for years, as a rider's fee_waiver is.
+        if self.flat_fee_waived_from is not None and self.flat_fee_waived_from <= self.flat_fee:
             cure = (
                 f"give the account value from which the fee is waived, which is more than the fee of {self.flat_fee:g}"
             )
             refuse("contract.flat_fee_waived_from", self.flat_fee_waived_from, cure)
         if 0 < self.policy_expense < min(0.1, 1e-4 * self.premium):
-            cure = "it is money a year, such as 100; a share of the account goes in annual_expense"
+            cure = "give an amount of money a year, such as 100, or put a share of the account value in annual_expense"
             refuse("contract.policy_expense", self.policy_expense, cure)
         for k, (time, amount) in enumerate(self.later_premiums):
             if time <= DAY:
-                refuse(f"contract.later_premiums[{k}][0]", time, "give a time after issue, or add it to premium")
+                cure = "give a time after issue, or add the amount to contract.premium"
+                refuse(f"contract.later_premiums[{k}][0]", time, cure)
             if isinstance(self.term, float) and time >= self.term - DAY:  # in a block, some policies end sooner
-                refuse(f"contract.later_premiums[{k}][0]", time, f"give a time before the term of {self.term:g} years")
+                refuse(f"contract.later_premiums[{k}][0]", time, f"give a time before maturity, at {self.term:g} years")
             if amount > 1e3 * self.premium:
-                cure = f"it is over 1,000 times the premium of {self.premium:g}; use the same units"
+                cure = f"it is over 1,000 times the premium of {self.premium:g}; give both in the same units"
                 refuse(f"contract.later_premiums[{k}][1]", amount, cure)
 
     def _check_withdrawal_terms(self) -> None:
         rider = self._withdrawal_rider
         if self.rmd_age and rider is None:
-            cure = "it raises an allowance, and the contract has none; add a gmwb or a glwb, or leave it out"
+            cure = "it raises a guaranteed withdrawal amount, and there is none; add a gmwb or a glwb, or leave it out"
             refuse("contract.rmd_age", self.rmd_age, cure, "unused")
         if self.surrender_charge_basis == "premium" and self.surrender_charge_at_maturity and self.term is None:
-            cure = "with a charge on premium it needs a term; give one, or leave this out"
+            cure = "with surrender_charge_basis = 'premium' it needs contract.term; give that, or leave this out"
             refuse("contract.surrender_charge_at_maturity", True, cure, "unsupported")
         if self.surrender_charge_basis == "premium" and getattr(rider, "withdrawal_limit", None) == "base":
-            cure = "a charge on premium cannot fall on more than the account holds; use 'account' for one of the two"
+            cure = (
+                "a surrender charge on premium cannot apply to a withdrawal beyond the account value; set this or "
+                "contract.surrender_charge_basis to 'account'"
+            )
             refuse("contract.gmwb.withdrawal_limit", "base", cure, "conflict")
 
     def _check_rider_dates(self) -> None:
@@ -180,37 +183,38 @@ class ContractTerms:
                 years = getattr(rider, key) or 1
                 periods = max(round(years * dates), 1)
                 if abs(years - periods / dates) > DAY / 2 or (years < 1 and dates % periods):
-                    cure = f"give a whole number of periods that divides a year; contract.frequency is {self.frequency}"
-                    refuse(f"contract.{name}.{key}", years, f"{cure}, and 0.25 needs 4 or 12", "conflict")
+                    problem = f"it must divide a year evenly and fall on contract dates, which are {dates} a year"
+                    cure = "change it or contract.frequency (0.25 needs a frequency of 4 or 12)"
+                    refuse(f"contract.{name}.{key}", years, f"{problem}; {cure}", "conflict")
 
     def _check_frequencies(self) -> None:
         tables = {"contract": self} | {f"contract.{name}": rider for name, rider in self.riders.items()}
         for path, each in tables.items() if self.frequency == CONTINUOUS else ():
             for key, value in given_keys(each).items():
                 if key in _NEED_DATES:
-                    cure = "it needs dates; give contract.frequency as a number, or leave this out"
+                    cure = "it needs contract dates; give contract.frequency as a number, or leave this out"
                     refuse(f"{path}.{key}", value, cure, "unsupported")
         for key in ("withdrawal_frequency", "fee_frequency", "flat_fee_frequency"):
             if (dates := getattr(self, key)) is None:
                 continue
             if isinstance(self.frequency, str):
-                cure = "the frequency is continuous; give it as a number, or leave this out"
+                cure = "contract.frequency is 'continuous'; give that as a number, or leave this out"
                 refuse(f"contract.{key}", dates, cure, "unused")
             if self.frequency % dates != 0:
-                cure = f"it must divide contract.frequency, which is {self.frequency}"
+                cure = f"it must divide contract.frequency, which is {self.frequency}; change one of the two"
                 refuse(f"contract.{key}", dates, cure, "conflict")
         if self.fee_frequency is not None and not self._has_dated_fees:
-            cure = "it dates only a flat_fee and fees with fee_basis = 'base', and there are none; leave it out"
+            cure = "it applies only to a flat_fee or a fee on a benefit base, and there is neither; leave it out"
             refuse("contract.fee_frequency", self.fee_frequency, cure, "unused")
         if self.frequency == CONTINUOUS and (rider := self._withdrawal_rider) and rider.allowance_period == "year":
-            cure = "continuous withdrawals are spread evenly; leave it out"
+            cure = "continuous withdrawals are spread evenly over the year; leave it out"
             refuse(f"contract.{rider.name}.allowance_period", "year", cure, "unused")
 
     def _check_bases(self) -> None:
         riders = self.riders
         for key in ("step_up", "fee_waiver"):
             if len(names := [name for name, rider in riders.items() if getattr(rider, key)]) > 1:
-                cure = f"contract.{names[0]} has one too, and a contract takes one; remove either"
+                cure = f"contract.{names[0]} has one too, and only one rider may; remove one of them"
                 refuse(f"contract.{names[1]}.{key}", getattr(riders[names[1]], key), cure, "conflict")
         for name, rider in riders.items():
             if rider.initial_base is not None and not 1e-4 <= rider.initial_base / self.premium <= 1e3:
@@ -220,10 +224,10 @@ class ContractTerms:
                 cure = f"give an amount of money, in the units of the premium of {self.premium:g}"
                 refuse(f"contract.{name}.base_cap", rider.base_cap, cure)
             if rider.ends_when_empty and any(each._renewal and not each.ends_when_empty for each in riders.values()):
-                cure = "a renewal could refill the account; set it on the rider that renews too, or leave it out"
+                cure = "a gmab renewal could refill an empty account; set it on the gmab too, or leave it out"
                 refuse(f"contract.{name}.ends_when_empty", True, cure, "unsupported")
             if rider.shares_base is None:
                 continue
             if rider.shares_base not in riders or riders[rider.shares_base].shares_base is not None:
-                cure = "name another rider of this contract, one that has a base of its own"
+                cure = "name another rider of this contract, one that has a benefit base of its own"
                 refuse(f"contract.{name}.shares_base", rider.shares_base, cure)

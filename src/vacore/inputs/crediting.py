@@ -19,7 +19,7 @@ class IndexOption(NamedTuple):
 
 @table("contract.crediting")
 class Crediting:
-    """The account follows an index's price return over each segment of `years`, and is credited at its end.
+    """The account value follows an index's price return over each segment of `years`, and is credited at its end.
 
     The `method` is "cap", "trigger", "dual_direction" or "dual_trigger". A gain is credited at `participation` times
     the return up to any `cap`, or at the `trigger` rate. The insurer bears the first `buffer` of a loss, or else all of
@@ -29,8 +29,8 @@ class Crediting:
     """
 
     _wording = Wording(
-        "The account follows an index's price, and is credited as each segment ends. Until then, all that is paid or "
-        "charged is at its interim value.",
+        "The account value follows an index's price, and is credited as each segment ends. Within a segment, "
+        "payments and charges are based on its interim value.",
         {
             "years": "A segment lasts {years}, and then renews on the same terms.",
             "method=cap": "A gain is credited as it is, within the limits below.",
@@ -40,7 +40,7 @@ class Crediting:
             "buffer": "The insurer bears the first {p} of a segment's loss.",
             "floor": "A segment loses at most {p}.",
             "cap": "A segment's gain is credited up to {p}.",
-            "participation": "The holder's share of a gain is {p}.",
+            "participation": "The policyholder's share of a gain is {p}.",
             "trigger": "The trigger rate is {p} for a whole segment.",
             "trading_cost": "The interim value is lowered by {p} of the value of each option.",
             "rate_adjustment": "The interim value falls if yields have risen since the segment began, and the reverse.",
@@ -65,10 +65,11 @@ class Crediting:
         if self.buffer is not None and self.floor is not None:
             refuse("contract.crediting.floor", self.floor, "a buffer is given too; keep one of them", "conflict")
         if self.floor is not None and self.method.startswith("dual"):
-            cure = f"method {self.method!r} pays within a buffer; give a buffer in its place"
+            cure = f"method {self.method!r} needs a buffer; give a buffer in place of the floor"
             refuse("contract.crediting.floor", self.floor, cure, "conflict")
         if self.buffer is None and self.floor is None:
-            missing("contract.crediting.buffer", "give it, or a floor; a buffer of 0 passes on the whole loss")
+            cure = "give it, or a floor; with a buffer of 0 the policyholder bears the whole loss"
+            missing("contract.crediting.buffer", cure)
         triggers = self.method.endswith("trigger")
         if triggers and self.trigger is None:
             missing("contract.crediting.trigger", f"method {self.method!r} credits that rate, so give it")

@@ -78,5 +78,5 @@ def _pricing_at_par(known: Curve, tenor: float, dates: Floats, flows: Floats) ->
 
     if not below_par(-1.0) < 0 < below_par(1.0):
         problem = f"no forward rate in (-1, 1) prices the {tenor:g}-year bond at par"
-        raise InputError(problem, "check its rate", key="market.par")
+        raise InputError(problem, "check that bond's par rate", key="market.par")
     return extended(narrow(below_par, -1.0, 1.0, width=1e-15, height=1e-15).at)

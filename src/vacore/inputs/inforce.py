@@ -10,7 +10,7 @@ from vacore._support.validation import (
     field,
     flag,
     number,
-    one_of,
+    refuse,
     table,
     whole,
 )
@@ -19,7 +19,11 @@ NEVER = "never"
 
 
 def _time_or_never(key: str, value: Any) -> Any:
-    return one_of(NEVER)(key, value) if isinstance(value, str) else YEARS(key, value)
+    if not isinstance(value, str):
+        return YEARS(key, value)
+    if value != NEVER:
+        refuse(key, value, f"give the years from issue as a number, or {NEVER!r}", "unknown")
+    return NEVER
 
 
 @table("inforce.rider")

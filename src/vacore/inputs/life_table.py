@@ -9,8 +9,8 @@ from numbers import Real
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
+from vacore._support.units import ROUNDING, Floats
 from vacore.errors import InputError, blaming
 from vacore.io.mortality.choice import MAX_AGE, Choice, sex_in
 from vacore.io.tables.given_table import is_columns, is_rows, is_soa_number, open_table
@@ -28,7 +28,6 @@ CLOSE = "close it with last_age, as in last_age = 120"
 
 _KEY = "policyholder.mortality"
 _CLOSING_AGE = 110  # so few outlive a table that gets this far that it may be closed
-_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -58,11 +57,11 @@ class LifeTable:
         rates = self._rates_from(age)
         return len(rates) - age % 1.0 if rates[-1] == 1 else None
 
-    def survival(self, age: float, times: NDArray[np.float64]) -> NDArray[np.float64]:
+    def survival(self, age: float, times: Floats) -> Floats:
         """The chance of living from `age` to `age + t` for each time, with deaths uniform within a year of age."""
         rates = self._rates_from(age)
         birthdays = np.arange(len(rates) + 1) - age % 1.0
-        if rates[-1] < 1 and (needed := np.max(times, initial=0.0)) > birthdays[-1] + _ROUNDING:
+        if rates[-1] < 1 and (needed := np.max(times, initial=0.0)) > birthdays[-1] + ROUNDING:
             covered = f"{self.source} covers {birthdays[-1]:.10g} years from age {age:.10g}"
             cure = f"add rates for the later ages, or end with a rate of 1, or {CLOSE}"
             raise InputError(f"{covered}, but the contract needs {needed:.10g}", cure, "conflict", key=_KEY)
@@ -95,7 +94,7 @@ def life_table(
 ) -> LifeTable:
     """The table for a holder of this age, from a built-in name, a file, a table, or the rates from floor(age) on."""
     if not _is_number_in(age, 0, MAX_AGE):
-        cure = f"give the years lived, from 0 to {MAX_AGE}"
+        cure = f"give an age in years, from 0 to {MAX_AGE}"
         raise InputError(f"{_brief(age)} is not an age", cure, key="policyholder.age")
     choice = replace(choice or Choice(), age=math.floor(age))
     if isinstance(mortality, str) and mortality in BUILT_IN:
@@ -109,7 +108,7 @@ def life_table(
         _refuse_choice(choice, sheet, cells, table.source)
     else:
         cure = f"give a built-in name such as {BUILT_IN[0]!r}, a file, a DataFrame, or a flat list"
-        raise InputError(f"got {_brief(mortality)}", f"{cure} of yearly death rates", key=_KEY)
+        raise InputError(f"{_brief(mortality)} is not a mortality table", f"{cure} of yearly death rates", key=_KEY)
     if last_age is not None:
         table = table.closed_at(max(last_age, table.first_age))
     table._rates_from(age)  # refuses an age outside the table

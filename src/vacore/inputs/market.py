@@ -95,5 +95,5 @@ class Market:
         """
         years = finite("times", times)
         if (years < 0).any():
-            refuse("times", times, "give years from now, which are not negative")
+            refuse("times", times, "give times in years from now, each 0 or more")
         return np.exp(-self._interest_to(years))

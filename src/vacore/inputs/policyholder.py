@@ -87,9 +87,11 @@ def age_on_basis(age: Any, basis: str | None) -> Any:
 def age_basis_notes(table: LifeTable, key: str, *, whole_ages: bool) -> list[str]:
     """For lives with no `age_basis`, where reading the table by exact age is likely to be wrong."""
     basis = repr(table.age_basis) if table.age_basis else "'nearest' or 'last', as the table has it,"
-    cure = f"set {key}.age_basis to {basis} for the issue age and policy years, or to 'exact' to keep this"
+    cure = f"set {key}.age_basis to {basis} to read it by issue age and policy year, or to 'exact' to keep this"
     if table.select and not whole_ages:
-        return [f"{table.source} is a select table, but its rates were stepped on birthdays; {cure}"]
+        return [
+            f"{table.source} is a select table, but was read by exact age, so its rates change on birthdays; {cure}"
+        ]
     if table.age_basis in ("last", "next"):
         return [f"{table.source} is by age {table.age_basis} birthday, but was read by exact age; {cure}"]
     return []
@@ -122,10 +124,11 @@ class Life:
     def __post_init__(self) -> None:
         for key in ("table_year", "issue_year"):
             if self.improvement is None and getattr(self, key) is not None:
-                cure = "only an improvement uses it; give one, or leave this out"
+                cure = "only mortality improvement uses it; set improvement, or leave this out"
                 refuse(f"{self._key}.{key}", getattr(self, key), cure, "unused")
             if self.improvement is not None and getattr(self, key) is None:
-                missing(f"{self._key}.{key}", "an improvement runs from table_year, so give both years")
+                cure = "mortality improvement needs both table_year and issue_year, so give both"
+                missing(f"{self._key}.{key}", cure)
         for key in ("improvement_column", "improvement_sheet", "improvement_cells"):
             if getattr(self, key) is not None and not self._reads_scale:
                 cure = "only an improvement file uses it; leave this out"
@@ -133,13 +136,14 @@ class Life:
         if self.cohort is not None and self.year is not None:
             refuse(f"{self._key}.cohort", self.cohort, "year is given too; give one or the other", "conflict")
         if self.cohort is not None and self.improvement is not None:
-            cure = "a cohort's rates already improve; use year, or no improvement"
+            cure = "a cohort's rates already include improvement; use year in its place, or leave out improvement"
             refuse(f"{self._key}.cohort", self.cohort, cure, "conflict")
         if self.year is not None and self.table_year not in (None, self.year):
-            cure = f"the rates are of year = {self.year}; give that"
+            cure = f"the rates are those of year = {self.year}; give the same year here"
             refuse(f"{self._key}.table_year", self.table_year, cure, "conflict")
         if self.last_age is not None and self.last_age < math.floor(self._table_age):
-            refuse(f"{self._key}.last_age", self.last_age, f"give at least the age of {self.age:g}", "conflict")
+            cure = f"give an age of at least {self.age:g}, the age at issue"
+            refuse(f"{self._key}.last_age", self.last_age, cure, "conflict")
         stated = self._table.age_basis  # read now, so that a bad file fails here and a pickle holds the rates
         if stated is not None and self.age_basis not in (None, "exact", stated):
             cure = f"{self._table.source} is by age {stated} birthday; give {stated!r}"
@@ -230,7 +234,7 @@ class Policyholder(Life):
             table, age = life._table, life._table_age
             covered = table.years_left(age) or table.first_age + len(table.rates) - age
             if elapsed >= covered:
-                cure = f"{life._key}.mortality ends {covered:g} years after issue; give less"
+                cure = f"{life._key}.mortality ends {covered:g} years after issue; give fewer years than that"
                 refuse("inforce.elapsed", elapsed, cure, "conflict")
         each = [life._table.years_left(life._table_age + elapsed) for life in self._lives]
         return None if None in each else max(years or 0.0 for years in each)

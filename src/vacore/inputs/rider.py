@@ -37,7 +37,7 @@ def _ratchet(key: str, value: Any) -> float:
 
 @table("contract.rider")
 class Rider:
-    """What every guarantee has: a fee, and a base with the rules that move it.
+    """What every guarantee has: a fee, and a benefit base with the rules that move it.
 
     A rider is a subclass in `vacore.riders`. It declares here what it needs, and its ops in a `RiderRules`.
     """
@@ -68,42 +68,45 @@ class Rider:
         {
             "fee": "Its fee is {p} of the {terms._fee_basis_in_words} a year.",
             "fee_basis": "",
-            "fee_barrier": "The fee is due only while the account is at most {p} of the base.",
+            "fee_barrier": "The fee is due only while the account value is at most {p} of the benefit base.",
             "fee_waiver": "The fee stops after {years} if nothing has been withdrawn by then.",
-            "initial_base": "The base starts at {n}.",
-            "shares_base": "It uses the base of the {rider}.",
-            "roll_up": "The base rolls up by {p} a year.",
+            "initial_base": "The benefit base starts at {n}.",
+            "shares_base": "It uses the benefit base of the {rider}.",
+            "roll_up": "The benefit base rolls up by {p} a year.",
             "roll_up_kind=simple": "The roll-up is simple interest on the principal.",
             "roll_up_cap": "It rolls up to at most {p} of the principal.",
             "roll_up_stop_age": "The roll-up stops after age {n}.",
             "roll_up_timing=each_date": "The roll-up is added on every date.",
-            "ratchet": "The base rises to a higher account every {years}.",
-            "ratchet=1": "The base rises to a higher account every year.",
-            "ratchet=0.25": "The base rises to a higher account every quarter.",
-            "ratchet_lookback": "It rises to the highest account seen every {years} since it last could.",
-            "ratchet_lookback=0.25": "It rises to the highest quarterly account since it last could.",
-            "ratchet_stop_age": "Those rises stop after age {n}.",
-            "greater_of": "The roll-up runs on a balance of its own, and the base is never below it.",
-            "step_up": "The holder may step the base up to the account, with a wait of {years} between step-ups.",
-            "first_step_up=before_withdrawal": "The first step-up needs no wait, until the first withdrawal.",
-            "reduction=dollar": "A withdrawal lowers the base dollar for dollar.",
-            "reduction=pro_rata": "A withdrawal lowers the base in proportion to the account.",
+            "ratchet": "The benefit base ratchets up to the account value every {years}.",
+            "ratchet=1": "The benefit base ratchets up to the account value every year.",
+            "ratchet=0.25": "The benefit base ratchets up to the account value every quarter.",
+            "ratchet_lookback": (
+                "It ratchets to the highest account value since the last ratchet, measured every {years}."
+            ),
+            "ratchet_lookback=0.25": "It ratchets to the highest quarterly account value since the last ratchet.",
+            "ratchet_stop_age": "Ratchets stop after age {n}.",
+            "greater_of": "The roll-up runs on a balance of its own, and the benefit base is never below it.",
+            "step_up": "The policyholder may step the benefit base up to the account value, at most once in {years}.",
+            "first_step_up=before_withdrawal": "Until the first withdrawal, the first step-up has no waiting period.",
+            "reduction=dollar": "A withdrawal lowers the benefit base dollar for dollar.",
+            "reduction=pro_rata": "A withdrawal lowers the benefit base in proportion to the account value.",
             "reduction=lesser": (
-                "A withdrawal lowers the base dollar for dollar. One beyond the allowance lowers it in proportion to "
-                "the account, if that is more."
+                "A withdrawal lowers the benefit base dollar for dollar. One beyond the guaranteed withdrawal amount "
+                "lowers it in proportion to the account value, if that is more."
             ),
             "reduction=excess_pro_rata": (
-                "The allowance lowers the base dollar for dollar, and what is taken beyond it lowers the base in "
-                "proportion."
+                "The guaranteed withdrawal amount lowers the benefit base dollar for dollar, and an excess "
+                "withdrawal lowers it in proportion."
             ),
-            "dollar_limit": "For that rule, {p} of this base a year takes the place of the allowance.",
-            "base_cap": "The base is never above {n}.",
+            "dollar_limit": "For that rule, {p} of this benefit base a year replaces the guaranteed withdrawal amount.",
+            "base_cap": "The benefit base is never above {n}.",
             "deferral_guarantee": (
-                "With no withdrawal in {terms.deferral_years} years, the base rises to at least {p} of its start."
+                "With no withdrawal in {terms.deferral_years} years, the benefit base rises to at least {p} of its "
+                "initial value."
             ),
             "deferral_years": "",
-            "ends_when_empty": "It ends once the account is empty.",
-            "allowance_period=year": "The year's amount may be drawn on any of its dates.",
+            "ends_when_empty": "It ends once the account value reaches 0.",
+            "allowance_period=year": "The year's guaranteed withdrawal amount may be taken on any of its dates.",
         },
     )
 
@@ -143,7 +146,7 @@ class Rider:
             refuse(f"contract.{self.name}.fee_waiver", self.fee_waiver, cure, "conflict")
         for key, value in given_keys(self).items():
             if key in (*BASE_KEYS, *self._own_base_keys) and self.shares_base is not None:
-                cure = f"this rider uses the base of {self.shares_base} (shares_base), so set {key} there"
+                cure = f"this rider uses the benefit base of {self.shares_base} (shares_base), so set {key} there"
                 refuse(f"contract.{self.name}.{key}", value, cure, "conflict")
             if not all(getattr(self, other) for other in self._needs.get(key, ())):
                 needs = " and ".join(self._needs[key])
@@ -154,7 +157,7 @@ class Rider:
             refuse(f"contract.{self.name}.dollar_limit", self.dollar_limit, cure, "unused")
         values = self.ratchet / (self.ratchet_lookback or 1.0)  # how many a ratchet looks back on
         if self.ratchet_lookback and (values < 1.5 or abs(values / round(values) - 1) > 0.01):
-            cure = f"give a part of the {self.ratchet:g} years between ratchets, such as a quarter of them"
+            cure = f"it must divide the {self.ratchet:g} years between ratchets evenly; give, say, a quarter of that"
             refuse(f"contract.{self.name}.ratchet_lookback", self.ratchet_lookback, cure, "conflict")
 
     @property
@@ -171,7 +174,13 @@ class Rider:
 
     @property
     def _fee_basis_in_words(self) -> str:
-        return "last anniversary's base" if self.fee_basis == "anniversary_base" else self.fee_basis
+        words = {"account": "account value", "base": "benefit base"}
+        return words.get(self.fee_basis, "last anniversary's benefit base")
+
+    @property
+    def _base_owner(self) -> str:
+        """The name of the rider whose benefit base it uses."""
+        return self.shares_base or self.name
 
     @property
     def _has_rises(self) -> bool:
@@ -206,7 +215,7 @@ class Rider:
 
 @table("contract.rider")
 class WithdrawalRider(Rider):
-    """A rider that gives the holder an allowance. A contract has at most one."""
+    """A rider with a guaranteed withdrawal amount, which the code calls the allowance. A contract has at most one."""
 
     _ends_contract: ClassVar[bool] = False  # whether static withdrawals use it up, which ends a contract with no term
 
@@ -216,10 +225,10 @@ class WithdrawalRider(Rider):
 
     def __post_init__(self) -> None:
         if self.ends_when_empty:
-            cure = "paying from an empty account is what this rider is for; leave it out"
+            cure = "a withdrawal rider goes on paying after the account value reaches 0; leave it out"
             refuse(f"contract.{self.name}.ends_when_empty", True, cure, "conflict")
         if self.dollar_limit:
-            cure = "this rider's allowance is its limit; leave it out"
+            cure = "this rider's guaranteed withdrawal amount is already its dollar-for-dollar limit; leave it out"
             refuse(f"contract.{self.name}.dollar_limit", self.dollar_limit, cure, "conflict")
         super().__post_init__()
 

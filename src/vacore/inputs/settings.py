@@ -83,8 +83,8 @@ class Numerics:
         if self.engine not in ("grid", "analytic"):
             return
         if self.paths is not None:
-            cure = f"the {self.engine} engine runs no paths; use engine = 'monte_carlo'"
+            cure = f"the {self.engine} engine simulates no paths; leave it out, or use engine = 'monte_carlo'"
             refuse("numerics.paths", self.paths, cure, "unused")
         if self.engine == "analytic" and self.quadrature != "exact":
-            cure = "the analytic engine uses none; use engine = 'grid'"
+            cure = "the analytic engine uses no quadrature; leave it out, or use engine = 'grid'"
             refuse("numerics.quadrature", self.quadrature, cure, "unused")

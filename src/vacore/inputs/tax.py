@@ -1,4 +1,4 @@
-"""The taxes that the holder pays."""
+"""The taxes that the policyholder pays."""
 
 from vacore._support.validation import CHARGE, YEARS, field, flag, one_of, refuse, steps, table
 
@@ -12,7 +12,7 @@ class Tax:
     Each is one rate, or steps `[[from_age, rate], ...]`. `qualified` money has no tax base, so all of it is earnings.
 
     Before `penalty_age` there is a `penalty`. With the `penalty_basis` "withdrawal" it is a share of a whole withdrawal
-    or surrender. With "earnings", as in US law, it is added to `income`, and falls on a payment at the term too.
+    or surrender. With "earnings", as in US law, it is added to `income`, and falls on a payment at maturity too.
     """
 
     income: Rate = field(steps("from_age", CHARGE), default=0.0)
@@ -25,7 +25,8 @@ class Tax:
     def __post_init__(self) -> None:
         young = [rate for age, rate in self._steps("income") if age < self.penalty_age]
         if self._penalizes_earnings and max(young, default=0.0) + self.penalty > 1:
-            refuse("tax.penalty", self.penalty, "with tax.income it takes more than all of the earnings; give less")
+            cure = "together with tax.income it is over 100% of earnings; lower one of them"
+            refuse("tax.penalty", self.penalty, cure)
 
     @property
     def _penalizes_earnings(self) -> bool:

@@ -1,7 +1,8 @@
 """The tables of a case as plain data, which is all that the schedule sees."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
+from typing import Any
 
 from vacore.inputs.behavior import BEHAVIORS, Behavior
 from vacore.inputs.contract import ContractTerms
@@ -21,6 +22,14 @@ class Terms:
     behavior: Behavior | None
     inforce: InForceState | None
     numerics: Numerics
+
+    def _unchecked(self, **changes: Any) -> "Terms":
+        """A copy with other tables, which skips the checks that a `Case` makes."""
+        return Terms(**{each.name: getattr(self, each.name) for each in fields(Terms)} | changes)
+
+    @property
+    def _elapsed(self) -> float:
+        return 0.0 if self.inforce is None else self.inforce.elapsed
 
     @cached_property
     def _holder(self) -> Behavior:

@@ -24,7 +24,7 @@ class VolatilityControl:
             "target": "It aims at a volatility of {p}.",
             "cap": "At most {p} of it is in the asset.",
             "decay": "The estimate keeps {p} of its variance from one day to the next.",
-            "decay[]": "The greatest of several estimates counts, which keep {p} of their variance each day.",
+            "decay[]": "The greatest of several estimates is used. They keep {p} of their variance each day.",
             "lag": "An estimate comes into use {n} trading days after it is made.",
             "lag=0": "An estimate comes into use at once.",
             "lag=1": "An estimate comes into use a trading day after it is made.",
@@ -42,7 +42,7 @@ class VolatilityControl:
 
     def __post_init__(self) -> None:
         if len(self._decays) > _MOST_DECAYS:
-            refuse(f"{KEY}.decay", self.decay, f"give at most {_MOST_DECAYS}")
+            refuse(f"{KEY}.decay", self.decay, f"give at most {_MOST_DECAYS} decay factors")
         if isinstance(self.estimate, tuple) and len(self.estimate) != len(self._decays):
             cure = f"give one number, or one for each decay, of which there are {len(self._decays)}"
             refuse(f"{KEY}.estimate", self.estimate, cure, "conflict")

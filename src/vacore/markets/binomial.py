@@ -47,18 +47,20 @@ class Binomial(Market):
 def _check(market: Binomial, terms: Terms, line: Timeline) -> None:
     frequency = terms.contract.frequency
     if isinstance(frequency, str):
-        cure = "a binomial market moves on dates; give a number of them a year"
+        cure = "a binomial market moves only on contract dates; give a number of dates a year"
         refuse("contract.frequency", frequency, cure, "conflict")
     for name, rate in (("rate", market.rate + market.shift), ("drift", market.drift)):
         growth = math.exp((rate or 0.0) / frequency)
         if rate is not None and not market.down < growth < market.up:
             key, side = ("up", "above") if market.up <= growth else ("down", "below")
-            cure = f"market.{name} makes a factor of {growth:.6g} a period; give a factor {side} that"
+            cure = f"market.{name} implies growth by a factor of {growth:.6g} a period; give a factor {side} that"
             refuse(f"market.{key}", getattr(market, key), cure)
     if not line.opens[0]:
-        refuse("inforce.elapsed", line.elapsed, "a binomial market moves on dates; give one of them", "conflict")
+        cure = "a binomial market moves only on contract dates; give a time that falls on one"
+        refuse("inforce.elapsed", line.elapsed, cure, "conflict")
     if terms.numerics.quadrature != "exact":
-        refuse("numerics.quadrature", terms.numerics.quadrature, "a binomial market needs none; leave it out", "unused")
+        cure = "a binomial market uses no quadrature; leave it out"
+        refuse("numerics.quadrature", terms.numerics.quadrature, cure, "unused")
 
 
 @market_rules.register(Binomial)

@@ -22,7 +22,7 @@ class BlackScholes(Jumping, KnownVolatility, OnCurve):
     Give the fund's `volatility`, or a term structure as `implied_volatility`: pairs of a term and the volatility to it.
     It also jumps `jump_intensity` times a year, and each jump's log has `jump_mean` and `jump_volatility` (Merton).
 
-    `drift` is the real-world growth of the fund's expected price. Statistics need it, as does a holder with utility.
+    `drift` is the real-world growth of the fund's expected price. Statistics need it, as do the utility models.
     `dividend_yield` lowers the growth of the index that an index-linked contract follows.
     """
 

@@ -22,8 +22,8 @@ from vacore.schedule.skewed import MOST_SUB_STEPS
 from vacore.schedule.timeline import Timeline
 
 _LEAST_SUB_STEPS = 16  # in all
-_LEAST_CALM_SHARE = 0.2
-_STALLING_FELLER = 0.01  # 2 kappa theta / xi^2
+_LEAST_PEAK_SHARE = 0.2
+_ABSORBING_FELLER = 0.01  # 2 kappa theta / xi^2
 
 
 @table("market")
@@ -81,19 +81,23 @@ class HestonRules(SkewRules):
         self.factor = program.slot(market.volatility**2, money=False, state=False, name="variance")
         self.factor_key = "market.vol_of_vol"
 
+    def _variances(self, trial: Trial) -> tuple[float, float]:
+        """Today's, and the long-run level."""
+        today = self.market.volatility if trial.volatility is None else trial.volatility
+        return today**2, (trial.long_run_volatility or self.market.long_run_volatility) ** 2
+
     def _terms(self, trial: Trial) -> _core.Heston:
-        market = self.market
+        market, (today, level) = self.market, self._variances(trial)
         return _core.Heston(
-            variance=(market.volatility if trial.volatility is None else trial.volatility) ** 2,
-            level=(trial.long_run_volatility or market.long_run_volatility) ** 2,
+            variance=today,
+            level=level,
             reversion=market.variance_reversion,
             vol_of_vol=market.vol_of_vol,
             correlation=market.variance_correlation,
         )
 
     def random_volatility(self, trial: Trial, *, real_world: bool = False) -> _core.Volatility:
-        years = float(self.timeline.times[-1]) - self.timeline.elapsed
-        usual = self._terms(AS_GIVEN)
+        usual, years = self._terms(AS_GIVEN), self.timeline.years_left
         return _core.heston(self._terms(trial), slot=self.factor, clock=clock_of(trial), usual=usual, years=years)
 
     def random_variance(self, times: Floats) -> Floats:
@@ -103,23 +107,22 @@ class HestonRules(SkewRules):
 
     def expected_factor(self, trial: Trial, time: float) -> list[tuple[float, float]]:
         market, clock = self.market, Volatilities((1.0,)).paced(trial.paces).variance(0.0, np.array([time]))[0]
-        today = (market.volatility if trial.volatility is None else trial.volatility) ** 2
-        level = (trial.long_run_volatility or market.long_run_volatility) ** 2
+        today, level = self._variances(trial)
         return [(level + (today - level) * math.exp(-market.variance_reversion * clock), 1.0)]
 
-    def calm_share(self) -> float:
+    def peak_variance_share(self) -> float:
         market, years = self.market, self.timeline.times[-1:] - self.timeline.elapsed
         speed, level = market.variance_reversion, float(self.random_variance(years)[0] / years[0])
         # A year's variance varies by this much, over the square of its mean.
-        unsteadiness = market.vol_of_vol**2 / level * _core.reversion(2 * speed, years).duration[0] / (1 + speed / 2.5)
-        return float(max(1 / (1 + unsteadiness * (1 + market.variance_correlation**2)), _LEAST_CALM_SHARE))
+        dispersion = market.vol_of_vol**2 / level * _core.reversion(2 * speed, years).duration[0] / (1 + speed / 2.5)
+        return float(max(1 / (1 + dispersion * (1 + market.variance_correlation**2)), _LEAST_PEAK_SHARE))
 
-    def stalls(self) -> bool:
-        market, years = self.market, float(self.timeline.times[-1]) - self.timeline.elapsed
+    def absorbs_at_zero(self) -> bool:
+        market, years = self.market, self.timeline.years_left
         noise = market.vol_of_vol**2 / 2
         # With no reversion, the chance of reaching 0 is exp(-variance / (noise x years)).
         reaches = market.volatility**2 < 3 * noise * years
-        return reaches and market.variance_reversion * market.long_run_volatility**2 < _STALLING_FELLER * noise
+        return reaches and market.variance_reversion * market.long_run_volatility**2 < _ABSORBING_FELLER * noise
 
     def paces_for(self, times: Floats, variances: Floats) -> Floats:
         """A pace is that of the variance's own clock, so Newton's method finds the clock's reading at each time."""
@@ -131,7 +134,7 @@ class HestonRules(SkewRules):
 
     def sub_steps(self, lengths: Floats) -> Floats:
         market, accuracy = self.market, self.terms.numerics.accuracy or DEFAULT_ACCURACY
-        years = min(float(self.timeline.times[-1]) - self.timeline.elapsed, 1.0)
+        years = min(self.timeline.years_left, 1.0)
         calmest = min(math.sqrt(self.random_variance(np.array([years]))[0] / years), market.long_run_volatility)
         # A bias falls steadily, and so can be measured, only over steps in which the variance changes little. The
         # martingale correction needs them below 1 / vol_of_vol too.

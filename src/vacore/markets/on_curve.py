@@ -106,7 +106,8 @@ class OnCurve(Market):
     def _curve(self) -> Curve:
         given = [key for key in ("rate", *_CURVES, "curve") if getattr(self, key) is not None]
         if not given:
-            missing("market.rate", "give it, or a curve as zeros, forwards or par, or a file as curve")
+            cure = "give it, or a yield curve as zeros, forwards or par, or a curve file as market.curve"
+            missing("market.rate", cure)
         if len(given) > 1:
             problem = f"market.{given[0]} and market.{given[1]} are both given"
             raise InputError(problem, "keep one rate or one curve", "conflict", key=f"market.{given[0]}")
@@ -117,7 +118,7 @@ class OnCurve(Market):
                 refuse(f"market.{key}", str(value), "only market.curve uses it; give that, or leave this out", "unused")
         if self.rate is not None:
             if self.tenors is not None:
-                cure = "one rate has no tenors; give zeros, forwards or par with them"
+                cure = "a single rate has no tenors; leave them out, or give zeros, forwards or par in place of rate"
                 refuse("market.tenors", self.tenors, cure, "unused")
             return from_zeros([1.0], [self.rate], self.compounding or "continuous")
 
@@ -170,5 +171,5 @@ class OnCurve(Market):
             words = ", ".join(TIMES_A_YEAR)
             missing("market.compounding", f"say how the {key} are quoted: {words}")
         if self.compounding == "continuous" and key == "par":
-            cure = "par rates compound as often as coupons fall, such as 'semiannual'"
+            cure = "par rates compound as often as coupons are paid; give that, such as 'semiannual'"
             refuse("market.compounding", "continuous", cure, "conflict")

@@ -71,7 +71,7 @@ class RegimeSwitching(OnCurve):
         if any(map(is_list, self.switch_chances)):
             for k, row in enumerate(self.switch_chances):
                 if not isinstance(row, tuple) or len(row) != count or abs(math.fsum(row) - 1) > 1e-6:
-                    cure = f"give a row of {count} chances that sum to 1, with that of staying among them"
+                    cure = f"give a row of {count} chances that sum to 1, including the chance of staying in the regime"
                     refuse(f"market.switch_chances[{k}]", row, cure)
         _ = self._first
         super().__post_init__()
@@ -101,7 +101,10 @@ class RegimeSwitching(OnCurve):
         generator = (moves - np.diag(moves.sum(axis=1))) / max(moves.max(), 1e-300)
         shares, _, rank, _ = np.linalg.lstsq(np.vstack([generator.T, np.ones(count)]), np.eye(count + 1)[-1], 1e-13)
         if rank < count:
-            cure = "some regimes never lead to each other, so none has a long-run share; give the first month's number"
+            cure = (
+                "some regimes can never be reached from others, so there is no single long-run distribution; give "
+                "the number of the first month's regime"
+            )
             refuse("market.regime", STATIONARY, cure, "conflict")
         return np.asarray(np.maximum(shares, 0.0) / np.maximum(shares, 0.0).sum())
 
@@ -143,8 +146,8 @@ class RegimeRules(SkewRules):
         )
         return np.asarray(np.interp(12 * times, np.arange(len(totals)), totals))
 
-    def calm_share(self) -> float:
-        shares = self._monthly_shares(float(self.timeline.times[-1]) - self.timeline.elapsed).mean(axis=0)
+    def peak_variance_share(self) -> float:
+        shares = self._monthly_shares(self.timeline.years_left).mean(axis=0)
         variances = np.square(self.market.volatilities)
         return float(1 / (shares @ variances) / (shares @ (1 / variances)))
 

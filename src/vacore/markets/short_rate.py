@@ -20,7 +20,7 @@ from vacore.inputs.volatility import Volatilities
 from vacore.inputs.wording import Wording
 from vacore.markets.lognormal import KnownVolatility
 from vacore.markets.on_curve import OnCurve
-from vacore.schedule.market_rules import MarketRules, Steps, market_rules
+from vacore.schedule.market_rules import MarketRules, Steps, bond_interest, market_rules
 from vacore.schedule.program import Program
 from vacore.schedule.timeline import Timeline
 
@@ -124,7 +124,7 @@ class ShortRateRules(MarketRules):
         self.factor = self.rate_score = program.slot(0.0, money=False, state=False, name="rate_score")
         self.factor_key = "market.rate_volatility"
         self._lengths, speed = timeline.lengths, market._speed
-        self._times = times = np.append(0.0, timeline.times - timeline.elapsed)
+        self._times = times = timeline.times_from_now
         self._variance = market.rate_volatility**2 * _core.reversion(2 * speed, times).duration
         self._stdev = np.sqrt(self._variance)
         self._duration, self._decay = _core.reversion(speed, self._lengths).duration, np.exp(-speed * self._lengths)
@@ -148,12 +148,12 @@ class ShortRateRules(MarketRules):
     def after_term(self, years: Floats) -> tuple[Floats, Floats]:
         """The same for bonds bought on the last date, and their interest for each unit of score."""
         duration = _core.reversion(self.market._speed, years).duration
-        return duration * (self._mean[-1] + duration * self._variance[-1] / 2), duration * self._stdev[-1]
+        return bond_interest(duration, self._mean[-1], self._variance[-1], self._stdev[-1])
 
     def ahead(self, years: Floats, volatility: Volatilities) -> tuple[Floats | float, Floats | float, Floats]:
         duration = _core.reversion(self.market._speed, years).duration
-        extra = duration * (self._mean + duration * self._variance / 2)
-        return extra, duration * self._stdev, fund_variance(self.market, volatility, self._times, years)
+        extra, loadings = bond_interest(duration, self._mean, self._variance, self._stdev)
+        return extra, loadings, fund_variance(self.market, volatility, self._times, years)
 
     def spread(
         self, means: Steps, fund: Floats, volatility: Volatilities, *, real_world: bool, discounted: bool

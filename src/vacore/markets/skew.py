@@ -40,7 +40,7 @@ class Jumping(Market):
             refuse("market.jump_intensity", self.jump_intensity, cure, "unused")
         if self._jump_variance > MOST_JUMP_VARIANCE:
             problem = f"jumps of this size give the fund a volatility of {math.sqrt(self._jump_variance):.3g}"
-            refuse("market.jump_intensity", self.jump_intensity, f"{problem}; lower it, or their size")
+            refuse("market.jump_intensity", self.jump_intensity, f"{problem}; lower it, or make the jumps smaller")
         super().__post_init__()
 
     @property
@@ -71,11 +71,11 @@ class SkewRules(MarketRules):
         """Its expected integral, from now to each time."""
         return np.zeros_like(times)
 
-    def calm_share(self) -> float:
+    def peak_variance_share(self) -> float:
         """The share of that which sets the width of the law's peak, and so of a grid's cells."""
         return 1.0
 
-    def stalls(self) -> bool:
+    def absorbs_at_zero(self) -> bool:
         """Whether the variance is likely to reach 0 and stay there."""
         return False
 
@@ -98,7 +98,7 @@ class SkewRules(MarketRules):
         times = self.timeline.times - self.timeline.elapsed
         random = self.random_variance(times)
         # Later periods share one size, and so one transition.
-        usual = lengths * random[-1] / times[-1] * self.calm_share()
+        usual = lengths * random[-1] / times[-1] * self.peak_variance_share()
         usual[0] = min(usual[0], random[0])
         jumps = self.market._jump_variance if isinstance(self.market, Jumping) else 0.0
         skewed = Skewed(
@@ -113,6 +113,6 @@ class SkewRules(MarketRules):
             stdev=np.sqrt(np.maximum(plain.stdev**2 + usual, 1e-12)),
             dynamics=skewed.dynamics(),
             factor_variances=plain.variances + equity**2 * (random + jumps * times),
-            lumpy=self.stalls(),
+            has_point_masses=self.absorbs_at_zero(),
             skewed=skewed,
         )

@@ -6,8 +6,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
+from vacore._support.units import Floats
 from vacore.errors import InputError
-from vacore.numerics._checks import Floats, entry, first_where, number, vector, whole_number
+from vacore.numerics._checks import entry, first_where, number, vector, whole_number
 
 # Within these, the span of an axis and the reciprocal of each cell's width are finite.
 _LARGEST_NODE = 1e300
@@ -29,7 +30,7 @@ def axis_nodes(name: str, given: object) -> Floats:
     if widths.min() < _NARROWEST_CELL:
         at = int((widths < _NARROWEST_CELL).argmax())
         cure = "sort the nodes and drop repeats" if widths[at] <= 0 else f"keep nodes {_NARROWEST_CELL} or more apart"
-        raise InputError(f"{entry(name, nodes, at + 1)} follows {nodes[at]}, but an axis must rise", cure, key=name)
+        raise InputError(f"{entry(name, nodes, at + 1)} follows {nodes[at]}, but nodes must increase", cure, key=name)
     return nodes
 
 
@@ -37,7 +38,7 @@ def _range(low: float, high: float, count: int) -> tuple[float, float, int]:
     low, high = number("low", low), number("high", high)
     if not -_LARGEST_NODE <= low < high <= _LARGEST_NODE:
         cure = f"give low < high, within {_LARGEST_NODE} of 0"
-        raise InputError(f"low = {low} and high = {high} are no range", cure, key="low", value=low)
+        raise InputError(f"low = {low} and high = {high} do not make a range", cure, key="low", value=low)
     return low, high, whole_number("count", count, 2, _MOST_NODES)
 
 

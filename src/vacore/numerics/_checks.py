@@ -6,9 +6,8 @@ from numbers import Integral, Real
 import numpy as np
 from numpy.typing import NDArray
 
+from vacore._support.units import Floats
 from vacore.errors import InputError
-
-Floats = NDArray[np.float64]
 
 
 def floats(name: str, given: object) -> Floats:
@@ -27,7 +26,7 @@ def floats(name: str, given: object) -> Floats:
     if kinds & {bool, np.bool_}:
         raise InputError(f"{name} = {reprlib.repr(given)} holds a boolean", "give numbers", key=name, value=given)
     if not (array.dtype.kind in "iuf" or (array.dtype == object and all(issubclass(kind, Real) for kind in kinds))):
-        problem = f"{name} = {reprlib.repr(given)} is not real numbers"
+        problem = f"{name} = {reprlib.repr(given)} does not hold real numbers"
         raise InputError(problem, "give floats or integers", key=name, value=given)
     try:
         return np.require(array, np.float64, ["C", "A"])

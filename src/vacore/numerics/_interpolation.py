@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 
 from vacore import _core
 from vacore._support.threads import thread_count
+from vacore._support.units import Floats
 from vacore.errors import InputError
 from vacore.numerics._axes import Axis, Triangle, axis_nodes
-from vacore.numerics._checks import Floats, entry, finite, first_where, floats, number, whole_number
+from vacore.numerics._checks import entry, finite, first_where, floats, number, whole_number
 
 Outside = Literal["refuse", "extrapolate", "clamp"]
 

@@ -25,7 +25,7 @@ class Quadrature:
         scores, chances = vector("nodes", nodes), vector("weights", weights)
         if len(scores) != len(chances):
             problem = f"nodes has {len(scores)} entries and weights has {len(chances)}"
-            raise InputError(problem, "give one weight a node", "conflict", key="nodes")
+            raise InputError(problem, "give one weight for each node", "conflict", key="nodes")
         if len(scores) == 0:
             raise InputError("nodes and weights are empty", "give at least one of each", key="nodes")
         if (chances < 0).any():

@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from vacore._support.units import Floats
 from vacore.errors import InputError
-from vacore.numerics._checks import Floats, first_where, number, vector
+from vacore.numerics._checks import first_where, number, vector
 
 
 def _outcomes(name: str, given: ArrayLike) -> Floats:
@@ -39,7 +40,7 @@ def certainty_equivalent(amounts: ArrayLike, *, risk_aversion: float) -> float:
     outcomes, power = _outcomes("amounts", amounts), 1 - number("risk_aversion", risk_aversion)
     if (outcomes <= 0).any():
         problem = f"{first_where('amounts', outcomes, outcomes <= 0)} is not above 0"
-        raise InputError(problem, "utility needs that", key="amounts")
+        raise InputError(problem, "give amounts above 0, since utility is defined only there", key="amounts")
     if power > 1:
         problem = f"risk_aversion = {1 - power:g} is negative"
         raise InputError(problem, "give 0 or more", key="risk_aversion", value=risk_aversion)

@@ -105,17 +105,14 @@ class CellModel:
         segment: dict[str, Any] = dict(cell.segment)
         inforce = InForceState(elapsed=cell.start / 12, account=cell.premium, **segment) if segment else None
         self._terms = replace(terms, contract=contract, behavior=holder, inforce=inforce)
-        self._line = Timeline(
+        self._line = Timeline.for_contract(
+            contract,
             frequency=12,
-            continuous=False,
             elapsed=cell.start / 12,
             dates=cell.start + np.arange(1, periods + 1),
             deaths=deaths,
             matures=True,
-            withdrawal_step=12 // int(contract.withdrawal_frequency or 12),
-            fee_step=12 // int(contract.fee_frequency or 12),
             age_at_issue=cell.age,
-            anniversary_first=contract._anniversary_first,
             shared=True,
         )
         self.model = self._resolved(Move())

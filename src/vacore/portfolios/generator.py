@@ -14,10 +14,7 @@ import numpy as np
 from vacore import _core
 from vacore._support.units import Floats
 from vacore.errors import InputError
-from vacore.inputs.contract import ContractTerms
 from vacore.inputs.market import Market
-from vacore.inputs.settings import Numerics
-from vacore.inputs.terms import Terms
 from vacore.inputs.volatility_control import VolatilityControl
 from vacore.markets.short_rate import ShortRateRules
 from vacore.portfolios.basis import Basis
@@ -25,11 +22,10 @@ from vacore.portfolios.bonds import Bonds
 from vacore.portfolios.correlation import own_correlation
 from vacore.portfolios.index_paths import STEADY_YEARS, IndexPaths, Singles
 from vacore.portfolios.index_risk import lognormal, on_known_rates, shifted_level, with_keys, with_volatility_shift
-from vacore.schedule.controlled_fund import TRADING_DAYS, fund_rules
+from vacore.schedule.controlled_fund import TRADING_DAYS, monthly_rules
 from vacore.schedule.market_rules import MarketRules, Steps
 from vacore.schedule.program import NONE, Program, Slot
 from vacore.schedule.rates import AS_GIVEN, Trial
-from vacore.schedule.timeline import Timeline
 
 _RATE, _VOLATILITY, _JUMPS = range(3)  # the core's streams
 
@@ -63,13 +59,8 @@ class _Fund:
 
 def _monthly(market: Market, months: int, shift: float = 0.0, control: VolatilityControl | None = None) -> _Fund:
     """The steps of a single case that has monthly dates and all of its account in the fund, at any `drift`."""
-    contract = ContractTerms(premium=1.0, frequency=12, volatility_control=control)
-    terms = Terms(
-        contract=contract, market=market, policyholder=None, tax=None, behavior=None, inforce=None, numerics=Numerics()
-    )
-    timeline = Timeline(12.0, False, 0.0, np.arange(1, months + 1), np.zeros(months), True, 1, 1, 0.0)
     program = Program(slots=[Slot(1.0)])
-    rules = fund_rules(terms, timeline, program)
+    rules = monthly_rules(market, months, program, control)
     trial = Trial(volatility=shifted_level(market, shift)) if shift else AS_GIVEN
     steps = rules.steps(trial, real_world=market.drift is not None)
     return _Fund(rules, steps, [slot.initial for slot in program.slots])

@@ -41,23 +41,23 @@ class GLWB(WithdrawalRider):
         "bonus_restart_age": ("bonus", "bonus_years"),
     }
     _wording = Wording(
-        "The holder may withdraw a yearly amount for life, even from an empty account.",
+        "The policyholder may withdraw a yearly amount for life, even after the account value reaches 0.",
         {
-            "rate": "The yearly amount is {p} of the base.",
-            "rate[]": "The first withdrawal fixes the yearly share of the base: {by_age}.",
-            "bonus": "The base grows by {p} after a year with no withdrawal.",
+            "rate": "The guaranteed withdrawal amount is {p} of the benefit base a year.",
+            "rate[]": "The first withdrawal fixes the yearly withdrawal rate on the benefit base: {by_age}.",
+            "bonus": "The benefit base grows by {p} after a year with no withdrawal.",
             "bonus_years": "The last bonus is on anniversary {n}.",
             "bonus_kind=simple": "The bonus is simple interest on a bonus base, which a ratchet raises.",
-            "bonus_restart_age": "Up to age {n}, a ratchet starts the bonus years afresh.",
-            "allowance_lowers_base": "The allowance lowers the base too, dollar for dollar, but not the yearly amount.",
-            "reduction=dollar": "{terms._only_what} is taken beyond the allowance lowers the base, dollar for dollar.",
+            "bonus_restart_age": "Up to age {n}, a ratchet restarts the bonus period.",
+            "allowance_lowers_base": (
+                "Guaranteed withdrawals also lower the benefit base, dollar for dollar, but not the yearly amount."
+            ),
+            "reduction=dollar": "{terms._only_an} excess withdrawal lowers the benefit base, dollar for dollar.",
             "reduction=lesser": (
-                "{terms._only_what} is taken beyond the allowance lowers the base: by the excess or in proportion, "
+                "{terms._only_an} excess withdrawal lowers the benefit base: by the excess or in proportion, "
                 "whichever is more."
             ),
-            "reduction=excess_pro_rata": (
-                "{terms._only_what} is taken beyond the allowance lowers the base, in proportion."
-            ),
+            "reduction=excess_pro_rata": ("{terms._only_an} excess withdrawal lowers the benefit base, in proportion."),
         },
         heading="Lifetime withdrawal guarantee (GLWB)",
     )
@@ -81,8 +81,8 @@ class GLWB(WithdrawalRider):
         return self.allowance_lowers_base
 
     @property
-    def _only_what(self) -> str:
-        return "What" if self.allowance_lowers_base else "Only what"
+    def _only_an(self) -> str:
+        return "An" if self.allowance_lowers_base else "Only an"
 
     @property
     def _moves_base(self) -> bool:
@@ -104,7 +104,7 @@ class GlwbRules(AllowanceRules):
         if fixed and not draft.case._reenters:
             self.rates = np.full(draft.timeline.periods, fixed)
         elif isinstance(rider.rate, tuple) if shared else len({fixed, *self.rates.tolist()} - {0.0}) > 1:
-            self.fixed_rate = draft.program.slot(fixed, money=False, anew=0.0, name="glwb.rate")
+            self.fixed_rate = draft.program.slot(fixed, money=False, on_reentry=0.0, name="glwb.rate")
         if rider.allowance_lowers_base:
             self.level_rules = Base(
                 self._opening_level(fixed),
@@ -135,10 +135,10 @@ class GlwbRules(AllowanceRules):
         return super().level_varies or self.rider.bonus > 0
 
     @property
-    def token_can_pay(self) -> bool:
+    def tiny_withdrawal_can_pay(self) -> bool:
         """It stops a bonus, which would raise a fee or forestall a ratchet, or it fixes a rate that would fall."""
-        stops_bonus = self._bonus is not None and (self._base_bears_fee or self._bonus.heeds_ratchets)
-        return bool(super().token_can_pay or stops_bonus or (np.diff(self.rates) < 0).any())
+        stops_bonus = self._bonus is not None and (self._base_bears_fee or self._bonus.restarts_on_ratchet)
+        return bool(super().tiny_withdrawal_can_pay or stops_bonus or (np.diff(self.rates) < 0).any())
 
     def _opening_rates(self) -> tuple[float, float]:
         """The rate that an earlier withdrawal has fixed, or 0, and the one that applies now."""
@@ -146,23 +146,24 @@ class GlwbRules(AllowanceRules):
         if (locked := opening.given("glwb.locked_rate")) is not None:
             if isinstance(opening.given("first_withdrawal"), str):
                 cure = (
-                    "first_withdrawal is 'never', and only that locks a rate; give the old rates in contract.glwb.rate"
+                    "only a withdrawal locks in a rate, and first_withdrawal is 'never'; leave this out, and give "
+                    "the policy's own rates in contract.glwb.rate"
                 )
                 refuse("inforce.glwb.locked_rate", locked, cure, "conflict")
             return locked, locked
         matters = isinstance(self.rider.rate, tuple) or self.rider.allowance_lowers_base
-        first = opening.first_withdrawal("it fixes the glwb's rate" if matters else None)
+        first = opening.first_withdrawal("it fixes the glwb's withdrawal rate" if matters else None)
         fixed = 0.0 if first is None else float(step_values(bands, line.age_at_issue + first))
         return fixed, fixed or as_float(step_values(bands, line.age_at_issue + line.elapsed))
 
     def _opening_level(self, fixed: float) -> float:
         if not fixed:
             return self.rules.initial
-        why = "withdrawals have lowered the glwb's base, but not its yearly amount"
+        why = "withdrawals have lowered the glwb's benefit base, but not its guaranteed withdrawal amount"
         level = self._draft.opening.money("glwb.amount", 0.0, why) / fixed
         if level < self.rules.initial * (1 - 1e-3) and self.rider._reduction != "dollar":
             least = fixed * self.rules.initial * self._draft.contract.premium
-            cure = f"it is at least the rate of {fixed:g} times the base, which is {least:,.2f}; check both"
+            cure = f"it is below the rate of {fixed:g} times the benefit base, which is {least:,.2f}; check both"
             refuse("inforce.glwb.amount", self._draft.opening.given("glwb.amount"), cure)
         return level
 
@@ -170,7 +171,7 @@ class GlwbRules(AllowanceRules):
         amount, level = self._draft.opening.given("glwb.amount"), self.level_rules.initial
         due = rate * level * self._draft.contract.premium
         if amount is not None and level > 0 and abs(amount - due) > 1e-3 * due:
-            cure = f"a glwb pays its rate of {rate:g} times its base, which is {due:,.2f}; correct one of them"
+            cure = f"a glwb pays its rate of {rate:g} times its benefit base, which is {due:,.2f}; correct one of them"
             refuse(
                 "inforce.glwb.amount", amount, f"{cure}, give a locked_rate from an older rate sheet, or leave this out"
             )

@@ -11,9 +11,9 @@ from vacore.schedule.rider_rules import RiderRules, rules_for
 
 @table("contract.gmab")
 class GMAB(Rider):
-    """A guaranteed minimum accumulation benefit: at the term, survivors get at least the benefit base.
+    """A guaranteed minimum accumulation benefit: at maturity, survivors get at least the benefit base.
 
-    Every `renewal` years before the term, any shortfall is paid into the account, and the benefit base rises to the
+    Every `renewal` years before maturity, any shortfall is paid into the account, and the benefit base rises to the
     account value.
     """
 
@@ -21,8 +21,8 @@ class GMAB(Rider):
     _order = 4
     _needs_term = True
     _wording = Wording(
-        "At the term, a living holder gets at least the base.",
-        {"renewal": "Every {years} it also falls due: any shortfall is paid into the account, and the base resets."},
+        "At maturity, a surviving policyholder gets at least the benefit base.",
+        {"renewal": "Every {years}, any shortfall is paid into the account, and the benefit base resets."},
         heading="Accumulation guarantee (GMAB)",
     )
 
@@ -31,7 +31,10 @@ class GMAB(Rider):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.renewal and self.shares_base is not None:
-            cure = "it moves the base, so let the other rider share this one's"
+            cure = (
+                "a renewal resets the benefit base, so the gmab needs its own; remove its shares_base, and set "
+                "shares_base = 'gmab' on the other rider"
+            )
             refuse("contract.gmab.renewal", self.renewal, cure, "conflict")
 
     @property

@@ -20,10 +20,10 @@ class GMDB(Rider):
     _order = 3
     _needs: ClassVar = {**Rider._needs, "earnings_cap": ("earnings_share",)}
     _wording = Wording(
-        "Death pays at least the base.",
+        "The death benefit is at least the benefit base.",
         {
-            "earnings_share": "Death also pays {p} of what the account holds above the base.",
-            "earnings_cap": "That extra is at most {p} of the base.",
+            "earnings_share": "It also pays {p} of any account value above the benefit base.",
+            "earnings_cap": "That addition is at most {p} of the benefit base.",
         },
         heading="Death benefit (GMDB)",
     )
@@ -33,15 +33,11 @@ class GMDB(Rider):
 
     def _notes(self, riders: Mapping[str, Rider]) -> tuple[str, ...]:
         # A base that falls in proportion is 0 once a withdrawal has emptied the account.
-        if (
-            "glwb" not in riders
-            or self.ends_when_empty
-            or riders[self.shares_base or self.name]._reduction == "pro_rata"
-        ):
+        if "glwb" not in riders or self.ends_when_empty or riders[self._base_owner]._reduction == "pro_rata":
             return ()
         return (
-            "the gmdb goes on paying after the glwb has emptied the account, which can be most of its cost; most "
-            "contracts end it then, so check whether to set gmdb.ends_when_empty = true",
+            "the gmdb goes on paying after the glwb has run the account value down to 0, and that can be most of its "
+            "cost; most contracts end the death benefit then, so check whether to set gmdb.ends_when_empty = true",
         )
 
 

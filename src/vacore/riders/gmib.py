@@ -13,8 +13,9 @@ from vacore.schedule.rider_rules import RiderRules, rules_for
 
 @table("contract.gmib")
 class GMIB(Rider):
-    """At the term, the base may buy base / `annuity_factor` a year for life, in advance.
+    """A guaranteed minimum income benefit.
 
+    At maturity, the benefit base may buy a life annuity of base / `annuity_factor` a year, paid in advance.
     In place of the factor, `annuity_rate` prices that annuity on the case's mortality.
     """
 
@@ -24,9 +25,9 @@ class GMIB(Rider):
     _needs_term = True
     _pays_income = True
     _wording = Wording(
-        "At the term, the base may buy an income for life.",
+        "At maturity, the benefit base may buy an income for life.",
         {
-            "annuity_factor": "The yearly income is the base divided by {n}.",
+            "annuity_factor": "The yearly income is the benefit base divided by {n}.",
             "annuity_rate": "The income is priced at an interest rate of {p}.",
         },
         heading="Income guarantee (GMIB)",

@@ -34,25 +34,25 @@ class GMWB(WithdrawalRider):
     _order = 1
     _ends_contract = True
     _wording = Wording(
-        "The holder may take the base back in yearly amounts, even from an empty account.",
+        "The policyholder may withdraw the benefit base in yearly amounts, even after the account value reaches 0.",
         {
-            "rate": "The yearly amount is {p} of the initial base.",
-            "rate[]": "The yearly amount, as a share of the initial base, is {by_year}.",
-            "withdrawal_limit=base": "The whole base may be withdrawn at once, whatever the account holds.",
-            "at_term=withdrawal": "At the term, only one more withdrawal is guaranteed.",
-            "at_term=base": "At the term, the whole base is guaranteed.",
-            "at_term=installments": "At the term, the base that is left may be taken on in yearly amounts.",
+            "rate": "The guaranteed withdrawal amount is {p} of the initial benefit base a year.",
+            "rate[]": "The yearly withdrawal rate on the initial benefit base is {by_year}.",
+            "withdrawal_limit=base": "The whole benefit base may be withdrawn at once, whatever the account value.",
+            "at_term=withdrawal": "At maturity, only one more withdrawal is guaranteed.",
+            "at_term=base": "At maturity, the whole benefit base is guaranteed.",
+            "at_term=installments": "At maturity, the remaining benefit base may be taken in yearly amounts.",
             "on_exhaustion=lump_sum": (
-                "When a withdrawal empties the account, the insurer pays the base, less the account."
+                "When a withdrawal empties the account, the insurer pays the benefit base, less the account value."
             ),
             "on_exhaustion=lump_sum_gross": (
-                "When a withdrawal empties the account, the insurer pays the whole base, with no credit for the "
-                "account."
+                "When a withdrawal empties the account, the insurer pays the whole benefit base, with no credit for "
+                "the account value."
             ),
-            "on_death=installments": "At a death, the heirs may take the base that is left in yearly amounts.",
-            "increase=base": "A rise lifts the base, but not the yearly amount.",
-            "increase=amount": "A rise lifts the yearly amount, but not the base.",
-            "increase=both": "A rise lifts both the base and the yearly amount.",
+            "on_death=installments": "On death, the heirs may take the remaining benefit base in yearly amounts.",
+            "increase=base": "An increase raises the benefit base, but not the guaranteed withdrawal amount.",
+            "increase=amount": "An increase raises the guaranteed withdrawal amount, but not the benefit base.",
+            "increase=both": "An increase raises both the benefit base and the guaranteed withdrawal amount.",
         },
         heading="Withdrawal guarantee (GMWB)",
     )
@@ -74,18 +74,18 @@ class GMWB(WithdrawalRider):
         return self.on_exhaustion != "installments"
 
     def _check_beside(self, riders: Mapping[str, Rider], term: float | None) -> None:
-        key, owner = "contract.gmwb.increase", riders[self.shares_base or self.name]
+        key, owner = "contract.gmwb.increase", riders[self._base_owner]
         if owner._renewal:
-            cure = "a renewal would refill what is owed; give the gmwb its own base"
+            cure = "a gmab renewal would reset the gmwb's benefit base; leave this out, so that the gmwb has its own"
             refuse("contract.gmwb.shares_base", owner.name, cure, "conflict")
         rises = owner._has_rises
         if rises and self.increase is None:
             missing(key, f"with {_RISES}, say what it raises: 'base', 'amount' or 'both'")
         if not rises and self.increase is not None:
-            cure = f"nothing raises the base; set {_RISES}, or leave it out"
+            cure = f"nothing raises the benefit base; set {_RISES}, or leave it out"
             refuse(key, self.increase, cure, "unused")
         if owner is not self and self.increase == "amount":
-            refuse(key, self.increase, "a shared base rises for both riders; use 'base' or 'both'", "conflict")
+            refuse(key, self.increase, "a shared benefit base rises for both riders; use 'base' or 'both'", "conflict")
         if term is None and self.at_term != "withdrawal":
             cure = "the contract has no term; give one, or leave this out"
             refuse("contract.gmwb.at_term", self.at_term, cure, "unused")
@@ -147,9 +147,9 @@ class GmwbRules(AllowanceRules):
         steps = self.rider._rate_steps
         now = [rate for time, rate in steps if time <= elapsed + DAY][-1:]
         rate = next((rate for rate in now + [rate for time, rate in steps if time > elapsed + DAY] if rate > 0), 0.0)
-        amount = opening.money("gmwb.amount", 0.0, "a gmwb's yearly amount may have changed since issue")
+        amount = opening.money("gmwb.amount", 0.0, "a gmwb's guaranteed withdrawal amount may have changed since issue")
         if rate == 0 and amount > 0:
-            refuse("inforce.gmwb.amount", opening.given("gmwb.amount"), "the rider's rate is 0 from now on; give 0")
+            refuse("inforce.gmwb.amount", opening.given("gmwb.amount"), "the withdrawal rate is 0 from now on; give 0")
         return amount / rate if rate else 0.0
 
     def on_death(self) -> dict[str, Any]:
@@ -193,7 +193,5 @@ class GmwbRules(AllowanceRules):
         line = self._draft.timeline
         after = np.arange(0, int(LONGEST * line.frequency), line.withdrawal_step)
         amounts = _yearly_rates(self.rider, replace(line, dates=line.at_term(line.dates) + after)) / self.dates_a_year
-        worth, loadings = self._draft.after_term(after / line.frequency, amounts)
-        interest = {"worth": worth, "score": self._draft.market.rate_score, "loadings": loadings}
-        paid = np.append(0.0, np.cumsum(amounts))
-        return self.offer(_core.Payout.installments, level=self.level, paid=paid, **interest)
+        years, paid = after / line.frequency, np.append(0.0, np.cumsum(amounts))
+        return self.offer_annuity(_core.Payout.installments, years, amounts, level=self.level, paid=paid)

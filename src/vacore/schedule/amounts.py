@@ -44,7 +44,7 @@ def any_amount(
         any_share=any_share or curved,
         shares_beyond_base=enough,
         free_amount=free_amount,
-        token=rider is not None and rider.token_can_pay,
+        token=rider is not None and rider.tiny_withdrawal_can_pay,
         thresholds=list(bases.limits.values()),
         barriers=[
             _core.Barrier(base=bases.of(name), ratio=each.fee_barrier)

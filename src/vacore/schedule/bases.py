@@ -1,4 +1,4 @@
-"""The riders' bases and the balances beside them: one slot for each that can differ, and what lowers them."""
+"""The riders' benefit bases and the balances beside them: one slot for each that can differ, and what lowers them."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -79,7 +79,7 @@ class Bases:
         for name, rider in sorted(riders.items(), key=lambda item: item[1].shares_base is not None):
             owner, given = rider.shares_base, draft.opening.given(f"{name}.base")
             if owner is not None and given not in (None, draft.opening.given(f"{owner}.base")):
-                cure = f"this rider uses the base of {owner}; make them equal, or leave it out"
+                cure = f"this rider uses the benefit base of {owner}; make them equal, or leave it out"
                 refuse(f"inforce.{name}.base", given, cure)
             self.by_rider[name] = self._own(rider) if owner is None else self.by_rider[owner]
             self.show(name, "base", self.by_rider[name])
@@ -92,7 +92,7 @@ class Bases:
             if part not in self.slots:
                 self.slots[part] = self._draft.program.slot(part.initial, name="premium" if part == UNIT else None)
         if base.highest is not None:  # a new contract has no values to look back on
-            self._draft.program.slots[self.slots[base.highest]].anew = 0.0
+            self._draft.program.slots[self.slots[base.highest]].on_reentry = 0.0
         return self.slots[base]
 
     def of(self, rider: str) -> int:
@@ -121,7 +121,7 @@ class Bases:
 
     def _anniversary_base(self, rider: str) -> int:
         key, base = f"{rider}.anniversary_base", self.by_rider[rider]
-        initial = self._draft.opening.money(key, base.initial, "the rider's fee is on it")
+        initial = self._draft.opening.money(key, base.initial, "the rider's fee is charged on this balance")
         slot = self.shown(key, Base(initial, ceiling=base.ceiling, apart=key, role="aside"))
         self.yearly_copies.append((slot, self.slots[base], self._draft.timeline.anniversaries()))
         return slot
@@ -138,7 +138,7 @@ class Bases:
             plain = Base(initial, rider._reduction, rider._allowance_lowers_base, limited_by)
         else:  # within the allowance, every rule but pro rata is the dollar rule
             plain = Base(initial, "dollar" if self.withdraws and rider._allowance_lowers_base else None)
-        users = (each for each in contract.riders.values() if rider.name == (each.shares_base or each.name))
+        users = (each for each in contract.riders.values() if rider.name == each._base_owner)
         if ceiling or self._draft.timeline.shared or any(each._moves_base for each in users):
             plain = replace(plain, apart=rider.name, ceiling=ceiling)
         return self.rising(plain, rider) if rider._base_rises else plain
@@ -163,7 +163,7 @@ class Bases:
         opening, simple = self._draft.opening, rider.roll_up_kind == "simple"
         principal = None
         if simple or rider.roll_up_cap is not None:
-            why = "a simple or capped roll-up is measured on the initial base, less withdrawals"
+            why = "a simple or capped roll-up is measured on the initial benefit base, less withdrawals"
             principal = replace(plain, initial=opening.money(f"{rider.name}.principal", plain.initial, why))
         rolling = replace(
             plain,
@@ -177,9 +177,9 @@ class Bases:
         if not rider.greater_of:
             return rolling
         key = f"{rider.name}.rolled_up"
-        rolled_up = opening.money(key, plain.initial, "with greater_of the roll-up runs on its own")
+        rolled_up = opening.money(key, plain.initial, "with greater_of, the roll-up has a balance of its own")
         if rolled_up > plain.initial * (1 + 1e-9):
-            cure = "the base is the greater of this and the ratchet; check both"
+            cure = "it is above the benefit base, which is the greater of the roll-up and the ratchet; check both"
             refuse(f"inforce.{key}", opening.given(key), cure)
         return replace(plain, rolled_up=replace(rolling, initial=rolled_up))
 
@@ -190,7 +190,7 @@ class Bases:
         ratchet, lookback = (round(years * line.frequency) for years in (rider.ratchet, rider.ratchet_lookback))
         since = (line.dates[0] - 1) % ratchet
         if since >= lookback or self._draft.opening.given(key) is not None:
-            initial = self._draft.opening.money(key, 0.0, "the next ratchet goes to the highest account since the last")
+            initial = self._draft.opening.money(key, 0.0, "the next ratchet looks back to this account value")
         return replace(
             plain,
             initial=initial,
@@ -210,7 +210,7 @@ class Bases:
             return None
         if given and self._draft.case.inforce and self._draft.case.inforce._has_withdrawn:
             refuse(f"inforce.{key}", given, "a withdrawal has ended the deferral guarantee; give 0", "conflict")
-        why = "the deferral guarantee is still to come (0 after a withdrawal)"
+        why = "the deferral guarantee has not yet fallen due (it is 0 after any withdrawal)"
         initial = opening.money(key, rider.deferral_guarantee * plain.initial, why)
         return Base(initial, "forfeit" if self.withdraws else None, apart=key, role="aside")
 

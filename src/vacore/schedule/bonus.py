@@ -28,14 +28,14 @@ class Bonus:
         self._draft, self._bases, self._base, self._rate = draft, bases, bases.by_rider[rider], rate
         self._years, line, program = years or LONGEST, draft.timeline, draft.program
         drawn = draft.opening.withdrawn_this_year("a bonus needs a year with no withdrawal")
-        self._withdrew = program.slot(float(drawn > 0), money=False, anew=0.0, name="withdrew_this_year")
+        self._withdrew = program.slot(float(drawn > 0), money=False, on_reentry=0.0, name="withdrew_this_year")
         self._clock = self._bonus_base = NONE
         self._restarts = line.anniversaries() & draft.up_to_age(restart_age) & (restart_age is not None)
         self._dates = line.anniversaries() & (line.policy_years <= self._years)  # on which any holder can have one
         if restart_age is not None:
             key = f"{rider}.bonus_years_left"
             left = self._years_left(key)
-            self._clock = program.slot(float(left), money=False, anew=self._years, name=key)
+            self._clock = program.slot(float(left), money=False, on_reentry=self._years, name=key)
             starts = line.policy_years[ever(self._restarts) | draft.case._reenters]
             last = max(line.policy_years[0] - 1 + left, starts.max(initial=-LONGEST) + self._years)
             # A block's policies share this schedule, each with a clock of its own.
@@ -43,7 +43,7 @@ class Bonus:
             program.matters_until(self._clock, self._dates & (line.policy_years <= last))
         if simple:
             key = f"{rider}.bonus_base"
-            initial = draft.opening.money(key, self._base.initial, "a simple bonus is a share of it")
+            initial = draft.opening.money(key, self._base.initial, "a simple bonus is a share of this balance")
             self._bonus_base = bases.shown(key, Base(initial, ceiling=self._base.ceiling, apart="bonus", role="aside"))
             clock_matters = None if self._clock == NONE else program.slots[self._clock].matters
             program.matters_until(self._bonus_base, self._dates if clock_matters is None else clock_matters)
@@ -53,11 +53,11 @@ class Bonus:
             return self._years
         left: int = self._draft.opening.needed(key, "a ratchet may have restarted the bonus")
         if left > self._years:
-            refuse(f"inforce.{key}", left, f"give the anniversaries that can still have one, at most {self._years}")
+            refuse(f"inforce.{key}", left, f"give the number of bonus years left, at most {self._years}")
         return left
 
     @property
-    def heeds_ratchets(self) -> bool:
+    def restarts_on_ratchet(self) -> bool:
         return self._clock != NONE or self._bonus_base != NONE
 
     def note_withdrawal(self, when: Mask) -> None:
@@ -88,7 +88,7 @@ class Bonus:
 
     @contextmanager
     def restarting(self, phase: Phase, when: Mask) -> Iterator[None]:
-        if not (self.heeds_ratchets and when.any()):
+        if not (self.restarts_on_ratchet and when.any()):
             yield
             return
         base, was = self._bases.slots[self._base], self._draft.program.signal()

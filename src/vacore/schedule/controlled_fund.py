@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from vacore import _core
 from vacore._support.units import Floats
+from vacore.inputs.contract import ContractTerms
+from vacore.inputs.market import Market
+from vacore.inputs.settings import Numerics
 from vacore.inputs.terms import Terms
 from vacore.inputs.volatility import Volatilities
 from vacore.inputs.volatility_control import VolatilityControl
@@ -53,8 +56,7 @@ class ControlledRules(MarketRules):
         super().__init__(terms.market, terms, timeline, program)
         self._control = control
         days, self._starts = trading_days(timeline)
-        unchecked = Terms(**{each.name: getattr(terms, each.name) for each in fields(Terms)})
-        all_in = replace(unchecked, contract=replace(terms.contract, equity_share=1.0))
+        all_in = terms._unchecked(contract=replace(terms.contract, equity_share=1.0))
         self._asset = asset = market_rules(terms.market, all_in, days, program)
         self.factor, self.factor_key, self.rate_score = asset.factor, asset.factor_key, asset.rate_score
         self._as_given = asset.steps(AS_GIVEN, real_world=False)
@@ -144,3 +146,18 @@ def fund_rules(terms: Terms, timeline: Timeline, program: Program) -> MarketRule
     if (control := terms.contract.volatility_control) is None or terms.contract.equity_share == 0:
         return market_rules(terms.market, terms, timeline, program)
     return ControlledRules(control, terms, timeline, program)
+
+
+def monthly_rules(
+    market: Market, months: int, program: Program, control: VolatilityControl | None = None
+) -> MarketRules:
+    """Those of a new contract with monthly dates, no deaths, and all of its account value in the fund."""
+    contract = ContractTerms(premium=1.0, frequency=12, volatility_control=control)
+    terms = Terms(
+        contract=contract, market=market, policyholder=None, tax=None, behavior=None, inforce=None, numerics=Numerics()
+    )
+    dates, deaths = np.arange(1, months + 1), np.zeros(months)
+    line = Timeline.for_contract(
+        contract, 12.0, elapsed=0.0, dates=dates, deaths=deaths, matures=True, age_at_issue=0.0
+    )
+    return fund_rules(terms, line, program)

@@ -30,7 +30,7 @@ def _for_core(options: list[IndexOption]) -> list[_core.IndexOption]:
     return [_core.IndexOption(**each._asdict()) for each in options]
 
 
-class _Outlook:
+class _ForwardMarket:
     """The market from now, and from each date, to the end of the segment that goes on from there."""
 
     def __init__(self, draft: Draft, trial: Trial, times: Floats, left: Floats) -> None:
@@ -132,7 +132,7 @@ class Segments(SegmentRules):
         numbers = np.append(line.dates[0] - 1, line.dates) // dates
         self._segment = numbers - numbers[0]
         self._left = (numbers + 1) * self._years - self._times
-        self._outlook = _Outlook(draft, draft.trial, self._times, self._left)
+        self._outlook = _ForwardMarket(draft, draft.trial, self._times, self._left)
         self.carry = np.exp(-draft.case.market._dividend_yield * line.lengths)
         self._assumed: list[str] = []
         self.error = 0.0  # what the options' prices can add to a figure's error, as a share of the premium
@@ -152,7 +152,7 @@ class Segments(SegmentRules):
             return float(opening.needed("index_ratio", "a segment is under way, and its credit depends on it"))
         for key, usual in (("index_ratio", 1.0), ("option_budget", None), ("start_yield", None)):
             if (value := opening.given(key)) not in (None, usual):
-                cure = "a new segment starts today, so leave it out, and give the account after its last credit"
+                cure = "a new segment starts today, so leave it out, and give inforce.account after the last credit"
                 refuse(f"inforce.{key}", value, cure, "unused")
         return 1.0
 
@@ -166,7 +166,7 @@ class Segments(SegmentRules):
         """The option budget, and the bond."""
         outlook, later = self._outlook, np.flatnonzero(self.ends) + 1
         # A trial moves the market after the current segment began, and so leaves what was fixed then.
-        unmoved = _Outlook(self._draft, AS_GIVEN, self._times, np.full_like(self._left, self._years))
+        unmoved = _ForwardMarket(self._draft, AS_GIVEN, self._times, np.full_like(self._left, self._years))
         first = self._fixed_at_start("option_budget", unmoved.options(0)[0])
         budget = np.array([first, *(outlook.options(at)[0] for at in later.tolist())])[self._segment]
         if not self.terms.rate_adjustment:
@@ -201,9 +201,8 @@ class Segments(SegmentRules):
         rest, interim_error = skew.tables(options, ~self.ends)
         # An interim value's error falls on what is paid at it, and on the gain. Those at renewals add up.
         starts, start_error = skew.tables(options, renews, share=1 / max(renews.sum(), 1))
-        self.error = (skew.error + 2 * interim_error + renews.sum() * start_error) * draft.program.slots[
-            self.base
-        ].initial
+        base = draft.program.slots[self.base].initial
+        self.error = (skew.error + 2 * interim_error + renews.sum() * start_error) * base
         return _core.SkewedPrices(
             factor=draft.market.factor,
             rest=rest,
@@ -274,7 +273,7 @@ class Segments(SegmentRules):
         return sum(skew.expected_payoff(call, at, forward)[0] for at, forward in forwards) < _NEGLIGIBLE
 
     @property
-    def richness(self) -> float:
+    def excess_growth(self) -> float:
         """The factor by which the credits to come can be expected to outgrow interest, or 1."""
         worth = (self._budget + self._outlook.discount)[self._starts]
         return float(np.prod(np.maximum(worth, 1.0)))

@@ -1,4 +1,4 @@
-"""Required minimum distributions, which raise the allowance so that they never count as an excess."""
+"""Required minimum distributions, which raise the guaranteed withdrawal amount and so are never an excess."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,7 +27,7 @@ class Distributions:
         years, dates = line.withdrawal_years, line.every(line.withdrawal_step) | (line.last & line.matures)
         self._rates = self._rate_in(years)
         to_come = (dates & (years == line.policy_years[0]) & (self._rates > 0)).any()
-        why = "this year's required distribution is a share of the account as the policy year began"
+        why = "this year's required distribution is a share of the account value at the start of the policy year"
         initial = draft.opening.money("anniversary_account", 1.0, why) if to_come else 0.0
         self._slot = bases.shown("anniversary_account", Base(initial, apart="anniversary_account", role="fixed"))
         bases.yearly_copies.append(

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from vacore._support.formulas import Formula
 from vacore._support.units import Floats, Mask
 from vacore.errors import InputError
 from vacore.inputs.terms import Terms
@@ -51,9 +50,10 @@ class Draft:
         left = None if person is None else person._years_left(elapsed)
         if person is None or left is None:
             raise InputError(
-                hint=f"a {what} pays for life, so give rates that go on until one is 1", key="policyholder.mortality"
+                hint=f"a {what} pays for life, so give death rates that reach 1, or close the table with last_age",
+                key="policyholder.mortality",
             )
         term = self._years_to_term
-        years = np.arange((left if isinstance(term, Formula) else left - term) * dates_a_year) / dates_a_year
+        years = np.arange((left if self.timeline.has_formulas else left - term) * dates_a_year) / dates_a_year
         alive = person._survival(elapsed, term + years)
         return years, alive / np.maximum(alive[0], 1e-300)

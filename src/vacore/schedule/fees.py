@@ -31,13 +31,13 @@ class Fees:
         base, due = self._bases.for_fee(rider.name), NONE
         if rider.fee_barrier is not None:
             tests = self._timeline.every(step, offset=1) & self._timeline.opens
-            why = "the barrier was tested when the current fee period started"
+            why = "the fee barrier was tested when the current fee period started"
             first = tests[0] or self._draft.opening.at_issue or self._draft.opening.needed(f"{rider.name}.fee_due", why)
             due = self._program.slot(
                 float(first),
                 money=False,
                 state=rider._has_dated_fee,
-                anew=float(rider.fee_barrier >= 1),
+                on_reentry=float(rider.fee_barrier >= 1),
                 name=f"{rider.name}.fee_due" if rider._has_dated_fee else None,
             )
             test = _core.TestFeeBarrier(base=self._bases.of(rider.name), barrier=rider.fee_barrier, due=due)

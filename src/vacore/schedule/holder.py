@@ -65,9 +65,9 @@ class Holder:
         self._limited |= rider is not None and rider.by_year
         if self._limited or (self._free_share and line.withdrawal_step < line.frequency):
             drawn = draft.opening.withdrawn_this_year(
-                "what is left of the year's allowance or free amount depends on it"
+                "what is left of this year's guaranteed withdrawal amount or free amount depends on it"
             )
-            self.drawn = self._program.slot(drawn, anew=0.0, name="withdrawn_this_year")
+            self.drawn = self._program.slot(drawn, on_reentry=0.0, name="withdrawn_this_year")
             if line.anniversary_first:
                 self._program.before_choice.add(_core.SetSlot(slot=self.drawn, value=0.0), line.anniversaries())
         if rider is not None:
@@ -145,7 +145,9 @@ class Holder:
             expense=expense,
             bases=[slot for base, slot in self._bases.slots.items() if base.role != "fixed"],
             resets=[
-                _core.SetSlot(slot=k, value=slot.anew) for k, slot in enumerate(program.slots) if slot.anew is not None
+                _core.SetSlot(slot=k, value=slot.on_reentry)
+                for k, slot in enumerate(program.slots)
+                if slot.on_reentry is not None
             ],
             charges=program.column("surrender_charges") if self._charged else NONE,
             search_costs=program.column("search_costs") if search_cost else NONE,

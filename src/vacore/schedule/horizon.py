@@ -1,7 +1,7 @@
 """When a contract ends, and so which dates it has left."""
 
 import math
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,25 +21,22 @@ _USUAL_RUN_OFF = 30  # years
 
 def _dates_until(case: Terms, frequency: float, last_date: int) -> Timeline:
     """From now on, with no deaths."""
-    contract = case.contract
+    contract, elapsed = case.contract, case._elapsed
     continuous = contract.frequency == CONTINUOUS
-    elapsed = 0.0 if case.inforce is None else case.inforce.elapsed
     if abs(elapsed - round(elapsed * frequency) / frequency) <= (0.0 if continuous else DAY) + ROUNDING:
         elapsed = round(elapsed * frequency) / frequency
     dates = np.arange(math.floor(elapsed * frequency + 1e-6) + 1, last_date + 1)
     if not dates.size:
-        refuse("inforce.elapsed", elapsed, f"the contract ends {last_date / frequency:g} years after issue; give less")
-    return Timeline(
-        frequency=frequency,
-        continuous=continuous,
+        cure = f"the contract ends {last_date / frequency:g} years after issue; give fewer years than that"
+        refuse("inforce.elapsed", elapsed, cure)
+    return Timeline.for_contract(
+        contract,
+        frequency,
         elapsed=elapsed,
         dates=dates,
         deaths=np.zeros(dates.size),
         matures=contract.term is not None,
-        withdrawal_step=round(frequency / (contract.withdrawal_frequency or frequency)),
-        fee_step=round(frequency / (contract.fee_frequency or frequency)),
         age_at_issue=0.0 if case.policyholder is None else case.policyholder._contract_age,
-        anniversary_first=contract._anniversary_first,
     )
 
 
@@ -50,19 +47,18 @@ def _run_off(case: Terms, frequency: int) -> float | None:
     """
     contract, rider = case.contract, case.contract._withdrawal_rider
     assert rider is not None
-    owner = contract.riders[rider.shares_base or rider.name]
+    owner = contract.riders[rider._base_owner]
     if (slowest := rider._slowest(owner)) is None or case._holder._utilization < 1:
         return None
-    if any(time > (case.inforce.elapsed if case.inforce else 0.0) + DAY for time, _ in contract.later_premiums):
+    if any(time > case._elapsed + DAY for time, _ in contract.later_premiums):
         return None  # an empty account takes no premium
     if case.inforce is not None and case.inforce._of(owner.name).base == 0:
-        refuse(f"inforce.{owner.name}.base", 0, "with no term the contract ended when it was used up")
+        cure = "a contract with no term ends when its benefit base is used up; give a base above 0, or a contract.term"
+        refuse(f"inforce.{owner.name}.base", 0, cure)
     changes: dict[str, Any] = {rider.name: slowest}
     contract = contract if slowest is rider else replace(contract, **changes)
-    unchecked = Terms(**{each.name: getattr(case, each.name) for each in fields(Terms)})
-    terms = replace(unchecked, contract=contract, behavior=case._holder._from(case._start), tax=None)
-    elapsed = 0.0 if case.inforce is None else case.inforce.elapsed
-    for years in (min(math.ceil(elapsed) + _USUAL_RUN_OFF, LONGEST), LONGEST):
+    terms = case._unchecked(contract=contract, behavior=case._holder._from(case._start), tax=None)
+    for years in (min(math.ceil(case._elapsed) + _USUAL_RUN_OFF, LONGEST), LONGEST):
         line = _dates_until(terms, frequency, years * frequency)
         model = resolve_on(line, terms, AS_GIVEN, discounted=False, account=0.0, riskless=True)
         rows = _core.trace_path(model.schedule, None, _core.MarketPath([1.0] * line.periods))
@@ -94,15 +90,15 @@ def _stand_in_frequency(contract: ContractTerms, end: float, refinement: int) ->
         if not yearly_events:
             return float(math.ceil(months) / end * 2**refinement)
         if contract.term is not None:
-            date_number("contract.term", end, 12, "with continuous withdrawals and yearly events, terms")
+            date_number("contract.term", end, 12, "with continuous withdrawals and yearly events, maturities")
     return float(12 * 2**refinement)
 
 
 def _end(case: Terms, frequency: int) -> float:
-    contract, person = case.contract, case.policyholder
-    elapsed = 0.0 if case.inforce is None else case.inforce.elapsed
+    contract, person, elapsed = case.contract, case.policyholder, case._elapsed
     if contract.term is not None and elapsed >= contract.term - DAY / 2:
-        refuse("inforce.elapsed", elapsed, f"the contract ends at its term of {contract.term:g} years; give less")
+        cure = f"the contract matures {contract.term:g} years after issue; give fewer years than that"
+        refuse("inforce.elapsed", elapsed, cure)
     life = None if person is None else person._years_left(elapsed)
     end = _run_off(case, frequency) if case._runs_off else contract.term
     if end is None and life is None:
@@ -126,13 +122,14 @@ def _make_timeline(case: Terms, refinement: int = 0) -> Timeline:
         last_date = date_number("contract.term", end, frequency, "dates")
         if (case._start or 0.0) > end + DAY:
             key = str(case._holder._start_key)
-            refuse(f"behavior.{key}", getattr(case._holder, key), f"it is past the term of {end:g} years; give less")
+            cure = f"it falls after maturity, which is {end:g} years from issue; give a smaller value"
+            refuse(f"behavior.{key}", getattr(case._holder, key), cure)
 
     line = _dates_until(case, frequency, last_date)
     if case.policyholder is None:
         return line
     case.policyholder._years_left(line.elapsed)  # refuses a time that nobody lives to
-    alive = case.policyholder._survival(line.elapsed, np.append(0.0, line.times - line.elapsed))
+    alive = case.policyholder._survival(line.elapsed, line.times_from_now)
     periods = min(line.periods, int(np.count_nonzero(alive > 1e-200)))
     deaths = 1 - alive[1 : periods + 1] / alive[:periods]
     return replace(line, dates=line.dates[:periods], deaths=deaths, matures=line.matures and bool(deaths[-1] < 1))

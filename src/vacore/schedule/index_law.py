@@ -8,15 +8,13 @@ import numpy as np
 
 from vacore import _core
 from vacore._support.units import Floats
-from vacore.inputs.contract import ContractTerms
 from vacore.inputs.market import Market
-from vacore.inputs.settings import DEFAULT_ACCURACY, Numerics
-from vacore.inputs.terms import Terms
+from vacore.inputs.settings import DEFAULT_ACCURACY
+from vacore.schedule.controlled_fund import monthly_rules
 from vacore.schedule.index_skew import table_tolerances
-from vacore.schedule.market_rules import MarketRules, market_rules
+from vacore.schedule.market_rules import MarketRules
 from vacore.schedule.program import Program, Slot
 from vacore.schedule.rates import Trial
-from vacore.schedule.timeline import Timeline
 
 
 @dataclass(frozen=True)
@@ -40,14 +38,6 @@ class IndexLaw:
     expected: Floats  # then by the states that stand for the volatility, each a value and its weight
 
 
-def _rules(index: Index, program: Program) -> MarketRules:
-    months, contract = index.months, ContractTerms(premium=1.0, frequency=12)
-    rest = dict.fromkeys(("policyholder", "tax", "behavior", "inforce"))
-    terms = Terms(contract=contract, market=index.market, numerics=Numerics(), **rest)
-    line = Timeline(12.0, False, 0.0, np.arange(1, months + 1), np.zeros(months), True, 1, 1, 0.0)
-    return market_rules(index.market, terms, line, program)
-
-
 def _variances(rules: MarketRules, trial: Trial, dates: int, starts: int) -> Floats:
     volatility, count = rules.known_volatility(trial), rules.timeline.periods + 1
     return np.transpose([rules.ahead(np.full(count, left / 12), volatility)[2][:starts] for left in range(dates + 1)])
@@ -68,7 +58,8 @@ def _add_tables(skew: _core.Skew, variances: Floats, *, digital: bool, tables: l
 def index_law(index: Index, dates: int, *, digital: bool) -> IndexLaw:
     """For segments of so many months. A `digital` option needs the chance of a strike to be as good as a price."""
     program = Program(slots=[Slot(1.0)])
-    rules, trials = _rules(index, program), [Trial(volatility=level) for level in index.levels]
+    rules = monthly_rules(index.market, index.months, program)
+    trials = [Trial(volatility=level) for level in index.levels]
     starts = min(math.ceil(12 * max(rules.known_volatility(trials[0]).ends, default=0.0)), index.months) + 1
     variances = np.array([_variances(rules, trial, dates, starts) for trial in trials])
     if not index.market._skewed:

@@ -9,7 +9,7 @@ from vacore import _core
 from vacore._support.units import Floats
 from vacore.schedule.bases import Base
 from vacore.schedule.crediting import Segments
-from vacore.schedule.layout import GridLayout, _greatest_rise, _since
+from vacore.schedule.layout import GridLayout, greatest_rise, since_reset
 from vacore.schedule.program import ACCOUNT, NONE
 
 
@@ -22,16 +22,17 @@ class IndexLayout(GridLayout):
         """The segment's base is more money that a base which falls by the dollar can leave behind."""
         return not base.falls_by_dollar and super()._outlasts_the_rest(base)
 
-    def _scale(self) -> int:
+    @property
+    def scale(self) -> int:
         slots, own = self._draft.program.slots, self._segments.base
         alone = not any(slot.money and slot.state for k, slot in enumerate(slots) if k not in (ACCOUNT, own))
-        return own if alone and slots[own].initial > 0 else super()._scale()
+        return own if alone and slots[own].initial > 0 else super().scale
 
     def _index_axis(self) -> dict[str, Any]:
         """The ratio starts again at 1 with each segment."""
         segments, ratio = self._segments, self._segments.opening_ratio
-        variance = np.maximum(_since(segments.ends, self._steps.variances), 0.0)
-        trend = _since(segments.ends, np.cumsum(np.log(self._steps.growth * segments.carry)))
+        variance = np.maximum(since_reset(segments.ends, self._steps.variances), 0.0)
+        trend = since_reset(segments.ends, np.cumsum(np.log(self._steps.growth * segments.carry)))
         spread = math.sqrt(variance.max())
         low = min(ratio, 1.0) * math.exp(min(trend.min(), 0.0) - 1.5 * min(spread, 1.5))
         high = max(ratio, 1.0) * math.exp(max(trend.max(), 0.0) + 1.5 * min(spread, 1.5))
@@ -42,7 +43,7 @@ class IndexLayout(GridLayout):
             width=self.cell_width,
             spread=max(0.3, min(spread, 1.5)),
         )
-        top = np.full(len(variance) + 1, max(ratio, 1.0) * _greatest_rise(variance, trend).max())
+        top = np.full(len(variance) + 1, max(ratio, 1.0) * greatest_rise(variance, trend).max())
         terms = segments.terms
         if terms.method == "dual_direction" and terms.cap is not None and terms.cap < (terms.buffer or 0.0):
             # The plan probes each period's top, and here the greatest credit comes at the edge of the buffer.
@@ -55,10 +56,10 @@ class IndexLayout(GridLayout):
         terms, contract, fees = segments.terms, draft.contract, draft.trial.fees
         rate = fees.get("charge", contract.charge) + contract.fund_fee
         rate += sum(fees.get(name, each.fee) for name, each in contract.riders.items() if each.fee_basis == "account")
-        rises = next((self._rise(base) for base, slot in self._bases.slots.items() if slot == scale), 1.0)
+        rises = next((self._rises.factors(base) for base, slot in self._bases.slots.items() if slot == scale), 1.0)
         # By each period's market step its own fees are paid, and its own roll-up is to come.
         slips = np.log(rises) + rate * np.where(segments.ends, 0.0, 1 / draft.timeline.frequency)
-        to_come = _since(np.append(segments.ends[-2::-1], False), np.cumsum(slips[::-1]))[::-1]
+        to_come = since_reset(np.append(segments.ends[-2::-1], False), np.cumsum(slips[::-1]))[::-1]
         flats = {0.0, terms.trigger or terms.cap or 0.0, -(terms.floor or 0.0)} - {-1.0}
         return [np.exp(to_come) / (1 + flat) for flat in sorted(flats)]
 
@@ -81,7 +82,7 @@ class IndexLayout(GridLayout):
             kinks=None,
             spacing=spacing,
             above=NONE,
-            most=min(max(top, 1.0) ** max(segments.terms.participation, 1.0) * segments.richness, 1e30),
+            most=min(max(top, 1.0) ** max(segments.terms.participation, 1.0) * segments.excess_growth, 1e30),
             nodes=[],
             landmarks=[] if scale == NONE else [1.0, *self._flat_credits(scale)],
             matters=1.0,

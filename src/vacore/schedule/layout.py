@@ -19,7 +19,7 @@ from vacore.schedule.rider_rules import AllowanceRules
 from vacore.schedule.rises import Rises
 
 
-def _since(resets: Mask, totals: Floats) -> Floats:
+def since_reset(resets: Mask, totals: Floats) -> Floats:
     """Running totals that start again after each period that ends in a reset."""
     last = np.maximum.accumulate(np.where(resets, np.arange(1, len(totals) + 1), 0))
     return np.asarray(totals - np.append(0.0, totals)[np.append(0, last[:-1])])
@@ -31,7 +31,7 @@ def _usual_rise(variance: Floats, trend: Floats) -> float:
     return math.exp(0.5 * min(math.sqrt(variance[widest]), 3.0) + min(max(trend[widest], 0.0) / 2, 1.0))
 
 
-def _greatest_rise(variance: Floats, trend: Floats) -> Floats:
+def greatest_rise(variance: Floats, trend: Floats) -> Floats:
     """Reached with a chance of about 1e-6 even with the fund as numeraire, which is what weighs large accounts."""
     reach = np.maximum.accumulate(np.maximum(trend, 0.0)) + variance / 2 + 4.5 * np.sqrt(variance)
     return np.asarray(1.5 * np.exp(np.minimum(reach, 40.0)))
@@ -78,9 +78,8 @@ class GridLayout:
             return base.initial > 0
         if self._proceeds.saved != NONE:
             return False
-        others = [
-            other for other in self._bases.slots if other != base and other.apart != "bonus"
-        ]  # which falls with it
+        # A bonus base falls with the benefit base.
+        others = [other for other in self._bases.slots if other != base and other.apart != "bonus"]
         if self._drawn != NONE and self._draft.contract.free_withdrawal:
             return False
         if base.falls_by_dollar:
@@ -89,7 +88,8 @@ class GridLayout:
             other.reduction not in (None, "dollar", "earnings_first") and not other.limited_by for other in others
         )
 
-    def _scale(self) -> int:
+    @property
+    def scale(self) -> int:
         """A slot to measure all money by, which then needs no axis."""
         if self._draft.behavior._has_wealth:  # an income does not scale with the contract
             return NONE
@@ -104,12 +104,8 @@ class GridLayout:
         return next((self._bases.slots[base] for base in candidates if self._outlasts_the_rest(base)), NONE)
 
     @property
-    def scale(self) -> int:
-        return self._scale()
-
-    @property
     def is_scaled(self) -> bool:
-        return self._scale() != NONE
+        return self.scale != NONE
 
     def _resets(self, scale: int) -> Mask:
         """The dates on which the scale rises to the account."""
@@ -119,9 +115,6 @@ class GridLayout:
         if base is None or base.ceiling:
             return np.zeros(self._draft.timeline.periods, dtype=bool)
         return self._rises.ratchet_dates(base)
-
-    def _rise(self, base: Base) -> Floats:
-        return self._rises.factors(base)
 
     def _kinks(self, scale: int) -> dict[int, _core.Kinks]:
         rider, line = self._rider, self._draft.timeline
@@ -134,7 +127,7 @@ class GridLayout:
         kinks = {
             slot: _core.Kinks(
                 allowance=allowance,
-                rise=self._rise(base) / self._rise(rider.level_rules),
+                rise=self._rises.factors(base) / self._rises.factors(rider.level_rules),
                 last=last,
                 slight=rider.has_slight_kinks,
                 pro_rata=base.reduction == "pro_rata",
@@ -144,7 +137,7 @@ class GridLayout:
         }
         if rider.owed != NONE and self._never_above_tax_base() == NONE:
             # Until the base rises it falls in step with the tax base, and values have a kink where the two are equal.
-            rise = 1 / self._rise(rider.level_rules)
+            rise = 1 / self._rises.factors(rider.level_rules)
             kinks[self._proceeds.tax_base] = _core.Kinks(
                 allowance=allowance, rise=rise, last=min(last, level), slight=True, pro_rata=False
             )
@@ -159,7 +152,7 @@ class GridLayout:
         slots = self._bases.slots
         found: list[Floats | float] = [] if scale == NONE else [1.0]
         for base, own in slots.items():
-            to_come = np.cumprod(self._rise(base)[::-1])[::-1]
+            to_come = np.cumprod(self._rises.factors(base)[::-1])[::-1]
             if base.cap is not None and base.principal is not None:
                 principal = slots[base.principal]
                 if (own, principal) == (scale, slot):
@@ -181,7 +174,7 @@ class GridLayout:
             rises = base.rises or base.limited_by or (base.apart and not owed)
             falls = base.reduction is not None and (base.allowance_counts or base.reduction == "pro_rata")
             # A base that is owed goes on paying from an empty account, which one that falls in proportion need not.
-            suits = slot == rider.base and base.reduction != "pro_rata" if rider and owed else slot != self._scale()
+            suits = slot == rider.base and base.reduction != "pro_rata" if rider and owed else slot != self.scale
             if falls and suits and not rises and base.initial <= slots[tax_base].initial:
                 return slot
         return NONE
@@ -189,8 +182,8 @@ class GridLayout:
     def _covering(self, own_nodes: Mapping[str, list[float]], name: str, slot: int) -> list[float]:
         nodes, opening = own_nodes.get(name, []), self._draft.program.slots[slot].initial
         if nodes and nodes[-1] < opening * (1 - 1e-9):
-            problem = f"it ends below the opening {opening * self._draft.contract.premium:g}"
-            raise InputError(problem, "go on to that", key=f"numerics.axes.{name}")
+            problem = f"its last node is below the opening balance of {opening * self._draft.contract.premium:g}"
+            raise InputError(problem, "add nodes up to at least that amount", key=f"numerics.axes.{name}")
         return nodes
 
     def _state_slots(
@@ -222,9 +215,8 @@ class GridLayout:
         # It matters only beside the account, so the market smooths over it, and above every account it is all the same.
         opening, above = slots[tax_base].initial + premiums_due(self._draft).sum(), self._never_above_tax_base()
         nodes = self._covering(own_nodes, "tax_base", tax_base)
-        shift, cells = (
-            (0.12, 3.0) if self._rider and self._rider.owed != NONE else (0.06, 1.5)
-        )  # what is owed has an axis too
+        # A base that is owed has an axis too, so then this one is coarser.
+        shift, cells = (0.12, 3.0) if self._rider and self._rider.owed != NONE else (0.06, 1.5)
         width = max(0.15, cells * self.cell_width)
         spacing = _core.Spacing(shift=shift * usual, low=0.0, high=high, width=width, spread=0.7)
         most = (
@@ -277,7 +269,7 @@ class GridLayout:
     def make(
         self, *, all_range: bool, own_nodes: Mapping[str, list[float]] | None = None, slack: float = 1.0
     ) -> _core.Layout:
-        slots, scale, width = self._draft.program.slots, self._scale(), self.cell_width
+        slots, scale, width = self._draft.program.slots, self.scale, self.cell_width
         unit = 1.0 if scale == NONE else slots[scale].initial
         bases = [slot for base, slot in self._bases.slots.items() if base.role == "base" or base == UNIT]
         amounts = [slots[index].initial / unit for index in (ACCOUNT, *bases)]
@@ -291,7 +283,7 @@ class GridLayout:
         high = largest * _usual_rise(variance, trend)
         # An account in units of a base that ratchets starts again at 1 or below.
         resets = self._resets(scale)
-        own_variance, own_trend = (_since(resets, each) for each in (variance, trend))
+        own_variance, own_trend = (since_reset(resets, each) for each in (variance, trend))
         usual = largest * _usual_rise(own_variance, own_trend)
         account = _core.Spacing(
             shift=self._near_empty(least, unit) if self._drains else 0.2 * low * math.exp(-min(spread, 3.0)),
@@ -308,11 +300,11 @@ class GridLayout:
         return self._finished(
             scale=scale,
             slots=self._state_slots(
-                scale, all_range, usual, high, largest * _greatest_rise(variance, trend)[-1], own_nodes or {}
+                scale, all_range, usual, high, largest * greatest_rise(variance, trend)[-1], own_nodes or {}
             ),
             account=account,
             bases=on_bases,
-            top=largest * _greatest_rise(own_variance, own_trend),
+            top=largest * greatest_rise(own_variance, own_trend),
             first_width=self._first_width(),
             weight=self._weights(),
             slack=slack,

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import singledispatch
+from typing import Any
 
 import numpy as np
 
@@ -28,7 +29,7 @@ class Steps:
     dynamics: _core.Dynamics | None = None  # the law of the shock, unless it is lognormal
     factor_variances: Floats | None = None  # in place of `variances`, where a factor adds to them
     sharp: bool = False  # whether too little of the shock is the fund's own to smooth a kink
-    lumpy: bool = False  # whether the fund is likely to stop moving, so that single accounts have a chance of their own
+    has_point_masses: bool = False  # in the account value, because the fund is likely to stop moving
     rate: _core.ShortRate | None = None
     skewed: Skewed | None = None
     work: float = 0.0  # of a whole path's steps between the dates, where it takes many
@@ -79,6 +80,14 @@ class Steps:
         )
 
 
+def bond_interest(duration: Any, mean: Any, variance: Any, stdev: Any) -> tuple[Any, Any]:
+    """A bond's interest beyond today's forward rates at a short rate's score of 0, and for each unit of the score.
+
+    The moments are those of the short rate's excess over today's forward rate, when the bond is bought.
+    """
+    return duration * (mean + duration * variance / 2), duration * stdev
+
+
 class MarketRules:
     """A lognormal fund under known interest. Any other market overrides what differs, and registers below."""
 
@@ -98,7 +107,7 @@ class MarketRules:
         return 0.0
 
     def after_term(self, years: Floats) -> tuple[Floats | float, Floats | float]:
-        """The same for bonds bought on the last date, and their interest for each unit of the factor."""
+        """The extra interest of bonds bought on the last date, and their interest for each unit of the factor."""
         return 0.0, 0.0
 
     def known_volatility(self, trial: Trial) -> Volatilities:
@@ -122,8 +131,8 @@ class MarketRules:
         return [(0.0, 1.0)]
 
     def ahead(self, years: Floats, volatility: Volatilities) -> tuple[Floats | float, Floats | float, Floats]:
-        """The same over so many years from now and from each date, and the variance of the fund's log return."""
-        return 0.0, 0.0, volatility.variance(np.append(0.0, self.timeline.times - self.timeline.elapsed), years)
+        """As `after_term`, but from now and from each date, and with the variance of the fund's log return."""
+        return 0.0, 0.0, volatility.variance(self.timeline.times_from_now, years)
 
     def spread(
         self, means: Steps, fund: Floats, volatility: Volatilities, *, real_world: bool, discounted: bool

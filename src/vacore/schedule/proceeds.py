@@ -62,7 +62,9 @@ class Proceeds:
             self._surtax, self._penalty = self._penalty, self._surtax
         self.tax_base = NONE
         if case.tax is not None and (self._income + self._surtax).any() and not case.tax.qualified:
-            self.tax_base = self._program.slot(draft.opening.money("tax_base", 1.0, "only what exceeds it is taxed"))
+            self.tax_base = self._program.slot(
+                draft.opening.money("tax_base", 1.0, "only the account value above the tax base is taxed")
+            )
             self._program.balances["tax_base"] = (self.tax_base, 1.0)
 
     def _tax(self, phase: Phase, source: str, when: Mask, *, charged: bool = False, died: bool = False) -> None:

@@ -29,7 +29,7 @@ class Op(Protocol):
 class Slot:
     initial: float
     money: bool = True
-    anew: float | None = None  # what a reentry sets it to; None for a base, and for what it leaves alone
+    on_reentry: float | None = None  # what a reentry sets it to; None for a base, and for what it leaves alone
     state: bool = True  # whether it must be remembered across a market step
     name: str | None = None  # for a policy's state, where it is no balance
     matters: Mask | None = None  # the periods in whose market step a grid must remember it, if not all
@@ -136,7 +136,7 @@ class Program:
             life_cycle=life_cycle,
         )
 
-    def widened(self, ledger: Floats, names: Collection[str]) -> Floats:
+    def with_multiples(self, ledger: Floats, names: Collection[str]) -> Floats:
         """Rows of these columns from rows of those that are kept, which the rest are multiples of."""
         sources = [(name, 1.0) if name in self.columns else self.multiples[name] for name in names]
         return np.asarray(ledger[:, [self.columns[name] for name, _ in sources]] * [ratio for _, ratio in sources])

@@ -39,7 +39,7 @@ def interest_to(case: Terms, trial: Trial, times: Floats) -> Floats:
 
 
 def period_interest(case: Terms, trial: Trial, timeline: Timeline) -> Floats:
-    return np.diff(interest_to(case, trial, np.append(0.0, timeline.times - timeline.elapsed)))
+    return np.diff(interest_to(case, trial, timeline.times_from_now))
 
 
 def safe_growth(case: Terms, trial: Trial, timeline: Timeline) -> Floats:

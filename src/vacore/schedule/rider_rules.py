@@ -5,7 +5,6 @@ from functools import singledispatch
 from typing import Any
 
 from vacore import _core
-from vacore._support.formulas import Formula
 from vacore._support.units import Floats, Mask
 from vacore.inputs.rider import Rider, WithdrawalRider
 from vacore.schedule.bases import Base, Bases
@@ -36,12 +35,15 @@ class RiderRules:
         keys = _UNUSED_KEYS | {"base": self.base, "ends_when_empty": self.rider.ends_when_empty} | keys
         return _core.Guarantee(payout=payout, cost=self.cost_column(), **keys)
 
+    def offer_annuity(self, payout: _core.Payout, years: Floats, amounts: Floats, **keys: Any) -> _core.Guarantee:
+        """An offer of amounts that are paid so many years after the term, valued at the interest rates then."""
+        worth, loadings = self._draft.after_term(years, amounts)
+        return self.offer(payout, worth=worth, score=self._draft.market.rate_score, loadings=loadings, **keys)
+
     def life_income(self, dates_a_year: float, rate: float, **keys: int) -> _core.Guarantee:
         """`rate` x base a year from the term on, for life and in advance. `keys` are other slots of the guarantee."""
         years, alive = self._draft.survival_after_term(dates_a_year, self.name)
-        worth, loadings = self._draft.after_term(years, alive / dates_a_year)
-        interest = {"worth": worth, "score": self._draft.market.rate_score, "loadings": loadings}
-        return self.offer(_core.Payout.income, rate=rate, **keys, **interest)
+        return self.offer_annuity(_core.Payout.income, years, alive / dates_a_year, rate=rate, **keys)
 
     def on_death(self) -> dict[str, Any]:
         """The arguments of `_core.Die` that it sets."""
@@ -62,18 +64,18 @@ class RiderRules:
 
 
 class AllowanceRules(RiderRules):
-    """Of a withdrawal rider. Its yearly amount is a rate times a level."""
+    """Of a withdrawal rider. Its guaranteed withdrawal amount, the allowance, is a rate times a `level`."""
 
     rider: WithdrawalRider
     level_rules: Base
     rates: Floats  # a year, on each date
     fixed_rate = NONE
-    owed = NONE  # the slot that caps the allowance, if any
+    owed = NONE  # the slot of a base that withdrawals pay back, as a GMWB's, which caps the allowance
     limit = ACCOUNT  # the slot that caps any withdrawal beyond the allowance
     # What the grid should know.
     pays_lump_sum = False  # so values jump where the account is the allowance
     has_slight_kinks = False  # so a kink needs no node between two values that the base can take
-    rises = False  # whether a base that is owed, or its yearly amount, can
+    rises = False  # whether a base that is owed, or its yearly amount, can rise
 
     def __init__(self, rider: WithdrawalRider, draft: Draft, bases: Bases) -> None:
         super().__init__(rider, draft, bases)
@@ -99,7 +101,7 @@ class AllowanceRules(RiderRules):
         return bool(case._reenters or rules.reduction or rules.rises or case.contract.later_premiums)
 
     @property
-    def token_can_pay(self) -> bool:
+    def tiny_withdrawal_can_pay(self) -> bool:
         """Whether a holder can gain by the mere fact of a withdrawal, however small."""
         return self.rules.guaranteed is not None and self._base_bears_fee
 
@@ -113,7 +115,7 @@ class AllowanceRules(RiderRules):
         """The most that a year's allowances can come to, as a share of the level before its roll-up, if known."""
         parts, contract = self.rules.parts + self.level_rules.parts, self._draft.contract
         within_year = any(part.each_date or 0 < part.ratchet < 1 for part in parts)
-        if within_year or contract.rmd_age or contract.later_premiums or isinstance(self._draft.timeline.last, Formula):
+        if within_year or contract.rmd_age or contract.later_premiums or self._draft.timeline.has_formulas:
             return None
         rise, simple = max(part.roll_up for part in parts), any(part.simple for part in parts)
         fixed = 0.0 if self.fixed_rate == NONE else self._draft.program.slots[self.fixed_rate].initial

@@ -1,4 +1,4 @@
-"""What raises a base: roll-ups, ratchets, renewals and the deferral guarantee, each held to the base's cap."""
+"""What raises a benefit base: roll-ups, ratchets, renewals and the deferral guarantee, each held to the base's cap."""
 
 from functools import reduce
 

@@ -6,7 +6,7 @@ What differs between policies is a formula in the inputs and tables that are dec
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from vacore.inputs.contract import ContractTerms
 from vacore.inputs.market import Market
 from vacore.inputs.terms import Terms
 from vacore.schedule.index_law import Index
-from vacore.schedule.market_rules import MarketRules, market_rules
+from vacore.schedule.market_rules import MarketRules, bond_interest, market_rules
 from vacore.schedule.program import NONE, Program
 from vacore.schedule.timeline import Timeline
 
@@ -66,9 +66,8 @@ class SharedLives:
 
     def _alive(self, name: str, months: Any) -> Any:
         (first, last), table = self._inputs.life(name), self._inputs.tracer.table(Table.LIVES)
-        return np.take(table, np.minimum(first + months, last)) / np.take(
-            table, np.minimum(first + self._inputs.elapsed, last)
-        )
+        then, now = (np.take(table, np.minimum(first + each, last)) for each in (months, self._inputs.elapsed))
+        return then / now
 
     def _survival(self, _elapsed: float, times: Any) -> Any:
         alive = self._alive("life", 12 * times)
@@ -85,21 +84,19 @@ class SharedTimeline(Timeline):
 
     inputs: PolicyInputs
     shared: bool = True
+    has_formulas: ClassVar[bool] = True
 
     @classmethod
     def of(cls, contract: ContractTerms, inputs: PolicyInputs) -> "SharedTimeline":
         dates = np.arange(1, MONTHS + 1)
-        return cls(
+        return cls.for_contract(
+            contract,
             frequency=12,
-            continuous=False,
             elapsed=0.0,
             dates=dates,
             deaths=SharedLives(inputs).deaths(inputs.tracer.dated(dates / 12)),
             matures=True,
-            withdrawal_step=12 // int(contract.withdrawal_frequency or 12),
-            fee_step=12 // int(contract.fee_frequency or 12),
             age_at_issue=inputs.age,
-            anniversary_first=contract._anniversary_first,
             inputs=inputs,
         )
 
@@ -153,7 +150,7 @@ class ScenarioRules(MarketRules):
         mean, variance, stdev = (
             inputs.from_now(table, times) for table in (Table.RATE_MEAN, Table.RATE_VARIANCE, Table.RATE_STDEV)
         )
-        return duration * (mean + duration * variance / 2), duration * stdev
+        return bond_interest(duration, mean, variance, stdev)
 
     def extra_interest(self) -> Any:
         return self.bonds(self.timeline.opening_times, 1 / 12)[0]

@@ -18,7 +18,7 @@ from vacore.schedule.shared import MONTHS, ScenarioRules, SharedTimeline, Table
 _LEAST = 1e-100
 
 
-class _Outlook:
+class _ForwardMarket:
     """The market from a month over so many more. Unless it is `moved`, it is as given whatever the bump."""
 
     def __init__(self, segments: "SharedSegments", month: Any, left: Any, *, moved: bool = True) -> None:
@@ -86,7 +86,7 @@ class SharedSegments(SegmentRules):
 
         move = np.take(tracer.table(Table.INDEX_MOVES), number)
         ratio, left = move * np.where(self.under_way, tracer.input("inforce.index_ratio"), 1.0), dates - now % dates
-        outlook = _Outlook(self, now, left)
+        outlook = _ForwardMarket(self, now, left)
         bond = self._bond_on(now, left, outlook, self._budget, self._start_yield)
         unit_value = self._open(0.0, ratio, bond, *outlook.options(crediting._options, ratio), self.under_way)
         self._first = tracer.dated(line.dates) == now + 1
@@ -109,10 +109,10 @@ class SharedSegments(SegmentRules):
 
     def _as_it_starts(self, month: Any, *, moved: bool = True) -> tuple[Any, Any]:
         """A segment's budget and yield."""
-        outlook = _Outlook(self, month, self._dates, moved=moved)
+        outlook = _ForwardMarket(self, month, self._dates, moved=moved)
         return outlook.options(self.terms._options)[0], outlook.interest / self._years + self._spread_on(month)
 
-    def _bond_on(self, month: Any, left: Any, outlook: _Outlook, budget: Any, start_yield: Any) -> Any:
+    def _bond_on(self, month: Any, left: Any, outlook: _ForwardMarket, budget: Any, start_yield: Any) -> Any:
         yields = 12 * outlook.interest / np.maximum(left, 1) + self._spread_on(month)
         return self._bond_value(budget, left / 12, start_yield - yields)
 
@@ -124,7 +124,7 @@ class SharedSegments(SegmentRules):
             dated(-numbers % self._dates),
             dated(numbers - 1 - (numbers - 1) % self._dates),
         )
-        outlook, later = _Outlook(self, month, left), start > self.inputs.elapsed
+        outlook, later = _ForwardMarket(self, month, left), start > self.inputs.elapsed
         budget, start_yield = self._as_it_starts(start)
         budget, start_yield = np.where(later, budget, self._budget), np.where(later, start_yield, self._start_yield)
         skewed = _core.SkewedPrices()

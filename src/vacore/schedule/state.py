@@ -34,7 +34,7 @@ class Opening:
 
     def needed(self, key: str, why: str) -> Any:
         if (value := self.given(key)) is None:
-            missing(f"inforce.{key}", f"{why}, so give it as it stands now")
+            missing(f"inforce.{key}", f"{why}, so give its current value")
         return value
 
     def time(self, key: str, why: str | None) -> Any:
@@ -48,7 +48,7 @@ class Opening:
             return at_issue if self._bought else 0.0
         value = self.needed(key, why)
         if value > 1e4 * self._premium:
-            cure = f"it is over 10,000 times the premium of {self._premium:g}; use the same units"
+            cure = f"it is over 10,000 times the premium of {self._premium:g}; give both in the same units"
             refuse(f"inforce.{key}", value, cure)
         return float(value) / self._premium
 
@@ -56,7 +56,7 @@ class Opening:
         if self._timeline.drawn_on_this_year:
             return self.money("withdrawn_this_year", 0.0, why)
         if given := self.given("withdrawn_this_year"):
-            cure = "no withdrawal date has passed in this policy year, and an anniversary ends the one before; give 0"
+            cure = "no withdrawal date has passed in this policy year (an anniversary ends the year before); give 0"
             refuse("inforce.withdrawn_this_year", given, cure)
         return 0.0
 
@@ -64,8 +64,8 @@ class Opening:
         time = self.time("first_withdrawal", why)
         if isinstance(time, float) and not 0 < time <= self._timeline.elapsed + DAY:
             cure = (
-                f"give the years from issue to it, above 0 and at most the {self._timeline.elapsed:g} elapsed, or "
-                "'never'"
+                f"give the years from issue to that withdrawal, above 0 and at most {self._timeline.elapsed:g} "
+                "(inforce.elapsed), or 'never'"
             )
             refuse("inforce.first_withdrawal", time, cure)
         if isinstance(time, str) and (drawn := self.given("withdrawn_this_year")):
@@ -90,7 +90,10 @@ class Opening:
             state = getattr(self._inforce, name, None)
             if state is not None and name not in case.contract.riders:
                 raise InputError(
-                    f"the contract has no {name}", "add the rider, or remove its state", "unused", key=f"inforce.{name}"
+                    f"the contract has no {name}",
+                    "add the rider, or remove this table",
+                    "unused",
+                    key=f"inforce.{name}",
                 )
             for key, value in ({} if state is None else given_keys(state)).items():
                 if f"{name}.{key}" not in self._used:

@@ -17,7 +17,7 @@ def _last_step_up(draft: Draft, why: str) -> float | None:
         return None
     year = date_number("inforce.last_step_up", time, 1, "anniversaries")
     if year > draft.timeline.elapsed + DAY:
-        cure = f"only {draft.timeline.elapsed:g} years have elapsed; give the years from issue to it"
+        cure = f"only {draft.timeline.elapsed:g} years have elapsed; give the years from issue to that step-up"
         refuse("inforce.last_step_up", time, cure)
     return float(year)
 
@@ -29,8 +29,8 @@ class Waiver:
         self._draft, line = draft, draft.timeline
         self.waivable: Mask = line.times > years + ROUNDING
         self.ended_by_step_up: Mask = line.times > years - ROUNDING
-        first = draft.opening.first_withdrawal("an early one forfeits the fee waiver")
-        owner = draft.contract.riders[rider.shares_base or rider.name]
+        first = draft.opening.first_withdrawal("an early withdrawal forfeits the fee waiver")
+        owner = draft.contract.riders[rider._base_owner]
         stepped = None
         if owner.step_up and line.elapsed > years - DAY:
             stepped = _last_step_up(draft, "a step-up ends the fee waiver")
@@ -40,9 +40,9 @@ class Waiver:
 
 def _opening_clock(draft: Draft, rider: Rider) -> float:
     """The anniversaries still to be sat out, or -1 if the wait has not begun."""
-    waits_from = _last_step_up(draft, "the next step-up must wait for it")
+    waits_from = _last_step_up(draft, "the waiting period for the next step-up runs from it")
     if waits_from is None and rider.first_step_up == "before_withdrawal":
-        waits_from = draft.opening.first_withdrawal("it starts the wait for a step-up")
+        waits_from = draft.opening.first_withdrawal("the waiting period for a step-up runs from it")
         if waits_from is None:
             return -1.0
     opens = math.ceil((waits_from or 0.0) + (rider.step_up or 0) - DAY)
@@ -52,11 +52,11 @@ def _opening_clock(draft: Draft, rider: Rider) -> float:
 def step_up(draft: Draft, taken: int, raised: list[int], waivers: list[Waiver], withdraws: Mask) -> None:
     rider, line = next(each for each in draft.contract.riders.values() if each.step_up), draft.timeline
     wait = float(rider.step_up or 0)
-    anew = -1.0 if rider.first_step_up == "before_withdrawal" else wait - 1
+    on_reentry = -1.0 if rider.first_step_up == "before_withdrawal" else wait - 1
     waiver = next((each for each in waivers if each.owner == rider.name), None)
     op = _core.StepUp(
         taken=taken,
-        clock=draft.program.slot(_opening_clock(draft, rider), money=False, anew=anew, name="step_up_wait"),
+        clock=draft.program.slot(_opening_clock(draft, rider), money=False, on_reentry=on_reentry, name="step_up_wait"),
         wait=wait,
         anniversary=line.anniversaries(),
         bases=raised,

@@ -23,7 +23,7 @@ class SurrenderCharges:
         if restarts:
             self._last = (len(by_year) - 1) * round(line.frequency)
             self.clock = draft.program.slot(
-                float(min(periods[0] - 1, self._last)), money=False, anew=0.0, name="surrender_clock"
+                float(min(periods[0] - 1, self._last)), money=False, on_reentry=0.0, name="surrender_clock"
             )
             periods = np.arange(self._last + 1)
         self._rates = self._rates_after(periods)
@@ -61,12 +61,12 @@ class SurrenderCharges:
 
     def _bought_on(self, *, needed: bool) -> int:
         opening, line = self._draft.opening, self._draft.timeline
-        time = opening.time("last_reentry", "the surrender charge runs from it" if needed else None)
+        time = opening.time("last_reentry", "the surrender charge period runs from it" if needed else None)
         if not isinstance(time, float) or time == 0:
             return 0
         date = date_number("inforce.last_reentry", time, line.frequency, "dates")
         if date >= line.dates[0]:
-            cure = f"only {line.elapsed:g} years have elapsed; give the years from issue to it"
+            cure = f"only {line.elapsed:g} years have elapsed; give the years from issue to that reentry"
             refuse("inforce.last_reentry", time, cure)
         return date
 
@@ -75,7 +75,7 @@ class SurrenderCharges:
         if self.clock != NONE:
             phase.add(_core.AdvanceClock(clock=self.clock, last=self._last))
         if self._on_premium:
-            initial = draft.opening.money("remaining_premium", 1.0, "the surrender charge is on it")
+            initial = draft.opening.money("remaining_premium", 1.0, "the surrender charge is a share of it")
             self._check_remaining(initial)
             reduction = "earnings_first" if self._bases.withdraws else None
             self._premium = self._bases.shown("remaining_premium", Base(initial, reduction, apart="left", role="aside"))

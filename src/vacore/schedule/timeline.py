@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from vacore._support.units import DAY, ROUNDING, Floats, Mask
 from vacore._support.validation import refuse
+from vacore.inputs.contract import CONTINUOUS, ContractTerms
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,24 @@ class Timeline:
     shared: bool = False  # by many policies, so it keeps apart all the balances that one of them could need
     values_surrender: bool = False  # today's, so it keeps the surrender charge even if no holder ever pays it
 
+    has_formulas: ClassVar[bool] = False  # whether its ages, deaths and last date are formulas, for a block's policies
+
+    @classmethod
+    def for_contract(cls, contract: ContractTerms, frequency: float, **fields: Any) -> Self:
+        """With the fields that the contract's terms decide. `fields` are the others."""
+
+        def step(times_a_year: int | None) -> int:
+            return round(frequency / int(times_a_year)) if times_a_year else 1
+
+        return cls(
+            frequency=frequency,
+            continuous=contract.frequency == CONTINUOUS,
+            withdrawal_step=step(contract.withdrawal_frequency),
+            fee_step=step(contract.fee_frequency),
+            anniversary_first=contract._anniversary_first,
+            **fields,
+        )
+
     @property
     def periods(self) -> int:
         return len(self.dates)
@@ -35,6 +54,15 @@ class Timeline:
     @cached_property
     def times(self) -> Floats:
         return self.dates / self.frequency
+
+    @property
+    def times_from_now(self) -> Floats:
+        """0 for now, and then the years to each date."""
+        return np.append(0.0, self.times - self.elapsed)
+
+    @property
+    def years_left(self) -> float:
+        return float(self.times[-1]) - self.elapsed
 
     @property
     def opening_times(self) -> Floats:
@@ -113,5 +141,5 @@ def date_number(key: str, time: float, frequency: float, what: str) -> int:
     if abs(time - number / frequency) > DAY + ROUNDING:
         apart = "year" if frequency == 1 else f"{1 / frequency:.6g} years"
         cure = f"{what} fall every {apart} after issue, and the nearest is {number / frequency:.6g}"
-        refuse(key, time, f"{cure}; give that, or change the frequency")
+        refuse(key, time, f"{cure}; give that" + ", or change the frequency" * (what != "anniversaries"))
     return number
