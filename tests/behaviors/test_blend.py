@@ -130,7 +130,7 @@ def test_a_question_about_one_holder_is_refused(question):
         ([{"kind": "hold"}], r"parts\[0\]\.weight is missing"),
         ([{"weight": 60}, {"weight": 40}], r"parts\[0\]\.weight = 60: .*decimals"),
         ([{"weight": 1, "lapses": 0.1}], r"parts\[0\]\.lapses: .*did you mean 'lapse'"),
-        ([*PARTS[:2], {"weight": 0.2, "start": 9}], r"parts\[2\]\.start = 9: it falls after maturity"),
+        ([*PARTS[:2], {"weight": 0.2, "start": 9}], r"parts\[2\]\.start = 9: it falls after the contract term"),
         ([{"weight": 1, "kind": "blend", "parts": PARTS}], r"parts\[0\]\.kind = 'blend'"),
         ([va.Hold()], r"parts\[0\] = .*\(weight, behavior\)"),
     ],

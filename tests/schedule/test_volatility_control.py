@@ -146,7 +146,7 @@ def test_the_bias_of_sub_steps_is_measured_on_the_fund():
     weights = picking(job.base_model, ["riders.gmab.cost"])
     (cost,), (error,) = runs.figures(weights)
     assert 0 < runs._bias(weights)[0][0] < error / 2
-    assert [twin.means(weights).mean() for twin in runs._twins] == pytest.approx([cost] * 3, abs=2 * error)
+    assert [run.means(weights).mean() for run in runs._bias_runs] == pytest.approx([cost] * 3, abs=2 * error)
 
 
 def test_it_answers_the_other_questions_and_repeats_on_any_threads():

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from vacore.case.mix import Mix
+from vacore.engines.blend import joined_names
 from vacore.engines.running_out import Statistics, mean_running_out
 from vacore.results import Figures, Valuation
 from vacore.schedule.ledger import money_keys
@@ -44,7 +45,7 @@ def mean_valuation(mix: Mix, parts: Sequence[Valuation]) -> Valuation:
         **values,
         errors=errors,
         behavior="+".join(sorted({part.behavior for part in parts})),
-        engine="+".join(sorted({name for part in parts for name in part.engine.split("+")})),
+        engine=joined_names(part.engine for part in parts),
         converged=all(part.converged for part in parts),
         warnings=tuple(f"in {cell.place}, {message}" for cell, part in pairs for message in part.warnings),
         notes=tuple(dict.fromkeys([*mix.notes, *(note for part in parts for note in part.notes)])),

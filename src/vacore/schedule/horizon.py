@@ -122,7 +122,7 @@ def _make_timeline(case: Terms, refinement: int = 0) -> Timeline:
         last_date = date_number("contract.term", end, frequency, "dates")
         if (case._start or 0.0) > end + DAY:
             key = str(case._holder._start_key)
-            cure = f"it falls after maturity, which is {end:g} years from issue; give a smaller value"
+            cure = f"it falls after the contract term of {end:g} years; give a smaller value"
             refuse(f"behavior.{key}", getattr(case._holder, key), cure)
 
     line = _dates_until(case, frequency, last_date)
