@@ -110,7 +110,7 @@ def words(name, kind):
         try:
             each.metadata["check"](each.name, "?")
         except va.InputError as error:
-            for listed in re.findall("use one of (.*)", str(error)):
+            for listed in re.findall("(?:use one of|or the word) (.*)", str(error)):
                 yield from (f"{name}: {each.name} may be {word}" for word in listed.split(", "))
 
 

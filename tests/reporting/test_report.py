@@ -82,7 +82,7 @@ def test_a_case_has_every_section_and_the_true_values(folder):
     )
     assert result.errors.guarantee_cost <= error <= 1.1 * result.errors.guarantee_cost + 0.01
     assert shown == pytest.approx(result.guarantee_cost, abs=max(error / 20, 0.005))
-    assert "Its fee is 3.3% of the account a year." in page.text
+    assert "Its fee is 3.3% of the account value a year." in page.text
 
 
 @pytest.mark.parametrize("name", ["case.html", "block.html"])

@@ -52,7 +52,7 @@ def _row(name: str, given: Any, state: RuleState) -> Floats:
         values = np.array(None)
     if values.dtype.kind not in "biuf" or values.shape not in ((), state.account.shape):
         problem = f"behavior.rule gave {name} = {shown(given)} at time {state.time:g}"
-        cure = f"return one number, or an array with the shape of state.account, {state.account.shape}"
+        cure = f"return one number, or an array of the account's shape {state.account.shape}"
         raise InputError(problem, cure, key="behavior.rule")
     return values
 

@@ -183,7 +183,7 @@ class ContractTerms:
                 years = getattr(rider, key) or 1
                 periods = max(round(years * dates), 1)
                 if abs(years - periods / dates) > DAY / 2 or (years < 1 and dates % periods):
-                    problem = f"it must divide a year evenly and fall on contract dates, which are {dates} a year"
+                    problem = f"it must divide a year evenly and fall on contract dates ({dates} a year)"
                     cure = "change it or contract.frequency (0.25 needs a frequency of 4 or 12)"
                     refuse(f"contract.{name}.{key}", years, f"{problem}; {cure}", "conflict")
 

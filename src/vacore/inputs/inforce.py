@@ -22,7 +22,7 @@ def _time_or_never(key: str, value: Any) -> Any:
     if not isinstance(value, str):
         return YEARS(key, value)
     if value != NEVER:
-        refuse(key, value, f"give the years from issue as a number, or {NEVER!r}", "unknown")
+        refuse(key, value, f"give the years from issue as a number, or the word {NEVER}", "unknown")
     return NEVER
 
 

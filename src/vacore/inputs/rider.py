@@ -157,7 +157,7 @@ class Rider:
             refuse(f"contract.{self.name}.dollar_limit", self.dollar_limit, cure, "unused")
         values = self.ratchet / (self.ratchet_lookback or 1.0)  # how many a ratchet looks back on
         if self.ratchet_lookback and (values < 1.5 or abs(values / round(values) - 1) > 0.01):
-            cure = f"it must divide the {self.ratchet:g} years between ratchets evenly; give, say, a quarter of that"
+            cure = f"it must divide ratchet = {self.ratchet:g} into two or more equal parts; change it, or leave it out"
             refuse(f"contract.{self.name}.ratchet_lookback", self.ratchet_lookback, cure, "conflict")
 
     @property
