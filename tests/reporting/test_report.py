@@ -82,7 +82,7 @@ def test_a_case_has_every_section_and_the_true_values(folder):
     )
     assert result.errors.guarantee_cost <= error <= 1.1 * result.errors.guarantee_cost + 0.01
     assert shown == pytest.approx(result.guarantee_cost, abs=max(error / 20, 0.005))
-    assert "Its fee is 3.3% of the account a year." in page.text
+    assert "Its fee is 3.3% of the account value a year." in page.text
 
 
 @pytest.mark.parametrize("name", ["case.html", "block.html"])
@@ -185,13 +185,13 @@ def own_lapse(_state):
     ("changes", "words"),
     [
         ({}, "A reentry costs the insurer 1% of the account."),
-        ({"contract.gmdb.earnings_share": 0.4}, "Death also pays 40% of what the account holds above the base."),
-        ({"contract.gmdb.fee_basis": "base"}, "3.3% of the base"),
-        ({"contract.gmwb.rate": 0.1}, "A withdrawal lowers the base in proportion to the account."),
+        ({"contract.gmdb.earnings_share": 0.4}, "It also pays 40% of any account value above the benefit base."),
+        ({"contract.gmdb.fee_basis": "base"}, "3.3% of the benefit base"),
+        ({"contract.gmwb.rate": 0.1}, "A withdrawal lowers the benefit base in proportion to the account value."),
         ({"market.compounding": "annual"}, "quoted with annual compounding"),
         ({"behavior": va.Custom(rule=own_lapse)}, "The rule is the function own_lapse."),
         ({"behavior": va.Hold(lapse=0.1, dynamic_lapse=va.DynamicLapse(slope=2))}, "1 - 2 x (guarantee / account"),
-        ({"behavior.actions": [], "behavior.search_cost": 0}, "The holder may do nothing."),
+        ({"behavior.actions": [], "behavior.search_cost": 0}, "The policyholder may do nothing."),
         ({"tax.income": [[0, 0.3], [65, 0.2]], "tax.penalty": 0}, "at 30% from age 0, 20% from age 65."),
         ({"tax.income": 0.2, "tax.penalty_age": 55}, "A penalty of 10% falls on withdrawals before age 55."),
         ({"policyholder.mortality": [0.01] * 20}, "0.01, 0.01 and 8 more."),
