@@ -130,7 +130,7 @@ def test_without_its_gmwb_a_contract_lasts_as_long_as_it_does_from_the_start_pic
 def test_a_glwb_cannot_take_over_a_base_that_its_allowance_lowered():
     riders = {"contract.gmdb.reduction": "dollar", "contract.glwb": {"rate": 0.3, "shares_base": "gmdb"}}
     case = CASE.updated(riders | {"policyholder.mortality": [0.05, 0.1, 0.15, 0.2, 0.5, 1]})
-    with pytest.raises(va.InputError, match=r"contract\.glwb\.shares_base = 'gmdb'.*its own base"):
+    with pytest.raises(va.InputError, match=r"contract\.glwb\.shares_base = 'gmdb'.*its own benefit base"):
         va.rider_value(case, rider="gmdb")
     in_proportion = va.rider_value(case.updated({"contract.gmdb.reduction": "pro_rata"}), rider="gmdb")
     assert in_proportion.without_rider.guarantee_cost == pytest.approx(in_proportion.with_rider.riders.glwb.cost)

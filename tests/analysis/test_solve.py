@@ -113,7 +113,7 @@ def test_a_peak_between_the_values_tried_is_climbed():
 
 
 def test_a_flat_stretch_is_not_passed_off_as_a_root():
-    with pytest.warns(va.AccuracyWarning, match="not pinned down"):
+    with pytest.warns(va.AccuracyWarning, match="not well determined"):
         found = va.solve(GMAB, "contract.gmab.initial_base", target="guarantee_cost", amount=0)
     assert (found.status, found.converged) == ("flat", False)
     assert found.error > 1
@@ -151,7 +151,7 @@ def test_the_error_holds_the_root_of_a_noisy_function(seed):
     key = "market.volatility"
     search = KeySearch(function, KeyRange(GMAB, key, None, lambda at: GMAB.updated({key: at})))
     found = search.find(0.2, 0.02)
-    low, high = search.doubt(found)
+    low, high = search.error_interval(found)
     assert low <= root <= high < low + 30 * noise / min(steepness, 1)
     assert bool(found.width) == bool(jump)
     assert len(search.tried) < (60 if jump else 25)

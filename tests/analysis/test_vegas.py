@@ -245,7 +245,7 @@ def test_a_blend_weighs_them_and_every_view_shows_them(tmp_path, capsys):
     assert (found.long_run_vega, *found.vega_by_tenor) == pytest.approx(
         share * np.array([whole.long_run_vega, *whole.vega_by_tenor]), abs=1e-5
     )
-    assert "per point in the long run" in numbers.greeks(found, 100)
+    assert "per point of long-run volatility" in numbers.greeks(found, 100)
     assert pickle.loads(pickle.dumps(found)) == found
     assert found.to_frame(table="vega_tenors").vega.tolist() == list(found.vega_by_tenor)
     assert found.to_frame().loc["long_run_vega", "error"] == found.errors.long_run_vega
@@ -257,7 +257,7 @@ def test_a_blend_weighs_them_and_every_view_shows_them(tmp_path, capsys):
     assert json.loads(capsys.readouterr().out)["vega_by_tenor"] == list(whole.vega_by_tenor)
     assert main(["greeks", str(path), "--vega-tenors"]) == 0
     printed = capsys.readouterr().out
-    assert "in the long run" in printed
+    assert "of long-run volatility" in printed
     assert "Vega at 30 years" in printed
 
 
@@ -267,8 +267,8 @@ def test_a_blend_weighs_them_and_every_view_shows_them(tmp_path, capsys):
         (FLAT, [5, 1], "increasing"),
         (FLAT, 5, "a list"),
         (FLAT, [3, 3.0001], "further apart"),
-        (FLAT | {"volatility": 0}, [1], "no variance to move"),
-        ({"rate": 0.03, "implied_volatility": [[1, 0.3], [4, 0.15]]}, [2, 5], "no variance to move from 1 to 2 years"),
+        (FLAT | {"volatility": 0}, [1], "no volatility from"),
+        ({"rate": 0.03, "implied_volatility": [[1, 0.3], [4, 0.15]]}, [2, 5], "no volatility from 1 to 2 years"),
     ],
 )
 def test_tenors_that_cannot_be_moved_are_refused(market, tenors, message):

@@ -209,7 +209,7 @@ def test_black_s_formula_is_inverted_from_any_guess():
         ({"fixed": HESTON}, "nothing to fit"),
         ({"fixed": {"volatility": 0.2}, "model": "black_scholes"}, "leave it out"),
         ({"regimes": 3}, "regimes: it is for a history"),
-        ({"strikes": (80, 120)}, "over the forward"),
+        ({"strikes": (80, 120)}, "ratios to the forward"),
         ({"terms": (20, 30)}, "no quote to fit, only 15 that are outside"),
         ({"terms": (1, 1), "strikes": (0.8, 1)}, "2 quotes cannot determine the 5"),
         ({"case": "case.toml"}, "give a Case"),

@@ -113,7 +113,7 @@ RETURNS = list(history(60))
         ({"date": MONTHS, "return": np.exp(RETURNS)}, {}, "not growth factors"),
         ({"date": MONTHS, "return": ["", *RETURNS[1:]]}, {}, "a return is missing"),
         ({"date": MONTHS, "price": [100] * 30 + [25] * 30}, {}, "adjust for a split"),
-        ({"date": MONTHS, "price": [100] * 60}, {}, "no equity fund's"),
+        ({"date": MONTHS, "price": [100] * 60}, {}, "unlike any equity fund"),
         ({"date": MONTHS, "US": RETURNS, "EU": RETURNS}, {}, "column is missing.*'US', 'EU'"),
         ({"date": MONTHS[:20], "return": RETURNS[:20]}, {}, "20 whole months, too few"),
         ({"date": MONTHS, "return": RETURNS}, {"model": "heston"}, "is a history"),

@@ -1,6 +1,7 @@
 """`vacore calibrate`: what it prints loads, and what it writes is the case with the fitted market."""
 
 import json
+import ntpath
 from pathlib import Path
 
 import numpy as np
@@ -46,7 +47,10 @@ def test_the_written_case_differs_only_in_its_market(name, tmp_path, capsys):
     assert f"volatility = {written.market.volatility}\n" in capsys.readouterr().out
 
 
-def test_a_case_written_elsewhere_still_finds_its_files(tmp_path, capsys):
+@pytest.mark.parametrize("on_another_drive", [False, True])
+def test_a_case_written_elsewhere_still_finds_its_files(tmp_path, capsys, monkeypatch, on_another_drive):
+    if on_another_drive:
+        monkeypatch.setattr("os.path.relpath", lambda *_, relpath=ntpath.relpath: relpath("C:/q.csv", "D:/out"))
     (tmp_path / "out").mkdir()
     (tmp_path / "q.csv").write_text("age,qx\n" + "".join(f"{age},0.01\n" for age in range(60, 90)))
     life = '[policyholder]\nage = 60\nmortality = "q.csv"\n[market]\nrate = 0.03\nvolatility = 0.2\n'

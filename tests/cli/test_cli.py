@@ -1,5 +1,7 @@
 """The command: its output, options and exit statuses."""
 
+import errno
+import io
 import json
 import math
 import os
@@ -15,6 +17,7 @@ import pytest
 import vacore as va
 from vacore.cli import main
 from vacore.cli.commands import make_parser
+from vacore.cli.options import parse_setting, parse_variation
 
 # lifelib's GMAB example. Its guarantee is a Black-Scholes put, worth 3,405.5942.
 TEXT = """\
@@ -77,6 +80,44 @@ def test_set_takes_words_lists_and_tables_and_the_last_one_wins(run, file):
     assert (status, json.loads(out)) == (0, va.value(va.load(file).updated(changes)).to_dict())
 
 
+@pytest.mark.parametrize(
+    ("setting", "value"),
+    [
+        ("key=[withdraw,surrender]", ["withdraw", "surrender"]),
+        ("key=[ withdraw , 'a,b]', \"[c,d]\", true, 1e3, inf ]", ["withdraw", "a,b]", "[c,d]", True, 1e3, math.inf]),
+        (
+            "key={kind=optimal,actions=[step_up],adaptive=false}",
+            {"kind": "optimal", "actions": ["step_up"], "adaptive": False},
+        ),
+        (r"key={mortality=C:\tables\new.csv}", {"mortality": r"C:\tables\new.csv"}),
+        ("key=rates[old].csv", "rates[old].csv"),
+        ("key='[qx]'", "[qx]"),
+        ("'key=[0.07,0.06]'", [0.07, 0.06]),  # cmd.exe leaves single quotes on
+    ],
+)
+def test_a_setting_as_a_shell_leaves_it(setting, value):
+    assert parse_setting(setting) == ("key", value)
+    assert parse_variation(setting) == ("key", [value])
+
+
+def test_markdown_is_utf8_in_a_file_with_a_windows_code_page(monkeypatch):
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(written := io.BytesIO(), encoding="cp437"))
+    monkeypatch.setattr("vacore.papers.pages.errata_page", lambda: "± ≠")
+    assert main(["reproduce", "--errata"]) == 0
+    assert written.getvalue().decode().strip() == "± ≠"
+
+
+@pytest.mark.parametrize("code", [errno.EPIPE, errno.EINVAL], ids=["posix", "windows"])
+def test_a_closed_pipe_ends_the_command_quietly(run, monkeypatch, tmp_path, code):
+    def closed(_text):
+        raise OSError(code, os.strerror(code))
+
+    with (tmp_path / "pipe").open("w") as pipe, monkeypatch.context() as patch:
+        pipe.write = closed
+        patch.setattr(sys, "stdout", pipe)
+        assert run("value CASE") == (1, "", "")
+
+
 def test_the_last_set_wins_over_an_earlier_table(run):
     line = "value CASE --json --set market.rate=0.05 --set market={rate=0.04,volatility=0.03} --set market.rate=0.02"
     assert json.loads(run(line)[1])["guarantee_cost"] == pytest.approx(3405.5942)
@@ -95,6 +136,8 @@ def test_the_last_set_wins_over_an_earlier_table(run):
         ("value CASE --set market.rate", "KEY=VALUE"),
         ("value CASE --set market.rate=", "KEY=VALUE"),
         ("value CASE --set =1", "KEY=VALUE"),
+        ("value CASE --set 'contract.surrender_charge=[0.07, 0.06]'", "double quotes"),
+        ("value CASE --set behavior.kind=optimal --set behavior.actions=[withdraw,surender]", "mean 'surrender'"),
         ("value CASE --set market.rate=5%", "market.rate = '5%'"),
         ("value CASE --set market.rate=0,05", "market.rate = '0,05'"),
         ("value CASE --set market.rate=nan --json", "market.rate = nan"),
@@ -115,7 +158,7 @@ def test_bad_input_exits_2_with_one_line(run, line, words):
 def test_no_fair_fee_exits_3(run):
     status, out, err = run("fair-fee CASE --set market.rate=0 --json")
     assert (status, out) == (3, "")
-    assert "no gmab fee up to 1 is enough" in err
+    assert "no gmab fee up to 1 breaks even" in err
 
 
 def test_accuracy_out_of_reach_exits_4_and_still_prints(run):

@@ -62,7 +62,7 @@ def test_a_daily_history_is_read_on_the_nearest_day_and_a_short_one_repeats(tmp_
     repeated = va.hedge(GMAB, history=file)
     assert repeated.paths == 36
     assert repeated.ledger.index[-1] == pytest.approx(levels[36] * levels[12])
-    assert "goes on from the history's start" in repeated.notes[0]
+    assert "continues from the history's start" in repeated.notes[0]
     with pytest.raises(va.InputError, match="12 dates a year"):
         va.hedge(PUT, history=file, rebalance=52)
 

@@ -206,4 +206,4 @@ def test_tables_that_a_run_does_not_use_are_accepted_with_a_note():
 def test_a_report_says_that_a_reserve_has_no_page(tmp_path, capsys):
     va.reserve(extract(), basis=basis_on(*made_up(8)), out=tmp_path / "flows.csv")
     assert main(["report", str(tmp_path / "flows.csv.summary.json"), "--out", str(tmp_path / "page.html")]) == 2
-    assert "it is a reserve's" in capsys.readouterr().err
+    assert "it is the summary of a reserve" in capsys.readouterr().err

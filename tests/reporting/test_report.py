@@ -184,7 +184,7 @@ def own_lapse(_state):
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({}, "A reentry costs the insurer 1% of the account."),
+        ({}, "A reentry costs the insurer 1% of the account value."),
         ({"contract.gmdb.earnings_share": 0.4}, "Death also pays 40% of what the account holds above the base."),
         ({"contract.gmdb.fee_basis": "base"}, "3.3% of the base"),
         ({"contract.gmwb.rate": 0.1}, "A withdrawal lowers the base in proportion to the account."),
@@ -210,7 +210,7 @@ def test_the_terms_say_what_the_case_holds(changes, words):
 
 def test_the_headlines_sum_to_the_npv(folder):
     lines = Page(folder / "case.html").text.split("\n")
-    labels = ("What the guarantees cost", "What the fees bring in", "The insurer's expenses", "The insurer's NPV")
+    labels = ("Guarantee cost", "All fees", "The insurer's expenses", "The insurer's NPV")
     cost, fees, expenses, npv = (float(lines[lines.index(label) + 1].replace(",", "")) for label in labels)
     rounding = sum(0.5 * 10 ** -len(lines[lines.index(label) + 1].partition(".")[2]) for label in labels)
     assert fees - cost - expenses == pytest.approx(npv, abs=rounding)

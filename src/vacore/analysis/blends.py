@@ -18,7 +18,7 @@ from vacore.results import CashFlows, Figures, Greeks
 Answer = TypeVar("Answer", Greeks, CashFlows)
 
 
-def _asked(case: Case, question: Callable[[Case], Answer]) -> tuple[Floats, list[Answer], Answer]:
+def _answers_by_part(case: Case, question: Callable[[Case], Answer]) -> tuple[Floats, list[Answer], Answer]:
     """The weights, the parts' answers, and the first of them with the blend's name and warnings."""
     weights, found, messages = [], [], []
     for key, (weight, part) in case._parts.items():
@@ -32,7 +32,7 @@ def _asked(case: Case, question: Callable[[Case], Answer]) -> tuple[Floats, list
 
 
 def blended_greeks(case: Case, question: Callable[[Case], Greeks]) -> Greeks:
-    weights, found, whole = _asked(case, question)
+    weights, found, whole = _answers_by_part(case, question)
 
     def summed(tables: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
         sums: dict[str, Any] = {}
@@ -56,7 +56,7 @@ def blended_greeks(case: Case, question: Callable[[Case], Greeks]) -> Greeks:
 
 
 def blended_cash_flows(case: Case, question: Callable[[Case], CashFlows]) -> CashFlows:
-    weights, found, whole = _asked(case, question)
+    weights, found, whole = _answers_by_part(case, question)
     years = max((each.by_year.year for each in found), key=len)
 
     def summed(tables: Sequence[Figures]) -> dict[str, Floats]:

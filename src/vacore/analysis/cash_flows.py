@@ -6,7 +6,7 @@ from vacore._support.progress import Progress, warn
 from vacore._support.units import ROUNDING, Floats
 from vacore._support.validation import refuse
 from vacore.analysis.blends import blended_cash_flows
-from vacore.analysis.start_costs import as_played
+from vacore.analysis.start_costs import with_fixed_start
 from vacore.analysis.value import accuracy_warnings, check_question, shortfall_warnings
 from vacore.case.case import Case
 from vacore.engines.budget import with_share_of_time
@@ -45,7 +45,7 @@ def cash_flows(case: Case, *, progress: Progress | None = None) -> CashFlows:
         return blended_cash_flows(case, lambda part: cash_flows(part, progress=progress))
     # Picking a start takes one share. The flows are then run twice, and the second run cannot stop early.
     case = with_share_of_time(case, 1 / 3 if case._holder._picks_start else 1 / 2)
-    kind, case = case._holder.kind, as_played(case, progress)
+    kind, case = case._holder.kind, with_fixed_start(case, progress)
     job = Job(case, progress=progress, refinement=2)
     line, names = job.base_model.timeline, cash_flows_in(job.base_model.program.columns)
     years = np.ceil(line.times - line.elapsed - ROUNDING).astype(int)

@@ -73,7 +73,7 @@ def compare(
     """
     ask = QUESTIONS[one_of(*QUESTIONS)("question", question)]
     if question == "value" and rider is not None:
-        refuse("rider", rider, "only a fair fee is for one rider; ask for that, or leave it out")
+        refuse("rider", rider, "it applies only when break-even fees are compared; ask for those, or leave it out")
     if flag("separately", separately) and not vary:
         refuse("separately", separately, "nothing is varied; give values to vary, or leave it out")
     options = {"progress": progress} | ({} if question == "value" else {"rider": rider})

@@ -31,7 +31,7 @@ _WIDER_STEPS = (0.002, 0.005, 0.01, 0.02, 0.05, 0.1)  # for a simulated gamma
 _GAMMA_WORK = 1e9  # its step widens rather than take more than this at the default accuracy
 _PATHS_ORDER = 1.5  # the power of an error's excess by which the paths have to grow
 _PROBE_LEVELS = 3  # the bias of sub-steps is measured so many levels lower
-_STUCK = 1.2  # refinement stops at an error that is within this many times the part that it cannot mend
+_IRREDUCIBLE = 1.2  # refinement stops at an error that is within this many times the part that it cannot mend
 _LEAST_VOLATILITY_STEP = 1e-4
 
 
@@ -91,7 +91,7 @@ class Differences:
         vegas = [GREEK_SIZES["vega"]] * (self._first_tenor - self._long_run + len(vega_tenors))
         self._sizes = np.array([*GREEK_SIZES.values(), *[GREEK_SIZES["rho"]] * len(key_rates), *vegas])
         self.values, self.errors = np.zeros_like(self._sizes), np.zeros_like(self._sizes)
-        self._stuck = np.zeros_like(self._sizes)  # the part of each error that no refinement can mend
+        self._irreducible = np.zeros_like(self._sizes)  # the part of each error that no refinement can mend
         self.level, self.excess = 0, 0.0
         self.failure: str | None = None
 
@@ -188,13 +188,13 @@ class Differences:
         relative = _RELATIVE * np.abs(values) * (np.arange(len(values)) != _LIABILITY)
         return np.asarray(np.maximum(self._sizes, relative))
 
-    def _record(self, greeks: Mask, values: Floats, errors: Floats, stuck: Floats) -> Mask:
-        """Returns the Greeks whose errors are too large, and not mostly the part that is `stuck`."""
+    def _record(self, greeks: Mask, values: Floats, errors: Floats, irreducible: Floats) -> Mask:
+        """Returns the Greeks whose errors are too large, and not mostly the part that is `irreducible`."""
         self.values[greeks], self.errors[greeks] = values[greeks], errors[greeks]
-        self._stuck[greeks] = stuck[greeks]
+        self._irreducible[greeks] = irreducible[greeks]
         tolerances = self._job.accuracy * self._scales(self.values)
         self.excess = shortfall(self.errors, tolerances)
-        return np.asarray(self.errors > np.maximum(tolerances, _STUCK * self._stuck))
+        return np.asarray(self.errors > np.maximum(tolerances, _IRREDUCIBLE * self._irreducible))
 
     def _worth_refining(self, greeks: Mask, order: float) -> bool:
         """`order` is the power of the excess by which the work should have to grow."""
@@ -227,8 +227,8 @@ class Differences:
                 missed = self.engine.missed(self.level)[self._job.names.index(self._figure)]
             unseen = rare_event_allowance(self._job.base_model.variance, paths or FIRST_PATHS << self.level)
             errors = np.hypot(spread_error(replicates), (unseen + missed + 1e-8) * self._sizes)
-            bias, stuck = self._sub_step_bias(unsettled, paths or FIRST_PATHS << self.level)
-            unsettled = self._record(unsettled, replicates.mean(axis=0), errors + bias, stuck)
+            bias, irreducible = self._sub_step_bias(unsettled, paths or FIRST_PATHS << self.level)
+            unsettled = self._record(unsettled, replicates.mean(axis=0), errors + bias, irreducible)
             if paths or not self._worth_refining(unsettled, _PATHS_ORDER):
                 break
             self.level += 1
@@ -279,7 +279,7 @@ class Differences:
             if self.level < least and self._worth_refining(solved, 0.0):
                 continue
             unsettled = self._record(solved, history[-1], self._level_errors(history, solved), self._magnified())
-            # Only a Greek that stops here needs a second opinion, and that may yet send it on.
+            # Only a Greek that stops here is checked on a staggered mesh, which may show that it needs another level.
             ending = solved & ~unsettled if self._worth_refining(unsettled, 0.6) else solved
             if on_grid and ending.any():
                 unsettled = self._check(history, solved, ending)

@@ -1,4 +1,4 @@
-"""What a guarantee must cost the holder."""
+"""A rider's break-even fee, and the insurer's NPV at each of many fees."""
 
 from collections.abc import Sequence
 
@@ -28,7 +28,7 @@ _SEARCH_SHARE = 0.7  # of a mix's time; the rest values its cells at the fee
 def chosen_rider(case: Case, rider: str | None) -> str:
     names = list(case.contract.riders)
     if not names:
-        problem = "contract has no rider, so there is none to ask about"
+        problem = "contract has no rider, and this question is about a rider"
         raise InputError(problem, "add one, such as a gmwb", "missing", key="contract")
     if rider is None and len(names) > 1:
         missing("rider", f"the contract has {' and '.join(names)}, so name one with --rider")
@@ -122,7 +122,7 @@ def solve_fee(subject: Case | Mix, rider: str, target: str, max_fee: float, prog
         what = rider if rider == "charge" else f"{rider} fee"
         cure = "make the guarantee smaller" + (", or raise max_fee" if max_fee < 1 else "")
         raise NoFairFee(
-            f"no {what} up to {max_fee:g} is enough: at best, with a fee of {found.best_fee:.4g}, {target} still "
+            f"no {what} up to {max_fee:g} breaks even: at best, with a fee of {found.best_fee:.4g}, {target} still "
             f"misses 0 by {-found.best_gap * premium:,.6g}; {cure}"
         )
     if isinstance(subject, Mix):
@@ -133,7 +133,7 @@ def solve_fee(subject: Case | Mix, rider: str, target: str, max_fee: float, prog
     warnings, numerics = valuation.warnings, job.case.numerics
     if found.error > search.accuracy and numerics.paths is None:
         if found.error > 100 * search.accuracy and valuation.converged:
-            cure = f"{target} barely moves with the fee there, so perhaps no fee is truly enough"
+            cure = f"{target} barely moves with the fee there, so there may be no true break-even fee"
         else:
             cure = f"accept a larger numerics.accuracy, or raise {numerics._work_key}"
         warnings += (

@@ -42,7 +42,8 @@ def fair_rate(case: Case, *, target: str = "insurer_npv", progress: Progress | N
         raise InputError(problem, "add a gmwb or a glwb", "missing", key="contract")
     for key in ("amount", "locked_rate"):
         if (given := case.inforce and getattr(case.inforce._of(rider.name), key)) is not None:
-            refuse(f"inforce.{rider.name}.{key}", given, "it fixes what is paid, so no rate is left to solve for")
+            problem = "it fixes the guaranteed withdrawal amount, so there is no rate to solve for"
+            refuse(f"inforce.{rider.name}.{key}", given, f"{problem}; use 'fair-fee' instead")
     highest = max(rate for _, rate in rider._rate_steps)
     if highest == 0:
         refuse(f"contract.{rider.name}.rate", rider.rate, "the search starts from it; give a first guess above 0")
@@ -58,7 +59,9 @@ def fair_rate(case: Case, *, target: str = "insurer_npv", progress: Progress | N
         try:
             trial = case.updated({f"contract.{rider.name}.rate": rates(rate)})
         except InputError as error:
-            raise NoFairFee(f"the search for a rate that the fee pays for reached {rate:.3g}, where {error}") from None
+            raise NoFairFee(
+                f"the search for the break-even withdrawal rate reached {rate:.3g}, where {error}"
+            ) from None
         job = Job(with_share_of_time(trial, 1 / _USUAL_TRIALS), progress=progress)
         return job, choose_engine(job).estimate(job.trial, job.tolerances())
 
@@ -70,14 +73,14 @@ def fair_rate(case: Case, *, target: str = "insurer_npv", progress: Progress | N
     bracket = bracket_rising(loss, start, 5.0, 1 - _LEAST_RATE)
     if bracket == (0.0, 0.0):
         raise NoFairFee(
-            f"the {rider.name} fee of {rider.fee:g} does not pay for even a rate of {_LEAST_RATE:g}: {target} "
-            f"misses 0 by {loss(0.0) * case.contract.premium:,.6g}; raise the fee"
+            f"the {rider.name} fee of {rider.fee:g} does not pay for even a withdrawal rate of {_LEAST_RATE:g}: "
+            f"{target} misses 0 by {loss(0.0) * case.contract.premium:,.6g}; raise the fee"
         )
     accuracy = valued(_LEAST_RATE + start)[0].accuracy
     found, status, error = 1 - _LEAST_RATE, "covered", 0.0
     if bracket is not None:
         crossing = narrow(loss, *bracket, width=accuracy / 10, height=accuracy / 100)
-        found = crossing.at - crossing.width  # the side on which the fee is enough
+        found = crossing.at - crossing.width  # the side on which the contract breaks even
         step = _SLOPE_STEP * (found + _LEAST_RATE) * (1 if found < 0.5 else -1)
         slope = abs((loss(found + step) - loss(found)) / step)
         job, estimate = valued(min(_LEAST_RATE + found, 1.0))

@@ -1,4 +1,4 @@
-"""A fair fee in three parts: the base contract, the guarantee, and the holder's behaviour."""
+"""A break-even fee in three parts: the base contract, the guarantee, and policyholder behaviour."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""The search for the smallest fee that is enough.
+"""The search for the break-even fee, which is the smallest at which the gap to the target is at least 0.
 
 It is found on an engine's roughest setting and then corrected by one accurate valuation. Where that does not settle,
 as at a jump, the search itself is repeated on finer settings. On a large grid a still coarser mesh says where to start.
@@ -52,7 +52,7 @@ class NotFound:
 
 
 def _gap_weights(job: Job, rider: str, target: str) -> Floats:
-    """On the figures, for a sum that is at least 0 where the fee is enough."""
+    """On the figures, for a sum that is at least 0 where the target is met."""
     weights = {"insurer_npv": 1.0} if target == "insurer_npv" else {"liability": -1.0}
     if target == "rider_liability" and len(job.case.contract.riders) > 1:
         weights = {f"riders.{rider}.fees": 1.0, f"riders.{rider}.cost": -1.0}
@@ -74,19 +74,27 @@ class FeeSearch:
         # broad peak, which a search from below meets on its rising side.
         models, cases = [each.base_model for each in self._jobs], [each.case for each in self._jobs]
         columns = {name for model in models for name in model.program.columns}
-        self._own_aims = bool({"taxes", "deferral", "utility"} & columns) or any(each.household for each in models)
-        leaks = self._own_aims or {"expenses", "fund_fees", "search_costs"} & columns
+        self._tax_or_utility = bool({"taxes", "deferral", "utility"} & columns) or any(
+            each.household for each in models
+        )
+        leaks = self._tax_or_utility or {"expenses", "fund_fees", "search_costs"} & columns
         optimal = any(each._holder._chooses and not each._holder._against_insurer for each in cases)
         self._by_npv = target == "insurer_npv"
         self._chooses = any(model.chooses for model in models)
         picks = self._chooses or any(each._holder._picks_start for each in cases)
-        self._rises = not picks or (self._by_npv and not (optimal and leaks))
+        self._monotone = not picks or (self._by_npv and not (optimal and leaks))
         # Under a fee barrier the gap can swing several times, and narrow windows of lapses move it.
-        self._swings = not self._rises and any(r.fee_barrier for each in cases for r in each.contract.riders.values())
+        self._oscillates = not self._monotone and any(
+            r.fee_barrier for each in cases for r in each.contract.riders.values()
+        )
         self._rough_root = 0.0
-        self._foreseen: Floats | None = None  # the change from the rough level to the first, as the guess's mesh has it
+        self._expected_change: Floats | None = (
+            None  # the change from the rough level to the first, as the guess's mesh has it
+        )
         self._on_grid = subject.on_grids if isinstance(subject, Mixed) else is_one_grid(self._engine)
-        self._rough = 1 if self._swings and self._engine.work(1) < _QUICK_SCAN else -(self._on_grid and self._rises)
+        self._rough = (
+            1 if self._oscillates and self._engine.work(1) < _QUICK_SCAN else -(self._on_grid and self._monotone)
+        )
 
     def _trial(self, fee: float) -> Trial:
         return Trial(fees={self._rider: fee})
@@ -97,7 +105,7 @@ class FeeSearch:
         return self._samples[fee, level]
 
     def _gap(self, figures: Floats) -> float:
-        """At least 0 where the fee is enough."""
+        """At least 0 where the target is met."""
         return self._sum(figures) + _ROUNDING
 
     def _sum(self, figures: Floats) -> float:
@@ -118,31 +126,31 @@ class FeeSearch:
         before, fee = 0.0, max(start, _SCAN_FROM)
         while fee < self._max_fee:
             yield fee
-            ratio = _FINE_SCAN_RATIO if self._swings else _SCAN_RATIO
-            if level is not None and not self._swings:
+            ratio = _FINE_SCAN_RATIO if self._oscillates else _SCAN_RATIO
+            if level is not None and not self._oscillates:
                 old, new = (self._gap(self._sample(each, level)) for each in (before, fee))
                 halfway = 0.5 * abs(new) / max(abs(new - old) / (fee - before), 1.0)
                 ratio = min(max(ratio, 1 + halfway / fee), 2.0)
             before, fee = fee, max(fee * ratio, fee + _SCAN_FROM)
         yield self._max_fee
 
-    def _hopeless_below(self, level: int) -> float:
+    def _lower_bound(self, level: int) -> float:
         """The NPV is at most the account less the holder's value and the initial expense, which rises with the fee."""
         known, fee = 0.0, 8 * _SCAN_FROM
         kept = max(job.base_model.program.opening_account * (1 - job.case._initial_expense) for job in self._jobs)
         index = self._job.names.index("policyholder_value")
-        bound_holds = self._by_npv and not self._own_aims
+        bound_holds = self._by_npv and not self._tax_or_utility
         while bound_holds and fee < self._max_fee and kept - self._sample(fee, level)[index] < -1e-3:
             known, fee = fee, 2 * fee
         return known
 
     def other_roots(self, found: Found) -> tuple[float, ...]:
         """Higher fees at which the gap changes sign, among those tried, and among many more where it may swing."""
-        if self._rises:
+        if self._monotone:
             return ()
         level = self._rough
         fees = {fee for fee, at in self._samples if at == level}
-        if self._swings or (self._own_aims and self._engine.work(level) < _QUICK_SCAN):
+        if self._oscillates or (self._tax_or_utility and self._engine.work(level) < _QUICK_SCAN):
             limit = max(_OTHER_ROOTS_WITHIN * found.fee, FIRST_FEE)
             fees |= set(itertools.takewhile(lambda fee: fee <= limit, self._scan(1.02 * found.fee)))
 
@@ -170,7 +178,7 @@ class FeeSearch:
         closeness = self.accuracy * (
             1e-5 if self._engine.name == "analytic" else 0.3 if near else _CLOSENESS.get(level, 2.0)
         )
-        if self._rises:
+        if self._monotone:
             start = min(near or FIRST_FEE, self._max_fee)
             # The gap, as a fee, is nearly a straight line.
             root = None if near else secant(lambda fee: gap(fee) / income(fee), start, self._max_fee, closeness)
@@ -181,7 +189,7 @@ class FeeSearch:
         elif gap(0.0) >= 0:
             bracket = (0.0, 0.0)
         else:
-            fees = self._scan(0.7 * near if near else self._hopeless_below(level), level)
+            fees = self._scan(0.7 * near if near else self._lower_bound(level), level)
             bracket = bracket_first(gap, fees, width=width)
         if bracket is None:
             return None
@@ -218,7 +226,7 @@ class FeeSearch:
         )
         if root is None:
             return None
-        self._foreseen = None if finer is None else finer - figures
+        self._expected_change = None if finer is None else finer - figures
         return Crossing(root, 0.0)
 
     def _slopes(self, fee: float, level: int) -> Floats:
@@ -227,30 +235,30 @@ class FeeSearch:
         def chord(other: float) -> Floats:
             return (self._sample(other, level) - self._sample(fee, level)) / (other - fee)
 
-        step = 1e-5 if self._swings else max(0.01 * fee, 5e-5)
+        step = 1e-5 if self._oscillates else max(0.01 * fee, 5e-5)
         tried = [other for other, at in self._samples if at == level and abs(other - fee) >= 0.5 * step]
         near, far, *_ = [*sorted(tried, key=lambda each: abs(each - fee)), math.inf, math.inf]
         if abs(near - fee) <= 10 * step:
             return chord(near)
-        if self._rises and abs(near - fee) <= 30 * step and far < math.inf:
+        if self._monotone and abs(near - fee) <= 30 * step and far < math.inf:
             bend = (chord(far) - chord(near)) * (near - fee) / (far - near)  # of the parabola through the three
             if np.abs(bend).max() < _SLOPE_ERROR * abs(self._sum(chord(near))):
                 return chord(near) - bend
         return chord(fee + step)
 
-    def _doubt(self, fee: float, slopes: Floats) -> Floats:
-        """In the slopes. As a fee brings on lapses the gap's parts can turn, and then the nearest chords disagree."""
+    def _slope_errors(self, fee: float, slopes: Floats) -> Floats:
+        """As a fee brings on lapses the gap's parts can turn, and then the nearest chords disagree."""
         tried = [other for other, at in self._samples if at == self._rough and abs(other - fee) > 2e-5]
-        doubt = _SLOPE_ERROR * np.abs(slopes)
+        slope_errors = _SLOPE_ERROR * np.abs(slopes)
         for other in sorted(tried, key=lambda each: abs(each - fee))[:3] if self._chooses else ():
             chord = (self._sample(other, self._rough) - self._sample(fee, self._rough)) / (other - fee)
-            doubt = np.where(chord * slopes < 0, np.maximum(doubt, np.abs(chord - slopes)), doubt)
-        return doubt
+            slope_errors = np.where(chord * slopes < 0, np.maximum(slope_errors, np.abs(chord - slopes)), slope_errors)
+        return slope_errors
 
-    def _climbed(self, fee: float, slopes: Floats) -> tuple[float, Floats]:
+    def _stepped_on_finer_levels(self, fee: float, slopes: Floats) -> tuple[float, Floats]:
         """While a grid's next level moves the root far, a step there spares a whole estimate at the wrong fee."""
         for level in range(1, 3):
-            if self._rises or self._swings or self._engine.work(level) > _QUICK_SCAN:
+            if self._monotone or self._oscillates or self._engine.work(level) > _QUICK_SCAN:
                 break
             gap = self._gap(self._sample(fee, level))
             if abs(gap / self._sum(slopes)) <= max(_LARGEST_CORRECTION, self.accuracy):
@@ -261,39 +269,39 @@ class FeeSearch:
             fee, slopes = fee - gap / slope, own
         return fee, slopes
 
-    def _moves_up(self, change: Floats, tolerances: Floats) -> bool:
+    def _raises_levels(self, change: Floats, tolerances: Floats) -> bool:
         moved = isinstance(self._engine, Grid) and self._engine.expect(change, tolerances)
         if moved:
             self._samples = {key: figures for key, figures in self._samples.items() if key[1] < 0}
         return moved
 
-    def _opened(self, fee: float, slope: float, doubt: Floats) -> float:
+    def _starting_fee(self, fee: float, slope: float, slope_errors: Floats) -> float:
         """A grid's estimate starts from its first level's figures at this fee, unless either is too far off."""
-        tolerances, rough, change = self._tolerances(slope), self._sample(fee, self._rough), self._foreseen
+        tolerances, rough, change = self._tolerances(slope), self._sample(fee, self._rough), self._expected_change
 
         def stepped(step: float) -> float:
             return fee + step if 0 < fee + step < self._max_fee else fee
 
         early = False
         # Only the gap's change is trusted, since near-ties move its parts about on the guess's mesh.
-        if change is not None and (early := self._moves_up(change * (self._weights != 0), tolerances)):
+        if change is not None and (early := self._raises_levels(change * (self._weights != 0), tolerances)):
             fee = stepped(-self._gap(rough + change) / slope)
         first = self._sample(fee, max(self._rough, 0))
-        moved = not early and self._moves_up(first - rough, tolerances)
+        moved = not early and self._raises_levels(first - rough, tolerances)
         step = -self._gap(first) / slope
-        return stepped(step) if moved or shortfall(doubt * abs(step), tolerances) > 0.2 else fee
+        return stepped(step) if moved or shortfall(slope_errors * abs(step), tolerances) > 0.2 else fee
 
-    def _corrected(self, fee: float) -> Found | None:
+    def _newton(self, fee: float) -> Found | None:
         """Newton steps on accurate values with the rough slope, or None if they do not settle."""
         slopes = self._slopes(fee, self._rough)
         slope = self._sum(slopes)
         if not slope > 0:
             return None
-        tolerances, doubt = self._tolerances(slope), self._doubt(fee, slopes)
+        tolerances, slope_errors = self._tolerances(slope), self._slope_errors(fee, slopes)
         rough_fee, rough, rough_slopes = fee, self._sample(fee, self._rough), slopes
         flows = np.isin(self._job.names, CASH_FLOWS)
         if self._on_grid:
-            fee, slopes = self._climbed(self._opened(fee, slope, doubt), slopes)
+            fee, slopes = self._stepped_on_finer_levels(self._starting_fee(fee, slope, slope_errors), slopes)
             tolerances = self._tolerances(slope := self._sum(slopes))
         for attempt in range(self._on_grid, 4):
             # The first estimate is the quickest there is. It often serves, and else brings the fee close.
@@ -302,8 +310,10 @@ class FeeSearch:
             step = max(-gap / slope, -fee)
             # A cash flow that the rough setting has far wrong may have any slope.
             expected = rough + rough_slopes * (fee - rough_fee)
-            astray = flows & (np.abs(expected - estimate.values) > 0.5 * estimate.values)
-            errors = estimate.errors + np.maximum(doubt, np.where(astray, 1, _SLOPE_ERROR) * np.abs(slopes)) * abs(step)
+            far_off = flows & (np.abs(expected - estimate.values) > 0.5 * estimate.values)
+            errors = estimate.errors + np.maximum(
+                slope_errors, np.where(far_off, 1, _SLOPE_ERROR) * np.abs(slopes)
+            ) * abs(step)
             met = shortfall(errors, tolerances) <= 1
             settled = attempt > 0 and (not estimate.converged or self._job.case.numerics.paths is not None)
             if fee + step > self._max_fee:
@@ -319,7 +329,7 @@ class FeeSearch:
             fee += step
         return None
 
-    def _repeated(self, near: float) -> Found | None:
+    def _search_again(self, near: float) -> Found | None:
         """Searches at the setting that values a nearby fee accurately. The setting before it gives the error."""
         clear = self._engine.estimate(self._trial(1.03 * near + 1e-4), self._job.tolerances())
         level = clear.level
@@ -364,11 +374,11 @@ class FeeSearch:
             quick = self._engine.estimate(self._trial(best.best_fee), self._job.tolerances() * math.inf)
             if self._gap(quick.values) + 2 * self._error(quick.errors) < 0:
                 return NotFound(best.best_fee, self._gap(quick.values))
-            return self._repeated(best.best_fee) or self._best_tried()
+            return self._search_again(best.best_fee) or self._best_tried()
         self._rough_root = crossing.at
         if crossing.at == 0:
             estimate = self._engine.estimate(self._trial(0.0), self._job.tolerances())
             if self._gap(estimate.values) >= self._error(estimate.errors):
                 return Found(0.0, 0.0, "covered", estimate)
-        found = self._corrected(crossing.at) if crossing.width == 0 else None
-        return found or self._repeated(crossing.at) or self._best_tried()
+        found = self._newton(crossing.at) if crossing.width == 0 else None
+        return found or self._search_again(crossing.at) or self._best_tried()

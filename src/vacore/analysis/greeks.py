@@ -61,7 +61,7 @@ def greeks(
         refuse(
             "market.kind",
             case.market.kind,
-            "its values are not smooth and it has no volatility; use 'black_scholes'",
+            "this market has no volatility and its values are not smooth, so it has no Greeks; use 'black_scholes'",
             "unsupported",
         )
     if case._parts:
@@ -70,7 +70,7 @@ def greeks(
         refuse(
             "behavior.kind",
             case._holder.kind,
-            "its figures come from a replay, too noisy for Greeks; use 'optimal'",
+            "this behavior is valued by simulation, which is too noisy for its Greeks; use 'optimal'",
             "unsupported",
         )
     # Tax moves what the insurer pays or gets only through the choices of a holder who weighs it.
@@ -84,7 +84,7 @@ def greeks(
         refuse(
             f"numerics.{key}",
             getattr(numerics, key),
-            "a replay is too noisy for the Greeks of a holder who chooses; leave it out",
+            "simulation is too noisy for the Greeks of a policyholder who chooses; leave it out",
             "unsupported",
         )
     if numerics.quadrature != "exact":

@@ -90,5 +90,5 @@ def inspect(
         raise refusals[0]
     if day is not None:
         raise InputError(f"{source.name} is not a curve, and only a curve takes a date", "leave it out", "unused")
-    problem = f"{source.name} is no mortality table, improvement scale or curve that vacore knows"
-    raise InputError(problem, "head its columns age and qx, or tenor and rate", "malformed")
+    problem = f"{source.name} was not recognized as a mortality table, an improvement scale or a yield curve"
+    raise InputError(problem, "give its columns the headings age and qx, or tenor and rate", "malformed")

@@ -81,7 +81,7 @@ class KeyRange:
             refuse("key", self._key, "it holds no number; name a key that does, such as market.rate", "unsupported")
         if held is not None:
             can_be_one = (refusal := self._refusal(0.0)) is None or "list" not in refusal.hint
-            cure = f"solve moves one number, so {'set it to one first' if can_be_one else 'name another key'}"
+            cure = f"solve varies one number, so {'set it to one first' if can_be_one else 'name another key'}"
             refuse(self._key, held, cure + ", or use fair-rate" * self._key.endswith("wb.rate"), "unsupported")
         age = 0.0 if case.policyholder is None else case.policyholder._contract_age
         guesses = [self.low] if math.isfinite(self.low) else [0.05, 1.0, case.contract.premium]

@@ -119,7 +119,7 @@ class KeySearch:
         at = min(self.tried, key=lambda each: (abs(self.gap(each)) - self.error(each), abs(each - self._values.start)))
         return Root(at, 0.0)
 
-    def doubt(self, root: Root) -> tuple[float, float]:
+    def error_interval(self, root: Root) -> tuple[float, float]:
         """The nearest values on each side at which the gap's sign is beyond its error, or else the range's ends."""
         unknown = abs(self.gap(root.at)) + self.error(root.at)
         first = root.width or (_PAST * unknown / abs(root.slope) if root.slope else 1e-6 * self._values.size)

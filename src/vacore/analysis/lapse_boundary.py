@@ -1,4 +1,4 @@
-"""Where an optimal holder lapses."""
+"""The account values at which an optimal policyholder lapses."""
 
 from typing import Any
 
@@ -24,7 +24,7 @@ _STAYS = 0
 Region = tuple[str, float, float]  # an action, and the lowest and highest account / base at which it is taken
 
 
-class _Asker:
+class _DecisionsOnDate:
     """One date's decisions along the account."""
 
     def __init__(self, job: Job, policy: _core.Policy, period: int, rider: str | None) -> None:
@@ -43,7 +43,7 @@ class _Asker:
         """Each action's number, and account / base as the holder acts, which is after any fee on that date."""
         rows = self._rows(ratios * self.base)
         withdrawal, slots = rows.withdrawal, rows.slots.T
-        # Withdrawing a whole account that is more than an allowance's worth is a surrender in all but name.
+        # Withdrawing the whole account value counts as a surrender.
         action = (withdrawal == slots[ACCOUNT]) * (withdrawal > 0) * 1.0
         for name, slot in self._program.switches.items():
             if name in self.actions:
@@ -86,17 +86,16 @@ def lapse_boundary(case: Case, *, progress: Progress | None = None) -> Table:
     """
     check_question(case, progress)
     if case.contract.crediting is not None:
-        cure = "ask vacore.policy(case).decide, by segment_base and index_ratio"
-        raise InputError(
-            "a boundary by the account alone does not fit it", cure, "unsupported", key="contract.crediting"
-        )
+        cure = "call vacore.policy(case).decide with segment_base and index_ratio instead"
+        problem = "in an index-linked contract, a lapse does not depend on the account value alone"
+        raise InputError(problem, cure, "unsupported", key="contract.crediting")
     check_one_holder(case._holder)
     if not case._holder._chooses or case._holder._has_wealth:
-        cure = "a boundary needs a holder who chooses by the contract alone; use 'optimal', 'worst_case' or 'utility'"
-        refuse("behavior.kind", case._holder.kind, cure)
+        problem = "a lapse boundary needs a policyholder who chooses and has no outside wealth"
+        refuse("behavior.kind", case._holder.kind, f"{problem}; use 'optimal', 'worst_case' or 'utility'")
     if case.numerics.engine in ("monte_carlo", "analytic") or case.numerics.paths is not None:
         key = "engine" if case.numerics.paths is None else "paths"
-        refuse(f"numerics.{key}", getattr(case.numerics, key), "a boundary comes from the grid; leave it out")
+        refuse(f"numerics.{key}", getattr(case.numerics, key), "a lapse boundary comes from the grid; leave it out")
     job = Job(case, progress=progress)
     line, rider = job.base_model.timeline, next(iter(case.contract.riders), None)
     rows: list[tuple[Any, ...]] = []
@@ -105,7 +104,7 @@ def lapse_boundary(case: Case, *, progress: Progress | None = None) -> Table:
         solved = Grid(job, keep_policy=True).estimate(job.trial, job.tolerances())
         warnings = accuracy_warnings(job, solved)
         for period in np.flatnonzero(line.anniversaries() & job.base_model.program.choice_dates).tolist():
-            coarser, found = (_Asker(job, policy, period, rider).regions() for policy in solved.policies)
+            coarser, found = (_DecisionsOnDate(job, policy, period, rider).regions() for policy in solved.policies)
             rows += [(int(line.policy_years[period]), *region, *_edge_errors(region, coarser)) for region in found]
     warn(warnings)
     year, action, low, high, low_error, high_error = (np.array([row[k] for row in rows]) for k in range(6))

@@ -17,34 +17,37 @@ from vacore.results import Figures, RiderValue
 from vacore.schedule.ledger import money_keys
 
 
-def _handed_on(case: Case, gone: Rider) -> dict[str, Any]:
+def _transfer_of_base(case: Case, gone: Rider) -> dict[str, Any]:
     """The first rider that shared the base now owns it, with the same rules and state."""
     sharers = [name for name, each in case.contract.riders.items() if each.shares_base == gone.name]
     if not sharers:
         return {}
-    heir, *others = sorted(sharers, key=lambda name: case.contract.riders[name] is not case.contract._withdrawal_rider)
+    owner, *others = sorted(sharers, key=lambda name: case.contract.riders[name] is not case.contract._withdrawal_rider)
     keys = {key: given for key, given in given_keys(gone).items() if key in BASE_KEYS}
     if not gone._base_rises:
         keys = {key: given for key, given in keys.items() if key in ("initial_base", "base_cap")}
     keys |= {"shares_base": None, "reduction": gone._reduction}
-    if case.contract.riders[heir] is case.contract._withdrawal_rider and gone.dollar_limit:
-        cure = f"the base has the dollar_limit of the {gone.name}, so it cannot go without it"
-        refuse(f"contract.{heir}.shares_base", gone.name, f"{cure}; give the {heir} its own base", "conflict")
-    if not case.contract.riders[heir]._allowance_lowers_base and keys["reduction"] != "pro_rata":
-        cure = f"its allowance lowers that base and would not lower its own, so it cannot go without the {gone.name}"
-        refuse(f"contract.{heir}.shares_base", gone.name, f"{cure}; give the {heir} its own base", "conflict")
-    changes = {f"contract.{heir}.{key}": given for key, given in keys.items()}
-    changes |= {f"contract.{name}.shares_base": heir for name in others}
+    if case.contract.riders[owner] is case.contract._withdrawal_rider and gone.dollar_limit:
+        cure = f"the shared benefit base has the dollar_limit of the {gone.name}, so that rider cannot be removed"
+        refuse(f"contract.{owner}.shares_base", gone.name, f"{cure}; give the {owner} its own benefit base", "conflict")
+    if not case.contract.riders[owner]._allowance_lowers_base and keys["reduction"] != "pro_rata":
+        cure = (
+            "guaranteed withdrawals lower the shared benefit base, but would not lower this rider's own, so the "
+            f"{gone.name} cannot be removed"
+        )
+        refuse(f"contract.{owner}.shares_base", gone.name, f"{cure}; give the {owner} its own benefit base", "conflict")
+    changes = {f"contract.{owner}.{key}": given for key, given in keys.items()}
+    changes |= {f"contract.{name}.shares_base": owner for name in others}
     if (state := getattr(case.inforce, gone.name, None)) is not None:
         kept = ("base", "principal", "rolled_up", "highest", "guaranteed_base") if gone._base_rises else ("base",)
-        changes |= {f"inforce.{heir}.{key}": getattr(state, key) for key in kept}
+        changes |= {f"inforce.{owner}.{key}": getattr(state, key) for key in kept}
     return changes
 
 
 def without_rider(case: Case, name: str) -> Case:
     """The holder keeps as much of the behaviour as still makes sense."""
     contract, holder, gone = case.contract, case._holder, case.contract.riders[name]
-    changes: dict[str, Any] = {f"contract.{name}": None} | _handed_on(case, gone)
+    changes: dict[str, Any] = {f"contract.{name}": None} | _transfer_of_base(case, gone)
     if case.inforce is not None:
         changes[f"inforce.{name}"] = None
     left = [each for each in contract.riders.values() if each is not gone]
@@ -78,7 +81,7 @@ def rider_value(case: Case, *, rider: str | None = None, progress: Progress | No
     check_question(case, progress)
     rider = chosen_rider(case, rider)
     if any(part._runs_off for _, part in case._parts.values()):
-        missing("contract.term", "a blend's parts would end on different dates, so give one")
+        missing("contract.term", "without it, the parts of this blend would end on different dates, so give a term")
     case = with_share_of_time(case, 0.5)
     bare = without_rider(case, rider)
     with warnings.catch_warnings(action="ignore", category=AccuracyWarning):

@@ -9,7 +9,7 @@ from vacore._support.memory import fits, usable_memory
 from vacore._support.progress import Progress, warn
 from vacore._support.units import Floats
 from vacore._support.validation import missing, refuse, whole
-from vacore.analysis.start_costs import as_played
+from vacore.analysis.start_costs import with_fixed_start
 from vacore.analysis.trace import trace_table
 from vacore.analysis.value import accuracy_warnings, check_question
 from vacore.case.case import Case
@@ -107,7 +107,7 @@ def simulate(case: Case, *, paths: int | None = None, trace: int = 0, progress: 
         missing("market.drift", "real-world paths need the fund's expected growth, such as 0.07")
     paths = PATHS("paths", paths) if paths is not None else case.numerics.paths or DEFAULT_PATHS
     trace = whole(0, paths - 1)("trace", trace)
-    kind, case = case._holder.kind, as_played(case, progress)
+    kind, case = case._holder.kind, with_fixed_start(case, progress)
     job = Job(case, progress=progress)
     model = resolve(case, refinement=2, real_world=True, discounted=False)
     years = model.timeline.policy_years
@@ -115,7 +115,7 @@ def simulate(case: Case, *, paths: int | None = None, trace: int = 0, progress: 
     size = 8.0 * paths * (len(year_ends) + 1) * (6 + len(model.program.slots) + len(model.program.columns))
     if not fits(size) or paths >= 2**32:
         most = min(paths * usable_memory() / size, 4e9)
-        refuse("paths", paths, f"their records need {size / 1e9:,.1f} GB of memory; give at most {most:,.0f}")
+        refuse("paths", paths, f"these paths need {size / 1e9:,.1f} GB of memory; give at most {most:,.0f}")
 
     solved = solve_policy(job)
     policy = None if solved is None else solved.policy

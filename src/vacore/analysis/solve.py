@@ -63,7 +63,7 @@ class _Question:
         low, high = min(search.tried), max(search.tried)
         seen = " and ".join(map(figure, dict.fromkeys((low, high))))
         is_nearer = abs(search.gap(best)) + search.error(best) < min(abs(search.gap(low)), abs(search.gap(high)))
-        closest = f", and nearest with {figure(best)}" if is_nearer else ""
+        closest = f", and comes closest with {figure(best)}" if is_nearer else ""
         stops = "".join(f"; {reason}" for reason in search.stopped)
         return NoSolution(
             f"no {self._key} from {low:g} to {high:g} was found at which {self._target} is {self._amount:,g}: it is "
@@ -127,7 +127,7 @@ def solve(
     if isinstance(subject, Mix):
         subject.check_leaves(key)
     search, root = _found(question, values)
-    low, high = search.doubt(root)
+    low, high = search.error_interval(root)
     error = max(root.at - low, high - root.at)
     if values.unit:  # the answer is the first step past the crossing, and not the crossing itself
         error = max(high - low - values.unit, 0.0)
@@ -136,8 +136,8 @@ def solve(
     if error > max((_FLAT if root.slope else _FLAT_TOUCH) * max(abs(root.at), values.size), values.unit):
         status = "flat"
         warnings += (
-            f"{target} is within its error of {amount:,g} for much of {key} from {low:g} to {high:g}, so that is not "
-            "pinned down; change the amount, or ask for a smaller numerics.accuracy",
+            f"{target} is within its error of {amount:,g} for much of {key} from {low:g} to {high:g}, so the "
+            "solution is not well determined; change the amount, or ask for a smaller numerics.accuracy",
         )
     warn(warnings)
     return Solution(

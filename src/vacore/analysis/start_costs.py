@@ -26,13 +26,13 @@ def start_costs(case: Case, *, progress: Progress | None = None) -> Table:
     """
     check_question(case, progress)
     if not isinstance(holder := case._holder, EfficientStart):
-        refuse("behavior.kind", holder.kind, "start dates need a window; use kind 'efficient_start'")
+        refuse("behavior.kind", holder.kind, "this question needs a window of start dates; use kind 'efficient_start'")
     job = Job(replace(case, behavior=replace(holder, adaptive=False)) if holder.adaptive else case, progress=progress)
     engine = worst_start(job)
     return tabulate(job, "start", np.array(engine.times), engine.estimates(job.trial, job.tolerances()))
 
 
-def as_played(case: Case, progress: Progress | None) -> Case:
+def with_fixed_start(case: Case, progress: Progress | None) -> Case:
     """The case, with a start that is fixed at issue replaced by the date that it comes to."""
     check_one_holder(case._holder)
     if not case._holder._picks_start:

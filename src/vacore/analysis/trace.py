@@ -11,7 +11,7 @@ from vacore import _core
 from vacore._support.progress import Progress, warn
 from vacore._support.units import Floats
 from vacore._support.validation import each, is_list, missing, refuse, whole
-from vacore.analysis.start_costs import as_played
+from vacore.analysis.start_costs import with_fixed_start
 from vacore.analysis.value import accuracy_warnings, check_question
 from vacore.case.case import Case
 from vacore.engines.job import Job
@@ -114,7 +114,7 @@ def _given_path(case: Case, model: Model, returns: object) -> tuple[_core.Market
     fund = 1 + np.array(each(RETURN, "returns", returns))  # type: ignore[arg-type]
     if len(fund) > model.timeline.periods:
         problem = f"returns has {len(fund)} entries, but the contract has {model.timeline.periods} periods left"
-        raise InputError(problem, "give one for each, or fewer", "conflict", key="returns")
+        raise InputError(problem, "give at most one return for each period", "conflict", key="returns")
     equity = case.contract.equity_share
     account = equity * fund + (1 - equity) / model.steps.discount[: len(fund)]
     if model.segments is not None:  # the returns are those of the index's price
@@ -147,7 +147,7 @@ def trace(
         refuse("path", path, "returns are given too; keep one of them")
     if returns is None and case.market.drift is None:
         missing("market.drift", "a simulated path needs the fund's expected growth, or else give returns")
-    kind, case = case._holder.kind, as_played(case, progress)
+    kind, case = case._holder.kind, with_fixed_start(case, progress)
     job = Job(case, progress=progress)
     model = resolve(case, refinement=2, real_world=True, discounted=False)
     if returns is None:

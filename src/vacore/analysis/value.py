@@ -70,7 +70,7 @@ def accuracy_warnings(job: Job, estimate: Estimate | None) -> tuple[str, ...]:
         cure = "use finer numerics.axes"
     if estimate.failure is not None:
         return (
-            f"{estimate.failure}, so these are the figures of the level before it: the error of {job.names[worst]} is "
+            f"{estimate.failure}, so these figures come from a coarser grid: the error of {job.names[worst]} is "
             f"{estimate.errors[worst]:.2g} of the premium; accept a larger numerics.accuracy",
         )
     return (
@@ -90,7 +90,7 @@ def shortfall_warnings(
     """`excess` is how many times too large the worst error is, and `failure` says why if a level failed."""
     cure = "accept a larger numerics.accuracy"
     if failure is not None:
-        return (f"{failure}, so {whose} figures are those of the level before it; {cure}",)
+        return (f"{failure}, so {whose} figures come from a coarser grid; {cure}",)
     if excess <= 1:
         return ()
     cure += f", or raise {job.case.numerics._work_key}{_size_from(costly)}"

@@ -38,8 +38,10 @@ class TenorBumps:
         self._variances = self._rules.expected_variance(self._times)
         if (still := np.flatnonzero(np.diff(self._variances, prepend=0.0) <= 1e-12 * self._times)).size:
             span = np.append(0.0, self._times)[still[0] : still[0] + 2]
-            problem = f"the fund has no variance to move from {span[0]:g} to {span[1]:g} years"
-            refuse("vega_tenors", tenors, f"{problem}; give it some, or leave these out", "unsupported")
+            problem = f"the fund has no volatility from {span[0]:g} to {span[1]:g} years"
+            refuse(
+                "vega_tenors", tenors, f"{problem}; give it a volatility there, or leave the tenors out", "unsupported"
+            )
 
     def _parallel(self, move: float) -> Floats:
         """What a move at every tenor adds to the expected variance."""

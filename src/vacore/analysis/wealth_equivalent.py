@@ -49,12 +49,16 @@ def wealth_equivalent(case: Case, *, progress: Progress | None = None) -> Wealth
     """
     check_question(case, progress)
     if not isinstance(holder := case._holder, LifeCycle):
-        refuse("behavior.kind", holder.kind, "a wealth equivalent needs a holder with wealth; use kind 'life_cycle'")
+        refuse(
+            "behavior.kind",
+            holder.kind,
+            "a wealth equivalent needs a policyholder with outside wealth; use kind 'life_cycle'",
+        )
     if not holder.buys_contract:
         refuse("behavior.buys_contract", False, "there is then no contract to put a price on; leave it out")
     if case.numerics.axes is not None or case.numerics.quadrature != "exact":
         key = "quadrature" if case.numerics.axes is None else "axes"
-        refuse(f"numerics.{key}", getattr(case.numerics, key), "a wealth equivalent uses vacore's own; leave it out")
+        refuse(f"numerics.{key}", getattr(case.numerics, key), "a wealth equivalent chooses its own grid; leave it out")
     others = {"contract": _without_contract(case, holder.outside_wealth)}
     others |= {f"riders.{name}": without_rider(case, name) for name in case.contract.riders}
     job, jobs = Job(case, progress=progress), [Job(other, progress=progress) for other in others.values()]
@@ -74,8 +78,8 @@ def wealth_equivalent(case: Case, *, progress: Progress | None = None) -> Wealth
         if not all(grid.worth_refining(level, float(errors.max()) / tolerance, 3.0) for grid in (own, *grids)):
             break
     warnings = [
-        f"without the {name.removeprefix('riders.')}, the holder is better off even with no outside wealth at "
-        "all, so its figure is only a ceiling"
+        f"without the {name.removeprefix('riders.')}, the policyholder is better off even with no outside wealth "
+        "at all, so its wealth equivalent is only an upper bound"
         for name, value, grid in zip(others, values, grids, strict=True)
         if value <= -grid.opening_wealth
     ]

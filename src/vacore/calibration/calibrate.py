@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from vacore._support.progress import warn
+from vacore._support.toml_text import table_lines
 from vacore._support.units import TIMES_A_YEAR, continuous
 from vacore._support.validation import INTEREST, MONEY, Check, is_list, label, number, one_of, refuse, whole
-from vacore.calibration.case_text import table_lines
 from vacore.calibration.fitted_market import MODELS, REGIMES, kept_keys, market_of, rate_notes
 from vacore.calibration.from_quotes import fit_quotes, quote_fields
 from vacore.calibration.result import Calibration
@@ -26,8 +26,8 @@ from vacore.markets.on_curve import calendar_day
 from vacore.results import Figures
 
 _MOST_REGIMES = 4  # a century of months hardly determines more
-_QUOTES = "head its columns term, strike and volatility, or term, strike, call and put"
-_HISTORY = "head them date and price, or date and return"
+_QUOTES = "give its columns the headings term, strike and volatility, or term, strike, call and put"
+_HISTORY = "use the headings date and price, or date and return"
 
 
 def _checked(check: Check, key: str, value: object) -> Any:
@@ -42,7 +42,11 @@ def _range(key: str, given: object) -> Range:
         refuse(key, given, "give the lowest and the highest, such as 0.5 and 1.5")
     low, high = (number(0, 1000)(key, each) for each in ends)
     if low > high or (key == "strikes" and low > 5):
-        refuse(key, given, "give the lowest first" if low > high else "give them over the forward, such as 0.7 and 1.2")
+        refuse(
+            key,
+            given,
+            "give the lowest first" if low > high else "give them as ratios to the forward price, such as 0.7 and 1.2",
+        )
     return low, high
 
 
@@ -69,7 +73,7 @@ def _add_rates(
 ) -> None:
     source = open_source(rates, "rates")
     if (found := find_carry(source)) is None:
-        cure = "head its columns term and zero rate, discount factor, dividend yield or forward; or give a case instead"
+        cure = "use the headings term and zero rate, discount factor, dividend yield or forward; or give a case instead"
         raise InputError(f"{source.name} has no rates by term", cure, "malformed", key="rates")
     notes += [*source.notes, *found.notes]
     add_carry(carry, found.columns, day, compounding, notes)
@@ -162,12 +166,12 @@ def calibrate(
         count = 2 if regimes is None else whole(2, _MOST_REGIMES)("regimes", regimes)
         kept = kept_keys(model, own, carry)
         fields = history_fields(history, count, dividend_yield, source.name, notes)
-        notes += [f"the history's drift replaces the case's, of {kept['drift']:g}"] if "drift" in kept else []
+        notes += [f"the fitted drift replaces the case's drift of {kept['drift']:g}"] if "drift" in kept else []
     else:
         what, cure = (
             ("history", _HISTORY) if model == REGIMES else ("option quotes", f"{_QUOTES}; for a history, {_HISTORY}")
         )
-        raise InputError(f"{source.name} holds no {what} that vacore knows", cure, "malformed")
+        raise InputError(f"{source.name} holds no {what} that vacore recognizes", cure, "malformed")
     result = _result(model, kept, fields, case, notes)
     warn(result.warnings)
     return result
@@ -179,7 +183,7 @@ def _result(
     keys = kept | fields["parameters"]
     market, warnings = market_of(keys), fields.pop("warnings")
     if not fields["converged"]:
-        warnings.append("the search stopped before it had settled; fix a parameter, or try a simpler model")
+        warnings.append("the fit stopped before it had converged; fix a parameter, or try a simpler model")
     fields |= {name: Figures(fields[name]) for name in ("parameters", "standard_errors", "fit")}
     return Calibration(
         model=model,

@@ -58,7 +58,7 @@ def _from_case(market: Market, model: str) -> dict[str, Any]:
     if not market._random_rates:
         return {key: value for key, value in keys.items() if key not in _OF_RANDOM_RATES}
     if model in ("merton", REGIMES):
-        cure = f"{model} has no random rates; set this to 0" + ", or fit bates" * (model == "merton")
+        cure = f"{model} has no stochastic interest rates; set this to 0" + ", or fit bates" * (model == "merton")
         refuse("market.rate_volatility", keys["rate_volatility"], cure, "unsupported")
     if not is_lognormal and keys.get("rate_correlation"):
         cure = f"under {model} the rate is independent of the fund; set this to 0, or fit term_structure"

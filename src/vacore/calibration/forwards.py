@@ -55,7 +55,9 @@ def pairs_by_term(table: OptionTable, strikes: Floats, scale: float) -> dict[flo
     slopes = [each.discount() for each in pairs.values() if len(each.strikes) > 2]
     if slopes and not 0.1 < (slope := float(np.median(slopes))) < 1.5:
         problem = f"{table.name}: put-call parity gives these prices a discount factor of {slope:.3g}"
-        raise InputError(problem, "check which are the calls, and that prices and strikes have one unit", "malformed")
+        raise InputError(
+            problem, "check which are the calls, and that prices and strikes are in the same units", "malformed"
+        )
     return pairs
 
 
@@ -79,7 +81,7 @@ def interest_to(
     if carry.interest is not None:
         return _along(carry.interest, terms, "interest rates", notes)
     if market is None:
-        missing("rate", "the quotes come with no interest rates, so give it, or a table of rates, or a case")
+        missing("rate", "the quotes come with no interest rates, so give a rate, a table of rates or a case")
     notes.append("the quotes come with no interest rates, so the case's are used")
     return market._interest_to(terms)
 
@@ -118,7 +120,7 @@ def _between(given: ByTerm, terms: Floats, interest: Floats, spot: float | None,
     """At a term that has no forward, with a flat dividend yield between its neighbours."""
     known, forwards = given
     if count := int((np.abs(terms[:, None] - known).min(axis=1) > 1e-6).sum()):
-        notes.append(f"{count} of the terms have no forward of their own, and take one from the others")
+        notes.append(f"{count} of the terms have no forward of their own, so it is estimated from the other terms")
     if spot is not None:
         known, forwards = np.append(0.0, known), np.append(spot, forwards)
     prepaid = np.log(forwards) - Curve(np.append(0.0, terms), np.append(0.0, interest)).interest_to(known)

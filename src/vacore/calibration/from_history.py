@@ -20,7 +20,7 @@ def _check(history: History, count: int, name: str) -> None:
         cure = f"give at least {needed}" + ", or fit fewer regimes" * (count > 2)
         raise InputError(f"{name} has {months} whole months, too few for {count} regimes", cure, "malformed")
     if not 0.02 <= (volatility := history.log_returns.std() * math.sqrt(12)) <= 1.5:
-        problem = f"{name}: the {history.read} have a volatility of {volatility:.2%} a year, which is no equity fund's"
+        problem = f"{name}: the {history.read} have a volatility of {volatility:.2%} a year, unlike any equity fund"
         raise InputError(problem, "check the column and its units", "malformed")
 
 

@@ -48,7 +48,7 @@ def _fit_warnings(fit: QuoteFit, model: str) -> list[str]:
     where = (
         f"line {surface.lines[worst]}, at {surface.terms[worst]:.3g} years and a strike of {surface.strikes[worst]:.6g}"
     )
-    told = f"the worst quote is on {where}, and is missed by {100 * misses[worst]:.1f} points"
+    told = f"the worst quote is on {where}, and is missed by {100 * misses[worst]:.1f} volatility points"
     cure = "check it, or narrow the terms or the strikes" + (", or try another model" if model != "bates" else "")
     if model == "term_structure":
         return []
@@ -62,7 +62,7 @@ def _reach_warnings(case: Case | None, longest: float) -> list[str]:
         return []
     years = float(case._timeline.times[-1]) - case._timeline.elapsed
     said = f"the contract can last {years:.3g} more years, but the quotes reach only {longest:.3g}"
-    cure = "beyond that the model is not fitted but assumed, so test the value under other long-run volatilities"
+    cure = "beyond that the model is extrapolated, so test the value under other long-run volatilities"
     return [f"{said}; {cure}"] * (years > 1.01 * longest)
 
 

@@ -87,7 +87,7 @@ def fit_term_structure(surface: Surface, market: Market) -> QuoteFit:
     pairs = [[float(term), rounded(volatility, 8)] for term, volatility in zip(terms, own, strict=True)]
     fitted = _fitted(market, Volatilities.implied_by(tuple((term, each) for term, each in pairs)), surface.terms)
     warnings = []
-    for stuck, does in ((found.point <= _LOW, "falls"), (found.point >= _HIGH, "leaps")):
+    for stuck, does in ((found.point <= _LOW, "falls"), (found.point >= _HIGH, "rises too steeply")):
         if stuck.any():
             spans = ", ".join(f"from {np.append(0, terms)[k]:.3g} to {terms[k]:.3g}" for k in np.flatnonzero(stuck))
             net = ", less the short rate's part," * market._random_rates

@@ -44,15 +44,15 @@ _VARIANCE_STARTS = ((3.0, 4.0), (0.5, 2.0), (15.0, 10.0), (1.0, 8.0))
 _JUMP_STARTS = ((0.3, -0.8), (2.0, -0.3), (0.05, -2.0), (0.5, 0.4), (5.0, -0.5))
 
 
-def starts(model: str, near: float, far: float, lean: float) -> Iterator[dict[str, float]]:
-    """Far apart, the likeliest first. `near` and `far` are volatilities at the money; `lean` is the skew's sign."""
+def starts(model: str, near: float, far: float, skew_sign: float) -> Iterator[dict[str, float]]:
+    """Far apart, the likeliest first. `near` and `far` are volatilities at the money."""
     level = (near + far) / 2
     variances = [
-        dict(zip(_HESTON, (near, far, speed, noise * level, 0.6 * lean), strict=True))
+        dict(zip(_HESTON, (near, far, speed, noise * level, 0.6 * skew_sign), strict=True))
         for speed, noise in _VARIANCE_STARTS
     ]
     jumps = [
-        dict(zip(_JUMPS, (count, -lean * size * level, 0.7 * abs(size) * level), strict=True))
+        dict(zip(_JUMPS, (count, -skew_sign * size * level, 0.7 * abs(size) * level), strict=True))
         for count, size in _JUMP_STARTS
     ]
     if model == "heston":

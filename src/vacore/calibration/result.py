@@ -1,6 +1,6 @@
 """The answer of a calibration."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 from vacore.case.case import Case
@@ -42,8 +42,7 @@ class Calibration(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """The market is given by its keys, and the case is left out."""
-        entries = {each.name: getattr(self, each.name) for each in fields(self) if each.name != "case"}
-        return dict(plain(entries | {"market": case_tables(self.market)}))
+        return self._dict_without("case") | {"market": plain(case_tables(self.market))}
 
     def to_csv(self) -> str:
         """The `fit`, at full precision."""

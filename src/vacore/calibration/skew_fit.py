@@ -23,7 +23,7 @@ _ROUGH, _FINE, _TRUE_SHARE = 5.0, 0.02, 1e-3
 _FEW = {"heston": (4, 9), "merton": (8, 15), "bates": (6, 11)}  # terms and strikes that show the model its minima
 
 
-class _Misses:
+class _Residuals:
     """Fitted less quoted volatilities, as a function of the free parameters' coordinates."""
 
     def __init__(self, surface: Surface, market: Market, free: list[str], fixed: Values) -> None:
@@ -97,13 +97,13 @@ def _thinned(surface: Surface, terms: int, strikes: int) -> Surface:
 def _starts(surface: Surface, model: str) -> list[dict[str, float]]:
     logs, volatilities, slices = surface.log_strikes, surface.volatilities, surface.slices
     near, far = (float(np.interp(0, logs[own], volatilities[own])) for own in (slices[0], slices[-1]))
-    lean = sum((logs[own] - logs[own].mean()) @ volatilities[own] for own in slices)
-    return list(starts(model, near, far, 1.0 if lean > 0 else -1.0))
+    skew_sign = sum((logs[own] - logs[own].mean()) @ volatilities[own] for own in slices)
+    return list(starts(model, near, far, 1.0 if skew_sign > 0 else -1.0))
 
 
 def _candidates(surface: Surface, market: Market, model: str, free: list[str], fixed: Values) -> list[Minimum]:
     """The best minima on a few of the quotes. Heston's seldom has two, so one that two starts find is enough."""
-    rough, found = _Misses(_thinned(surface, *_FEW[model]), market, free, fixed), list[Minimum]()
+    rough, found = _Residuals(_thinned(surface, *_FEW[model]), market, free, fixed), list[Minimum]()
     for start in _starts(surface, model):
         best = min(found, key=lambda each: each.squares, default=None)
         new = rough.search(rough.point(start), 3e-2, 40, best)
@@ -117,7 +117,7 @@ def _candidates(surface: Surface, market: Market, model: str, free: list[str], f
 def fit_skew(surface: Surface, market: Market, model: str, fixed: Values) -> QuoteFit:
     """Searches from several starts on a few of the quotes, and then from the best of those on all of them."""
     free = [key for key in SKEWED[model] if key not in fixed]
-    misses, best = _Misses(surface, market, free, fixed), None
+    misses, best = _Residuals(surface, market, free, fixed), None
     for candidate in _candidates(surface, market, model, free, fixed):
         new = misses.polish(candidate.point, best)
         best = new if best is None or new.squares < best.squares else best
@@ -127,10 +127,10 @@ def fit_skew(surface: Surface, market: Market, model: str, fixed: Values) -> Quo
     residuals, _ = misses(misses.point(values))
     parameters = {key: values[key] for key in SKEWED[model]}
     fit = QuoteFit(surface, parameters, surface.volatilities + residuals, best.converged)
-    return _judged(fit, dict(zip(free, parameter_errors(residuals, best.jacobian).tolist(), strict=True)))
+    return _with_diagnostics(fit, dict(zip(free, parameter_errors(residuals, best.jacobian).tolist(), strict=True)))
 
 
-def _judged(fit: QuoteFit, spreads: dict[str, float]) -> QuoteFit:
+def _with_diagnostics(fit: QuoteFit, spreads: dict[str, float]) -> QuoteFit:
     """`spreads` are the standard errors of the free parameters' coordinates."""
     values, warnings = fit.parameters, []
     errors = {key: spread * (PARAMETERS[key].unit or values[key]) for key, spread in spreads.items()}
@@ -140,5 +140,7 @@ def _judged(fit: QuoteFit, spreads: dict[str, float]) -> QuoteFit:
         warnings.append(f"the fit stopped on a bound, at {named}; fix a value of your own there, or try another model")
     if loose := [key for key, spread in spreads.items() if spread > 0.5 and key not in stuck]:
         cure = "fix one at a value of your own, add terms and strikes, or try a simpler model"
-        warnings.append(f"the quotes do not determine {', '.join(loose)}: quite other values fit about as well; {cure}")
+        warnings.append(
+            f"the quotes do not determine {', '.join(loose)}: very different values fit about as well; {cure}"
+        )
     return replace(fit, errors=errors, warnings=tuple(warnings))

@@ -23,7 +23,7 @@ REASONS = {
     "in_the_money": "are in the money where the other side is quoted too",
     "arbitrage": "break the no-arbitrage bounds",
     "uninformative": "say too little about the volatility",
-    "far_term": "are of a term with no strike near the money",
+    "far_term": "have a term with no strike near the money",
 }
 _FURTHEST = 4.5  # standard deviations from the forward
 _MOST_FROM_TICK, _MOST_FROM_SPREAD = 0.01, 0.05  # of doubt about a volatility
@@ -75,7 +75,7 @@ def _with_unit(table: OptionTable, carry: Carry, notes: list[str]) -> OptionTabl
 
 
 def _need_spot(table: OptionTable) -> None:
-    missing("spot", f"{table.name} gives no way to place its strikes or prices against the forward, so give it")
+    missing("spot", f"{table.name} gives no way to find the forward price, so give the index's level today")
 
 
 def _tick(prices: Floats) -> float:
@@ -83,7 +83,7 @@ def _tick(prices: Floats) -> float:
     return next((tick for tick in _TICKS if np.abs(prices / tick - (prices / tick).round()).max() < 1e-6), 0.0)
 
 
-class _Sieve:
+class _Screen:
     def __init__(self, count: int) -> None:
         self.kept, self.counts = np.ones(count, bool), dict.fromkeys(REASONS, 0)
 
@@ -92,23 +92,23 @@ class _Sieve:
         self.kept &= ~where
 
 
-def _has_twin(terms: Floats, log_strikes: Floats, others: Mask) -> Mask:
+def _has_other_side(terms: Floats, log_strikes: Floats, others: Mask) -> Mask:
     places = terms + 1j * log_strikes
     return np.isin(places, places[others])
 
 
-def _from_prices(quoted: Quoted, terms: Floats, log_strikes: Floats, unit: Floats, sieve: _Sieve) -> Floats:
+def _from_prices(quoted: Quoted, terms: Floats, log_strikes: Floats, unit: Floats, screen: _Screen) -> Floats:
     """Implied volatilities. `unit` is the discounted forward, in the prices' own money."""
     intrinsic = np.maximum(-quoted.sides * np.expm1(log_strikes), 0)
     prices = quoted.values / unit - intrinsic
-    sieve.drop("arbitrage", (prices <= 0) | (prices >= 0.999 * np.exp(np.minimum(log_strikes, 0))))
-    kept, root = sieve.kept.copy(), np.sqrt(terms)
+    screen.drop("arbitrage", (prices <= 0) | (prices >= 0.999 * np.exp(np.minimum(log_strikes, 0))))
+    kept, root = screen.kept.copy(), np.sqrt(terms)
     deviations = np.ones(len(terms))
     guesses = np.abs(log_strikes[kept]) / 2 + 2.5 * prices[kept]
     deviations[kept] = black.implied_deviation(log_strikes[kept], prices[kept], guesses)
     vegas = unit * root * black.vega(log_strikes, deviations)
     is_vague = (_tick(quoted.values) > _MOST_FROM_TICK * vegas) | (quoted.half_spreads > _MOST_FROM_SPREAD * vegas)
-    sieve.drop("uninformative", is_vague)
+    screen.drop("uninformative", is_vague)
     return np.asarray(deviations / root)
 
 
@@ -161,32 +161,32 @@ def build_surface(
         None if forwards is None or np.isnan(spot) else float((interest - np.log(forwards / spot))[-1] / distinct[-1]),
     )
     units = None if table.volatilities else (each * np.exp(-interest[group]) / scale)[rows]
-    surface = _sifted(found, quoted, units, terms, strikes)
+    surface = _screened(found, quoted, units, terms, strikes)
     _check(surface, table.name, notes)
     return surface
 
 
-def _sifted(found: Surface, quoted: Quoted, units: Floats | None, terms: Range, strikes: Range) -> Surface:
+def _screened(found: Surface, quoted: Quoted, units: Floats | None, terms: Range, strikes: Range) -> Surface:
     """`units` are the discounted forwards, if the quotes are prices."""
-    sieve, years, logs = _Sieve(len(found.terms)), np.maximum(found.terms, 1e-9), found.log_strikes
-    sieve.drop("expired", years < 0.99 * DAY)
+    screen, years, logs = _Screen(len(found.terms)), np.maximum(found.terms, 1e-9), found.log_strikes
+    screen.drop("expired", years < 0.99 * DAY)
     for values, (low, high) in ((years, terms), (np.exp(logs), strikes)):
-        sieve.drop("outside", (values < low - 1e-9) | (values > high + 1e-9))
-    sieve.drop("no_bid", (quoted.half_spreads < 0) | ((quoted.values <= quoted.half_spreads) & (quoted.values >= 0)))
+        screen.drop("outside", (values < low - 1e-9) | (values > high + 1e-9))
+    screen.drop("no_bid", (quoted.half_spreads < 0) | ((quoted.values <= quoted.half_spreads) & (quoted.values >= 0)))
     in_the_money = quoted.sides == np.where(logs < 0, 1, -1)
-    sieve.drop("in_the_money", in_the_money & _has_twin(years, logs, ~in_the_money))
+    screen.drop("in_the_money", in_the_money & _has_other_side(years, logs, ~in_the_money))
     if units is None:
         volatilities = quoted.values
-        sieve.drop("arbitrage", volatilities < 0)
-        sieve.drop("uninformative", quoted.half_spreads > _MOST_FROM_SPREAD)
+        screen.drop("arbitrage", volatilities < 0)
+        screen.drop("uninformative", quoted.half_spreads > _MOST_FROM_SPREAD)
     else:
-        volatilities = _from_prices(quoted, years, logs, units, sieve)
+        volatilities = _from_prices(quoted, years, logs, units, screen)
     deviations = volatilities * np.sqrt(years)
-    sieve.drop("uninformative", (np.abs(logs) > deviations * (_FURTHEST + deviations / 2)) | (volatilities < 0.005))
-    sieve.drop("uninformative", deviations > 2 * _FURTHEST)
-    order = np.flatnonzero(sieve.kept)
+    screen.drop("uninformative", (np.abs(logs) > deviations * (_FURTHEST + deviations / 2)) | (volatilities < 0.005))
+    screen.drop("uninformative", deviations > 2 * _FURTHEST)
+    order = np.flatnonzero(screen.kept)
     order = order[np.lexsort((logs[order], years[order]))]
-    left_out = {reason: count for reason, count in sieve.counts.items() if count}
+    left_out = {reason: count for reason, count in screen.counts.items() if count}
     return replace(found, volatilities=volatilities, left_out=left_out).at(order)
 
 

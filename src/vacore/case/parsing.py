@@ -2,6 +2,7 @@
 
 import dataclasses
 import datetime
+import json
 import math
 import os
 import re
@@ -35,6 +36,8 @@ FORMAT = 1
 _MOST_PARTS = 16
 _TOO_DEEP = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{_MOST_PARTS}}}""")
 _COMMENT = re.compile(r"""("(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?)|#.*""")  # but not within a string
+# A string, or else a bare word that is an item of a list or a value in an inline table.
+_BARE = re.compile(r"""("(?:[^"\\]|\\.)*+"?|'[^']*+'?)|(?<=[\[,=])\s*+([A-Za-z_][^\s,=\[\]{}"']*+)(?=\s*+[,\]}])""")
 
 Tables = dict[str, Any]
 
@@ -95,11 +98,15 @@ def _is_numbers(given: object) -> bool:
     return all(map(_is_numbers, given)) if type(given) is tuple else isinstance(given, int | float)
 
 
+def _quoted(item: re.Match[str]) -> str:
+    return item[0] if item[2] in (None, "true", "false", "inf", "nan") else json.dumps(item[2], ensure_ascii=False)
+
+
 def parse_value(text: str, source: str) -> Any:
-    """TOML, or else a bare word."""
+    """TOML, or else a bare word. Words in a list or a table may be bare too, since a shell removes their quotes."""
     check_depth(text, source)
     try:
-        parsed = tomllib.loads(f"value = {text}")
+        parsed = tomllib.loads(f"value = {_BARE.sub(_quoted, text)}")
     except (ValueError, RecursionError):
         return text
     # A date stays as its text, which every key for one takes, and which JSON can hold.

@@ -1,5 +1,6 @@
 """The `vacore` command."""
 
+import errno
 import io
 import json
 import os
@@ -10,7 +11,7 @@ from collections.abc import Sequence
 from contextlib import closing
 from typing import Any
 
-from vacore._support.terminal import wrapped
+from vacore._support.terminal import Verbatim, wrapped
 from vacore.cli.commands import make_parser
 from vacore.errors import AccuracyWarning, BadRowsWarning, InputError, NoSolution
 from vacore.io.tables.writing import unwritten
@@ -54,12 +55,15 @@ def _fail(message: object, status: int) -> int:
 
 
 def _show(text: str | None) -> None:
+    # TOML and Markdown are UTF-8, but Windows gives a file or a pipe a code page of its own.
+    if isinstance(text, Verbatim) and isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
         print("" if text is None else f"{text}\n", end="", flush=True)
     except OSError as error:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python would complain again as it exits
-        if isinstance(error, BrokenPipeError):
-            raise
+        if isinstance(error, BrokenPipeError) or error.errno == errno.EINVAL:  # Windows' error for a closed pipe
+            raise BrokenPipeError from None
         raise unwritten("standard output", error) from None
 
 

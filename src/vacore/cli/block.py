@@ -14,6 +14,7 @@ from vacore.cli.options import (
     add_set,
     numbers,
     parse_setting,
+    picked,
     settings,
 )
 from vacore.cli.policy_trace import add_trace, answer_trace
@@ -30,8 +31,7 @@ def _portfolio(options: Options, progress: Progress) -> Answer:
 
     if options.trace is not None or options.scenario is not None:
         return answer_trace(options, ("scheduler", "chunk_size", *_FIGURES))
-    names = ("basis", "out", "scheduler", "chunk_size", *_FIGURES)
-    passed_on = {name: getattr(options, name) for name in names}
+    passed_on = picked(options, "basis", "out", "scheduler", "chunk_size", *_FIGURES)
     result = portfolio(options.file, changes=dict(settings(options)), progress=progress, **passed_on)
     return result, lambda: portfolio_text(result, options.out)
 
@@ -39,14 +39,13 @@ def _portfolio(options: Options, progress: Progress) -> Answer:
 def _explain(options: Options, progress: Progress) -> Answer:
     from vacore.portfolios.attribution.explain import explain
 
-    names = ("basis", "closing_basis", "out", "scheduler", "chunk_size", *_FIGURES)
     result = explain(
         options.opening,
         options.closing,
         changes=dict(settings(options)),
         closing_changes=dict(parse_setting(each, "--closing-set") for each in options.closing_set),
         progress=progress,
-        **{name: getattr(options, name) for name in names},
+        **picked(options, "basis", "closing_basis", "out", "scheduler", "chunk_size", *_FIGURES),
     )
     return result, lambda: explanation_text(result, options.out)
 

@@ -36,7 +36,7 @@ def _closing_lines(notes: Iterable[str], written: str | None) -> list[str]:
 
 
 def run_lines(result: Portfolio | Reserve, out: str | None) -> str:
-    resumed = [f"{result.resumed:,} were kept from a run that had stopped."] if result.resumed else []
+    resumed = [f"{result.resumed:,} were kept from an interrupted run."] if result.resumed else []
     run = [_counts(result), *resumed, *_closing_lines(result.notes, out and f"{out} and {out}.summary.json")]
     return "\n".join(run)
 

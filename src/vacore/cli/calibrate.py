@@ -6,18 +6,20 @@ from typing import TYPE_CHECKING, Any
 
 from vacore._support.progress import Progress
 from vacore._support.terminal import Verbatim, aligned, wrapped, wrapped_toml
+from vacore._support.toml_text import table_lines
 from vacore._support.units import TIMES_A_YEAR
 from vacore.case.case import load_with
-from vacore.case.parsing import case_tables, read_tables, with_changes
+from vacore.case.parsing import Tables, case_tables, read_tables, with_changes
 from vacore.cli.options import (
     Answer,
     Options,
     add_command,
-    add_json,
+    add_json_or_csv,
     add_repeated,
     add_set,
     numbers,
     parse_setting,
+    picked,
     settings,
 )
 from vacore.errors import InputError
@@ -27,6 +29,7 @@ if TYPE_CHECKING:
     from vacore.calibration.result import Calibration
 
 _PASSED_ON = "model spot rate dividend_yield rates compounding date terms strikes regimes column sheet cells".split()  # noqa: SIM905
+_FILE_KEYS = ("mortality", "improvement")
 _PICTURES = (".png", ".svg", ".pdf")
 _WIDEST_GRID, _LONGEST_GRID = 10, 25  # terms and strikes
 
@@ -97,13 +100,27 @@ def _summary(result: "Calibration", written: list[str]) -> str:
     return Verbatim("\n\n".join([*map(wrapped, parts), wrapped_toml(result.case_lines), *wrote]))
 
 
-def _write_case(result: "Calibration", options: Options) -> None:
-    from vacore.calibration.case_text import moved, table_lines
+def _path_from(folder: Path, file: Path) -> str:
+    try:
+        return Path(os.path.relpath(file, folder)).as_posix()
+    except ValueError:  # on Windows, no relative path leads to another drive
+        return file.as_posix()
 
+
+def _moved(tables: Tables, old: Path, new: Path) -> Tables:
+    """For a case file in the folder `new`, with the files that it names still found from there."""
+    changed = {key: _moved(value, old, new) if isinstance(value, dict) else value for key, value in tables.items()}
+    for key in _FILE_KEYS:
+        if isinstance(name := changed.get(key), str) and not os.path.isabs(name) and (old / name).is_file():
+            changed[key] = _path_from(new.resolve(), (old / name).resolve())
+    return changed
+
+
+def _write_case(result: "Calibration", options: Options) -> None:
     lines = list(result.case_lines)
     if options.case is not None:
         tables = with_changes(read_tables(Path(options.case), "case file"), settings(options))
-        tables = moved(tables, Path(options.case).parent, Path(options.out).parent)
+        tables = _moved(tables, Path(options.case).parent, Path(options.out).parent)
         lines = table_lines("", tables | {"market": case_tables(result.market)})
     with replacing(options.out, "case file") as file:
         file.write("\n".join([*lines, ""]).encode())
@@ -141,7 +158,7 @@ def _calibrate(options: Options, _progress: Progress) -> Answer:
     case = None if options.case is None else load_with(options.case, settings(options))
     fixed = dict(parse_setting(each, "--fix", "variance_reversion=1.5") for each in options.fix)
     try:
-        result = calibrate(options.file, case=case, fixed=fixed, **{key: getattr(options, key) for key in _PASSED_ON})
+        result = calibrate(options.file, case=case, fixed=fixed, **picked(options, *_PASSED_ON))
     except InputError as error:
         name = (error.key or "").partition("[")[0]
         flag = f"--{name.replace('_', '-')}" if name in _PASSED_ON else name.replace("fixed.", "--fix ")
@@ -177,6 +194,4 @@ def add_calibrate(commands: Any) -> None:
     add("--column", metavar="NAME", help="the column to fit, if there are several")
     add("--sheet", metavar="NAME", help="the sheet of a workbook that has several")
     add("--cells", metavar="RANGE", help="where the table lies, such as A6:F107")
-    form = made.add_mutually_exclusive_group()
-    add_json(form)
-    form.add_argument("--csv", action="store_true", help="print the fit by quote or month as CSV, at full precision")
+    add_json_or_csv(made, "the fit by quote or month as CSV, at full precision")

@@ -12,7 +12,16 @@ from vacore.analysis.simulate import DEFAULT_PATHS
 from vacore.cli.block import add_block_commands
 from vacore.cli.calibrate import add_calibrate
 from vacore.cli.hedge import add_hedge
-from vacore.cli.options import HELP_WIDTH, add_command, add_json, add_key_rates, add_repeated, add_set, numbers
+from vacore.cli.options import (
+    HELP_WIDTH,
+    add_command,
+    add_json,
+    add_json_or_csv,
+    add_key_rates,
+    add_repeated,
+    add_set,
+    numbers,
+)
 from vacore.cli.questions import RUNS, USUAL_BEHAVIORS
 from vacore.cli.reserve import add_reserve
 from vacore.cli.tools import add_inspect, add_report, add_reproduce
@@ -52,7 +61,10 @@ _STYLE: dict[str, Any] = {"epilog": _EPILOG, "formatter_class": argparse.RawDesc
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        raise InputError(message, f"see '{self.prog} --help'")
+        # The end of a list, a table or single quotes is left over when the shell has split a value at its spaces.
+        is_split = message.startswith("unrecognized arguments") and any(end in message for end in "]}'")
+        cure = 'put a value that has spaces in double quotes, as in --set "KEY=[1, 2]", or ' * is_split
+        raise InputError(message, f"{cure}see '{self.prog} --help'")
 
 
 def _by_job(commands: Mapping[str, argparse.ArgumentParser]) -> str:
@@ -84,10 +96,10 @@ def _add_question(commands: Any, name: str, summary: str, *, csv: bool = False) 
         "case", nargs="+" if name == "compare" else None, metavar="CASE", help="a TOML case file, as below"
     )
     add_set(made)
-    form = made.add_mutually_exclusive_group()
-    add_json(form)
     if csv:
-        form.add_argument("--csv", action="store_true", help="print the table as CSV, at full precision")
+        add_json_or_csv(made, "the table as CSV, at full precision")
+    else:
+        add_json(made)
     return made
 
 

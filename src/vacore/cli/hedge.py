@@ -5,7 +5,17 @@ from typing import Any
 from vacore._support.progress import Progress
 from vacore._support.terminal import aligned
 from vacore.case.case import load_with
-from vacore.cli.options import Answer, Options, add_command, add_json, add_repeated, add_set, parse_setting, settings
+from vacore.cli.options import (
+    Answer,
+    Options,
+    add_command,
+    add_json_or_csv,
+    add_repeated,
+    add_set,
+    parse_setting,
+    picked,
+    settings,
+)
 from vacore.results import Hedge, Trace
 from vacore.results.display import decimals_for, rounded
 from vacore.results.hedge import BOND_TERM, DEFAULT_PATHS
@@ -22,7 +32,7 @@ _LABELS = {
 _RATIOS = ("time", "index", "in_force")
 _LEFT_OUT = (
     "A result is today's liability, plus rider fees, less guarantee costs, plus the hedge's gains less its costs. "
-    "It leaves out other fees, expenses, tax, margin, the cost of rolling futures, and chance in who dies or lapses."
+    "It leaves out other fees, expenses, tax, margin, the cost of rolling futures, and randomness in deaths and lapses."
 )
 
 
@@ -40,9 +50,7 @@ def add_hedge(commands: Any) -> None:
     add("--column", metavar="NAME", help="the history's column, if it has several")
     add("--paths", type=int, metavar="N", help=f"how many paths to draw (default {DEFAULT_PATHS:,})")
     add("--trace", type=int, metavar="N", help="show the ledger of path N, counted from 0")
-    form = command.add_mutually_exclusive_group()
-    add_json(form)
-    form.add_argument("--csv", action="store_true", help="print each path's result as CSV, or with --trace the ledger")
+    add_json_or_csv(command, "each path's result as CSV, or with --trace the ledger")
 
 
 def _run(options: Options, progress: Progress) -> Answer:
@@ -50,8 +58,7 @@ def _run(options: Options, progress: Progress) -> Answer:
 
     case = load_with(options.case, settings(options))
     world = dict(parse_setting(each, "--world", "market.volatility=0.25") for each in options.world)
-    names = ("rebalance", "cost", "basis_risk", "bonds", "history", "column", "paths")
-    passed_on = {name: getattr(options, name) for name in names}
+    passed_on = picked(options, "rebalance", "cost", "basis_risk", "bonds", "history", "column", "paths")
     result = hedge(case, world=world or None, trace=options.trace or 0, progress=progress, **passed_on)
     options.notes = case.notes + result.notes
     if options.trace is None:
@@ -84,7 +91,7 @@ def hedge_text(result: Hedge, premium: float) -> str:
     ]
     held = "Index futures" + f" and {result.bonds:g}-year bonds" * bool(result.bonds)
     sampled = (
-        f"The {result.paths:,} paths overlap in one history, and the errors say nothing of any other."
+        f"The {result.paths:,} paths overlap in one history, and the errors apply to that history alone."
         if result.is_history
         else f"On {result.paths:,} paths, each figure is within its error 19 times in 20."
     )

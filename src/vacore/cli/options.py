@@ -33,9 +33,14 @@ def add_set(command: argparse.ArgumentParser, effect: str = "change or add a key
     add_repeated(command, "--set", "KEY=VALUE", effect)
 
 
+def _unquoted(argument: str) -> str:
+    """Windows' cmd.exe passes single quotes on, where other shells remove them. No key starts with one."""
+    return argument[1:-1] if argument.startswith("'") and argument.endswith("'") else argument
+
+
 def parse_setting(setting: str, flag: str = "--set", example: str = "market.rate=0.03") -> tuple[str, Any]:
     """KEY=VALUE, where the value is TOML or else a bare word."""
-    key, equals, text = (part.strip() for part in setting.partition("="))
+    key, equals, text = (part.strip() for part in _unquoted(setting).partition("="))
     if not (key and equals and text):
         raise InputError(f"{flag} {setting}", f"write KEY=VALUE, as in {example}", key=flag, value=setting)
     return key, parse_value(text, flag)
@@ -43,7 +48,7 @@ def parse_setting(setting: str, flag: str = "--set", example: str = "market.rate
 
 def parse_variation(variation: str) -> tuple[str, list[Any]]:
     """KEY=A,B,C. Commas inside brackets, braces or quotes belong to their value."""
-    key, equals, text = variation.partition("=")
+    key, equals, text = _unquoted(variation).partition("=")
     parts, depth = [""], 0
     for piece in re.findall(r""""[^"]*"|'[^']*'|.""", text):
         depth += (piece in "[{") - (piece in "]}")
@@ -61,16 +66,28 @@ def settings(options: Options) -> list[tuple[str, Any]]:
     return [parse_setting(setting) for setting in options.set]
 
 
+def picked(options: Options, *names: str) -> dict[str, Any]:
+    """The options that a command passes on as keyword arguments."""
+    return {name: getattr(options, name) for name in names}
+
+
 def add_json(command: Any, what: str = "the whole result") -> None:
-    """`command` may also be a group of options that exclude each other."""
     command.add_argument("--json", action="store_true", help=f"print {what} as JSON, and nothing else")
+
+
+def add_json_or_csv(command: argparse.ArgumentParser, what: str) -> Any:
+    """Returns their group, in which any further form of output excludes them too."""
+    form = command.add_mutually_exclusive_group()
+    add_json(form)
+    form.add_argument("--csv", action="store_true", help=f"print {what}")
+    return form
 
 
 def numbers(text: str) -> list[float]:
     try:
         return [float(part) for part in text.split(",")]
     except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not numbers with commas between them") from None
+        raise argparse.ArgumentTypeError(f"{text!r} is not numbers with commas between them, as in 0.01,0.02") from None
 
 
 def add_key_rates(command: argparse.ArgumentParser, flag: str = "--key-rates", what: str = "rho by key rate") -> None:

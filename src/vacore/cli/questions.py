@@ -25,7 +25,7 @@ from vacore.analysis.value import value
 from vacore.analysis.wealth_equivalent import wealth_equivalent
 from vacore.case.case import Case, load_with
 from vacore.cli import tables
-from vacore.cli.options import Answer, Options, Run, numbers, parse_variation, settings
+from vacore.cli.options import Answer, Options, Run, numbers, parse_variation, picked, settings
 from vacore.cli.trace_text import trace_text
 from vacore.errors import InputError
 from vacore.io.tables.writing import check_writable
@@ -45,7 +45,7 @@ def _plain(ask: Callable[..., Any], show: Callable[[Any, float], str], *names: s
 
     def run(options: Options, progress: Progress) -> Answer:
         case = _case(options)
-        result = ask(case, progress=progress, **{name: getattr(options, name) for name in names})
+        result = ask(case, progress=progress, **picked(options, *names))
         if "mix" in names:  # its cells can read tables of their own
             options.notes += getattr(result, "valuation", result).notes
         return result, lambda: show(result, case.contract.premium)
@@ -57,10 +57,10 @@ def _fair_fee(options: Options, progress: Progress) -> Answer:
     if not options.breakdown:
         return _plain(fair_fee, tables.fair_fee, "rider", "target", "max_fee", "mix")(options, progress)
     if options.mix is not None:
-        problem = f"--mix {options.mix}: a breakdown is of one case"
+        problem = f"--mix {options.mix}: --breakdown takes one case, and not a sales mix"
         raise InputError(problem, "leave out one of the two", "conflict", key="--mix", value=options.mix)
     if options.target != TARGETS[0]:
-        problem = f"--target {options.target}: a breakdown is of the fee that makes insurer_npv 0"
+        problem = f"--target {options.target}: --breakdown splits only the fee at which insurer_npv is 0"
         raise InputError(problem, "leave it out", "conflict", key="--target", value=options.target)
     return _plain(fee_breakdown, tables.fee_breakdown, "rider", "max_fee")(options, progress)
 
@@ -129,7 +129,7 @@ def _compare(options: Options, progress: Progress) -> Answer:
         return case
 
     cases = {path: partial(noted, path) for path in options.case}
-    passed_on = {name: getattr(options, name) for name in ("separately", "question", "rider")}
+    passed_on = picked(options, "separately", "question", "rider")
     result = compare(cases, vary=dict(pairs), progress=progress, **passed_on)
     return result, lambda: tables.comparison(result)
 

@@ -7,7 +7,7 @@ import numpy as np
 from vacore._support.progress import Progress
 from vacore.cli.block import EPILOG, add_running
 from vacore.cli.block_text import as_text, bad_rows_text, run_lines
-from vacore.cli.options import Answer, Options, add_command, add_json, add_set, settings
+from vacore.cli.options import Answer, Options, add_command, add_json, add_set, picked, settings
 from vacore.results import Reserve, exhibits
 from vacore.results.exhibits import Exhibit
 from vacore.results.rounding import Scale
@@ -54,7 +54,7 @@ def _worst(result: Reserve, scale: Scale) -> Exhibit:
     ]
     floored = np.count_nonzero(table.unfloored < table.reserve)
     note = "The worst year is the one whose accumulated deficiency has the greatest present value. "
-    note += f"The floor holds in {floored:,} of the {result.paths:,} scenarios."
+    note += f"The cash surrender value floor applies in {floored:,} of the {result.paths:,} scenarios."
     head += [] if result.hedge is None else ["Without the hedge"]
     return Exhibit(scale.titled("The worst scenarios"), [head, *rows], note)
 
@@ -77,7 +77,7 @@ def reserve_text(result: Reserve, out: str | None) -> str:
 def _reserve(options: Options, progress: Progress) -> Answer:
     from vacore.portfolios.reserves.reserve import reserve  # a plain case starts sooner without it
 
-    passed_on = {name: getattr(options, name) for name in ("basis", "out", "hedge", "scheduler", "chunk_size")}
+    passed_on = picked(options, "basis", "out", "hedge", "scheduler", "chunk_size")
     result = reserve(options.file, changes=dict(settings(options)), progress=progress, **passed_on)
     return result, lambda: reserve_text(result, options.out)
 

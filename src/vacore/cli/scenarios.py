@@ -1,19 +1,19 @@
 """`vacore scenarios`: its options and its text."""
 
-import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from vacore._support.progress import Progress
 from vacore._support.terminal import Verbatim, aligned, wrapped, wrapped_toml
-from vacore.cli.options import Answer, Options, add_command, add_json, add_set, settings
+from vacore._support.toml_text import toml_value
+from vacore.cli.options import Answer, Options, add_command, add_json, add_set, picked, settings
 from vacore.results import ScenarioReport
 from vacore.results.base import plain
 from vacore.results.rounding import to_error
 
 _EPILOG = "exit status: 0 done, 2 bad input, 4 risk-neutral scenarios failed their test"
 _MEASURES = {"risk_neutral": "risk-neutral scenarios", "real_world": "real-world scenarios", "given": "given scenarios"}
-_SAMPLERS = {"sobol": "They are Sobol points, for means and not for a CTE", "philox": "They are independent"}
+_SAMPLERS = {"sobol": "They are Sobol points, which suit means but not a CTE", "philox": "They are independent"}
 _DECIMALS = 4
 
 
@@ -55,12 +55,6 @@ def _martingale(result: ScenarioReport) -> str:
     return f"{shown}\n{verdict}"
 
 
-def _toml(value: Any) -> str:
-    if isinstance(value, dict):
-        return "{ " + ", ".join(f"{json.dumps(key)} = {_toml(each)}" for key, each in value.items()) + " }"
-    return f"[{', '.join(map(_toml, value))}]" if isinstance(value, list) else json.dumps(value, ensure_ascii=False)
-
-
 def scenarios_text(result: ScenarioReport) -> str:
     title = f"{result.paths:,} {_MEASURES[result.measure]} of {result.months:,} months."
     if result.sampler:
@@ -72,14 +66,14 @@ def scenarios_text(result: ScenarioReport) -> str:
         how = "To use the file, give a basis these tables, and no numerics.paths, seed or sampler:"
         parts.append(wrapped(f"Wrote {result.path}. {how}"))
         for name, keys in plain(result.tables).items():
-            parts.append(wrapped_toml([f"[{name}]", *(f"{key} = {_toml(value)}" for key, value in keys.items())]))
+            parts.append(wrapped_toml([f"[{name}]", *(f"{key} = {toml_value(value)}" for key, value in keys.items())]))
     return Verbatim("\n\n".join(parts))
 
 
 def _scenarios(options: Options, progress: Progress) -> Answer:
     from vacore.portfolios.scenario_report import scenarios  # a plain case starts sooner without it
 
-    passed_on = {name: getattr(options, name) for name in ("out", "paths", "years", "seed", "risk_neutral")}
+    passed_on = picked(options, "out", "paths", "years", "seed", "risk_neutral")
     result = scenarios(options.file, changes=dict(settings(options)), progress=progress, **passed_on)
     return result, lambda: scenarios_text(result)
 
@@ -89,7 +83,7 @@ def add_scenarios(commands: Any) -> None:
     made.add_argument("file", metavar="FILE", help="a basis or a case; with market.drift, they are real-world")
     made.add_argument("--out", metavar="SCENARIOS", help="a .csv or .parquet file; without it, only the report")
     made.add_argument("--paths", type=int, metavar="N", help="how many scenarios (default: numerics.paths, or 1,024)")
-    made.add_argument("--years", type=int, metavar="N", help="how long (default: portfolio.horizon, or 100)")
+    made.add_argument("--years", type=int, metavar="N", help="their length (default: portfolio.horizon, or 100)")
     made.add_argument("--seed", type=int, metavar="N", help="the same seed gives the same scenarios")
     made.add_argument("--risk-neutral", action="store_true", help="leave out the market's drift")
     add_set(made)

@@ -125,7 +125,7 @@ def rider_value(result: results.RiderValue, premium: float) -> str:
     if abs(change) <= error:
         verdict = "moves the insurer's NPV by less than the error"
     elif change > max(result.with_rider.riders[result.rider].fees, 0.0) + error:
-        verdict += ". Even before any fee of its own, it costs the insurer less than nothing"
+        verdict += ". The insurer gains from it even before any fee of its own"
     table = aligned([("Present value", "with", "without", "it adds", "error"), *rows])
     footer = f"Behavior: {both[0].behavior} with it, {both[1].behavior} without."
     return f"The {result.rider.upper()} {verdict}.\n\n{table}\n\n{footer}"
@@ -244,7 +244,7 @@ def simulation(result: results.Simulation, premium: float) -> str:
 def fair_rate(result: results.FairRate, premium: float) -> str:
     steps = result.rate if isinstance(result.rate, tuple) else None
     rate = f"{result.rate:.3%}" if steps is None else ", ".join(f"{each:.3%} from {start:g}" for start, each in steps)
-    note = " Even 100% is paid for." if result.status == "covered" else ""
+    note = " The fee pays for even a rate of 100%." if result.status == "covered" else ""
     headline = (
         f"Break-even {result.rider.upper()} withdrawal rate: {rate}, error {rounded_up(100 * result.error, 3)}%.{note}"
     )
@@ -257,7 +257,7 @@ def greeks(result: results.Greeks, premium: float) -> str:
         "delta": "Delta: A x dL/dA",
         "gamma": "Gamma: A^2 x d2L/dA2",
         "vega": "Vega, per 0.01 of volatility",
-        "long_run_vega": "Vega, per 0.01 in the long run",
+        "long_run_vega": "Vega, per 0.01 of long-run volatility",
         "rho": "Rho, per 0.0001 on the zero curve",
     }
     figures = [
@@ -278,7 +278,7 @@ def greeks(result: results.Greeks, premium: float) -> str:
 
 def cash_flows(result: results.CashFlows, premium: float) -> str:
     return (
-        "Expected cash flows by year from now, undiscounted, under the pricing measure.\n"
+        "Expected cash flows by year from now, undiscounted, under the risk-neutral measure.\n"
         "The share in force is as each year ends. --json and --csv have present values too, and --json the errors.\n\n"
         f"{columns(result.by_year, premium)}"
     )
@@ -286,7 +286,7 @@ def cash_flows(result: results.CashFlows, premium: float) -> str:
 
 def table(result: results.Table, premium: float) -> str:
     if not len(next(iter(result.columns.values()))):
-        return "None: the table has no rows."
+        return "The table has no rows."
     name, errors = max(result.errors.items(), key=lambda item: item[1].max())
     shown, largest = columns(result.columns, premium, result.errors), of_case(0.0, errors.max(), premium, name)[1]
     return f"{shown}\n\nThe largest error is {largest}; --json and --csv have each."

@@ -7,15 +7,14 @@ from vacore._support.progress import Progress
 from vacore._support.terminal import Verbatim
 from vacore.analysis.inspect import inspect
 from vacore.case.case import load_with
-from vacore.cli.options import Answer, Options, add_command, add_json, add_set, settings
+from vacore.cli.options import Answer, Options, add_command, add_json, add_json_or_csv, add_set, picked, settings
 from vacore.errors import InputError
 from vacore.io.tables.writing import check_writable
 from vacore.results import Written
 
 
 def _inspect(options: Options, _progress: object) -> Answer:
-    names = ("sheet", "date", "column", "cells", "quantity")
-    result = inspect(options.file, **{name: getattr(options, name) for name in names})
+    result = inspect(options.file, **picked(options, "sheet", "date", "column", "cells", "quantity"))
     return result, lambda: Verbatim(result)
 
 
@@ -90,9 +89,7 @@ def add_reproduce(commands: Any) -> None:
         help="foster, peng-leung-kwok, moenig-zhu, moenig-bauer or moenig; all five take a minute or two",
     )
     made.add_argument("--table", metavar="NAME", help="only this table, figure or example, such as table-2")
-    form = made.add_mutually_exclusive_group()
-    add_json(form)
-    form.add_argument("--csv", action="store_true", help="print the rows as CSV, at full precision")
+    form = add_json_or_csv(made, "the rows as CSV, at full precision")
     form.add_argument("--markdown", action="store_true", help="print the summary and the full tables as Markdown")
     form.add_argument("--pages", type=Path, metavar="FOLDER", help="write the manual's pages on the papers there")
     form.add_argument("--errata", action="store_true", help="print the manual's page of reasons, computing nothing")

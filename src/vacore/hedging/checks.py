@@ -20,19 +20,29 @@ def check_paths(case: Case) -> None:
     contract, holder = case.contract, case._holder
     check_one_holder(holder)
     if holder._has_wealth:
-        refuse("behavior.kind", holder.kind, "a hedge follows no outside wealth; use kind 'optimal'", "unsupported")
+        refuse(
+            "behavior.kind",
+            holder.kind,
+            "a hedge projection does not model outside wealth; use kind 'optimal'",
+            "unsupported",
+        )
     for key, why in (
         ("crediting", "index-linked credits are hedged with options, not futures; vacore greeks gives their Greeks"),
-        ("volatility_control", "a hedge does not follow a fund's own trading; give the target as market.volatility"),
+        ("volatility_control", "a hedge projection does not model it; give its target as market.volatility instead"),
     ):
         if getattr(contract, key) is not None:
             refuse(f"contract.{key}", getattr(contract, key), why, "unsupported")
     if contract.frequency == CONTINUOUS:
-        refuse("contract.frequency", CONTINUOUS, "a hedge needs the contract's dates; give 12 or 52", "unsupported")
+        refuse(
+            "contract.frequency",
+            CONTINUOUS,
+            "a hedge projection needs discrete contract dates; give 12 or 52",
+            "unsupported",
+        )
     if contract.equity_share == 0:
         refuse("contract.equity_share", 0, "then futures have nothing to hedge; give more than 0", "unsupported")
     if not resolve(case).has_density:
-        cure = "a hedge can trade between a tree's dates, where it has no prices; use kind 'black_scholes'"
+        cure = "a hedge can trade between the dates of a tree, where the tree has no prices; use kind 'black_scholes'"
         refuse("market.kind", case.market.kind, cure, "unsupported")
 
 
@@ -46,7 +56,7 @@ def check_model(case: Case) -> None:
         cure = f"a hedge's deltas come from the grid, which does not allow {found[1]}; put that only in the world"
         refuse(found[0].key, found[0].value, cure, "unsupported")
     if resolve(case).variance == 0:
-        cure = "with no risk in the model there is no delta; give a volatility and an account above 0"
+        cure = "with no risk in the model there is no delta; give a volatility and an account value above 0"
         refuse("market.volatility", case.market._volatility, cure, "unsupported")
 
 

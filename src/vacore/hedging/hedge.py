@@ -12,7 +12,7 @@ from vacore._support.memory import fits
 from vacore._support.progress import Progress, warn
 from vacore._support.units import Floats, Mask
 from vacore._support.validation import label, number, refuse, whole
-from vacore.analysis.start_costs import as_played
+from vacore.analysis.start_costs import with_fixed_start
 from vacore.analysis.value import accuracy_warnings, check_question
 from vacore.case.case import Case
 from vacore.engines.job import Estimate, Job
@@ -22,7 +22,7 @@ from vacore.hedging import outcomes
 from vacore.hedging.checks import check_history, check_model, world_of
 from vacore.hedging.greeks_grid import GreeksGrid
 from vacore.hedging.history import index_growth
-from vacore.hedging.states import Link, links_between, states_reached, unseen
+from vacore.hedging.states import Link, links_between, states_reached, untracked
 from vacore.hedging.steps import HedgeLine, SteppedMarket, hedge_line
 from vacore.results import Figures, Hedge
 from vacore.results.hedge import BOND_TERM, DEFAULT_PATHS, LEAST_PATHS
@@ -56,8 +56,8 @@ def _bond_term(case: Case, bonds: float | None, rebalance: float) -> float:
         return max(BOND_TERM, 1 / rebalance) * case.market._random_rates
     bonds = float(number(0, 100)("bonds", bonds))
     if bonds and not case.market._random_rates:
-        cure = "the model's rates are known, so it has no rho to hedge; use market.kind = 'hull_white', or leave it out"
-        refuse("bonds", bonds, cure, "unused")
+        problem = "the model's interest rates are not stochastic, so it has no rho to hedge"
+        refuse("bonds", bonds, f"{problem}; use market.kind = 'hull_white', or leave it out", "unused")
     if 0 < bonds < 1 / rebalance:
         refuse("bonds", bonds, f"they would mature before the next trade; give at least {1 / rebalance:.3g} years")
     return bonds
@@ -126,8 +126,8 @@ def _notes(model: _Side, world: _Side, links: list[Link], *, drawn: bool) -> lis
     notes = [note for note in world.job.case.notes if note not in model.job.case.notes]
     if drawn and world.job.case.market.drift is None:
         notes.append("there is no market.drift, so the index grows at the interest rate")
-    if names := unseen(model.job.base_model, links):
-        notes.append(f"the world keeps no {' or '.join(names)}, so the model takes the opening one throughout")
+    if names := untracked(model.job.base_model, links):
+        notes.append(f"the world does not track {' or '.join(names)}, so the model uses the opening value throughout")
     if world.line.periods > model.line.periods:
         notes.append(f"the model's contract ends in {model.line.years[-1]:.3g} years, and the world's is then unhedged")
     return notes
@@ -137,7 +137,7 @@ def _path_count(case: Case, paths: int | None) -> int:
     key, paths = ("paths", paths) if paths is not None else ("numerics.paths", case.numerics.paths or DEFAULT_PATHS)
     count: int = whole(LEAST_PATHS, 2**31)(key, paths)
     if not fits(count * _PATH_BYTES):
-        refuse(key, paths, f"their results need {count * _PATH_BYTES / 1e9:,.1f} GB of memory; give fewer", "too_large")
+        refuse(key, paths, f"these paths need {count * _PATH_BYTES / 1e9:,.1f} GB of memory; give fewer", "too_large")
     return count
 
 
@@ -187,9 +187,9 @@ def hedge(
         refuse("column", column, "it picks a column of a history; give one, or leave this out", "unused")
 
     side = partial(_Side.of, rebalance=rebalance, with_bonds=term > 0)
-    job = Job(as_played(case, progress), progress=progress)
+    job = Job(with_fixed_start(case, progress), progress=progress)
     model = side(job, equity_share=case.contract.equity_share)
-    actual = side(job if real is case else Job(as_played(real, progress), progress=progress), equity_share=1.0)
+    actual = side(job if real is case else Job(with_fixed_start(real, progress), progress=progress), equity_share=1.0)
     notes, growth = list[str](), np.empty((0, 0))
     if history is not None:
         growth = index_growth(

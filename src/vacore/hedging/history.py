@@ -35,7 +35,7 @@ def index_growth(given: Any, column: str | None, line: HedgeLine, steps_a_year: 
     term = float(line.years[-1])
     if repeats := term > span + ROUNDING:
         notes.append(
-            f"the history has {span:.3g} years and the contract can last {term:.3g}, so each path goes on from the "
+            f"the history has {span:.3g} years and the contract can last {term:.3g}, so each path continues from the "
             "history's start when it reaches its end"
         )
     count = int(12 * span + ROUNDING) if repeats else int(12 * (span - term) + ROUNDING) + 1

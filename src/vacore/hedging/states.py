@@ -46,12 +46,12 @@ def links_between(model: Model, world: Model, *, same_holder: bool) -> list[Link
     return list(links.values())
 
 
-def unseen(model: Model, links: list[Link]) -> list[str]:
+def untracked(model: Model, links: list[Link]) -> list[str]:
     """The model's states that the world does not keep."""
     names = {slot: name for name, slot in model.program.named_slots().items()}
     kept = {k for k, slot in enumerate(model.program.slots) if slot.state or k == model.market.factor}
     missing = kept - {link.own for link in links} - {model.market.rate_score}
-    return list(dict.fromkeys(names.get(slot, "record of what the holder has done") for slot in sorted(missing)))
+    return list(dict.fromkeys(names.get(slot, "the policyholder's past actions") for slot in sorted(missing)))
 
 
 def states_reached(

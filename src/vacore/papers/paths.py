@@ -22,7 +22,7 @@ import numpy as np
 from vacore import _core
 from vacore._support.units import Floats
 from vacore.analysis.simulate import DEFAULT_PATHS, NORMAL_95
-from vacore.analysis.start_costs import as_played
+from vacore.analysis.start_costs import with_fixed_start
 from vacore.analysis.strategy.policy import Policy
 from vacore.analysis.value import accuracy_warnings, make_valuation
 from vacore.case.case import Case
@@ -161,7 +161,7 @@ class Replays:
     """Solves a case once. Paths are large, so only the latest are kept."""
 
     def __init__(self, case: Case) -> None:
-        self._job = Job(as_played(case, None))
+        self._job = Job(with_fixed_start(case, None))
         self._solved = solved = solve_policy(self._job)
         self._policies = [None] if solved is None else [solved.policy, *solved.policies[-2:-1]]
         self.warnings = () if solved is None else accuracy_warnings(self._job, solved)

@@ -11,7 +11,7 @@ from vacore.plots import _canvas as canvas
 from vacore.plots._canvas import Axes, axes, expect, legend, matplotlib, whole_years
 
 _EDGES = np.linspace(0.0, 2.5, 126)
-_SMALL = 0.1 + 1e-9  # of the base; it takes in the usual allowances
+_SMALL = 0.1 + 1e-9  # of the benefit base, which covers the usual guaranteed withdrawal amounts
 _KINDS = {
     "none": ("Does nothing", canvas.PALE),
     "small": ("Takes up to 10% of {base}", canvas.SKY),
@@ -45,8 +45,8 @@ def decisions(policy: Policy, *, ax: Axes | None = None) -> Axes:
     expect("policy", policy, Policy, "vacore.policy")
     contract, times = policy.case.contract, policy.times
     if contract.crediting is not None:
-        problem = "under contract.crediting a decision depends on the segment's base and the index, not on one account"
-        raise InputError(problem, "ask Policy.decide", "unsupported")
+        problem = "under contract.crediting, a decision depends on the segment's base and the index, so it has no map"
+        raise InputError(problem, "call Policy.decide instead", "unsupported")
     space = StateSpace(policy.case)
     states = [space.idle(time) for time in times]
     rider = next(iter(contract.riders), "")
@@ -59,7 +59,7 @@ def decisions(policy: Policy, *, ax: Axes | None = None) -> Axes:
         left, right = time - half, time + half
         for start, low, high in zip(starts, _EDGES[starts], _EDGES[[*starts[1:], len(kinds)]], strict=True):
             boxes[kinds[start]].append([(left, low), (right, low), (right, high), (left, high)])
-    ax = axes(ax, "Years from issue", f"Account / {rider.upper()} base" if has_base else "Account / premium")
+    ax = axes(ax, "Years from issue", f"Account value / {f'{rider.upper()} benefit base' if has_base else 'premium'}")
     for kind, (label, color) in _KINDS.items():
         if boxes[kind]:
             name = label.format(base="base" if has_base else "premium")

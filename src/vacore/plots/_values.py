@@ -10,6 +10,7 @@ from vacore.case.case import Case
 from vacore.errors import InputError
 from vacore.plots._canvas import BLUE, GREEN, INK, ORANGE, RED, SKY, Axes, axes, bars, expect, legend, money
 from vacore.results import Greeks, Table, Valuation
+from vacore.results.display import LABELS
 from vacore.results.rounding import headline
 from vacore.schedule.ledger import MONEY_KEYS
 
@@ -37,11 +38,11 @@ def premium_split(case: Case, valuation: Valuation, *, ax: Axes | None = None) -
     expect("valuation", valuation, Valuation, "vacore.value")
     opening = case.contract.premium if case.inforce is None else case.inforce.account
     if not opening:
-        raise InputError("the account is empty, so there is nothing to share out", code="unsupported")
+        raise InputError("the account value is 0, so there is nothing to share out", code="unsupported")
     errors, (later, later_error) = valuation.errors, valuation._figure("later_premiums")
     opening += later
     parts = [
-        ("Holder and heirs", valuation.benefits - valuation.taxes, errors.benefits + errors.taxes, BLUE),
+        ("Policyholder and heirs", valuation.benefits - valuation.taxes, errors.benefits + errors.taxes, BLUE),
         ("Tax", valuation.taxes, errors.taxes, ORANGE),
         ("Fund manager", valuation.fund_fees, errors.fund_fees, SKY),
         ("Insurer's expenses", valuation.expenses, errors.expenses, SKY),
@@ -49,11 +50,11 @@ def premium_split(case: Case, valuation: Valuation, *, ax: Axes | None = None) -
     ]
     total, slack = sum(part[1] for part in parts), sum(part[2] for part in parts) + later_error
     if abs(total - opening) > 3 * slack + 1e-6 * opening:
-        problem = f"the valuation's parts sum to {total:,.2f}, and not to this case's account of {opening:,.2f}"
-        raise InputError(problem, code="conflict")
+        problem = f"the valuation's parts sum to {total:,.2f}, but this case's account value is {opening:,.2f}"
+        raise InputError(problem, "give the valuation of this same case", "conflict")
     labels, amounts, spreads, colors = zip(*(part for part in parts if part[1] or part is parts[-1]), strict=True)
     cents, cent_errors = ([100 * each / opening for each in column] for column in (amounts, spreads))
-    ax = axes(ax, f"Cents of each dollar of {'premium' if case.inforce is None else 'account'}")
+    ax = axes(ax, f"Cents of each dollar of {'premium' if case.inforce is None else 'account value'}")
     bars(ax, labels, cents, cent_errors, colors)
     _label_bars(ax, cents, cent_errors, 2)
     return ax
@@ -121,8 +122,7 @@ def convergence(valuations: Mapping[float, Valuation], *, key: str = "insurer_np
     for each in valuations.values():
         expect("valuations", each, Valuation, "vacore.value")
     rungs = [valuations[accuracy] for accuracy in accuracies]
-    name = "Insurer's NPV" if key == "insurer_npv" else key.replace("_", " ").capitalize()
-    ax = axes(ax, "Accuracy asked for / premium", name)
+    ax = axes(ax, "Accuracy asked for / premium", LABELS[key])
     values, errors = [getattr(each, key) for each in rungs], [each.errors[key] for each in rungs]
     ax.axhline(values[-1], color=SKY, linewidth=0.8)
     ax.errorbar(range(len(rungs)), values, errors, color=BLUE, marker="o", linestyle="", capsize=4)

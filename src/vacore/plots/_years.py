@@ -61,8 +61,8 @@ def account_fan(simulation: Simulation, *, ax: Axes | None = None) -> Axes:
     expect("simulation", simulation, Simulation, "vacore.simulate")
     kept = simulation.by_year.in_force >= _FEWEST_IN_FORCE
     table = {name: column[kept] for name, column in simulation.by_year.items()}
-    ax = axes(ax, "Policy year", "Account as the year starts")
-    for low, high, alpha, label in (("05", "95", 0.18, "9 in 10"), ("25", "75", 0.4, "Middle half")):
+    ax = axes(ax, "Policy year", "Account value as the year starts")
+    for low, high, alpha, label in (("05", "95", 0.18, "Middle 90%"), ("25", "75", 0.4, "Middle 50%")):
         band = table[f"account_p{low}"], table[f"account_p{high}"]
         ax.fill_between(table["year"], *band, color=BLUE, alpha=alpha, linewidth=0, label=label)
     ax.plot(table["year"], table["account_p50"], color=INK, marker=".", markersize=3, label="Median")

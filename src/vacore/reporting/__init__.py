@@ -64,7 +64,7 @@ def report(
     path = os.fsdecode(out)
     # This also guards the file that a case was loaded from, whose name it does not keep.
     if Path(os.path.realpath(path)).suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"report {path} has the wrong ending", "end its name with .html")
+        raise InputError(f"report {path} has the wrong extension", "end its name with .html")
     matplotlib("figure")  # missed now, and not after the work
     page = _page(subject, seconds, progress)
     with replacing(out, "report") as file:

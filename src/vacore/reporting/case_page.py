@@ -16,7 +16,7 @@ from vacore.analysis.strategy.policy import policy
 from vacore.case.case import Case
 from vacore.errors import InputError, NoFairFee
 from vacore.reporting import numbers
-from vacore.reporting.ladder import Allotment, Ladder, OutOfTime
+from vacore.reporting.ladder import Ladder, OutOfTime, TimeBudget
 from vacore.reporting.page import Page, sentences
 from vacore.reporting.svg import picture
 from vacore.reporting.terms import in_words
@@ -28,7 +28,7 @@ _PATHS = 5000
 
 class CasePage:
     def __init__(self, case: Case, seconds: float, progress: Progress | None) -> None:
-        self._case, self._time = case, Allotment(seconds, progress)
+        self._case, self._time = case, TimeBudget(seconds, progress)
         self._ladder = Ladder(case, self._time)
         self._valuation, self._cost = self._ladder.best, self._ladder.cost
         self._drawn = self._ladder.at(self._ladder.for_pictures)
@@ -42,50 +42,55 @@ class CasePage:
         return looser * (self._drawn is not self._case) + bullets(warnings, "warning")
 
     def _split(self) -> str:
-        alt = "Bars of the cents of each dollar that go to the holder, the insurer and others."
+        alt = "Bars of the cents of each dollar that go to the policyholder, the insurer and others."
         drawn = picture(partial(plots.premium_split, self._case, self._valuation), "split", alt, 2.6)
         text = "Present values, which sum to 100."
         text += " Later premiums count at their present value." * bool(self._valuation.later_premiums)
         text += " Below 0, the insurer pays out more than it takes in." * (self._valuation.insurer_npv < 0)
         if self._valuation.taxes:
-            text += " The holder's share is cash after tax. The worth to the holder also counts the tax deferral."
+            text += " The policyholder's share is cash after tax. The policyholder's value also counts tax deferral."
         return drawn + note(text)
 
     def _decisions(self) -> str:
         if self._case._parts:
-            raise InputError("the holders are of several kinds", "report on one of them alone", "unsupported")
+            raise InputError(
+                "the policyholders are a blend of behaviours", "report on one of them alone", "unsupported"
+            )
         if self._case._holder._adapts or self._case._holder._picks_start:
-            raise InputError("this holder chooses only when to start, which the values show", code="unsupported")
+            raise InputError(
+                "this policyholder chooses only when withdrawals start, which the values show", code="unsupported"
+            )
         if not self._case._holder._chooses:
-            problem = "this holder follows the rule given in the terms, so there are no choices to map"
+            problem = "this policyholder follows the rule given in the terms, so there are no choices to map"
             raise InputError(problem, code="unsupported")
         solved = self._time.ask(policy, self._drawn, 0.6, self._cost)
-        alt = "A map of the holder's action, by year and by the ratio of the account to the base."
+        alt = "A map of the policyholder's action, by year and by the ratio of the account value to the benefit base."
         others = " Outside wealth is as it is today." * self._case._holder._has_wealth
         others += " The interest rate is on its mean path." * self._case.market._random_rates
         others += " The variance is as it is today." * ("variance" in solved.states)
         others += " The regime is the likeliest one for the first month." * ("regime" in solved.states)
         text = (
-            "For a holder who has not acted before, with other balances as if the account had stood still. Below the "
-            f"dotted line the account is worth less than the base.{others} Near a tie, the action shown is not sure."
+            "The map is for a policyholder who has not acted before, with other balances as if the account value had "
+            f"not moved. Below the dotted line, the account value is less than the benefit base.{others} Where two "
+            "actions are worth nearly the same, either may be shown."
         )
         drawn = picture(partial(plots.decisions, solved), "decisions", alt)
         return drawn + note(text) + self._remarks("decisions", solved.warnings)
 
     def _fan(self) -> str:
         paths = self._time.ask(simulate, self._drawn, 0.6, self._cost * bool(self._case.market.drift), paths=_PATHS)
-        drawn = picture(partial(plots.account_fan, paths), "fan", "A fan of the account's quantiles, by policy year.")
+        drawn = picture(partial(plots.account_fan, paths), "fan", "Quantiles of the account value, by policy year.")
         text = f"From {_PATHS:,} real-world paths, among contracts still in force, for as long as 1% of them are."
-        text += " An emptied account counts as 0 until its contract ends."
-        return drawn + note(text) + self._remarks("accounts", paths.warnings)
+        text += " An account value that has run out counts as 0 until its contract ends."
+        return drawn + note(text) + self._remarks("account values", paths.warnings)
 
     def _flows(self) -> str:
         flows = self._time.ask(cash_flows, self._drawn, 0.5, self._cost)
         drawn = picture(partial(plots.cash_flows, flows), "flows", "Bars of the insurer's income and outgo, by year.")
         worst = max(flows.errors.by_year[k].max() for k in ("fees", "surrender_charges", "guarantee_cost", "expenses"))
         text = (
-            "The insurer's income and outgo under the pricing measure, so not a forecast. The largest error of a "
-            f"year's flow is {of_case(0.0, worst, self._case.contract.premium)[1]}."
+            "These are the insurer's income and outgo under the risk-neutral measure, so they are not a forecast. The "
+            f"largest error of a year's flow is {of_case(0.0, worst, self._case.contract.premium)[1]}."
         )
         if self._case.contract.crediting is not None:
             text += " The interest on the account and its index credits, which make the crediting spread, are left out."
@@ -110,18 +115,18 @@ class CasePage:
         try:
             found = self._time.ask(fair_fee, self._drawn, 0.2, 4 * self._cost, rider=rider)
         except OutOfTime:
-            return None, note("The search for the fair fee was too slow for this page; 'vacore fair-fee' makes it.")
+            return None, note("The break-even fee took too long for this page; 'vacore fair-fee' finds it.")
         except (NoFairFee, InputError) as reason:
-            return None, note(f"No fair fee is shown: {reason}.")
-        self._warnings += [f"fair fee: {each}" for each in found.warnings]
+            return None, note(f"No break-even fee is shown: {reason}.")
+        self._warnings += [f"break-even fee: {each}" for each in found.warnings]
         return found, bullets(found.warnings, "warning")
 
     def _greeks(self) -> str:
         # Without a `least`, so that a refusal gives its own reason.
         found = self._time.ask(greeks, self._drawn, 0.6)
-        alt = "Bars of the change in the liability when the account, volatility or interest rates move."
+        alt = "Bars of the change in the liability when the account value, volatility or interest rates move."
         drawn = picture(partial(plots.sensitivities, found), "greeks", alt, 2.4)
-        text = "The liability is the guarantees' cost less the rider fees. The bars are estimated from the Greeks."
+        text = "The liability is the guarantee cost less the rider fees. The bars are estimated from the Greeks."
         table = numbers.greeks(found, self._case.contract.premium)
         return drawn + table + note(text) + self._remarks("sensitivities", found.warnings)
 
@@ -139,10 +144,10 @@ class CasePage:
         case = self._case
         # The cheapest come first, so that a slow case gets as many as it can.
         makers: dict[str, Callable[[], str]] = {
-            f"Who gets each dollar of {'premium' if case.inforce is None else 'the account'}": self._split,
-            "The holder's decisions": self._decisions,
+            f"Who gets each dollar of {'premium' if case.inforce is None else 'account value'}": self._split,
+            "The policyholder's decisions": self._decisions,
             "Cash flows by year": self._flows,
-            "How the account may grow": self._fan,
+            "How the account value may grow": self._fan,
             **{f"NPV against the {name.upper()} fee": partial(self._fees, name) for name in case.contract.riders},
             "Sensitivities": self._greeks,
             "Convergence": self._convergence,

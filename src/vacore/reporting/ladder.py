@@ -22,7 +22,7 @@ class OutOfTime(Exception):
     pass
 
 
-class Allotment:
+class TimeBudget:
     def __init__(self, seconds: float, progress: Progress | None) -> None:
         self.seconds, self._progress, self._end = seconds, progress, time.monotonic() + seconds
 
@@ -57,7 +57,7 @@ _SLOW = 3.0  # seconds for that valuation
 class Ladder:
     """`best` is the page's valuation, and `rungs` are all of them by accuracy. `cost` is the first one's seconds."""
 
-    def __init__(self, case: Case, time: Allotment) -> None:
+    def __init__(self, case: Case, time: TimeBudget) -> None:
         self._case, self._time = case, time
         self.accuracy, self._fixed_paths = Job(case).accuracy, case.numerics.paths is not None
         first = self.accuracy if self._fixed_paths else max(self.accuracy, _ROUGH)

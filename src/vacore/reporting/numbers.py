@@ -15,19 +15,19 @@ from vacore.results.display import (
 from vacore.results.rounding import basis_points, headline, of_case
 
 _HEADLINES = {
-    "guarantee_cost": "What the guarantees cost",
-    "fees": "What the fees bring in",
+    "guarantee_cost": "Guarantee cost",
+    "fees": "All fees",
     "surrender_charges": "Surrender charges",
     "crediting_spread": "Interest less index credits",
     "expenses": "The insurer's expenses",
     "insurer_npv": "The insurer's NPV",
-    "policyholder_value": "Worth to the policyholder",
+    "policyholder_value": "The policyholder's value",
 }
 _GREEKS = {
     "delta": "Delta: A dL/dA",
     "gamma": "Gamma: A² d²L/dA²",
     "vega": "Vega, per point",
-    "long_run_vega": "Vega, per point in the long run",
+    "long_run_vega": "Vega, per point of long-run volatility",
     "rho": "Rho, per basis point",
 }
 
@@ -66,7 +66,7 @@ def values(result: Valuation, premium: float) -> str:
     ]
     spread = "" if result.crediting_spread is None else "the crediting spread, "
     text = (
-        f"Present values are under the pricing measure. The insurer's NPV is {spread}all fees and surrender charges, "
+        f"Present values are risk-neutral. The insurer's NPV is {spread}all fees and surrender charges, "
         f"less the guarantee cost and expenses. Engine: {result.engine}."
     )
     return grid(("Present value", "Amount", "Error"), rows) + note(text) + _statistics(result, premium)

@@ -61,7 +61,7 @@ def _table(given: Any, names: Iterable[str], needs_rows: bool) -> Figures:
     columns = {name: _column(name, _checked(given, dict)[name]) for name in names}
     lengths = {len(column) for column in columns.values()}
     if len(lengths) > 1 or (needs_rows and 0 in lengths):
-        raise ValueError(f"the table of {', '.join(columns)} is not whole")
+        raise ValueError(f"the table of {', '.join(columns)} is incomplete")
     return Figures._flat(columns)
 
 
@@ -90,7 +90,7 @@ def _roll_forward(given: Any) -> Figures | None:
     lines = np.array([_checked(each, str) for each in _checked(_checked(given, dict)["line"], list)], dtype=object)
     table = _table(given, ("amount", "error"), True)
     if len(lines) != len(table.amount):
-        raise ValueError("the roll-forward is not whole")
+        raise ValueError("the roll-forward is incomplete")
     return Figures({"line": lines, **table})
 
 
@@ -134,7 +134,7 @@ def _result(given: dict[str, Any]) -> Portfolio | Explanation:
     if given["format"] != FORMAT:
         raise ValueError(f"its format is {given['format']!r}, and this version reads {FORMAT}")
     if "cash_surrender_value" in given:
-        raise ValueError("it is a reserve's, which has no page")
+        raise ValueError("it is the summary of a reserve, for which there is no report")
     kind = given.get("kind", "portfolio")
     if kind not in ("portfolio", "explanation"):
         raise ValueError(f"its kind is {str(kind)[:40]!r}")

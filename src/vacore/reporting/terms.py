@@ -23,7 +23,7 @@ _TABLES = {
     "contract.crediting": Crediting._wording.heading,
     "contract.volatility_control": VolatilityControl._wording.heading,
     **{f"contract.{name}": kind._wording.heading for name, kind in RIDERS.items()},
-    "policyholder": "Holder",
+    "policyholder": "Policyholder",
     "policyholder.spouse": "Spouse",
     "behavior": "Behaviour",
     "inforce": "Today",
@@ -67,8 +67,9 @@ def _sentence(table: str, terms: Any, key: str, value: Any) -> str:
     """A key with no phrase is shown as a case file has it, so that no term is left out."""
     if isinstance(value, DynamicLapse):
         return (
-            f"Lapse rates are multiplied by 1 - {value.slope:g} x (guarantee / account - {value.threshold:g}), kept "
-            f"from {value.lower:g} to {value.upper:g}. VM-21 has this form for contracts with only a death benefit."
+            f"Lapse rates are multiplied by 1 - {value.slope:g} x (guarantee / account value - {value.threshold:g}), "
+            f"kept from {value.lower:g} to {value.upper:g}. VM-21 has this form for contracts with only a death "
+            "benefit."
         )
     plain = str(value) if key in _YEAR_KEYS else _text(value)
     if key == "actions":
@@ -98,6 +99,7 @@ def _sentence(table: str, terms: Any, key: str, value: Any) -> str:
             [f"{_text(each)} at year {time:g}" for time, each in (value if _is_steps(value) else ())]
         ),
         rider=(plain if key == "shares_base" else table.rpartition(".")[2]).upper(),
+        charge_basis="premium" if getattr(terms, "surrender_charge_basis", None) == "premium" else "account value",
         terms=terms,
     )
 
@@ -148,11 +150,11 @@ def in_words(case: Case) -> str:
             lines[heading] += [line] if line else []
     if case.contract.term is None:
         runs_off = {part._runs_off for _, part in case._parts.values()} or {case._runs_off}
-        ends = ("until the base is used up" if each else "for life" for each in sorted(runs_off))
+        ends = ("until the benefit base is used up" if each else "for life" for each in sorted(runs_off))
         lines["contract"].insert(1, f"It runs {', or '.join(ends)}.")
     if case.contract.crediting is not None:
         lines["market"] = [line.replace("he fund", "he index") for line in lines["market"]]
     if case.policyholder is None:
-        lines["policyholder"].append("Nobody dies.")
+        lines["policyholder"].append("There is no mortality.")
     parts = (f"<div>{element('h3', _TABLES[table])}{bullets(each)}</div>" for table, each in lines.items() if each)
     return f'<div class="terms">{"".join(parts)}</div>'

@@ -86,7 +86,11 @@ def as_csv(table: Mapping[str, Any]) -> str:
 class Result:
     def to_dict(self) -> dict[str, Any]:
         """The result as plain JSON types."""
-        return {field.name: plain(getattr(self, field.name)) for field in dataclasses.fields(self)}
+        return self._dict_without()
+
+    def _dict_without(self, *left_out: str) -> dict[str, Any]:
+        names = (field.name for field in dataclasses.fields(self) if field.name not in left_out)
+        return {name: plain(getattr(self, name)) for name in names}
 
     def to_frame(self, *, table: str | None = None) -> Any:
         """One of the result's tables, as a pandas DataFrame.

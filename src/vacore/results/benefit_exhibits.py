@@ -35,7 +35,7 @@ _LEFT_OUT = "It is before reinsurance, hedges and tax."
 
 
 def _caveats(*results: Portfolio) -> str:
-    return _LEFT_OUT + " The scenario files fail the martingale test, so it is no fair value." * (
+    return _LEFT_OUT + " The scenario files fail the martingale test, so it is not a fair value." * (
         not are_market_values(*results)
     )
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from vacore._support.version import __version__
 from vacore.results import tabular
-from vacore.results.base import Figures, Result, plain
+from vacore.results.base import Figures, Result
 from vacore.results.tabular import Columns
 
 AMOUNTS = ("account_value", "benefit_base", "net_amount_at_risk")
@@ -35,7 +35,7 @@ class Portfolio(Result):
     """A block's results. `policies` has a row for each one valued, and `bad_rows` for each of the others.
 
     `exposure`, by product, and `controls`, in all, are exact sums that tie to the in-force file. `shocks` has a row for
-    each point of a grid of moves in the market. `strategies`, where holders choose, says how far a strategy that is
+    each point of a grid of moves in the market. `strategies`, where policyholders choose, says how far a strategy
     shared by a cell of policies falls short of a policy's own. Under a basis with `[mrb]`, `mrb` and `mrb_by_product`
     have the parts of the market risk benefit, and its assets and liabilities.
     """
@@ -70,7 +70,7 @@ class Portfolio(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """The summary: all but `policies`."""
-        return {each.name: plain(getattr(self, each.name)) for each in dataclasses.fields(self)[1:]}
+        return self._dict_without("policies")
 
     @property
     def _blocks(self) -> tuple["Portfolio", ...]:
@@ -78,9 +78,7 @@ class Portfolio(Result):
 
     def _tables(self) -> dict[str, Columns]:
         tables = {name: table for name, table in super()._tables().items() if name != tabular.FIGURES}
-        return tables | _one_row_each(
-            total=self.total, controls=self.controls, strategies=self.strategies, mrb=self.mrb
-        )
+        return tables | one_row_each(total=self.total, controls=self.controls, strategies=self.strategies, mrb=self.mrb)
 
 
 for _name, _absent in _ABSENT.items():  # a dataclass takes no mapping as a default, and an old pickle needs one
@@ -118,9 +116,9 @@ class Explanation(Result):
         ends = {"opening": self.opening.total, "closing": self.closing.total}
         tables = {"steps": dict(self.steps), "by_product": dict(self.by_product)}
         tables |= {} if self.roll_forward is None else {"roll_forward": dict(self.roll_forward)}
-        return tables | _one_row_each(total=total, time_parts=self.time_parts, **ends)
+        return tables | one_row_each(total=total, time_parts=self.time_parts, **ends)
 
 
-def _one_row_each(**figures: Any) -> dict[str, Columns]:
+def one_row_each(**figures: Any) -> dict[str, Columns]:
     rows = {table: row for table, row in figures.items() if row is not None}
     return {table: {name: [amount] for name, amount in row.items()} for table, row in rows.items()}

@@ -40,7 +40,7 @@ def waterfall(result: Explanation) -> Exhibit:
         ("", "Amount", "Error"),
         ("Opening", *opening),
         *(move(f"  {step_label(step)}", steps.change[k], steps.error[k]) for k, step in enumerate(steps.step)),
-        move("Change in all", result.change, result.change_error),
+        move("Total change", result.change, result.change_error),
         ("Closing", *closing),
     ]
     order = ", ".join(step_label(step).lower() for step in steps.step if step != "residual")
@@ -59,7 +59,7 @@ def time_parts(result: Explanation) -> Exhibit | None:
         return None
     scale, error = _scale(result), errors.get("time", result.change_error)
     rows = [(step_label(name), signed(scale(amount, error)[0])) for name, amount in result.time_parts.items()]
-    return Exhibit(scale.titled("The step of time"), [("", "Amount"), *rows], "Each is rounded to the step's error.")
+    return Exhibit(scale.titled("The passage of time"), [("", "Amount"), *rows], "Each is rounded to the step's error.")
 
 
 def by_product(result: Explanation) -> Exhibit | None:

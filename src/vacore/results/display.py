@@ -28,15 +28,15 @@ STATISTICS = {
     "runs_out": "Chance that the account value runs out",
     "run_out_age": "Mean age when it does",
     "run_out_time": "Mean years from issue when it does",
-    "final_account": "Mean account value at the term",
-    "final_base": "Mean benefit base at the term",
-    "final_tax_base": "Mean tax base at the term",
+    "final_account": "Mean account value at maturity",
+    "final_base": "Mean benefit base at maturity",
+    "final_tax_base": "Mean tax base at maturity",
     "base_used_up": "Chance that no benefit base is left",
     "base_reduced": "Chance that the benefit base is lower",
     "start": "Start of withdrawals",
     "certainty_equivalent": "Certainty equivalent",
     "expected_utility": "Expected utility",
-    "replayed_utility": "Utility in a replay",
+    "replayed_utility": "Utility in a forward simulation",
     "first_consumption": "First consumption",
     "first_equity_share": "First equity share",
     "outside_utility": "Utility outside the contract",
@@ -100,7 +100,7 @@ def statistics_notes(names: Container[str]) -> list[str]:
     notes = {
         "Real-world figures are undiscounted, and withdrawals include surrenders.": ["withdrawn"],
         "Excess withdrawals do not.": ["partial_excess_withdrawn"],
-        "Figures at the term are among those who live to it, with 0 for one who has left.": _AT_TERM,
+        "Figures at maturity are among policyholders who live to it, with 0 for a contract that has ended.": _AT_TERM,
     }
     return [note for note, about in notes.items() if any(name in names for name in about)]
 
@@ -111,7 +111,7 @@ def statistics_heading(names: Container[str]) -> str:
 
 def other_roots(roots: tuple[float, ...], decimals: int) -> str:
     fees = ", ".join(rounded(1e4 * root, decimals) for root in roots)
-    return f"A higher fee is not always enough: the sign changes again near {fees} bp."
+    return f"A higher fee does not always break even: the sign changes again near {fees} bp."
 
 
 def labels_of(figures: Container[str]) -> dict[str, str]:

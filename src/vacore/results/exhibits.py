@@ -225,12 +225,13 @@ def strategies(result: Portfolio) -> Exhibit | None:
     found = result.strategies
     if found is None:
         return None
-    note = f"Holders who choose follow one of {found.cells:,.0f} strategies, each solved for a cell of policies."
+    note = f"Policyholders who choose follow one of {found.cells:,.0f} strategies, each shared by similar policies."
     if not found["sample"]:
-        return Exhibit("Holders' strategies", [], f"{note} No policy was solved alone to check them.")
+        return Exhibit("Policyholders' strategies", [], f"{note} No policy was solved alone to check them.")
     note += (
-        f" A sample of {found['sample']:,.0f} were also solved alone. The shortfall is in the holder's aim. Each "
-        "figure is a share of the larger of account value and benefit base, and is not in the errors of the totals."
+        f" A sample of {found['sample']:,.0f} were also solved alone. The shortfall is what a shared strategy loses "
+        "of the value that the policyholder maximises. Each figure is a share of the larger of account value and "
+        "benefit base, and is not in the errors of the totals."
     )
 
     def percent(share: float, error: float) -> list[str]:
@@ -245,7 +246,7 @@ def strategies(result: Portfolio) -> Exhibit | None:
             *percent(found.liability_change, found.liability_change_error),
         ),
     ]
-    return Exhibit("Holders' strategies", rows, note)
+    return Exhibit("Policyholders' strategies", rows, note)
 
 
 def bad_rows(result: Portfolio | Reserve, most: int) -> list[str]:

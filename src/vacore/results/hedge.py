@@ -4,7 +4,7 @@ import dataclasses
 from typing import Any
 
 from vacore._support.version import __version__
-from vacore.results.base import Figures, Result, as_csv, plain
+from vacore.results.base import Figures, Result, as_csv
 from vacore.results.tabular import FIGURES, Columns, tables_of
 
 DEFAULT_PATHS = 10_000
@@ -44,8 +44,7 @@ class Hedge(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain JSON types, without `by_path`."""
-        names = [field.name for field in dataclasses.fields(self) if field.name != "by_path"]
-        return {name: plain(getattr(self, name)) for name in names}
+        return self._dict_without("by_path")
 
     def to_csv(self) -> str:
         """Each path's result."""

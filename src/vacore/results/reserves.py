@@ -4,7 +4,8 @@ import dataclasses
 from typing import Any
 
 from vacore._support.version import __version__
-from vacore.results.base import Figures, Result, plain
+from vacore.results.base import Figures, Result
+from vacore.results.blocks import one_row_each
 from vacore.results.tabular import Columns
 
 
@@ -44,12 +45,11 @@ class Reserve(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """The summary: all but `cash_flows` and `policies`."""
-        names = (each.name for each in dataclasses.fields(self) if each.name not in ("cash_flows", "policies"))
-        return {name: plain(getattr(self, name)) for name in names}
+        return self._dict_without("cash_flows", "policies")
 
     @property
     def _blocks(self) -> tuple["Reserve", ...]:
         return (self,)
 
     def _tables(self) -> dict[str, Columns]:
-        return super()._tables() | {"controls": {name: [amount] for name, amount in self.controls.items()}}
+        return super()._tables() | one_row_each(controls=self.controls)

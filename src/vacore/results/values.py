@@ -75,7 +75,7 @@ class Bounds(Result):
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Greeks(Result):
-    """Sensitivities of `liability`, with the bases fixed and an optimal holder deciding afresh.
+    """Sensitivities of `liability`, with the benefit bases fixed and an optimal policyholder deciding afresh.
 
     Each is a central difference over one of the `steps`, and its error is that difference's: `account` and
     `account_for_gamma`, as shares of it, `volatility` and `rate`. Closed forms give true derivatives, and no `steps`.

@@ -1,4 +1,4 @@
-"""A solved holder, who can be asked what to do in any state, and saved."""
+"""A policyholder's solved strategy, which can be queried in any state, and saved."""
 
 import io
 import os
@@ -46,7 +46,7 @@ class Policy:
 
     @property
     def times(self) -> tuple[float, ...]:
-        """The dates on which the holder decides, in years from issue."""
+        """The dates on which the policyholder decides, in years from issue."""
         return tuple(self._model.timeline.times[self._model.program.choice_dates].tolist())
 
     @property
@@ -72,7 +72,7 @@ class Policy:
         vars(self).update(vars(_from_bytes(state)))
 
     def __repr__(self) -> str:
-        return f"<Policy of a {self._case._holder.kind} holder on {len(self.times)} dates, by {', '.join(self.states)}>"
+        return f"<Policy, {self._case._holder.kind}, on {len(self.times)} dates, by {', '.join(self.states)}>"
 
     def decide(self, *, time: float, **state: ArrayLike) -> Decisions:
         """What a living policyholder does on one date, in each of the given states.
@@ -115,13 +115,13 @@ def policy(case: Case, *, progress: Progress | None = None) -> Policy:
     check_question(case, progress)
     check_one_holder(case._holder)
     if not case._holder._chooses:
-        cure = "a policy needs a holder who chooses; use 'optimal', 'worst_case', 'utility' or 'life_cycle'"
+        cure = "only a policyholder who chooses has a strategy; use 'optimal', 'worst_case', 'utility' or 'life_cycle'"
         refuse("behavior.kind", case._holder.kind, cure)
     job = Job(case, progress=progress)
     solved = solve_policy(job) if job.base_model.chooses else None
     if solved is None or solved.policy is None:
         cure = "give behavior.actions, or a longer contract.term"
-        raise InputError("this holder has no date on which to decide", cure, "unsupported")
+        raise InputError("this policyholder has no date on which to decide", cure, "unsupported")
     warnings = accuracy_warnings(job, solved)
     warn(warnings)
     return Policy(case, solved.policy, warnings)

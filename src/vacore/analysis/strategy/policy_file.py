@@ -84,7 +84,7 @@ def _solved(archive: zipfile.ZipFile, header: dict[str, Any], case: Case) -> _co
     slots: dict[str | None, int] = {None: NONE, **model.program.named_slots()}  # type: ignore[dict-item]
     account, wealth = _made(header["account"]), _made(header["wealth"])
     if account is None or not model.chooses or not 0 <= header["level"] <= 20:
-        raise ValueError("its header is not whole")
+        raise ValueError("its header is incomplete")
 
     def period(index: int, entries: list[dict[str, Any]]) -> tuple[list[_core.SlotAxis], tuple[Any, ...]]:
         axes = [_made_axis(entry, slots, model.program) for entry in entries]
@@ -124,4 +124,4 @@ def read_policy(source: Path | BinaryIO, what: str) -> tuple[Case, _core.Policy,
     except Exception as error:  # damage surfaces as almost any kind of error
         reason = str(error).split("\n")[0][:200]
         problem = f"{what} is cut off or damaged ({reason})"
-        raise InputError(problem, "copy it again, or solve and save it anew", "malformed") from None
+        raise InputError(problem, "copy it again, or solve and save the strategy again", "malformed") from None

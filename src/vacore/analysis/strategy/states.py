@@ -36,7 +36,7 @@ class StateSpace:
         gaps = np.abs(self.model.timeline.times - YEARS("time", time)) + 1e3 * ~self.model.program.choice_dates
         if gaps.min() > DAY:
             nearest = self.model.timeline.times[gaps.argmin()]
-            cure = f"the holder decides nothing then; the nearest date that has a decision is {nearest:g}"
+            cure = f"the policyholder makes no decision then; the nearest date that has a decision is {nearest:g}"
             refuse("time", time, cure)
         return int(gaps.argmin())
 
@@ -117,9 +117,9 @@ class StateSpace:
             if (off := np.abs(along - nearest) > _SAME * (1 + np.abs(nearest))).any():
                 name, lane = self._name(axis.slot), int(off.argmax())
                 reached = (floor + unit * nearest)[lane] * self._unit(name, period)
-                cure = f"this contract cannot reach it at {time:g} years; the nearest that it can is {reached:.10g}"
+                cure = f"this contract cannot reach it at {time:g} years; the nearest possible value is {reached:.10g}"
                 if random:
-                    cure = f"the market so seldom reaches it that the policy was solved only as far as {reached:.10g}"
+                    cure = f"the market so seldom reaches it that the strategy was solved only as far as {reached:.10g}"
                 refuse(name, states[lane, axis.slot] * self._unit(name, period), cure)
             states[:, axis.slot] += unit * (nearest - along)
         if not period and solved.scale() in given:
