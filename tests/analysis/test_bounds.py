@@ -292,7 +292,7 @@ def test_the_command(run, command, question):
 def test_no_fee_is_fair_once_the_annuity_is_worth_the_premium(run, command, market):
     status, out, err = run(f"{command} {market} --set contract.frequency=1")
     assert (status, out) == (3, "")
-    assert "annuity" in err
+    assert "guaranteed withdrawals alone" in err
     assert "premium" in err
 
 

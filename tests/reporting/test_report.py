@@ -78,7 +78,7 @@ def test_a_case_has_every_section_and_the_true_values(folder):
     assert "Not shown" not in page.text
     assert sum(tag == "svg" for tag, _ in page.tags) == 7
     shown, error = (
-        float(each.replace(",", "")) for each in re.search("Guarantee cost\n(.+)\n(.+)", page.text).groups()
+        float(each.replace(",", "")) for each in re.search("Guarantee cost\n(.+)\n([^±\n]+)\n", page.text).groups()
     )
     assert result.errors.guarantee_cost <= error <= 1.1 * result.errors.guarantee_cost + 0.01
     assert shown == pytest.approx(result.guarantee_cost, abs=max(error / 20, 0.005))
