@@ -89,11 +89,8 @@ def fee_bounds(case: Case, *, max_fee: float = 1.0) -> FeeBounds:
     static, max_fee = _static_withdrawals(case, "fair-fee"), POSITIVE_SHARE("max_fee", max_fee)
     for key in ("fund_fee", "annual_expense"):
         if rate := getattr(case.contract, key):
-            refuse(
-                f"contract.{key}",
-                rate,
-                "with this cost, bounds on the benefits do not bound the break-even fee; use 'fair-fee'",
-            )
+            problem = "with this cost, bounds on the benefits do not bound the break-even fee"
+            refuse(f"contract.{key}", rate, f"{problem}; use 'fair-fee'")
     check_annuity(case)
     at = cache(lambda fee: _bounds(static, Trial(fees={"gmwb": fee})))
 
@@ -108,7 +105,7 @@ def fee_bounds(case: Case, *, max_fee: float = 1.0) -> FeeBounds:
 
     if (lower := root("lower")) is None:
         raise NoFairFee(
-            f"no gmwb fee up to {max_fee:g} breaks even, even by the lower bound; make the guarantee smaller"
+            f"no gmwb fee up to {max_fee:g} breaks even, not even by the lower bound; make the guarantee smaller"
         )
     upper = root("upper")
     return FeeBounds(lower=lower, upper=None if upper is None else max(upper, lower), version=__version__)
