@@ -78,7 +78,7 @@ def test_a_case_has_every_section_and_the_true_values(folder):
     assert "Not shown" not in page.text
     assert sum(tag == "svg" for tag, _ in page.tags) == 7
     shown, error = (
-        float(each.replace(",", "")) for each in re.search("Guarantee cost\n(.+)\n(.+)", page.text).groups()
+        float(each.replace(",", "")) for each in re.search("Guarantee cost\n(.+)\n([^±\n]+)\n", page.text).groups()
     )
     assert result.errors.guarantee_cost <= error <= 1.1 * result.errors.guarantee_cost + 0.01
     assert shown == pytest.approx(result.guarantee_cost, abs=max(error / 20, 0.005))
@@ -184,7 +184,7 @@ def own_lapse(_state):
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({}, "A reentry costs the insurer 1% of the account."),
+        ({}, "A reentry costs the insurer 1% of the account value."),
         ({"contract.gmdb.earnings_share": 0.4}, "It also pays 40% of any account value above the benefit base."),
         ({"contract.gmdb.fee_basis": "base"}, "3.3% of the benefit base"),
         ({"contract.gmwb.rate": 0.1}, "A withdrawal lowers the benefit base in proportion to the account value."),
@@ -210,7 +210,7 @@ def test_the_terms_say_what_the_case_holds(changes, words):
 
 def test_the_headlines_sum_to_the_npv(folder):
     lines = Page(folder / "case.html").text.split("\n")
-    labels = ("What the guarantees cost", "What the fees bring in", "The insurer's expenses", "The insurer's NPV")
+    labels = ("Guarantee cost", "All fees", "The insurer's expenses", "The insurer's NPV")
     cost, fees, expenses, npv = (float(lines[lines.index(label) + 1].replace(",", "")) for label in labels)
     rounding = sum(0.5 * 10 ** -len(lines[lines.index(label) + 1].partition(".")[2]) for label in labels)
     assert fees - cost - expenses == pytest.approx(npv, abs=rounding)
