@@ -193,7 +193,7 @@ def fails(_lanes):
         (lambda state: [0.1, 0.2], r"account's shape \(\d+,\)"),
         (lambda state: 1 + 3e-16, "gave lapse = 1.0000000000000002 at time 0.25"),
         (lambda state: np.ma.masked_greater(0 * state.account, -1), "gave lapse with masked entries"),
-        (lambda state: 5, "gave lapse = 5 at time 0.25, for an account of .* from 0 to 1"),
+        (lambda state: 5, "gave lapse = 5 at time 0.25, for an account value of .* from 0 to 1"),
         (lambda state: {"utilization": np.nan}, "gave utilization = nan"),
         (lambda state: {"lapses": 0.1}, "did you mean 'lapse'"),
         (lambda state: {"excess": 5}, "gave excess = 5 at time 0.25, .* set behavior.takes_excess"),

@@ -212,8 +212,8 @@ std::string fault_in(const FollowRule& op, const Question& question, double time
   const int digits = answer.second > 1.0 && answer.second < 1.00001 ? 17 : 6;  // or it would read as 1
   std::ostringstream message;
   message << "behavior.rule gave " << answer.first << " = " << std::setprecision(digits) << answer.second
-          << std::setprecision(6) << " at time " << time << ", for an account of " << question.account[lane] << "; "
-          << cure;
+          << std::setprecision(6) << " at time " << time << ", for an account value of " << question.account[lane]
+          << "; " << cure;
   return message.str();
 }
 
