@@ -31,7 +31,13 @@ SOLD = PLAIN.updated(
             "free_withdrawal": 0.02,
             "rmd_age": 72,
             "policy_expense": 0.1,
-            "glwb": {"rate": 0.02, "fee": 0.01, "fee_basis": "anniversary_base", "ratchet": 1, "ratchet_lookback": 0.5},
+            "glwb": {
+                "rate": 0.02,
+                "fee": 0.01,
+                "fee_basis": "anniversary_base",
+                "ratchet": 1,
+                "lookback_interval": 0.5,
+            },
             "gmdb": {"roll_up": 0.05, "dollar_limit": 0.05, "ends_when_empty": True},
         },
         "tax": {"income": 0.3, "penalty_basis": "earnings", "penalty_age": 74},
@@ -115,8 +121,8 @@ def test_a_cap_below_the_first_base_gets_a_note():
     [
         ({"behavior.lapse": 0.05, "behavior.lapse_multiplier": 75}, "lapse_multiplier = 75: .*75% is 0.75"),
         (
-            {"contract.flat_fee": 30, "contract.flat_fee_waived_from": 10},
-            "flat_fee_waived_from = 10: give the account value",
+            {"contract.flat_fee": 30, "contract.flat_fee_threshold": 10},
+            "flat_fee_threshold = 10: give the account value",
         ),
         ({"contract.crediting": CREDITING, "contract.crediting.cap": 5}, "cap = 5: .*5% is 0.05"),
         ({"contract.crediting": {"years": 1, "method": "trigger", "floor": 0, "trigger": 4}}, "4% is 0.04"),

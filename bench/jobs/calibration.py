@@ -34,6 +34,6 @@ def calibration() -> Iterator[Row]:
     with warnings.catch_warnings(action="ignore", category=va.AccuracyWarning):
         ours, result = best_time(lambda: va.calibrate(table))
     theirs, squares = best_time(lambda: quantlib_calibration.calibrate(table))
-    assert len(result.fit.miss) == len(table["strike"])
+    assert len(result.fit.residual) == len(table["strike"])
     assert abs(result.squared_error / squares - 1) < 1e-5
     yield f"Calibration to {'the DAX' if path else 'a made-up'} surface (s)", "QuantLib", theirs, ours

@@ -12,7 +12,7 @@ _VM21 = {
     "years_without_charge": 3,
     "gmdb_factor": 0.75,
     "gmab_factor": 1.5,
-    "withdrawal_factor": 0.6,
+    "withdrawal_multiplier": 0.6,
 }
 
 

@@ -17,7 +17,7 @@ def _crediting(dice: Dice, years: int) -> Tables:
     else:
         terms |= dice.some(0.85, cap=round(years * dice.between(0.08, 0.2), 4))
         terms |= dice.some(0.3, participation=dice.between(0.7, 1.3))
-    return terms | dice.some(0.3, trading_cost=dice.between(0.0005, 0.003), rate_adjustment=True)
+    return terms | dice.some(0.3, trading_cost=dice.between(0.0005, 0.003), market_value_adjustment=True)
 
 
 def _segment_under_way(dice: Dice, terms: Tables, elapsed: float) -> Tables:
@@ -25,7 +25,7 @@ def _segment_under_way(dice: Dice, terms: Tables, elapsed: float) -> Tables:
     if abs(elapsed - years * round(elapsed / years)) <= 1 / 365:
         return {}
     state = {"index_ratio": dice.between(0.7, 1.35), "option_budget": years * dice.between(0, 0.03)}
-    return state | ({"start_yield": dice.between(0.01, 0.06)} if "rate_adjustment" in terms else {})
+    return state | ({"start_yield": dice.between(0.01, 0.06)} if "market_value_adjustment" in terms else {})
 
 
 def _drop_rider(tables: Tables) -> None:

@@ -33,8 +33,8 @@ def _dollar_limit(dice: Dice, contract: Tables, rider: Tables) -> None:
 def _quarterly(dice: Dice, contract: Tables, rider: Tables) -> None:
     contract |= {"frequency": 4, "withdrawal_frequency": 1}
     roll_up = {"roll_up": dice.between(0.02, 0.05), "roll_up_timing": "each_date"}
-    if not {"ratchet_lookback", "step_up"} & rider.keys():
-        _raises(rider, contract, **dice.choice([{"ratchet": 0.25}, {"ratchet": 1, "ratchet_lookback": 0.25}, roll_up]))
+    if not {"lookback_interval", "step_up"} & rider.keys():
+        _raises(rider, contract, **dice.choice([{"ratchet": 0.25}, {"ratchet": 1, "lookback_interval": 0.25}, roll_up]))
 
 
 def _bonus(dice: Dice, contract: Tables, rider: Tables) -> None:
@@ -49,7 +49,7 @@ def _bonus(dice: Dice, contract: Tables, rider: Tables) -> None:
 def _later_premiums(dice: Dice, contract: Tables, rider: Tables) -> None:
     years = sorted(dice.sample(range(1, 6), dice.randint(1, 3)))
     contract["later_premiums"] = [[year, round(PREMIUM * dice.between(0.05, 0.5))] for year in years]
-    contract |= dice.some(0.3, premium_expense=0.05)
+    contract |= dice.some(0.3, later_premium_expense=0.05)
 
 
 def _charge_on_premium(dice: Dice, contract: Tables, rider: Tables) -> None:
@@ -60,7 +60,7 @@ def _charge_on_premium(dice: Dice, contract: Tables, rider: Tables) -> None:
 
 
 def _fixed_amounts(dice: Dice, contract: Tables, rider: Tables) -> None:
-    flat_fee = {"flat_fee": dice.choice([35, 50, 300]), "flat_fee_waived_from": dice.choice([50_000, 100_000])}
+    flat_fee = {"flat_fee": dice.choice([35, 50, 300]), "flat_fee_threshold": dice.choice([50_000, 100_000])}
     contract |= dice.choice([flat_fee, {"policy_expense": dice.between(50, 200), "expense_inflation": 0.025}])
 
 
@@ -102,8 +102,8 @@ def _in_force(dice: Dice, tables: Tables) -> None:
         own["base"] = base = min(own["base"], rider.get("base_cap", own["base"]))
         own |= {"rolled_up": min(own["rolled_up"], base)} if "rolled_up" in own else {}
         balances = {
-            "ratchet_lookback": ("highest", round(state["account"] * dice.between(0.9, 1.2))),
-            "deferral_guarantee": ("guaranteed_base", 0 if withdrew else PREMIUM * rider.get("deferral_guarantee", 1)),
+            "lookback_interval": ("highest", round(state["account"] * dice.between(0.9, 1.2))),
+            "deferral_guarantee": ("deferral_base", 0 if withdrew else PREMIUM * rider.get("deferral_guarantee", 1)),
             "bonus_kind": ("bonus_base", round(base * dice.between(0.7, 1))),
             "bonus_restart_age": ("bonus_years_left", dice.randint(0, rider.get("bonus_years", 0))),
         }

@@ -16,7 +16,7 @@ def controlled_fund(dice: Dice) -> Tables:
         tables = markets.with_fund(tables, markets.any_model(dice))
     elif dice.chance(1 / 3):
         draw.random_rates(dice, tables)
-    control = {"target": dice.between(0.05, 0.15), "cap": dice.choice([1, 1.5, 2]), "lag": dice.randint(0, 3)}
+    control = {"target": dice.between(0.05, 0.15), "max_weight": dice.choice([1, 1.5, 2]), "lag": dice.randint(0, 3)}
     control |= dice.some(0.5, decay=[0.94, 0.97], estimate=dice.between(0.08, 0.4))
     tables["contract"]["volatility_control"] = control
     return tables | {"numerics": {"accuracy": 2e-3, "seed": dice.randrange(1000)}}

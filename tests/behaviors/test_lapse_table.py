@@ -27,7 +27,7 @@ FINE = va.LapseTable(
     discount_rate=0.05,
     gmdb_factor=1.7,
     gmab_factor=0.9,
-    withdrawal_factor=0.6,
+    withdrawal_multiplier=0.6,
 )
 GMAB = va.Case(
     contract=va.Contract(premium=100, term=5, surrender_charge=[0.05, 0.04], gmab=va.GMAB(fee=0.02)),

@@ -66,8 +66,8 @@ def test_a_case_written_elsewhere_still_finds_its_files(tmp_path, capsys, monkey
     ("options", "told"),
     [
         (["--dividend-yield=2"], "--dividend-yield = 2"),
-        (["--fix", "kappa=2"], "--fix kappa: there is no such key"),
-        (["--fix", "vol_of_vol"], "write KEY=VALUE, as in variance_reversion"),
+        (["--fixed", "kappa=2"], "--fixed kappa: there is no such key"),
+        (["--fixed", "vol_of_vol"], "write KEY=VALUE, as in variance_reversion"),
         (["--set", "market.rate=0"], "add --case"),
         (["--plot", "fit.doc"], ".png, .svg, .pdf"),
         (["--out", QUOTES], "is one of the inputs"),

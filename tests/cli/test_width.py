@@ -35,7 +35,7 @@ def narrow(monkeypatch):
         f"cash-flows gmwb.toml {QUICK}",
         "trace glwb-in-force.toml --returns=0.01,0.02",
         f"simulate gmwb.toml {QUICK} --set market.drift=0.08 --paths 256",
-        f"hedge gmab.toml {QUICK} --paths 1000 --cost 0.001",
+        f"hedge gmab.toml {QUICK} --paths 1000 --trading-cost 0.001",
         f"hedge gmab.toml {QUICK} --paths 1000 --rebalance 1 --trace 0",
         "calibrate option-quotes.csv --model term_structure",
         "scenarios month-end/june.toml --years 20 --set market.drift=0.07",

@@ -44,7 +44,7 @@ def monthly_history(path, months):
 
 def test_each_path_of_a_history_is_that_of_a_plain_hedge(tmp_path):
     levels, file = monthly_history(tmp_path / "index.csv", 120)
-    result = va.hedge(PUT, history=file, cost=0.002)
+    result = va.hedge(PUT, history=file, trading_cost=0.002)
     windows = np.lib.stride_tricks.sliding_window_view(levels, 13).T
     hedged, unhedged = plain_hedge.hedged_put(windows / windows[0], windows / windows[0], 1, 0.03, 0.2, 0.002)
     assert result.by_path.unhedged == pytest.approx(unhedged, abs=1e-5)
@@ -72,7 +72,7 @@ def test_a_wrong_volatility_costs_and_basis_risk_do_what_they_do_to_a_plain_hedg
     index = plain_hedge.lognormal_levels(rng, paths, 12, 1, 0.08, 0.25)
     fund = index * plain_hedge.lognormal_levels(rng, paths, 12, 1, 0.0, 0.05)
     plain = dict(zip(("hedged", "unhedged"), plain_hedge.hedged_put(index, fund, 1, 0.03, 0.2, 0.001), strict=True))
-    result = va.hedge(PUT, world={"market.volatility": 0.25, "market.drift": 0.08}, basis_risk=0.05, cost=0.001)
+    result = va.hedge(PUT, world={"market.volatility": 0.25, "market.drift": 0.08}, basis_risk=0.05, trading_cost=0.001)
     for side, results in plain.items():
         losses = np.sort(-results)
         expected = {
@@ -117,7 +117,7 @@ def test_a_rate_that_the_contract_reads_is_that_of_its_own_dates():
     result = va.hedge(case, rebalance=12, paths=4000)
     assert abs(result.hedged.mean) <= 1.5 * result.errors.hedged.mean
     assert abs(result.ledger.hedged[0]) < 1e-4
-    assert va.hedge(case, bonds=0, paths=1000).hedged.deviation > 4 * result.hedged.deviation
+    assert va.hedge(case, bond_term=0, paths=1000).hedged.deviation > 4 * result.hedged.deviation
 
 
 @pytest.mark.parametrize(
@@ -156,7 +156,7 @@ def test_the_hedge_is_closed_when_the_models_contract_ends():
 
 def test_the_ledger_ends_at_its_paths_result_whatever_the_threads():
     one, two = (
-        va.hedge(GMAB.updated({"numerics.threads": n}), rebalance=0.5, cost=0.001, paths=1000, trace=700)
+        va.hedge(GMAB.updated({"numerics.threads": n}), rebalance=0.5, trading_cost=0.001, paths=1000, trace=700)
         for n in (1, 2)
     )
     assert one.to_dict() == two.to_dict() == pickle.loads(pickle.dumps(one)).to_dict()
@@ -171,10 +171,10 @@ def test_the_ledger_ends_at_its_paths_result_whatever_the_threads():
     ("changes", "options", "key"),
     [
         ({}, {"rebalance": 0}, "rebalance"),
-        ({}, {"cost": 2}, "cost"),
+        ({}, {"trading_cost": 2}, "trading_cost"),
         ({}, {"basis_risk": -0.1}, "basis_risk"),
-        ({}, {"bonds": 5}, "bonds"),
-        (RATES, {"bonds": 0.01}, "bonds"),
+        ({}, {"bond_term": 5}, "bond_term"),
+        (RATES, {"bond_term": 0.01}, "bond_term"),
         ({}, {"paths": 10}, "paths"),
         ({}, {"trace": 10_000}, "trace"),
         ({}, {"column": "close"}, "column"),
@@ -197,9 +197,11 @@ def test_what_cannot_be_done_is_refused_by_name(changes, options, key):
 
 def test_the_command_passes_its_options_on(tmp_path, capsys):
     (file := tmp_path / "put.toml").write_text("[contract]\npremium=1\nterm=1\ngmab={fee=0}\n[market]\nrate=0.03")
-    command = f"hedge {file} --set market.volatility=0.2 --rebalance 4 --paths 1000 --cost 0.001 --basis-risk 0.02"
+    command = (
+        f"hedge {file} --set market.volatility=0.2 --rebalance 4 --paths 1000 --trading-cost 0.001 --basis-risk 0.02"
+    )
     assert main([*command.split(), "--world", "market.drift=0.08", "--json"]) == 0
-    result = va.hedge(PUT, rebalance=4, paths=1000, cost=0.001, basis_risk=0.02, world={"market.drift": 0.08})
+    result = va.hedge(PUT, rebalance=4, paths=1000, trading_cost=0.001, basis_risk=0.02, world={"market.drift": 0.08})
     assert json.loads(capsys.readouterr().out) == result.to_dict()
     for flags, rows in (("--csv", 1001), ("--csv --trace 3", 6)):
         assert main(f"{command} {flags}".split()) == 0

@@ -97,7 +97,7 @@ def test_central_rates_without_their_title_get_a_note_or_a_cure_that_works(saved
 
 def test_central_rates_end_where_nobody_was_observed(saved):
     file = saved("age,mx\n99,0.5\n100,0.5\n101,.\n102,0\n")
-    assert rates(file, 99, 4, last_age=102) == pytest.approx([0.4, 0.4, 0.4, 1])
+    assert rates(file, 99, 4, limiting_age=102) == pytest.approx([0.4, 0.4, 0.4, 1])
 
 
 def eiopa(rate, adjustment):
@@ -338,12 +338,12 @@ def test_bands_of_ages_are_still_refused(ages):
 def test_a_table_that_stops_is_named_and_can_be_closed(saved):
     file = saved("age,qx\n98,0.3\n99,0.4\n100,0.5\n")
     for term, words in ((None, "table.csv stops at age 100"), (5, "table.csv covers 3 years")):
-        with pytest.raises(va.InputError, match=f"{words}.*last_age = 120"):
+        with pytest.raises(va.InputError, match=f"{words}.*limiting_age = 120"):
             case_of(term, age=98, mortality=file)
-    assert rates(file, 98, 5, last_age=102) == pytest.approx([0.3, 0.4, 0.5, 0.5, 1])
-    assert rates(file, 98, last_age=99, multiplier=0.5) == pytest.approx([0.15, 1])
+    assert rates(file, 98, 5, limiting_age=102) == pytest.approx([0.3, 0.4, 0.5, 0.5, 1])
+    assert rates(file, 98, limiting_age=99, multiplier=0.5) == pytest.approx([0.15, 1])
     listed = case_of(None, age=98, mortality=[0.3, 0.4, *[0.5] * 20, 1])
-    assert va.value(case_of(None, age=98, mortality=file, last_age=120)) == va.value(listed)
+    assert va.value(case_of(None, age=98, mortality=file, limiting_age=120)) == va.value(listed)
 
 
 ECB = "YC.B.U2.EUR.4F.G_N_{}.SV_C_YM.{}"

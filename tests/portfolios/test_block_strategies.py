@@ -183,7 +183,7 @@ def test_a_far_horizon_shares_cells_at_little_loss(monkeypatch):
 
 
 CAP = {"years": 1, "method": "cap", "buffer": 0.1, "cap": 0.15}
-LONG_CAP = CAP | {"years": 3, "cap": 0.5, "rate_adjustment": True}
+LONG_CAP = CAP | {"years": 3, "cap": 0.5, "market_value_adjustment": True}
 UNDER_WAY = {"index_ratio": 0.85, "option_budget": 0.04}
 
 
@@ -288,7 +288,7 @@ def test_an_explanation_has_strategies_for_the_months_that_have_passed(market):
 
 def test_cells_are_refused_where_nobody_chooses():
     with pytest.raises(va.InputError, match="no product has policyholders who choose"):
-        in_block(GMAB, {"kind": "hold"}, cells={"risk": 0.05})
+        in_block(GMAB, {"kind": "hold"}, cells={"volatility": 0.05})
 
 
 def test_a_grid_that_is_too_large_stops_the_run():

@@ -203,7 +203,7 @@ def test_a_scaled_market_has_scaled_returns(name):
 
 @pytest.mark.parametrize("name", ["jumps", "vasicek", "heston_rates", "regimes"])
 def test_a_controlled_fund_has_the_law_of_a_single_cases(name):
-    basis, control = basis_of(MARKETS[name], years=2, paths=4096), va.VolatilityControl(target=0.08, cap=1.5)
+    basis, control = basis_of(MARKETS[name], years=2, paths=4096), va.VolatilityControl(target=0.08, max_weight=1.5)
     scenarios = make_scenarios(basis, controls=[control])
     (row,) = scenarios.controlled[control]
     assert_mean(deflators_of(scenarios)[-1] * prices_of(scenarios)[-1, row], 1)

@@ -38,15 +38,17 @@ PRODUCTS = [
         {"gmab": {}, "flat_fee": 300, "policy_expense": 80, "later_premiums": [[5, 1e4]], "surrender_charge": 0.05}
         | {"behavior": {"kind": "hold", "lapse": 0.04}},
         dict.fromkeys(("charge", "fund_fee", "surrender_charge", "free_withdrawal"), (0.005, 0.08))
-        | dict.fromkeys(("initial_expense", "annual_expense", "premium_expense", "expense_inflation"), (0.005, 0.08))
-        | {"flat_fee": (50, 500), "flat_fee_waived_from": (8e4, 12e4), "policy_expense": (50, 200)}
+        | dict.fromkeys(
+            ("initial_expense", "annual_expense", "later_premium_expense", "expense_inflation"), (0.005, 0.08)
+        )
+        | {"flat_fee": (50, 500), "flat_fee_threshold": (8e4, 12e4), "policy_expense": (50, 200)}
         | {"flat_fee_frequency": [1, 4, 12], "fee_frequency": [1, 4, 12], "gmab.renewal": [3, 4]}
         | under("behavior", {"lapse": (0.01, 0.2), "lapse_multiplier": (0.5, 2), "mass_lapse": (0.1, 0.4)}),
     ),
     (
         {"gmdb": RISING | {"earnings_share": 0.4}},
         under(
-            "gmdb", BASE | {"earnings_share": (0.1, 0.5), "earnings_cap": (0.05, 0.3), "ratchet_lookback": [0.25, 0.5]}
+            "gmdb", BASE | {"earnings_share": (0.1, 0.5), "earnings_cap": (0.05, 0.3), "lookback_interval": [0.25, 0.5]}
         ),
     ),
     ({"gmab": RISING | {"fee_basis": "base", "roll_up_kind": "simple", "greater_of": True}}, under("gmab", BASE)),
@@ -80,7 +82,7 @@ PRODUCTS = [
         under(
             "behavior.lapse_table",
             dict.fromkeys(("during_charge", "first_year_after", "later", "discount_rate"), (0.01, 0.1))
-            | dict.fromkeys(("gmdb_factor", "gmab_factor", "withdrawal_factor"), (0.3, 1)),
+            | dict.fromkeys(("gmdb_factor", "gmab_factor", "withdrawal_multiplier"), (0.3, 1)),
         )
         | {"behavior.lapse_multiplier": (0.5, 2)},
     ),
@@ -97,7 +99,7 @@ PRODUCTS = [
         | {"behavior.parts[1].start": [4, 6, 7]},
     ),
     (
-        {"crediting": {"years": 1, "method": "cap", "buffer": 0.1, "cap": 0.1, "rate_adjustment": True}}
+        {"crediting": {"years": 1, "method": "cap", "buffer": 0.1, "cap": 0.1, "market_value_adjustment": True}}
         | STATIC
         | GLWB,
         under("crediting", dict.fromkeys(("buffer", "cap", "trading_cost", "yield_spread"), (0.01, 0.09)))
@@ -176,8 +178,8 @@ VALID = [
     {"gmab": {}, "behavior": {"kind": "hold", "lapse": 0.1, "dynamic_lapse": {"lower": OWN, "upper": 0.005}}},
     {"gmab": {"renewal": "term"}, "crediting": {"years": 6, "method": "cap", "floor": OWN}},
     {"gmab": {"renewal": OWN}, "crediting": {"years": OWN, "method": "cap", "floor": 0.1, "cap": 1.5}},
-    {"gmdb": {"ratchet": OWN, "ratchet_lookback": OWN, "base_cap": OWN}, "withdrawal_frequency": OWN},
-    {"gmab": {}, "later_premiums": [[25, 1e4]], "premium_expense": OWN},
+    {"gmdb": {"ratchet": OWN, "lookback_interval": OWN, "base_cap": OWN}, "withdrawal_frequency": OWN},
+    {"gmab": {}, "later_premiums": [[25, 1e4]], "later_premium_expense": OWN},
     GLWB | {"behavior": {"kind": "static", "start_age": 85}},
     GLWB | {"withdrawal_frequency": 1, "behavior": {"kind": "efficient_start", "window": OWN}},
 ]

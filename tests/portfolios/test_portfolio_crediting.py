@@ -41,14 +41,14 @@ def random_crediting(dice, years):
         keys |= dice.choice([{}, {"cap": dice.uniform(0.01, 0.2)}]) | {"participation": dice.uniform(0.6, 1.3)}
     keys |= dice.choice([{}, {"trading_cost": 0.02}])
     spread = dice.choice([0.01, [[0, 0.005], [2.5, 0.02]]])
-    return keys | dice.choice([{}, {"rate_adjustment": True, "yield_spread": spread}])
+    return keys | dice.choice([{}, {"market_value_adjustment": True, "yield_spread": spread}])
 
 
 def both(contract, market, elapsed, term, *, holder=None, ratio=1.1, paths=64, **keys):
     """The case in force, and its block, in which every number of the crediting comes from a column."""
     crediting, holder = contract["crediting"], holder or {"kind": "hold", "lapse": 0.15}
     state = {"index_ratio": ratio, "option_budget": 0.04}
-    state |= {"start_yield": 0.035} if crediting.get("rate_adjustment") else {}
+    state |= {"start_yield": 0.035} if crediting.get("market_value_adjustment") else {}
     under_way = elapsed % round(12 * crediting["years"]) > 0
     riders = {name: {"base": 110e3} for name in ("gmdb", "gmab", "glwb") if name in contract}
     tables = {
@@ -114,7 +114,7 @@ def test_the_interim_value_today_has_the_markets_own_prices(market, method):
 
 @pytest.mark.parametrize(("market", "elapsed"), [("quotes", 12), ("hull_white", 15), ("jumps", 15)])
 def test_greeks_move_the_index_and_the_options_but_not_what_was_fixed(market, elapsed):
-    contract = {"crediting": CAP | {"rate_adjustment": True}, "gmab": {"fee": 0.01}}
+    contract = {"crediting": CAP | {"market_value_adjustment": True}, "gmab": {"fee": 0.01}}
     holder, term = {"kind": "hold", "lapse": 0.5}, 24 if market == "hull_white" else 30
     case, block = both(contract, MARKETS[market], elapsed, term, holder=holder, paths=16384, greeks=True)
     single = va.greeks(case.updated({"numerics.accuracy": 1e-3}))

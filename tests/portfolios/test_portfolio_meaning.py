@@ -233,9 +233,9 @@ def test_a_block_repeats_the_doubts_about_its_tables(tmp_path):
     )
     lives = {"male": TABLE, "female": {"mortality": table}}
     basis = basis_of(GMDB, market=CALM, mortality=lives, columns=COLUMNS | {"sex": "sex"})
-    with pytest.raises(va.InputError, match=r"last_age = 120 in \[mortality.female\]"):
+    with pytest.raises(va.InputError, match=r"limiting_age = 120 in \[mortality.female\]"):
         va.portfolio(row(term=0, sex="F"), basis=basis)
-    found = va.portfolio(row(term=0, sex="F"), basis=basis, changes={"mortality.female.last_age": 120})
+    found = va.portfolio(row(term=0, sex="F"), basis=basis, changes={"mortality.female.limiting_age": 120})
     assert notes(found, "which is for men")
     assert notes(found, "set mortality.female.age_basis to 'last'")
 

@@ -23,7 +23,7 @@ def random_rider(dice, name):
     keys = {"fee": 0.008, "fee_basis": dice.choice(["account", "base", "anniversary_base"])}
     keys |= some(dice, roll_up=[0.04], base_cap=[125e3, 160e3]) | some(dice, 0.7, ratchet=[0.25, 1, 1])
     keys |= some(dice, 0.5 * ("roll_up" in keys), roll_up_timing=["each_date"], roll_up_kind=["simple"])
-    keys |= some(dice, 0.6 * (keys.get("ratchet") == 1), ratchet_lookback=[0.25])
+    keys |= some(dice, 0.6 * (keys.get("ratchet") == 1), lookback_interval=[0.25])
     keys |= dice.choice([{}, {"deferral_guarantee": 1.5, "deferral_years": dice.randint(2, 6)}])
     if name == "gmwb":
         rises = {"roll_up", "ratchet", "deferral_years"} & set(keys)
@@ -41,7 +41,7 @@ def random_product(dice):
     contract = {name: random_rider(dice, name) for name in names}
     contract |= {"charge": dice.choice([0.0, 0.01, 0.09]), "withdrawal_frequency": dice.choice([1, 4, 12])}
     contract |= some(dice, 0.5, order=["anniversary_first"], rmd_age=[73], later_premiums=[[[1, 2e4], [4.5, 3e4]]])
-    contract |= dice.choice([{}, {"flat_fee": 900, "flat_fee_waived_from": 1e5, "flat_fee_frequency": 2}])
+    contract |= dice.choice([{}, {"flat_fee": 900, "flat_fee_threshold": 1e5, "flat_fee_frequency": 2}])
     if dice.random() < 0.6:
         contract |= {"surrender_charge": [0.09 - 0.01 * year for year in range(9)], "surrender_charge_basis": "premium"}
         contract |= some(dice, 0.5, free_withdrawal=[0.1], surrender_charge_at_maturity=[True])

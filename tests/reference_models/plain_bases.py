@@ -32,7 +32,7 @@ class Bases(Calendar):
             principals=where(lambda rider: rider.roll_up_cap or rider.roll_up_kind == "simple"),
             rolled_up=where(lambda rider: rider.greater_of),
             ratcheted=where(lambda rider: rider.greater_of),
-            highest=dict.fromkeys(where(lambda rider: rider.ratchet_lookback), nothing + np.nan),
+            highest=dict.fromkeys(where(lambda rider: rider.lookback_interval), nothing + np.nan),
             guaranteed={
                 name: base * self.owners[name].deferral_guarantee
                 for name, base in where(lambda rider: rider.deferral_guarantee).items()
@@ -127,12 +127,12 @@ class Bases(Calendar):
     def ratchets(self, state, n):
         """And then any deferral guarantee."""
         for name, rider in self.owners.items():
-            if self.every(rider.ratchet_lookback, n):
+            if self.every(rider.lookback_interval, n):
                 state.highest[name] = np.fmax(state.highest[name], state.account)
             if self.every(rider.ratchet, n):
                 if self.rises_at(n, rider.ratchet_stop_age):
                     self._raise_to(state, name, n, state.highest.get(name, state.account))
-                if rider.ratchet_lookback:
+                if rider.lookback_interval:
                     state.highest[name] = state.account * np.nan
             if rider.deferral_guarantee and n == self.date(rider.deferral_years):
                 self._rise(state, name, lambda level, name=name: np.maximum(level, state.guaranteed[name]))

@@ -85,7 +85,7 @@ class Segment:
         if left > self.terms.years - 1e-9:
             return np.ones_like(ratio)
         bond, options = 1 - self.budget * left / self.terms.years, self._legs(time, ratio)
-        if self.terms.rate_adjustment:
+        if self.terms.market_value_adjustment:
             bond *= np.exp((self.start_yield - self._yield(time)) * left)
         return np.maximum(bond + sum(options) - self.terms.trading_cost * sum(map(np.abs, options)), 1e-9)
 

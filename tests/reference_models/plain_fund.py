@@ -40,14 +40,14 @@ def daily_markets(market, years, paths, seed, real_world=False):
         yield log_return, interest
 
 
-def controlled(days, *, target, estimate, cap=1.0, decay=0.94, lag=1):
+def controlled(days, *, target, estimate, max_weight=1.0, decay=0.94, lag=1):
     """The fund and the discount factor at the end of the days."""
     decays = np.reshape(decay, (-1, 1))
     variances = np.reshape(estimate, (-1, 1)) ** 2 + 0 * decays
     made = [np.sqrt(variances.max(axis=0))] * (lag + 1)  # at each close, up to the last
     fund, discount = 1.0, 1.0
     for log_return, interest in days:
-        weight = np.minimum(cap, target / made[-1 - lag])
+        weight = np.minimum(max_weight, target / made[-1 - lag])
         fund = fund * np.maximum(weight * np.exp(log_return) + (1 - weight) * np.exp(interest), 0.0)
         discount = discount * np.exp(-interest)
         variances = decays * variances + (1 - decays) * DAYS * log_return**2

@@ -81,7 +81,7 @@ class LapseRules(Rules):
             found.append(rates[np.searchsorted(table.moneyness, factor * ratio(value, state.account), side="right")])
         by_year = self.payer and self.riders[self.payer].allowance_period == "year"
         withdraws = (self.chosen_amount(state, n) > 0) | (state.drawn > 0) & bool(by_year)
-        return np.min(found or [rates[0]], axis=0) * np.where(withdraws, table.withdrawal_factor, 1)
+        return np.min(found or [rates[0]], axis=0) * np.where(withdraws, table.withdrawal_multiplier, 1)
 
     def lapse_rate(self, state, n):
         years = self.withdrawal_gap * self.dt

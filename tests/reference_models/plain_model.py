@@ -38,7 +38,7 @@ class Rules(Bases):
             gap, year = self.withdrawal_gap * self.dt, math.floor(time + 1e-9)
             keys["first_withdrawal"] = max(year, gap) if self.anniversary_first else year + gap
         each_base = {"base": state.bases, "principal": state.principals, "rolled_up": state.rolled_up}
-        for key, entries in (each_base | {"highest": state.highest, "guaranteed_base": state.guaranteed}).items():
+        for key, entries in (each_base | {"highest": state.highest, "deferral_base": state.guaranteed}).items():
             keys |= {f"{name}.{key}": x[path] for name, x in entries.items() if not np.isnan(x[path])}
         keys |= {f"{name}.anniversary_base": state.anniversary_bases[self.owner(name)][path] for name in self.riders}
         if glwb := self.glwb:
@@ -200,7 +200,7 @@ class Rules(Bases):
                 owed[name] = rider.fee * years * bases[self.owner(name)] * state.fee_due[name]
         years = 1 / contract.flat_fee_frequency if contract.flat_fee_frequency else self.fee_gap * self.dt
         if contract.flat_fee and self.every(years, n):
-            owed["flat"] = contract.flat_fee * years * (state.account < (contract.flat_fee_waived_from or np.inf))
+            owed["flat"] = contract.flat_fee * years * (state.account < (contract.flat_fee_threshold or np.inf))
         return owed
 
     def base_fees(self, state, n):
@@ -319,7 +319,7 @@ class Rules(Bases):
             self.add_to_bases(state, n, paid)
         if not self.anniversary_first:
             self.open_year(state, n)
-        return {"later_premiums": paid, "expenses": self.contract.premium_expense * paid}
+        return {"later_premiums": paid, "expenses": self.contract.later_premium_expense * paid}
 
     def chosen_amount(self, state, n):
         """What a holder with a fixed rule withdraws."""

@@ -29,7 +29,7 @@ CHANGES = {
         "behavior": va.Custom(rule=excess_in_year_six, takes_excess=True),
     },
     QUARTERLY: {
-        "contract.glwb.ratchet_lookback": 0.25,
+        "contract.glwb.lookback_interval": 0.25,
         "contract.gmdb": va.GMDB(fee=0.009, fee_basis="base", ratchet=1, ratchet_stop_age=80, ends_when_empty=True),
     },
 }

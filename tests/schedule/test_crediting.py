@@ -43,7 +43,11 @@ def case_of(contract, **tables):
 def random_case(seed):
     dice = random.Random(seed)
     years, frequency = dice.choice([1, 1, 2, 3]), dice.choice([1, 2, 4])
-    crediting = {"years": years, "trading_cost": dice.choice([0, 0.002]), "rate_adjustment": dice.random() < 0.5}
+    crediting = {
+        "years": years,
+        "trading_cost": dice.choice([0, 0.002]),
+        "market_value_adjustment": dice.random() < 0.5,
+    }
     contract = {
         "frequency": frequency,
         "crediting": crediting | DESIGNS[seed % len(DESIGNS)],
@@ -68,7 +72,7 @@ def random_case(seed):
     if dice.random() < 0.5:
         state = {"elapsed": dice.choice([0.4, 1.5, 2.9]), "account": 95_000, "index_ratio": dice.uniform(0.7, 1.3)}
         state |= {"option_budget": 0.02 * years, "withdrawn_this_year": 0, "first_withdrawal": "never"}
-        state |= {"start_yield": 0.03} if crediting["rate_adjustment"] else {}
+        state |= {"start_yield": 0.03} if crediting["market_value_adjustment"] else {}
         tables["inforce"] = state | {name: {"base": 105_000} for name in riders}
     return case_of(contract, **tables)
 
@@ -127,7 +131,7 @@ def test_an_index_with_no_limits_and_no_dividends_is_a_fund(engine):
 def lifelib_trace(middle, end, **contract):
     """Its reference yield goes from 4% to 5% after three years, while the options are still priced at 4%."""
     crediting = {"years": 6, "method": "cap", "buffer": 0.1, "cap": 1.0, "trading_cost": 0.001}
-    crediting |= {"rate_adjustment": True, "yield_spread": [[3, math.log(1.05 / 1.04)]]}
+    crediting |= {"market_value_adjustment": True, "yield_spread": [[3, math.log(1.05 / 1.04)]]}
     market = {"rate": 0.04, "compounding": "annual", "volatility": 0.2, "dividend_yield": math.log(1.02)}
     case = case_of({"term": 6, "frequency": 12, "crediting": crediting, **contract}, market=market)
     returns = np.zeros(72)
@@ -283,7 +287,7 @@ def test_under_random_rates_an_adjusted_interim_value_is_a_bond_and_options(engi
     """Each is worth its price today whenever it is paid, and the options are Black's on the forward."""
     speed, spread, correlation, years = 0.1, 0.02, -0.3, 4
     market = MARKET | {"kind": "hull_white", "mean_reversion": speed, "rate_volatility": spread}
-    crediting = CAP | {"years": years, "cap": 0.6, "rate_adjustment": True}
+    crediting = CAP | {"years": years, "cap": 0.6, "market_value_adjustment": True}
     case = case_of(
         {"term": years, "crediting": crediting},
         market=market | {"rate_correlation": correlation},
@@ -376,7 +380,7 @@ def test_cash_flows_sum_to_the_value_and_real_world_paths_lose_the_dividends():
 
 
 def test_every_term_is_put_into_words_and_survives_a_pickle():
-    changes = {"rate_adjustment": True, "yield_spread": 0.01, "trading_cost": 0.001, "participation": 1.1}
+    changes = {"market_value_adjustment": True, "yield_spread": 0.01, "trading_cost": 0.001, "participation": 1.1}
     case = IN_FORCE.updated(
         {f"contract.crediting.{key}": x for key, x in changes.items()} | {"inforce.start_yield": 0.05}
     )
@@ -399,7 +403,7 @@ def test_every_term_is_put_into_words_and_survives_a_pickle():
         ({"contract.crediting.method": "trigger", "contract.crediting.trigger": 0.1}, "contract.crediting.cap"),
         ({"contract.crediting.years": 2.2}, "contract.crediting.years"),
         ({"contract.crediting.yield_spread": 0.01}, "contract.crediting.yield_spread"),
-        ({"contract.crediting.rate_adjustment": True}, "inforce.start_yield"),
+        ({"contract.crediting.market_value_adjustment": True}, "inforce.start_yield"),
         ({"inforce.start_yield": 0.03}, "inforce.start_yield"),
         ({"inforce.index_ratio": None}, "inforce.index_ratio"),
         ({"inforce.index_ratio": 90}, "inforce.index_ratio"),

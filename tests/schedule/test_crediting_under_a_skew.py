@@ -154,7 +154,7 @@ def simulated(case, path):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_a_simulated_path_is_that_of_the_nested_model(seed):
-    crediting = {"years": 2, "trading_cost": 0.002, "rate_adjustment": True, **DESIGNS[seed]}
+    crediting = {"years": 2, "trading_cost": 0.002, "market_value_adjustment": True, **DESIGNS[seed]}
     contract = {"frequency": 2, "charge": 0.01, "crediting": crediting, "gmdb": {"fee": 0.005, "ratchet": 1}}
     contract["glwb"] = {"fee": 0.01, "rate": 0.1, "fee_basis": "base"}
     state = UNDER_WAY | {"start_yield": 0.03, "withdrawn_this_year": 0, "first_withdrawal": "never"}

@@ -34,8 +34,8 @@ def by_date(case, returns, column, event=None):
     [
         ({"ratchet": 1}, [100, 100, 100, 108]),
         ({"ratchet": 0.25}, [120, 120, 120, 120]),
-        ({"ratchet": 1, "ratchet_lookback": 0.25}, [100, 100, 100, 120]),
-        ({"ratchet": 1, "ratchet_lookback": 0.25, "base_cap": 115}, [100, 100, 100, 115]),
+        ({"ratchet": 1, "lookback_interval": 0.25}, [100, 100, 100, 120]),
+        ({"ratchet": 1, "lookback_interval": 0.25, "base_cap": 115}, [100, 100, 100, 115]),
         ({"roll_up": 1.1**4 - 1, "roll_up_timing": "each_date"}, [110, 121, 133.1, 146.41]),
         ({"deferral_guarantee": 2, "deferral_years": 1}, [100, 100, 100, 200]),
     ],
@@ -48,7 +48,7 @@ def test_rises_in_a_year(terms, bases):
 
 def test_withdrawals_lower_the_highest_value_before_the_cap_holds_it():
     """The high of 150 falls by a withdrawal of 10 to 140, which is still above the cap."""
-    gmdb = va.GMDB(ratchet=1, ratchet_lookback=0.5, reduction="dollar", base_cap=130)
+    gmdb = va.GMDB(ratchet=1, lookback_interval=0.5, reduction="dollar", base_cap=130)
     case = case_of(frequency=2, withdrawal_frequency=1, glwb=va.GLWB(rate=0.1), gmdb=gmdb)
     assert by_date(case, [0.5, -0.5], "gmdb_base") == pytest.approx([100, 130])
 
@@ -94,14 +94,14 @@ def test_each_premium_has_its_own_surrender_charge():
 
 
 def test_later_premiums_and_their_expenses():
-    terms = {"later_premiums": [[1, 50]], "premium_expense": 0.04, "policy_expense": 2, "expense_inflation": 0.5}
+    terms = {"later_premiums": [[1, 50]], "later_premium_expense": 0.04, "policy_expense": 2, "expense_inflation": 0.5}
     result = va.value(case_of(person=va.Policyholder(age=60, mortality=[0.2, 0]), term=2, **terms))
     assert (result.later_premiums, result.benefits, result.policyholder_value) == pytest.approx((40, 140, 100))
     assert result.expenses == pytest.approx(2 + 0.8 * (0.04 * 50 + 3))
 
 
 def test_a_flat_fee_is_waived_from_an_account_value_up():
-    case = case_of(term=4, frequency=2, flat_fee=2, flat_fee_frequency=1, flat_fee_waived_from=100)
+    case = case_of(term=4, frequency=2, flat_fee=2, flat_fee_frequency=1, flat_fee_threshold=100)
     assert by_date(case, [0, 0, 0, -0.1], "account") == pytest.approx([100, 100, 100, 88])
 
 
@@ -157,7 +157,7 @@ SOLD = case_of(
         fee=0.01,
         fee_basis="anniversary_base",
         ratchet=1,
-        ratchet_lookback=0.25,
+        lookback_interval=0.25,
         bonus=0.05,
         bonus_kind="simple",
         bonus_years=3,
@@ -169,7 +169,7 @@ SOLD = case_of(
     ),
     gmdb=va.GMDB(dollar_limit=0.05, ends_when_empty=True),
 ).updated({"behavior.lapse": 0.05})
-BALANCES = {"highest": 140, "guaranteed_base": 0, "anniversary_base": 160, "bonus_base": 150, "bonus_years_left": 2}
+BALANCES = {"highest": 140, "deferral_base": 0, "anniversary_base": 160, "bonus_base": 150, "bonus_years_left": 2}
 STATE = {"remaining_premium": 140, "anniversary_account": 135, "withdrawn_this_year": 2, "gmdb.base": 140}
 STATE |= {f"glwb.{key}": x for key, x in (BALANCES | {"base": 158, "amount": 9.6}).items()}
 IN_FORCE = SOLD.updated(
@@ -200,7 +200,7 @@ REFUSED = [
             ("later_premiums", [[1.1, 50]]),
             ("later_premiums", [[1, -50]]),
             ("later_premiums", [[1, 1e6]]),
-            ("flat_fee_waived_from", 50),
+            ("flat_fee_threshold", 50),
             ("flat_fee_frequency", 1),
             ("expense_inflation", 0.02),
             ("policy_expense", 100),
@@ -209,13 +209,13 @@ REFUSED = [
             ("glwb.ends_when_empty", True),
             ("glwb.dollar_limit", 0.05),
             ("glwb.ratchet", 1.5),
-            ("glwb.ratchet_lookback", 0.1),
-            ("glwb.ratchet_lookback", 0.75),
-            ("glwb.ratchet_lookback", 1),
+            ("glwb.lookback_interval", 0.1),
+            ("glwb.lookback_interval", 0.75),
+            ("glwb.lookback_interval", 1),
             ("glwb.deferral_guarantee", 0.5),
             ("gmdb.ratchet", 0.3),
             ("gmdb.ratchet", 0.75),
-            ("gmdb.ratchet_lookback", 0.25),
+            ("gmdb.lookback_interval", 0.25),
             ("gmdb.roll_up_timing", "each_date"),
             ("gmdb.deferral_years", 5),
             ("gmdb.deferral_guarantee", 2),
@@ -225,7 +225,7 @@ REFUSED = [
     (SOLD, "contract.gmdb.dollar_limit", {"contract.gmdb.shares_base": "glwb"}),
     (SOLD, "contract.gmdb.ends_when_empty", {"contract.gmab": va.GMAB(renewal=2)}),
     (SOLD, "contract.glwb.bonus_restart_age", {"contract.glwb.bonus_years": None}),
-    (SOLD, "contract.glwb.bonus_restart_age", {"contract.glwb.ratchet": 0, "contract.glwb.ratchet_lookback": None}),
+    (SOLD, "contract.glwb.bonus_restart_age", {"contract.glwb.ratchet": 0, "contract.glwb.lookback_interval": None}),
     (SOLD, "contract.glwb.bonus_kind", {"contract.glwb": {"rate": 0.05, "bonus_kind": "simple"}}),
     (SOLD, "contract.rmd_age", {"contract.glwb": None}),
     (SOLD, "contract.surrender_charge_basis", {"contract.surrender_charge": 0}),
@@ -234,7 +234,7 @@ REFUSED = [
         "contract.surrender_charge_at_maturity",
         {"contract.term": None, "contract.surrender_charge_at_maturity": True},
     ),
-    (GMWB, *bad("contract.premium_expense", 0.05)),
+    (GMWB, *bad("contract.later_premium_expense", 0.05)),
     (GMWB, "contract.flat_fee_frequency", {"contract.flat_fee": 1, "contract.flat_fee_frequency": 4}),
     (GMWB, "contract.gmwb.increase", {"contract.gmwb.deferral_guarantee": 2, "contract.gmwb.deferral_years": 2}),
     (GMWB, "contract.gmwb.withdrawal_limit", ON_PREMIUM | {"contract.gmwb.withdrawal_limit": "base"}),
@@ -253,7 +253,7 @@ REFUSED = [
     *((IN_FORCE, *bad(f"inforce.{key}", None)) for key in STATE),
     (IN_FORCE, *bad("inforce.glwb.base", 301)),
     (IN_FORCE, *bad("inforce.glwb.amount", 9)),
-    (IN_FORCE, *bad("inforce.glwb.guaranteed_base", 200)),
+    (IN_FORCE, *bad("inforce.glwb.deferral_base", 200)),
     (IN_FORCE, *bad("inforce.glwb.bonus_years_left", 4)),
     (IN_FORCE, *bad("inforce.remaining_premium", 151)),
     (IN_FORCE, *bad("inforce.gmdb.highest", 140)),

@@ -30,7 +30,7 @@ MARKETS = {
     "vasicek": FLAT | RATES | {"kind": "vasicek", "long_run_rate": 0.05, "rate_correlation": 0.5},
 }
 EVERY_MARKET = MARKETS | {"heston and rates": HESTON | RATES}
-CONTROL = {"target": 0.12, "cap": 1.5, "decay": [0.9, 0.97], "lag": 2, "estimate": [0.15, 0.1]}
+CONTROL = {"target": 0.12, "max_weight": 1.5, "decay": [0.9, 0.97], "lag": 2, "estimate": [0.15, 0.1]}
 NO_CONTROL = {"target": 2, "decay": 0.999}
 
 
@@ -70,7 +70,12 @@ def test_a_put_is_that_of_the_plain_daily_model(name):
 @pytest.mark.parametrize("seed", range(6))
 def test_the_estimates_the_lag_and_the_cap_follow_the_plain_model_on_a_riskless_path(seed):
     rng = np.random.default_rng(seed)
-    control = {"target": 0.1, "cap": rng.uniform(0.8, 3), "lag": 2 * seed, "decay": rng.uniform(0.85, 0.99, 2).tolist()}
+    control = {
+        "target": 0.1,
+        "max_weight": rng.uniform(0.8, 3),
+        "lag": 2 * seed,
+        "decay": rng.uniform(0.85, 0.99, 2).tolist(),
+    }
     control["estimate"] = rng.uniform(0.1, 0.4, 2).tolist()
     market = {"rate": 0.02, "volatility": 0, "drift": 0.6}
     case = put(market, control, term=2, frequency=[1, 12, 252][seed % 3])
@@ -104,13 +109,13 @@ def test_income_after_the_term_is_valued_at_the_rates_then():
 
 @pytest.mark.parametrize("target", [0.1, 0.3])
 def test_with_the_true_variance_and_no_cap_it_is_black_scholes_at_the_target(target):
-    case = put(control={"target": target, "cap": 5, "decay": 1}, term=3)
+    case = put(control={"target": target, "max_weight": 5, "decay": 1}, term=3)
     # Daily rebalancing is not quite continuous.
     assert_agree(va.value(case), va.value(plain(case, **{"market.volatility": target})), slack=2e-5)
 
 
 def test_tilted_paths_find_the_mean_of_a_wild_fund():
-    case = put(FLAT | {"volatility": 0.8}, {"target": 1.6, "cap": 5, "decay": 1}, term=3, paths=4096)
+    case = put(FLAT | {"volatility": 0.8}, {"target": 1.6, "max_weight": 5, "decay": 1}, term=3, paths=4096)
     job = Job(case)
     runs = Replicates(job, job.base_model, None, what="")
     runs.extend(4096)
@@ -122,14 +127,14 @@ def test_tilted_paths_find_the_mean_of_a_wild_fund():
 
 @pytest.mark.parametrize("name", ["flat", "heston"])
 def test_the_realised_volatility_is_near_the_target(name):
-    case = put(MARKETS[name] | {"drift": 0.07}, {"target": 0.08, "cap": 2}, term=2, frequency=12)
+    case = put(MARKETS[name] | {"drift": 0.07}, {"target": 0.08, "max_weight": 2}, term=2, frequency=12)
     realised = np.diff(np.log(accounts(case)), axis=0).std() * math.sqrt(12)
     assert 0.08 < realised < 0.088  # a noisy estimate raises the mean of the weight's square
 
 
 def test_a_jump_takes_a_levered_fund_to_zero_and_no_further():
     market = FLAT | {"jump_intensity": 0.5, "jump_mean": -1.0, "jump_volatility": 0.1, "drift": 0.03}
-    control = {"target": 0.6, "cap": 3, "estimate": 0.2}
+    control = {"target": 0.6, "max_weight": 3, "estimate": 0.2}
     held = accounts(put(market, control, term=2))
     assert held.min() == 0
     fund, discount = controlled(daily_markets(market, 1, 20_000, seed=2), **control)
@@ -167,7 +172,7 @@ def test_it_answers_the_other_questions_and_repeats_on_any_threads():
     ("changes", "message"),
     [
         ({"contract.volatility_control.target": 10}, "target = 10: .*10% is 0.1"),
-        ({"contract.volatility_control.cap": 150}, "cap = 150: .*150% is 1.5"),
+        ({"contract.volatility_control.max_weight": 150}, "max_weight = 150: .*150% is 1.5"),
         ({"contract.volatility_control.decay": 0.06}, r"decay = 0.06: .*\[0.5, 1\]"),
         ({"contract.volatility_control.decay": 0.9}, "estimate = .*one for each decay"),
         ({"contract.volatility_control.lag": 1.5}, "lag = 1.5: .*whole"),

@@ -15,9 +15,9 @@ TABLES = {"male": "iam-2012-basic-male", "female": "iam-2012-basic-female"}
 CURVE = {"zeros": [0.01, 0.05], "tenors": [1, 10], "compounding": "continuous", "volatility": 0}
 HULL_WHITE = {"kind": "hull_white", "mean_reversion": 0.05, "rate_volatility": 0.015}
 STATES = {"base": 110e3, "principal": 95e3, "rolled_up": 105e3, "fee_due": 1, "withdrawn_this_year": 0, "amount": 7000}
-STATES |= {"first_withdrawal": "never", "highest": 112e3, "guaranteed_base": 160e3, "anniversary_base": 104e3}
+STATES |= {"first_withdrawal": "never", "highest": 112e3, "deferral_base": 160e3, "anniversary_base": 104e3}
 STATES |= {"bonus_base": 98e3, "bonus_years_left": 2, "remaining_premium": 80e3, "anniversary_account": 85e3}
-_IDLE = ("highest", "guaranteed_base", "glwb.amount")  # 0 in a block, where a single case does not ask for them
+_IDLE = ("highest", "deferral_base", "glwb.amount")  # 0 in a block, where a single case does not ask for them
 
 
 def some(dice, chance=0.3, **choices):
@@ -34,7 +34,7 @@ def random_rider(dice, name, jumps):
         keys |= some(dice, roll_up_kind=["simple"], roll_up_cap=[1.3], roll_up_stop_age=[70.5])
         keys |= some(dice, roll_up_timing=["each_date"])
     if "ratchet" in keys:
-        keys |= some(dice, ratchet_stop_age=[69]) | some(dice, 0.3 * (keys["ratchet"] == 1), ratchet_lookback=[0.25])
+        keys |= some(dice, ratchet_stop_age=[69]) | some(dice, 0.3 * (keys["ratchet"] == 1), lookback_interval=[0.25])
         keys |= some(dice, 0.5 * ("roll_up" in keys and name != "gmwb"), greater_of=[True])
     if name == "gmwb":
         keys |= {"rate": dice.choice([0.07, 0.15, [[2, 0.05], [6, 0.1]]])} | some(dice, allowance_period=["year"])
@@ -63,7 +63,7 @@ def random_contract(dice, jumps):
     contract |= some(dice, 0.2, annual_expense=[0.003], policy_expense=[90], initial_expense=[0.05])
     contract |= some(dice, 0.15, later_premiums=[[[6, 2e4], [7, 1e4]]])
     contract |= some(dice, 0.2 * (names[0] in ("gmwb", "glwb")), rmd_age=[70])
-    contract |= some(dice, jumps * ("flat_fee" in contract), flat_fee_waived_from=[8e4])
+    contract |= some(dice, jumps * ("flat_fee" in contract), flat_fee_threshold=[8e4])
     if "flat_fee" in contract or any("fee_basis" in contract[name] for name in names):
         contract["fee_frequency"] = dice.choice([1, 4, 12])
     if dice.random() < 0.5:

@@ -60,12 +60,12 @@ def _contract_terms(dice, case, chance):
     if dates and dice.random() < chance:
         times = sorted(dice.sample(dates, min(len(dates), dice.randint(1, 3))))
         keys["later_premiums"] = [[time, premium * dice.between(0.05, 0.8)] for time in times]
-        keys |= dice.some(0.5, premium_expense=dice.between(0.01, 0.07))
+        keys |= dice.some(0.5, later_premium_expense=dice.between(0.01, 0.07))
     if contract.surrender_charge and not (contract.gmwb and contract.gmwb.withdrawal_limit == "base"):
         keys |= dice.some(chance, surrender_charge_basis="premium")
     if contract.flat_fee:
         own_dates = dice.choice(_divisors(contract.frequency))
-        keys |= dice.some(chance, flat_fee_waived_from=premium * dice.between(0.6, 1.3))
+        keys |= dice.some(chance, flat_fee_threshold=premium * dice.between(0.6, 1.3))
         keys |= dice.some(chance * (contract.fee_frequency is None), flat_fee_frequency=own_dates)
     if dice.random() < chance:
         keys["policy_expense"] = premium * dice.between(0.001, 0.01)
@@ -96,7 +96,7 @@ def _base_terms(dice, case, name, chance):
     ratchet = keys.get("ratchet", rider.ratchet)
     if ratchet and (counts := _divisors(rules.date(ratchet))[1:]):
         spacings = [ratchet / count for count in counts if contract.frequency % rules.date(ratchet / count) == 0]
-        keys |= dice.some(chance, ratchet_lookback=dice.choice(spacings))
+        keys |= dice.some(chance, lookback_interval=dice.choice(spacings))
     keys |= dice.some(0.6 * chance, base_cap=(rider.initial_base or contract.premium) * dice.between(1.01, 1.5))
     if dice.random() < 0.7 * chance:
         keys |= {"deferral_guarantee": dice.between(1.05, 1.8), "deferral_years": dice.randint(1, max(years // 2, 1))}
@@ -108,8 +108,8 @@ def _base_terms(dice, case, name, chance):
         keys |= dice.some(chance * (rider.reduction != "pro_rata"), allowance_lowers_base=True)
         keys |= dice.some(chance * bool(rider.bonus), bonus_kind="simple")
         if rider.bonus and ratchet and dice.random() < 1.3 * chance:
-            last_age = math.floor(rules.age(0)) + dice.randint(1, years)
-            keys |= {"bonus_years": dice.randint(1, 3), "bonus_restart_age": last_age}
+            limiting_age = math.floor(rules.age(0)) + dice.randint(1, years)
+            keys |= {"bonus_years": dice.randint(1, 3), "bonus_restart_age": limiting_age}
     return keys
 
 

@@ -39,7 +39,7 @@ def _transfer_of_base(case: Case, gone: Rider) -> dict[str, Any]:
     changes = {f"contract.{owner}.{key}": given for key, given in keys.items()}
     changes |= {f"contract.{name}.shares_base": owner for name in others}
     if (state := getattr(case.inforce, gone.name, None)) is not None:
-        kept = ("base", "principal", "rolled_up", "highest", "guaranteed_base") if gone._base_rises else ("base",)
+        kept = ("base", "principal", "rolled_up", "highest", "deferral_base") if gone._base_rises else ("base",)
         changes |= {f"inforce.{owner}.{key}": getattr(state, key) for key in kept}
     return changes
 

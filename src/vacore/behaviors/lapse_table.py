@@ -31,7 +31,7 @@ class LapseTable:
 
     Moneyness is the benefit base over the account value or, with a continuous `discount_rate`, the guarantee's
     actuarial present value over it. `gmdb_factor` and `gmab_factor` multiply those riders' moneyness, and
-    `withdrawal_factor` multiplies the rate of a policyholder who withdraws.
+    `withdrawal_multiplier` multiplies the rate of a policyholder who withdraws.
     """
 
     _wording = Wording(
@@ -48,7 +48,7 @@ class LapseTable:
             "discount_rate": "Moneyness is the guarantee's actuarial present value at {p}, over the account value.",
             "gmdb_factor": "A death benefit's moneyness is multiplied by {n}.",
             "gmab_factor": "An accumulation guarantee's moneyness is multiplied by {n}.",
-            "withdrawal_factor": "A policyholder who withdraws lapses at {p} of the rate.",
+            "withdrawal_multiplier": "A policyholder who withdraws lapses at {p} of the rate.",
         },
     )
 
@@ -60,7 +60,7 @@ class LapseTable:
     discount_rate: float | None = field(INTEREST, default=None)
     gmdb_factor: float = field(_FACTOR, default=1.0)
     gmab_factor: float = field(_FACTOR, default=1.0)
-    withdrawal_factor: float = field(_FACTOR, default=1.0)
+    withdrawal_multiplier: float = field(_FACTOR, default=1.0)
 
     def __post_init__(self) -> None:
         edges = self.moneyness
@@ -159,6 +159,6 @@ def lapse_by_table(
         edges=table.moneyness,
         rates=table._rates(multiplier),
         column=_columns(table, draft),
-        when_withdrawing=table.withdrawal_factor,
+        when_withdrawing=table.withdrawal_multiplier,
         **keys,
     )

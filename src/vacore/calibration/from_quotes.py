@@ -76,7 +76,7 @@ def quote_fields(fit: QuoteFit, model: str, case: Case | None) -> dict[str, Any]
         "parameters": fit.parameters,
         "standard_errors": fit.errors,
         "read": f"{count:,} quote{'s' * (count > 1)}, from {surface.read}",
-        "fit": columns | {"fitted": fit.fitted, "miss": misses},
+        "fit": columns | {"fitted": fit.fitted, "residual": misses},
         "squared_error": float(misses @ misses),
         "rms_error": float(np.sqrt(misses @ misses / count)),
         "longest_term": longest,

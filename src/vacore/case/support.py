@@ -111,7 +111,7 @@ _ROWS = {
     ),
     "life.age life.year life.cohort life.column life.sheet life.multiplier life.improvement life.improvement_column "
     "life.improvement_sheet life.table_year life.issue_year life.spouse life.cells life.improvement_cells "
-    "life.quantity life.age_basis life.last_age": _EVERY,
+    "life.quantity life.age_basis life.limiting_age": _EVERY,
     "contract.premium contract.frequency contract.withdrawal_frequency contract.charge contract.fund_fee "
     "contract.initial_expense contract.annual_expense contract.gmwb": _TIMELESS,
     "contract.fee_frequency": Row(True, True, timeless=_due_on_withdrawal_dates),
@@ -130,8 +130,10 @@ _ROWS = {
     "market.dividend_yield inforce.index_ratio inforce.option_budget inforce.start_yield": Row(True),
     "contract.equity_share contract.flat_fee": Row(timeless=True),
     "contract.surrender_charge_at_maturity": Row(True),
-    "contract.later_premiums contract.premium_expense": Row(utility=False, life_cycle=False, words="later premiums"),
-    "contract.order contract.flat_fee_frequency contract.flat_fee_waived_from contract.rmd_age rider.ratchet_lookback "
+    "contract.later_premiums contract.later_premium_expense": Row(
+        utility=False, life_cycle=False, words="later premiums"
+    ),
+    "contract.order contract.flat_fee_frequency contract.flat_fee_threshold contract.rmd_age rider.lookback_interval "
     "rider.ends_when_empty": _OPS,
     "contract.policy_expense contract.expense_inflation contract.surrender_charge_basis rider.roll_up_timing "
     "rider.base_cap rider.dollar_limit rider.deferral_guarantee rider.deferral_years": Row(True),

@@ -39,7 +39,7 @@ def _by_quote(fit: Any) -> str:
     terms, strikes = sorted(set(fit.term.tolist())), sorted({f"{each:.6g}" for each in fit.strike}, key=float)
     if len(terms) <= _WIDEST_GRID and len(strikes) <= _LONGEST_GRID and len(fit.term) > len(terms):
         misses = {
-            (f"{strike:.6g}", term): miss for strike, term, miss in zip(fit.strike, fit.term, fit.miss, strict=True)
+            (f"{strike:.6g}", term): miss for strike, term, miss in zip(fit.strike, fit.term, fit.residual, strict=True)
         }
         cells = {key: f"{100 * miss:+z.2f}" for key, miss in misses.items()}
         rows = [[strike, *(cells.get((strike, term), "") for term in terms)] for strike in strikes]
@@ -48,7 +48,7 @@ def _by_quote(fit: Any) -> str:
     rows = [["years", "quotes", "quoted", "fitted", "RMS miss", "worst miss", "at strike"]]
     for term in terms:
         own = fit.term == term
-        miss, near = 100 * fit.miss[own], abs(fit.moneyness[own] - 1).argmin()
+        miss, near = 100 * fit.residual[own], abs(fit.moneyness[own] - 1).argmin()
         worst = abs(miss).argmax()
         levels = [f"{100 * fit[name][own][near]:.2f}" for name in ("quoted", "fitted")]
         misses_shown = [f"{(miss**2).mean() ** 0.5:.2f}", f"{miss[worst]:+z.2f}", f"{fit.strike[own][worst]:.6g}"]
@@ -139,7 +139,7 @@ def _write_picture(result: "Calibration", path: str) -> None:
 def _check_outputs(options: Options) -> list[str]:
     inputs = list(filter(None, (options.file, options.case, options.rates)))
     if options.set and options.case is None:
-        raise InputError("--set changes a case, and none is given", "add --case, or use --fix", "unused", key="--set")
+        raise InputError("--set changes a case, and none is given", "add --case, or use --fixed", "unused", key="--set")
     if options.plot is not None and not options.plot.lower().endswith(_PICTURES):
         raise InputError("", f"end the name with one of {', '.join(_PICTURES)}", key="--plot", value=options.plot)
     outputs = [
@@ -156,13 +156,13 @@ def _calibrate(options: Options, _progress: Progress) -> Answer:
 
     written = _check_outputs(options)
     case = None if options.case is None else load_with(options.case, settings(options))
-    fixed = dict(parse_setting(each, "--fix", "variance_reversion=1.5") for each in options.fix)
+    fixed = dict(parse_setting(each, "--fixed", "variance_reversion=1.5") for each in options.fixed)
     try:
         result = calibrate(options.file, case=case, fixed=fixed, **picked(options, *_PASSED_ON))
     except InputError as error:
         name = (error.key or "").partition("[")[0]
-        flag = f"--{name.replace('_', '-')}" if name in _PASSED_ON else name.replace("fixed.", "--fix ")
-        raise error._changed(key="--fix" if name == "fixed" else flag if flag != name else error.key) from None
+        flag = f"--{name.replace('_', '-')}" if name in _PASSED_ON else name.replace("fixed.", "--fixed ")
+        raise error._changed(key="--fixed" if name == "fixed" else flag if flag != name else error.key) from None
     if options.plot is not None:
         _write_picture(result, options.plot)
     if options.out is not None:
@@ -181,7 +181,7 @@ def add_calibrate(commands: Any) -> None:
     add_set(made, "change the case")
     add("--out", metavar="FILE", help="write the case with the fitted market, or without --case the market alone")
     add("--plot", metavar="FILE", help="draw the fit, as .png, .svg or .pdf")
-    add_repeated(made, "--fix", "KEY=VALUE", "hold a parameter at a value")
+    add_repeated(made, "--fixed", "KEY=VALUE", "hold a parameter at a value")
     add("--terms", type=numbers, metavar="LOW,HIGH", help="fit only the quotes of these terms, in years")
     add("--strikes", type=numbers, metavar="LOW,HIGH", help="fit only these strikes over the forward, as in 0.7,1.2")
     add("--regimes", type=int, metavar="N", help="how many to fit to a history (default 2)")

@@ -43,9 +43,14 @@ def add_hedge(commands: Any) -> None:
     add_set(command)
     add("--rebalance", type=float, default=12, metavar="N", help="trades a year (default 12)")
     add_repeated(command, "--world", "KEY=VALUE", "a key in which the world differs from the model")
-    add("--cost", type=float, default=0.0, metavar="SHARE", help="the cost of each trade, such as 0.0002")
+    add("--trading-cost", type=float, default=0.0, metavar="SHARE", help="the cost of each trade, such as 0.0002")
     add("--basis-risk", type=float, default=0.0, metavar="VOL", help="the volatility of the fund against the index")
-    add("--bonds", type=float, metavar="YEARS", help=f"the term of the bonds for rho (default {BOND_TERM:g}; 0: none)")
+    add(
+        "--bond-term",
+        type=float,
+        metavar="YEARS",
+        help=f"the term of the bonds for rho (default {BOND_TERM:g}; 0: none)",
+    )
     add("--history", metavar="FILE", help="an index's prices or returns, in place of drawn paths")
     add("--column", metavar="NAME", help="the history's column, if it has several")
     add("--paths", type=int, metavar="N", help=f"how many paths to draw (default {DEFAULT_PATHS:,})")
@@ -58,7 +63,7 @@ def _run(options: Options, progress: Progress) -> Answer:
 
     case = load_with(options.case, settings(options))
     world = dict(parse_setting(each, "--world", "market.volatility=0.25") for each in options.world)
-    passed_on = picked(options, "rebalance", "cost", "basis_risk", "bonds", "history", "column", "paths")
+    passed_on = picked(options, "rebalance", "trading_cost", "basis_risk", "bond_term", "history", "column", "paths")
     result = hedge(case, world=world or None, trace=options.trace or 0, progress=progress, **passed_on)
     options.notes = case.notes + result.notes
     if options.trace is None:
@@ -89,7 +94,7 @@ def hedge_text(result: Hedge, premium: float) -> str:
         ("Mean trading costs", *of_case(result.trading_costs, errors.trading_costs, premium)),
         ("Variance removed, %", *to_error(100 * result.effectiveness, 100 * errors.effectiveness, 3)),
     ]
-    held = "Index futures" + f" and {result.bonds:g}-year bonds" * bool(result.bonds)
+    held = "Index futures" + f" and {result.bond_term:g}-year bonds" * bool(result.bond_term)
     sampled = (
         f"The {result.paths:,} paths overlap in one history, and the errors apply to that history alone."
         if result.is_history

@@ -41,7 +41,7 @@ def _figures(result: Reserve, scale: Scale) -> Exhibit:
     if result.hedge is not None:
         share = f"{100 * result.hedge.error_factor:g}%"
         note += f" Each CTE is the best-efforts figure plus {share} of any excess of the adjusted one."
-    note += f" These are left out: {', '.join(result.left_out[:-1])}, and {result.left_out[-1]}."
+    note += f" These are left out: {', '.join(result.limitations[:-1])}, and {result.limitations[-1]}."
     return Exhibit(scale.titled("VM-21 stochastic reserve"), [("", "Amount", "Error"), *rows], note)
 
 

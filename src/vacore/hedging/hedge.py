@@ -51,16 +51,20 @@ class _Side:
         return float(estimate.values[row]), float(estimate.errors[row])
 
 
-def _bond_term(case: Case, bonds: float | None, rebalance: float) -> float:
-    if bonds is None:
+def _bond_term(case: Case, bond_term: float | None, rebalance: float) -> float:
+    if bond_term is None:
         return max(BOND_TERM, 1 / rebalance) * case.market._random_rates
-    bonds = float(number(0, 100)("bonds", bonds))
-    if bonds and not case.market._random_rates:
+    bond_term = float(number(0, 100)("bond_term", bond_term))
+    if bond_term and not case.market._random_rates:
         problem = "the model's interest rates are not stochastic, so it has no rho to hedge"
-        refuse("bonds", bonds, f"{problem}; use market.kind = 'hull_white', or leave it out", "unused")
-    if 0 < bonds < 1 / rebalance:
-        refuse("bonds", bonds, f"they would mature before the next trade; give at least {1 / rebalance:.3g} years")
-    return bonds
+        refuse("bond_term", bond_term, f"{problem}; use market.kind = 'hull_white', or leave it out", "unused")
+    if 0 < bond_term < 1 / rebalance:
+        refuse(
+            "bond_term",
+            bond_term,
+            f"the bonds would mature before the next trade; give at least {1 / rebalance:.3g} years",
+        )
+    return bond_term
 
 
 def _padded(by_step: Floats, steps: int) -> Floats:
@@ -146,9 +150,9 @@ def hedge(
     *,
     rebalance: float = 12,
     world: Mapping[str, Any] | None = None,
-    cost: float = 0.0,
+    trading_cost: float = 0.0,
     basis_risk: float = 0.0,
-    bonds: float | None = None,
+    bond_term: float | None = None,
     history: Any = None,
     column: str | None = None,
     paths: int | None = None,
@@ -165,9 +169,9 @@ def hedge(
         rebalance: The number of trades a year.
         world: The dotted keys in which what really happens differs from the model, such as `{"market.volatility":
             0.25}`.
-        cost: The transaction cost, as a share of the amount of each trade.
+        trading_cost: The transaction cost, as a share of the amount of each trade.
         basis_risk: The yearly volatility of the fund's return over the index's.
-        bonds: The term in years of the bonds that hedge rho under random rates: 10 by default, and 0 for none.
+        bond_term: The term in years of the bonds that hedge rho under random rates: 10 by default, and 0 for none.
         history: A file or DataFrame of dates and prices or returns. The index then follows it, as a backtest.
         column: The column of the history to use, if it has several.
         paths: The number of simulated paths of the index. The default is `numerics.paths`, or else 10,000.
@@ -177,10 +181,10 @@ def hedge(
     """
     check_question(case, progress)
     rebalance = number(0.01, 1000)("rebalance", rebalance)
-    cost = number(0, 0.1, decimal=True)("cost", cost)
+    trading_cost = number(0, 0.1, decimal=True)("trading_cost", trading_cost)
     basis_risk = number(0, 0.5, decimal=True)("basis_risk", basis_risk)
     check_model(case)
-    term, real = _bond_term(case, bonds, rebalance), world_of(case, world)
+    term, real = _bond_term(case, bond_term, rebalance), world_of(case, world)
     if history is not None:
         check_history(real, world, paths)
     elif column is not None:
@@ -215,7 +219,7 @@ def hedge(
         values=grids,
         observed=[_observed(link, model, actual) for link in links],
         trades=trades,
-        cost=cost,
+        cost=trading_cost,
         bonds=_bonds(model, actual, term) if term else None,
     )
     happens = _core.World(
@@ -264,7 +268,7 @@ def hedge(
         by_path=Figures({"path": np.arange(count)} | by_path | {"trading_costs": premium * found.costs[1]}),
         ledger=_ledger(found, actual.line, trades, liability, premium),
         rebalance=rebalance,
-        bonds=term,
+        bond_term=term,
         paths=count,
         is_history=history is not None,
         behavior=case._holder.kind,

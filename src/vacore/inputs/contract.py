@@ -32,8 +32,8 @@ CONTINUOUS = "continuous"
 _DATES_A_YEAR = whole(1, 365)
 # Each key that only shapes another, with that one.
 _NEEDS = {
-    "premium_expense": "later_premiums",
-    "flat_fee_waived_from": "flat_fee",
+    "later_premium_expense": "later_premiums",
+    "flat_fee_threshold": "flat_fee",
     "flat_fee_frequency": "flat_fee",
     "expense_inflation": "policy_expense",
     "surrender_charge_basis": "surrender_charge",
@@ -71,7 +71,7 @@ class ContractTerms:
     fund_fee: float = field(CHARGE, default=0.0)
     flat_fee: float = field(AMOUNT, default=0.0)
     flat_fee_frequency: int | None = field(_DATES_A_YEAR, default=None)
-    flat_fee_waived_from: float | None = field(MONEY, default=None)
+    flat_fee_threshold: float | None = field(MONEY, default=None)
     equity_share: float = field(SHARE, default=1.0)
     surrender_charge: float | tuple[float, ...] = field(one_or_list(CHARGE), default=0.0)
     surrender_charge_basis: str = field(one_of("account", "premium"), default="account")
@@ -81,7 +81,7 @@ class ContractTerms:
     initial_expense: float = field(CHARGE, default=0.0)
     annual_expense: float = field(CHARGE, default=0.0)
     reentry_expense: float | None = field(CHARGE, default=None)
-    premium_expense: float = field(CHARGE, default=0.0)
+    later_premium_expense: float = field(CHARGE, default=0.0)
     policy_expense: float = field(AMOUNT, default=0.0)
     expense_inflation: float = field(INTEREST, default=0.0)
     crediting: Crediting | None = field(instance(Crediting), default=None)
@@ -143,11 +143,11 @@ class ContractTerms:
             if key in ("flat_fee", "policy_expense") and value >= self.premium:
                 refuse(f"contract.{key}", value, f"give a yearly amount below the premium of {self.premium:g}")
         # It may be taken for years, as a rider's fee_waiver is.
-        if self.flat_fee_waived_from is not None and self.flat_fee_waived_from <= self.flat_fee:
+        if self.flat_fee_threshold is not None and self.flat_fee_threshold <= self.flat_fee:
             cure = (
                 f"give the account value from which the fee is waived, which is more than the fee of {self.flat_fee:g}"
             )
-            refuse("contract.flat_fee_waived_from", self.flat_fee_waived_from, cure)
+            refuse("contract.flat_fee_threshold", self.flat_fee_threshold, cure)
         if 0 < self.policy_expense < min(0.1, 1e-4 * self.premium):
             cure = "give an amount of money a year, such as 100, or put a share of the account value in annual_expense"
             refuse("contract.policy_expense", self.policy_expense, cure)
@@ -179,7 +179,7 @@ class ContractTerms:
     def _check_rider_dates(self) -> None:
         dates = 12 if isinstance(self.frequency, str) else self.frequency  # what stands in is monthly or finer
         for name, rider in self.riders.items():
-            for key in ("ratchet", "ratchet_lookback"):
+            for key in ("ratchet", "lookback_interval"):
                 years = getattr(rider, key) or 1
                 periods = max(round(years * dates), 1)
                 if abs(years - periods / dates) > DAY / 2 or (years < 1 and dates % periods):

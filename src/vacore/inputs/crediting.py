@@ -24,8 +24,8 @@ class Crediting:
     The `method` is "cap", "trigger", "dual_direction" or "dual_trigger". A gain is credited at `participation` times
     the return up to any `cap`, or at the `trigger` rate. The insurer bears the first `buffer` of a loss, or else all of
     it beyond `floor`. Within a segment the account value is an interim value, which is lowered by `trading_cost` on its
-    options and, with `rate_adjustment`, moves against the risk-free yield plus `yield_spread`. `docs/index-linked.md`
-    has the formulas.
+    options and, with `market_value_adjustment`, moves against the risk-free yield plus `yield_spread`.
+    `docs/index-linked.md` has the formulas.
     """
 
     _wording = Wording(
@@ -43,7 +43,9 @@ class Crediting:
             "participation": "The policyholder's share of a gain is {p}.",
             "trigger": "The trigger rate is {p} for a whole segment.",
             "trading_cost": "The interim value is lowered by {p} of the value of each option.",
-            "rate_adjustment": "The interim value falls if yields have risen since the segment began, and the reverse.",
+            "market_value_adjustment": (
+                "The interim value falls if yields have risen since the segment began, and the reverse."
+            ),
             "yield_spread": "Those yields are {p} above the risk-free ones.",
             "yield_spread[]": "Those yields are above the risk-free ones by {by_year}.",
         },
@@ -58,7 +60,7 @@ class Crediting:
     participation: float = field(number(0, 5, ends="(]", decimal=True), default=1.0)
     trigger: float | None = field(_CREDIT, default=None)
     trading_cost: float = field(number(0, 0.1, decimal=True), default=0.0)
-    rate_adjustment: bool = field(flag, default=False)
+    market_value_adjustment: bool = field(flag, default=False)
     yield_spread: float | tuple[tuple[float, float], ...] = field(steps("from_time", INTEREST), default=0.0)
 
     def __post_init__(self) -> None:
@@ -81,8 +83,8 @@ class Crediting:
         if most is not None and most > max(self.years, 1):
             cure = f"that is over 100% a year. Rates are decimals: {most:g}% is {most / 100:g}"
             refuse(f"contract.crediting.{key}", most, cure + "; for no cap, leave it out" * (not triggers))
-        if self.yield_spread and not self.rate_adjustment:
-            cure = "only rate_adjustment uses it; set that to true, or leave this out"
+        if self.yield_spread and not self.market_value_adjustment:
+            cure = "only market_value_adjustment uses it; set that to true, or leave this out"
             refuse("contract.crediting.yield_spread", self.yield_spread, cure, "unused")
 
     @property

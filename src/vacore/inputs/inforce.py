@@ -36,7 +36,7 @@ class RiderState:
     rolled_up: float | None = field(AMOUNT, default=None)
     fee_due: bool | None = field(flag, default=None)
     highest: float | None = field(AMOUNT, default=None)
-    guaranteed_base: float | None = field(AMOUNT, default=None)
+    deferral_base: float | None = field(AMOUNT, default=None)
     anniversary_base: float | None = field(AMOUNT, default=None)
     bonus_base: float | None = field(AMOUNT, default=None)
     bonus_years_left: int | None = field(whole(0, 150), default=None)

@@ -24,7 +24,7 @@ BUILT_IN: tuple[str, ...] = tuple(
 
 SCALES = ("g2-male", "g2-female")
 
-CLOSE = "close it with last_age, as in last_age = 120"
+CLOSE = "close it with limiting_age, as in limiting_age = 120"
 
 _KEY = "policyholder.mortality"
 _CLOSING_AGE = 110  # so few outlive a table that gets this far that it may be closed
@@ -47,9 +47,9 @@ class LifeTable:
         """For a message about a table whose rates never reach 1."""
         return f"{self.source} stops at age {self.first_age + len(self.rates) - 1}, with a rate of {self.rates[-1]:.3g}"
 
-    def closed_at(self, last_age: int) -> "LifeTable":
+    def closed_at(self, limiting_age: int) -> "LifeTable":
         """With a rate of 1 at that age. The last rate holds on until then."""
-        count = last_age - self.first_age
+        count = limiting_age - self.first_age
         return replace(self, rates=(*self.rates[:count], *self.rates[-1:] * (count - len(self.rates)), 1.0))
 
     def years_left(self, age: float) -> float | None:
@@ -90,7 +90,7 @@ def life_table(
     sheet: str | None = None,
     *,
     cells: str | None = None,
-    last_age: int | None = None,
+    limiting_age: int | None = None,
 ) -> LifeTable:
     """The table for a holder of this age, from a built-in name, a file, a table, or the rates from floor(age) on."""
     if not _is_number_in(age, 0, MAX_AGE):
@@ -98,25 +98,25 @@ def life_table(
         raise InputError(f"{_brief(age)} is not an age", cure, key="policyholder.age")
     choice = replace(choice or Choice(), age=math.floor(age))
     if isinstance(mortality, str) and mortality in BUILT_IN:
-        table = _built_in(mortality, closes=last_age is None)
+        table = _built_in(mortality, closes=limiting_age is None)
         _refuse_choice(choice, sheet, cells, table.source)
     elif isinstance(mortality, str | os.PathLike) or is_columns(mortality) or is_rows(mortality):
         name = _name(mortality)
-        table = _read(open_table(mortality, sheet).within(cells), choice, name, closes=last_age is None)
+        table = _read(open_table(mortality, sheet).within(cells), choice, name, closes=limiting_age is None)
     elif isinstance(mortality, list | tuple) or (isinstance(mortality, np.ndarray) and mortality.ndim == 1):
         table = _from_list(list(mortality), math.floor(age))
         _refuse_choice(choice, sheet, cells, table.source)
     else:
         cure = f"give a built-in name such as {BUILT_IN[0]!r}, a file, a DataFrame, or a flat list"
         raise InputError(f"{_brief(mortality)} is not a mortality table", f"{cure} of yearly death rates", key=_KEY)
-    if last_age is not None:
-        table = table.closed_at(max(last_age, table.first_age))
+    if limiting_age is not None:
+        table = table.closed_at(max(limiting_age, table.first_age))
     table._rates_from(age)  # refuses an age outside the table
     earlier = table.rates[: math.floor(age) - table.first_age]
     if 1 in earlier:
-        last_age = table.first_age + earlier.index(1)
-        problem = f"nobody lives to {age:.10g} in {table.source}, whose rate at age {last_age} is 1"
-        cure = f"give an age below {last_age + 1}, or other mortality"
+        limiting_age = table.first_age + earlier.index(1)
+        problem = f"nobody lives to {age:.10g} in {table.source}, whose rate at age {limiting_age} is 1"
+        cure = f"give an age below {limiting_age + 1}, or other mortality"
         raise InputError(problem, cure, "conflict", key="policyholder.age")
     return table
 

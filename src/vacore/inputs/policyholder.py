@@ -119,7 +119,7 @@ class Life:
     improvement_cells: str | None = field(cell_range, default=None)
     quantity: str | None = field(one_of(*QUANTITIES), default=None)
     age_basis: str | None = field(one_of("exact", *_ROUNDED_UP_BY), default=None)
-    last_age: int | None = field(whole(1, _OLDEST), default=None)
+    limiting_age: int | None = field(whole(1, _OLDEST), default=None)
 
     def __post_init__(self) -> None:
         for key in ("table_year", "issue_year"):
@@ -141,9 +141,9 @@ class Life:
         if self.year is not None and self.table_year not in (None, self.year):
             cure = f"the rates are those of year = {self.year}; give the same year here"
             refuse(f"{self._key}.table_year", self.table_year, cure, "conflict")
-        if self.last_age is not None and self.last_age < math.floor(self._table_age):
+        if self.limiting_age is not None and self.limiting_age < math.floor(self._table_age):
             cure = f"give an age of at least {self.age:g}, the age at issue"
-            refuse(f"{self._key}.last_age", self.last_age, cure, "conflict")
+            refuse(f"{self._key}.limiting_age", self.limiting_age, cure, "conflict")
         stated = self._table.age_basis  # read now, so that a bad file fails here and a pickle holds the rates
         if stated is not None and self.age_basis not in (None, "exact", stated):
             cure = f"{self._table.source} is by age {stated} birthday; give {stated!r}"
@@ -171,7 +171,9 @@ class Life:
         given = self.mortality._rates(first_age) if isinstance(self.mortality, Makeham) else self.mortality
         choice = Choice(None, self.year, self.cohort, self.column, self.quantity)
         with renaming("policyholder", self._key):
-            base = life_table(given, self._table_age, choice, self.sheet, cells=self.cells, last_age=self.last_age)
+            base = life_table(
+                given, self._table_age, choice, self.sheet, cells=self.cells, limiting_age=self.limiting_age
+            )
         if self.improvement is None and self.multiplier == 1:
             return base
         rates = np.array(base.rates[first_age - base.first_age :])

@@ -22,7 +22,7 @@ from vacore.inputs.wording import Wording
 RIDERS: dict[str, type["Rider"]] = {}  # every kind, by name
 BASE_KEYS = (
     *("initial_base", "reduction", "ratchet", "ratchet_stop_age", "greater_of", "step_up", "first_step_up"),
-    *("roll_up", "roll_up_kind", "roll_up_cap", "roll_up_stop_age", "roll_up_timing", "ratchet_lookback"),
+    *("roll_up", "roll_up_kind", "roll_up_cap", "roll_up_stop_age", "roll_up_timing", "lookback_interval"),
     *("base_cap", "dollar_limit", "deferral_guarantee", "deferral_years"),
 )
 
@@ -56,7 +56,7 @@ class Rider:
         "roll_up_stop_age": ("roll_up",),
         "roll_up_timing": ("roll_up",),
         "ratchet_stop_age": ("ratchet",),
-        "ratchet_lookback": ("ratchet",),
+        "lookback_interval": ("ratchet",),
         "deferral_guarantee": ("deferral_years",),
         "deferral_years": ("deferral_guarantee",),
         "greater_of": ("roll_up", "ratchet"),
@@ -80,10 +80,10 @@ class Rider:
             "ratchet": "The benefit base ratchets up to the account value every {years}.",
             "ratchet=1": "The benefit base ratchets up to the account value every year.",
             "ratchet=0.25": "The benefit base ratchets up to the account value every quarter.",
-            "ratchet_lookback": (
+            "lookback_interval": (
                 "It ratchets to the highest account value since the last ratchet, measured every {years}."
             ),
-            "ratchet_lookback=0.25": "It ratchets to the highest quarterly account value since the last ratchet.",
+            "lookback_interval=0.25": "It ratchets to the highest quarterly account value since the last ratchet.",
             "ratchet_stop_age": "Ratchets stop after age {n}.",
             "greater_of": "The roll-up runs on a balance of its own, and the benefit base is never below it.",
             "step_up": "The policyholder may step the benefit base up to the account value, at most once in {years}.",
@@ -122,7 +122,7 @@ class Rider:
     roll_up_stop_age: float | None = field(YEARS, default=None)
     roll_up_timing: str = field(one_of("anniversary", "each_date"), default="anniversary")
     ratchet: float = field(_ratchet, default=0)
-    ratchet_lookback: float | None = field(number(0, 1, ends="(]"), default=None)
+    lookback_interval: float | None = field(number(0, 1, ends="(]"), default=None)
     ratchet_stop_age: float | None = field(YEARS, default=None)
     greater_of: bool = field(flag, default=False)
     step_up: int | None = field(whole(1, 150), default=None)
@@ -155,10 +155,10 @@ class Rider:
         if self.dollar_limit and self._reduction in ("dollar", "pro_rata"):
             cure = f"reduction = {self._reduction!r} has no limit; use 'excess_pro_rata' or 'lesser', or leave this out"
             refuse(f"contract.{self.name}.dollar_limit", self.dollar_limit, cure, "unused")
-        values = self.ratchet / (self.ratchet_lookback or 1.0)  # how many a ratchet looks back on
-        if self.ratchet_lookback and (values < 1.5 or abs(values / round(values) - 1) > 0.01):
+        values = self.ratchet / (self.lookback_interval or 1.0)  # how many a ratchet looks back on
+        if self.lookback_interval and (values < 1.5 or abs(values / round(values) - 1) > 0.01):
             cure = f"it must divide ratchet = {self.ratchet:g} into two or more equal parts; change it, or leave it out"
-            refuse(f"contract.{self.name}.ratchet_lookback", self.ratchet_lookback, cure, "conflict")
+            refuse(f"contract.{self.name}.lookback_interval", self.lookback_interval, cure, "conflict")
 
     @property
     def _reduction(self) -> str:

@@ -12,17 +12,18 @@ _MOST_DECAYS = 4
 class VolatilityControl:
     """The fund holds the market's risky asset and cash, and is rebalanced on each of 252 trading days a year.
 
-    The asset's weight is the `target` volatility over an estimate of its own, up to `cap`; above 1, the fund borrows.
-    The estimate is the root of an exponentially weighted mean of squared daily log returns, which keeps `decay` of
-    itself each day. With a list of decays the greatest estimate counts. It comes into use `lag` days after the close
-    at which it is made. `estimate` is today's, or one for each decay, and by default the market's volatility today.
+    The asset's weight is the `target` volatility over an estimate of its own, up to `max_weight`; above 1, the fund
+    borrows. The estimate is the root of an exponentially weighted mean of squared daily log returns, which keeps
+    `decay` of itself each day. With a list of decays the greatest estimate counts. It comes into use `lag` days after
+    the close at which it is made. `estimate` is today's, or one for each decay, and by default the market's volatility
+    today.
     """
 
     _wording = Wording(
         "Each trading day the fund is split between the market's risky asset and cash, by an estimate of volatility.",
         {
             "target": "It aims at a volatility of {p}.",
-            "cap": "At most {p} of it is in the asset.",
+            "max_weight": "At most {p} of it is in the asset.",
             "decay": "The estimate keeps {p} of its variance from one day to the next.",
             "decay[]": "The greatest of several estimates is used. They keep {p} of their variance each day.",
             "lag": "An estimate comes into use {n} trading days after it is made.",
@@ -35,7 +36,7 @@ class VolatilityControl:
     )
 
     target: float = field(number(0.001, 2, decimal=True))
-    cap: float = field(number(0, 5, ends="(]", decimal=True), default=1.0)
+    max_weight: float = field(number(0, 5, ends="(]", decimal=True), default=1.0)
     decay: float | tuple[float, ...] = field(one_or_list(number(0.5, 1, decimal=True)), default=0.94)
     lag: int = field(whole(0, 10), default=1)
     estimate: float | tuple[float, ...] | None = field(one_or_list(VOLATILITY), default=None)

@@ -59,7 +59,7 @@ class CellWidths:
 
     age: float = field(number(0, 1, ends="(]"), default=1.0)
     years: float = field(number(0, 150, ends="(]"), default=20.0)
-    risk: float = field(number(0.001, 1, decimal=True), default=0.15)
+    volatility: float = field(number(0.001, 1, decimal=True), default=0.15)
     fee: float = field(number(1e-6, 0.01, decimal=True), default=0.002)
     effort: float = field(number(0.01, 1000), default=1.0)
     sample: int | None = field(whole(0, 10_000), default=None)

@@ -95,7 +95,7 @@ class Product:
         ages = [age for key, age in self._keys.items() if key.endswith("_age")]
         ages += [band[0] for band in bands if is_list(band) and len(band)] if is_list(bands) else []
         self.ages = [float(age) for age in ages if isinstance(age, Real)]  # at which some rule changes
-        self.has_limits = any(key.endswith(("base_cap", "later_premiums", "waived_from")) for key in self._keys)
+        self.has_limits = any(key.endswith(("base_cap", "later_premiums", "flat_fee_threshold")) for key in self._keys)
         self.riders = [name for name in RIDERS if tables.get(name) is not None]
         self.needs_term = any(RIDERS[name]._needs_term or not RIDERS[name]._needs_life for name in self.riders)
         self.variants = Variants(self._compile)

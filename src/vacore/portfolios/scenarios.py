@@ -242,7 +242,7 @@ def _controlled_volatility(control: VolatilityControl, volatility: float) -> flo
     """Roughly. An estimate that never changes sets the weight for good."""
     fixed = min(control._decays) == 1 and control.estimate is not None
     estimate = float(np.max(control.estimate or 0.0)) if fixed else volatility
-    return volatility * min(control.cap, control.target / max(estimate, 1e-12))
+    return volatility * min(control.max_weight, control.target / max(estimate, 1e-12))
 
 
 def student_t(freedom: int) -> float:

@@ -101,7 +101,7 @@ class Sample:
         """Of its `figures`. A shortfall counts only if chance cannot explain it."""
         if found and found["sample"] and found["shortfall"] > max(_MOST_SHORTFALL, found["shortfall_error"]):
             problem = f"the cells' strategies fall {found['shortfall']:.2%} short of solving each policy alone"
-            yield f"{problem}; raise cells.effort, or lower cells.age, cells.years, cells.risk or cells.fee"
+            yield f"{problem}; raise cells.effort, or lower cells.age, cells.years, cells.volatility or cells.fee"
         if self._coarse:
             yield (
                 f"policies of {', '.join(sorted(self._coarse))} get a coarse grid even when solved alone, so their "

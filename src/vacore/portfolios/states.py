@@ -16,9 +16,9 @@ from vacore.schedule.shared import PolicyInputs
 from vacore.schedule.shared_crediting import SharedSegments
 
 UNIT = 1e7  # the money that a schedule counts in
-_NOT_FROM_FILE = ("account", "premium", "glwb.income_base", "rate_score", "segment_base", "variance", "regime")
+_NOT_FROM_FILE = ("account", "premium", "glwb.amount_base", "rate_score", "segment_base", "variance", "regime")
 _RATIOS = (0.01, 20.0)
-_ALIASES = {"glwb.locked_rate": "glwb.rate", "glwb.amount": "glwb.income_base"}
+_ALIASES = {"glwb.locked_rate": "glwb.rate", "glwb.amount": "glwb.amount_base"}
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,7 +19,7 @@ from vacore.portfolios.states import UNIT
 from vacore.schedule.shared import MONTHS
 
 # The first of these that a product has is the money that counts as 1 in a cell.
-_UNITS = ("glwb.income_base", "glwb.base", "gmwb.amount", *(f"{name}.base" for name in RIDERS), "account")
+_UNITS = ("glwb.amount_base", "glwb.base", "gmwb.amount", *(f"{name}.base" for name in RIDERS), "account")
 _LEAST_UNIT = 0.01  # of the largest balance
 LEAST_VOLATILITY = 0.01  # a lower one needs a very fine grid
 _JOINT_MONTHS = 48  # the chance that both lives go on depends on when they were last known to be alive
@@ -196,7 +196,7 @@ class CellGrouping:
         own = np.maximum(np.sqrt(np.diag(scenarios.covariance)), LEAST_VOLATILITY)[index]
         risk = np.maximum(volatility, LEAST_VOLATILITY) / own
         if not self._alone:
-            ratio = 1 + self._widths.risk
+            ratio = 1 + self._widths.volatility
             risk, fee = ratio ** np.round(np.log(risk) / math.log(ratio)), _rounded(fee, self._widths.fee)
         return {"index": index.astype(float), "risk": risk, "fund_fee": fee}
 

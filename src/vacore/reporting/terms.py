@@ -109,7 +109,7 @@ def _stated_defaults(case: Case, table: str, terms: Any) -> dict[str, Any]:
     name = table.removeprefix("contract.")
     if name not in case.contract.riders:
         keys = {"contract": ("frequency",), "behavior": ("actions", "adaptive"), "tax": ("penalty",)}.get(table, ())
-        keys += ("cap", "decay", "lag") * (name == "volatility_control") + ("regime",) * (name == "market")
+        keys += ("max_weight", "decay", "lag") * (name == "volatility_control") + ("regime",) * (name == "market")
         stated = {key: getattr(terms, key) for key in keys if hasattr(terms, key)}
         if table == "contract" and case._reenters:
             stated["reentry_expense"] = terms._reentry_expense

@@ -32,7 +32,7 @@ class Hedge(Result):
     by_path: Figures
     ledger: Figures
     rebalance: float
-    bonds: float  # their term in years, or 0 for none
+    bond_term: float  # in years, or 0 for no bonds
     paths: int
     is_history: bool
     behavior: str

@@ -15,7 +15,7 @@ class Reserve(Result):
 
     `cte` has a row for each level, and `scenarios` one for each scenario, from the worst. `cash_flows` has a row for
     each scenario and year, and `policies` has each one's cash surrender value. `hedge` holds the hedge's settings, or
-    is None. `left_out` names what no figure allows for.
+    is None. `limitations` names what no figure allows for.
     """
 
     reserve: float
@@ -37,7 +37,7 @@ class Reserve(Result):
     changes: Figures
     paths: int
     resumed: int
-    left_out: tuple[str, ...]
+    limitations: tuple[str, ...]
     notes: tuple[str, ...]
     version: str = __version__
     converged: bool

@@ -114,7 +114,7 @@ class GlwbRules(AllowanceRules):
                 ceiling=self.rules.ceiling,
                 apart="level",
             )
-            draft.program.slots[self.level].name = "glwb.income_base"
+            draft.program.slots[self.level].name = "glwb.amount_base"
         self._check_amount(now)
         draft.program.balances[f"{rider.name}.amount"] = (self.level, self.rates)
         draft.program.fixed_rates[f"{rider.name}.amount"] = self.fixed_rate

@@ -115,7 +115,7 @@ class Bases:
     def show(self, rider: str, name: str | None, base: Base) -> None:
         """Gives a trace the base and its parts."""
         parts = {name: base, "rolled_up": base.rolled_up, "principal": (base.rolled_up or base).principal}
-        for key, part in (parts | {"highest": base.highest, "guaranteed_base": base.guaranteed}).items():
+        for key, part in (parts | {"highest": base.highest, "deferral_base": base.guaranteed}).items():
             if key is not None and part is not None:
                 self.shown(f"{rider}.{key}", part)
 
@@ -184,17 +184,17 @@ class Bases:
         return replace(plain, rolled_up=replace(rolling, initial=rolled_up))
 
     def _highest(self, plain: Base, rider: Rider) -> Base | None:
-        if rider.ratchet_lookback is None:
+        if rider.lookback_interval is None:
             return None
         key, line, initial = f"{rider.name}.highest", self._draft.timeline, 0.0
-        ratchet, lookback = (round(years * line.frequency) for years in (rider.ratchet, rider.ratchet_lookback))
+        ratchet, lookback = (round(years * line.frequency) for years in (rider.ratchet, rider.lookback_interval))
         since = (line.dates[0] - 1) % ratchet
         if since >= lookback or self._draft.opening.given(key) is not None:
             initial = self._draft.opening.money(key, 0.0, "the next ratchet looks back to this account value")
         return replace(
             plain,
             initial=initial,
-            ratchet=rider.ratchet_lookback,
+            ratchet=rider.lookback_interval,
             ratchet_stop_age=rider.ratchet_stop_age,
             ceiling=None,  # withdrawals lower the value itself, and only the base that it gives is capped
             apart=key,
@@ -202,7 +202,7 @@ class Bases:
         )
 
     def _guaranteed(self, plain: Base, rider: Rider) -> Base | None:
-        key, opening = f"{rider.name}.guaranteed_base", self._draft.opening
+        key, opening = f"{rider.name}.deferral_base", self._draft.opening
         if rider.deferral_guarantee is None:
             return None
         given = opening.given(key)

@@ -101,7 +101,7 @@ class ControlledRules(MarketRules):
         if min(control._decays) == 1:  # then the weight never changes
             estimate = np.max(control.estimate) ** 2 if control.estimate else own[0] / self._asset.timeline.lengths[0]
             most = own * control.target**2 / max(float(estimate), 1e-30)
-        return np.add.reduceat(np.clip(control.cap**2 * own, 0.0, np.maximum(most, 0.0)), self._starts[:-1])
+        return np.add.reduceat(np.clip(control.max_weight**2 * own, 0.0, np.maximum(most, 0.0)), self._starts[:-1])
 
     def steps(self, trial: Trial, *, real_world: bool, discounted: bool = True) -> Steps:
         as_given = trial == AS_GIVEN and not real_world
@@ -111,7 +111,7 @@ class ControlledRules(MarketRules):
         def control(asset: _core.Dynamics | None) -> _core.Dynamics:
             fund = _core.ControlledFund(
                 target=self._control.target,
-                cap=self._control.cap,
+                cap=self._control.max_weight,
                 estimates=self._estimates,
                 waiting=self._waiting,
                 days=replace(daily, dynamics=asset).for_core(),

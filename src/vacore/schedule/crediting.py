@@ -76,7 +76,7 @@ class SegmentRules:
     def _bond_value(self, budget: Any, left: Any, fall_in_yield: Any) -> Any:
         """It starts at what the option budget leaves of the base, and grows to all of it."""
         bond = 1 - budget * left / self._years
-        return bond * np.exp(fall_in_yield * left) if self.terms.rate_adjustment else bond
+        return bond * np.exp(fall_in_yield * left) if self.terms.market_value_adjustment else bond
 
     def _open(self, base: float, ratio: Any, bond: Any, net: Any, gross: Any, under_way: Any) -> float:
         """Makes the slots. Returns the account value now for each unit of the base."""
@@ -113,7 +113,7 @@ class SegmentRules:
             carry=carry_ahead,
             score=self._draft.market.rate_score,
             loading=loading,
-            bond_loading=loading * self.terms.rate_adjustment,
+            bond_loading=loading * self.terms.market_value_adjustment,
             ends=self.ends,
             **rest,
         )
@@ -169,9 +169,14 @@ class Segments(SegmentRules):
         unmoved = _ForwardMarket(self._draft, AS_GIVEN, self._times, np.full_like(self._left, self._years))
         first = self._fixed_at_start("option_budget", unmoved.options(0)[0])
         budget = np.array([first, *(outlook.options(at)[0] for at in later.tolist())])[self._segment]
-        if not self.terms.rate_adjustment:
+        if not self.terms.market_value_adjustment:
             if (given := self._draft.opening.given("start_yield")) is not None:
-                refuse("inforce.start_yield", given, "only crediting.rate_adjustment uses it; leave it out", "unused")
+                refuse(
+                    "inforce.start_yield",
+                    given,
+                    "only crediting.market_value_adjustment uses it; leave it out",
+                    "unused",
+                )
             return budget, self._bond_value(budget, self._left, 0.0)
         spread = self._yield_spread(self._times)
         yields = outlook.interest / self._left + spread

@@ -50,7 +50,7 @@ class Draft:
         left = None if person is None else person._years_left(elapsed)
         if person is None or left is None:
             raise InputError(
-                hint=f"a {what} pays for life, so give death rates that reach 1, or close the table with last_age",
+                hint=f"a {what} pays for life, so give death rates that reach 1, or close the table with limiting_age",
                 key="policyholder.mortality",
             )
         term = self._years_to_term

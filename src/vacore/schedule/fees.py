@@ -106,13 +106,13 @@ class Fees:
         if contract.flat_fee_frequency is not None:
             own = line.every(round(line.frequency / int(contract.flat_fee_frequency)))
             years, self.fee_dates = own / contract.flat_fee_frequency, own | (on_bases & bool(self.dated))
-        self._flat_fee_due = NONE if contract.flat_fee_waived_from is None else self._program.signal()
+        self._flat_fee_due = NONE if contract.flat_fee_threshold is None else self._program.signal()
         rate, unit = contract.flat_fee / contract.premium * years, self._bases.unit()
         self.dated.append(_core.Fee(rate=rate, base=unit, due=self._flat_fee_due, fees=self._program.column("charge")))
 
     def take_dated_fees(self) -> None:
         phase = self._program.before_choice
-        if (waiver := self._contract.flat_fee_waived_from) is not None:
+        if (waiver := self._contract.flat_fee_threshold) is not None:
             below = waiver / self._contract.premium * (1 - ROUNDING)
             phase.add(
                 _core.TestFeeBarrier(base=self._bases.unit(), barrier=below, due=self._flat_fee_due), self.fee_dates

@@ -34,7 +34,7 @@ def pay_premiums(draft: Draft, bases: Bases, rises: Rises, tax_base: int) -> Non
     unit, phase = bases.unit(when), program.after_choice
 
     def pay(slot: int, times: Floats | float = 1.0, *, lost_at_zero: bool = False) -> _core.PayPremium:
-        booked, expense = slot == ACCOUNT, contract.premium_expense
+        booked, expense = slot == ACCOUNT, contract.later_premium_expense
         return _core.PayPremium(
             balance=slot,
             amount=amounts * times,
@@ -46,7 +46,7 @@ def pay_premiums(draft: Draft, bases: Bases, rises: Rises, tax_base: int) -> Non
         )
 
     # A deferral guarantee multiplies the first policy year's premiums, and counts later ones once.
-    multiples = {f"{name}.guaranteed_base": each.deferral_guarantee for name, each in contract.riders.items()}
+    multiples = {f"{name}.deferral_base": each.deferral_guarantee for name, each in contract.riders.items()}
     highest = {base.highest for base in bases.slots}  # 0 until there is a value to raise
     for base, slot in list(bases.slots.items()):
         if multiple := multiples.get(base.apart or ""):

@@ -101,7 +101,7 @@ class SharedSegments(SegmentRules):
     @property
     def states(self) -> tuple[str, ...]:
         """The keys of `inforce` that a segment which is under way needs."""
-        return ("index_ratio", "option_budget", *["start_yield"] * self.terms.rate_adjustment)
+        return ("index_ratio", "option_budget", *["start_yield"] * self.terms.market_value_adjustment)
 
     def _spread_on(self, month: Any) -> Any:
         spread = self.terms.yield_spread

@@ -85,7 +85,7 @@ def _mortality(source: Source, choice: Choice) -> dict[str, Any]:
     if "year" in chosen:
         notes.append("For a life followed through the years, give cohort, the year of birth, in place of year")
     if found.rates[-1] < 1 and 1 not in found.rates:
-        cure = "one more age is added, with a rate of 1" if ages[-1] >= 110 else "set last_age to close the table"
+        cure = "one more age is added, with a rate of 1" if ages[-1] >= 110 else "set limiting_age to close the table"
         notes.append(f"The last rate is below 1: {cure}")
     return {
         "kind": found.kind,

@@ -115,7 +115,7 @@ def _result(
         "scenarios": Figures({"scenario": order + 1} | {name: each[order] for name, each in scenarios.items()}),
         "cash_flows": Figures(keys | {name: each.T.ravel() for name, each in columns.items()}),
         "policies": Figures({"id": block.policies.id, "cash_surrender_value": cash_values}),
-        "left_out": LEFT_OUT,
+        "limitations": LEFT_OUT,
         "notes": tuple(_notes(block, shared)),
         "converged": block.converged and not coarse,
         "warnings": block.warnings + coarse,
