@@ -19,9 +19,9 @@ project(vacore VERSION ${version} LANGUAGES CXX)
 
 if(MSVC)
   message(FATAL_ERROR "${use_mingw}")
-elseif(CMAKE_CXX_COMPILER_ID STREQUAL "Clang" AND CMAKE_CXX_COMPILER_VERSION VERSION_LESS 16)
+elseif(CMAKE_CXX_COMPILER_ID MATCHES "Clang" AND CMAKE_CXX_COMPILER_VERSION VERSION_LESS 16)
   message(FATAL_ERROR "vacore needs Clang 16 or later, and this is ${CMAKE_CXX_COMPILER_VERSION}. "
-                      "Name a newer compiler in CXX, such as clang++-16 or g++.")
+                      "Name a newer compiler in CXX, such as clang++-16 or g++, or on a Mac update Xcode's tools.")
 endif()
 
 option(VACORE_PYTHON "Build the Python extension" OFF)

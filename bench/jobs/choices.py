@@ -18,7 +18,7 @@ def fair_fee() -> Iterator[Row]:
         theirs, (fee, error) = best_time(peer.fair_fee)
         assert max(error, result.error) <= 1e-5
         assert abs(fee - result.fee) <= error + result.error
-        yield "Optimal fair fee, to 0.1 bp (s)", name, theirs, ours
+        yield "Optimal break-even fee, to 0.1 bp (s)", name, theirs, ours
 
 
 def reentry() -> Iterator[Row]:
@@ -29,7 +29,7 @@ def reentry() -> Iterator[Row]:
         theirs, (fee, error) = best_time(lambda peer=peer: peer.fair_fee(rates))
         assert max(error, result.error) <= 1e-5
         assert abs(fee - result.fee) <= error + result.error
-        yield "Fair fee with reentry, to 0.1 bp (s)", name, theirs, ours
+        yield "Break-even fee with reentry, to 0.1 bp (s)", name, theirs, ours
 
 
 def starts() -> Iterator[Row]:

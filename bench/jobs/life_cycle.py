@@ -52,7 +52,7 @@ def life_cycle() -> Iterator[Row]:
     ours, result = best_time(lambda: va.value(case))
     assert result.converged
     beside = f"the papers' nested search in plain C++ (timed on {_SAMPLE:,} nodes, and scaled to its whole grid)"
-    yield "Life-cycle holder, to 3e-4 (s)", beside, _whole_search(case), ours
+    yield "Life-cycle policyholder, to 3e-4 (s)", beside, _whole_search(case), ours
     two, _ = best_time(lambda: va.value(case.updated({"numerics.threads": 2})))
     yield "The same, two threads (s)", "one thread", ours, two
     yield "The same, peak memory (MB)", "the target", 300, in_process(f"{_START}va.value(case)\nseconds = 0")[1]

@@ -39,7 +39,7 @@ JOBS: dict[str, tuple[Any, dict[str, Any], str]] = {
         "value",
     ),
     "Static GLWB with a simple bonus that restarts, and a GMDB": (BOTH, AS_SOLD, "value"),
-    "The same with a holder who chooses each year, to 1e-3": (BOTH, AS_SOLD | YEARLY_CHOICE | ROUGH, "value"),
+    "The same with a policyholder who chooses each year, to 1e-3": (BOTH, AS_SOLD | YEARLY_CHOICE | ROUGH, "value"),
     "Taxed ratchet GMWB with reentry, to 1e-3": (HERE / "contracts/gmwb-ratchet-taxed.toml", ROUGH, "value"),
     "Greater-of GMAB under Hull-White, optimal surrender": (
         HERE / "contracts/gmab-greater-of-hull-white.toml",
@@ -51,17 +51,17 @@ JOBS: dict[str, tuple[Any, dict[str, Any], str]] = {
         ROUGH,
         "value",
     ),
-    "Fair fee of a monthly GLWB and roll-up GMDB": (BOTH, {"market.rate": 0.045}, "fair_fee"),
+    "Break-even fee of a monthly GLWB and roll-up GMDB": (BOTH, {"market.rate": 0.045}, "fair_fee"),
     "Greeks of a monthly GLWB and roll-up GMDB": (BOTH, {}, "greeks"),
-    "Fair fee of a static GMWB, the rate against the fund": (
+    "Break-even fee of a static GMWB, the rate against the fund": (
         HERE / "contracts/gmwb-opposed-rates.toml",
         {},
         "fair_fee",
     ),
-    "The README's fair fee, with statistics": (EXAMPLES / "gmwb.toml", {}, "fair_fee"),
-    "Fair fee with reentry, with statistics": (EXAMPLES / "gmdb-reentry.toml", {}, "fair_fee"),
+    "The README's break-even fee, with statistics": (EXAMPLES / "gmwb.toml", {}, "fair_fee"),
+    "Break-even fee with reentry, with statistics": (EXAMPLES / "gmdb-reentry.toml", {}, "fair_fee"),
     "84 start months": (EXAMPLES / "efficient-start.toml", {}, "start_costs"),
-    "Fair fee of an optimal GMWB, 24 dates a year": (CLASSIC, {"contract.frequency": 24}, "fair_fee"),
+    "Break-even fee of an optimal GMWB, 24 dates a year": (CLASSIC, {"contract.frequency": 24}, "fair_fee"),
 }
 
 
@@ -99,6 +99,6 @@ def optimal_holders() -> Iterator[Row]:
                     converged.append(va.value(case).converged)
                 times.append(time.process_time() - start)
     ranked = np.sort(np.where(converged, times, np.inf))
-    job = f"The coverage study's {len(times):,} optimal holders, to 1e-3"
+    job = f"The coverage study's {len(times):,} optimal policyholders, to 1e-3"
     yield f"{job}: 95 in 100 converge within (s)", "the target", 10, ranked[int(0.95 * len(ranked))]
     yield "The same: the slowest (s)", "the target", 60, max(times)
