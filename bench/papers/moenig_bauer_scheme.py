@@ -63,21 +63,22 @@ class Variant(NamedTuple):
     bequest: float = 1.0
     heirs_taxed: bool = False
     survival_from_issue: bool = False  # equation 13 as printed has the chances of surviving from 55, not from 70
-    copied_corners: bool = False  # nodes with a benefit base above the tax base copy the diagonal, and are not solved
+    corners: str = "solved"  # or a node with a benefit base above its tax base copies the diagonal "below" or "above"
     early_pro_rata: bool = True  # if not, a withdrawal in the waiting period lowers the base dollar for dollar
 
 
 VARIANTS = {
-    "paper": Variant(),
-    "gauss-hermite": Variant(quadrature="Gauss-Hermite"),
-    "appendix-c": Variant(quadrature="appendix C"),
-    "copied-corners": Variant(copied_corners=True),
-    "round-amounts": Variant(round_amounts=True),
-    "finer": Variant(refinement=2),
-    "no-bequest": Variant(bequest=0.0),
-    "heirs-taxed": Variant(heirs_taxed=True),
-    "equation-13": Variant(survival_from_issue=True),
-    "dollar-for-dollar": Variant(early_pro_rata=False),
+    "paper": {},
+    "gauss-hermite": {"quadrature": "Gauss-Hermite"},
+    "appendix-c": {"quadrature": "appendix C"},
+    "corners-below": {"corners": "below"},
+    "corners-above": {"corners": "above"},
+    "round-amounts": {"round_amounts": True},
+    "finer": {"refinement": 2},
+    "no-bequest": {"bequest": 0.0},
+    "heirs-taxed": {"heirs_taxed": True},
+    "equation-13": {"survival_from_issue": True},
+    "dollar-for-dollar": {"early_pro_rata": False},
 }
 
 
@@ -295,7 +296,7 @@ class Solution:
 
         x, g, h = np.meshgrid(self.accounts, bases, bases, indexing="ij")
         # No path has a benefit base above its tax base, but a cell on the diagonal has one such corner.
-        solved = g <= h + TINY + (0 if variant.copied_corners else bases[1])
+        solved = g <= h + TINY + (bases[1] if variant.corners == "solved" else 0)
         wealth = np.tile(self.wealths, (solved.sum(), 1))
         values = retirement_utility(variant, self.wealths, x[..., None], g[..., None], h[..., None])
         for year in reversed(range(TERM)):
@@ -305,7 +306,8 @@ class Solution:
             found = np.empty((4, *x.shape, len(self.wealths)))
             found[:, solved] = self._optimize(year, wealth, x[solved], g[solved], h[solved])
             i, j, k = np.nonzero(~solved)
-            found[:, i, j, k] = found[:, i, k, k]
+            diagonal = j if variant.corners == "above" else k
+            found[:, i, j, k] = found[:, i, diagonal, diagonal]
             self.stored[year], values = found[:3], found[3]
 
     def _optimize(self, year: int, wealth: Array, *contract: Array) -> Array:
@@ -330,11 +332,14 @@ class Solution:
     def node_below(self, year: int, *state: Array) -> Array:
         return self._read(year, state, lambda place: np.floor(place + TINY))
 
+    def node_above(self, year: int, *state: Array) -> Array:
+        return self._read(year, state, lambda place: np.ceil(place - TINY))
+
     def afresh(self, year: int, wealth: Array, *contract: Array) -> Array:
         return self._optimize(year, wealth[:, None], *contract)[:3, :, 0]
 
 
-LOOKUPS = ("interpolated", "nearest", "node_below", "afresh")
+LOOKUPS = ("interpolated", "nearest", "node_below", "node_above", "afresh")
 
 
 # The forward simulation
@@ -420,7 +425,7 @@ def estimate(by_path: Array) -> str:
 
 
 def compare(name: str, charge: float, shocks: Array) -> None:
-    variant = VARIANTS[name]
+    variant = Variant(**{key: value for part in name.split("+") for key, value in VARIANTS[part].items()})
     ours, valuation = vacore_strategy(variant, charge)
     best = simulate(ours, variant, charge, shocks, DRIFT)["utility"]
     marginal_utility = (valuation.statistics.first_consumption / PREMIUM) ** -3
@@ -441,6 +446,8 @@ def compare(name: str, charge: float, shocks: Array) -> None:
     solution = Solution(variant, charge)
     for lookup in LOOKUPS:
         row(lookup, getattr(solution, lookup))
+    _, spent, share = solution.afresh(11, *np.array([[1.8], [3.06], [1.0], [1.0]]))[:, 0]
+    print(f"  section 4.2 consumes {PREMIUM * spent:,.0f} with {share:.0%} in equity; print has 37,087 and 25%")
     if not variant.early_pro_rata:
         row("paid pro rata", solution.interpolated, Variant())  # as if the solver and the simulation disagreed
     if name == "paper" and charge == 0:
@@ -450,9 +457,10 @@ def compare(name: str, charge: float, shocks: Array) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("variants", nargs="*", metavar="VARIANT", help=f"any of {', '.join(VARIANTS)}; by default all")
-    names = parser.parse_args().variants or list(VARIANTS)
-    if unknown := [name for name in names if name not in VARIANTS]:
+    parser.add_argument("names", nargs="*", metavar="VARIANT", help=f"any of {', '.join(VARIANTS)}; + joins them")
+    parser.add_argument("--no-charge", action="store_true", help="leave out the base case's surrender charge of 5%%")
+    options = parser.parse_args()
+    if unknown := [part for name in options.names for part in name.split("+") if part not in VARIANTS]:
         parser.error(f"there is no variant {unknown[0]!r}; choose from {', '.join(VARIANTS)}")
     shocks = ndtri(np.vstack([qmc.Sobol(TERM, seed=seed).random(POINTS) for seed in range(SCRAMBLES)]).T)
     print("Each figure has its standard error. Fees and the GMWB's cost are risk-neutral, and the rest are real-world.")
@@ -460,8 +468,8 @@ def main() -> None:
     print(" " * 16 + "".join(f"{label:>15}" for label in ("fees", "cost", "before year 6", "withdrawn", "loss")))
     for label, printed in (("printed, 5%", (6252, 4558, 0, 12084)), ("printed, 0%", (5907, 2136, 4374, 16374))):
         print(f"  {label:14}" + "".join(f"{figure:9,}      " for figure in printed))
-    for name in names:
-        for charge in (0.05, 0.0):
+    for name in options.names or VARIANTS:
+        for charge in (0.0,) if options.no_charge else (0.05, 0.0):
             compare(name, charge, shocks)
 
 
