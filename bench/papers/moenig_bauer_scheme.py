@@ -9,9 +9,11 @@ The paper does not give its quadrature nodes, its search, or how a path between 
 hold what was tried for those, and the other readings of the model. One step is ours, for speed: the expectation is
 tabulated once a year, at the best equity share, on a grid eight times finer than the paper's in both accounts.
 
-    python bench/papers/moenig_bauer_scheme.py [VARIANT ...]
+    python bench/papers/moenig_bauer_scheme.py paper heirs-taxed
+    python bench/papers/moenig_bauer_scheme.py --no-charge heirs-taxed+finer
 
-Money is in units of the premium until it is printed.
+The first command gives the table in docs/errata.md, and takes about a minute and a half. With no name, each variant is
+run in turn. Money is in units of the premium until it is printed.
 """
 
 import argparse
