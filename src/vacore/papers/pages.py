@@ -69,7 +69,7 @@ our error and the print's rounding together, a mark links to the reason: ≠ if 
 likely, and ? if it is unknown. Under a table, we test what the paper says of it in words.
 
 Labels are short: "account" is the account value, a rider's "base" is its benefit base, "allowance" is the guaranteed
-withdrawal amount, "holder" is the policyholder, and "fair fee" is the break-even fee."""
+withdrawal amount, and "fair fee" is the break-even fee."""
 
 _ERRATA = """\
 # Errata
