@@ -25,7 +25,7 @@ elseif(CMAKE_CXX_COMPILER_ID MATCHES "Clang" AND CMAKE_CXX_COMPILER_VERSION VERS
 endif()
 
 option(VACORE_PYTHON "Build the Python extension" OFF)
-option(VACORE_OPENMP "Use OpenMP where the compiler has it" ON)
+option(VACORE_OPENMP "Use OpenMP where the compiler has it, and not the standard library's threads" ON)
 option(VACORE_TESTS "Build the C++ tests (needs doctest)" OFF)
 option(VACORE_BENCHMARKS "Build the C++ benchmarks (needs Google Benchmark)" OFF)
 option(VACORE_SANITIZE "Build under the address and undefined-behaviour sanitizers" OFF)
@@ -45,13 +45,18 @@ if(CMAKE_CXX_COMPILER_ID MATCHES "Clang")
   add_compile_options(-Wno-pass-failed)
 endif()
 
-if(VACORE_OPENMP)
+# MinGW's OpenMP reads freed memory when a thread that led a team ends.
+set(thread_library Threads)
+set(thread_target Threads::Threads)
+if(VACORE_OPENMP AND NOT MINGW)
   find_package(OpenMP COMPONENTS CXX)
+  if(OpenMP_CXX_FOUND)
+    set(thread_library OpenMP COMPONENTS CXX)
+    set(thread_target OpenMP::OpenMP_CXX ${CMAKE_DL_LIBS})
+  endif()
 endif()
-set(uses_openmp OFF)
-if(VACORE_OPENMP AND OpenMP_CXX_FOUND)
-  set(uses_openmp ON)
-endif()
+find_package(${thread_library} REQUIRED)
+list(JOIN thread_library " " thread_dependency)
 
 file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS cpp/src/*.cpp)
 
@@ -61,6 +66,7 @@ function(add_core name)
   target_include_directories(${name} PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include>)
   target_compile_features(${name} PUBLIC cxx_std_20)
   target_compile_options(${name} PRIVATE ${ARGN})
+  target_link_libraries(${name} PUBLIC ${thread_target})
 
   # No fused multiply-add, so that every SIMD width gives the same bits. The next two flags let loops with a square
   # root or a select vectorise; neither changes a result. Users get them too, because the headers hold inline arithmetic.
@@ -80,14 +86,6 @@ function(add_core name)
     target_compile_options(${name} PUBLIC -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all)
     target_compile_definitions(${name} PUBLIC _GLIBCXX_ASSERTIONS)
     target_link_options(${name} PUBLIC -fsanitize=address,undefined)
-  endif()
-
-  if(uses_openmp AND MINGW)
-    # By flag, since the imported target may name a DLL, which -static could not replace.
-    target_compile_options(${name} PUBLIC -fopenmp)
-    target_link_options(${name} PUBLIC -fopenmp)
-  elseif(uses_openmp)
-    target_link_libraries(${name} PUBLIC OpenMP::OpenMP_CXX ${CMAKE_DL_LIBS})
   endif()
 endfunction()
 

@@ -56,6 +56,27 @@ TEST_CASE("work that is shared out is done once, by hands that never overlap, an
   }
 }
 
+TEST_CASE("loops run on several threads at once, also when threads that soon end start them together") {
+  std::atomic<int> met{0};
+  const auto loop = [&] {
+    std::atomic<int> arrived{0};
+    const auto deadline = std::chrono::steady_clock::now() + std::chrono::seconds(20);
+    Monitor monitor;
+    parallel_for(3, 3, monitor, [&](std::int64_t, int) {
+      ++arrived;
+      while (arrived < 3 && std::chrono::steady_clock::now() < deadline) std::this_thread::yield();
+      if (arrived == 3) ++met;
+    });
+  };
+  for (int round = 0; round < 10; ++round) {
+    std::thread first(loop);
+    std::thread second(loop);
+    first.join();
+    second.join();
+  }
+  CHECK(met.load() == 60);
+}
+
 TEST_CASE("an exception in the body reaches the caller") {
   const auto body = [](std::int64_t item, int) {
     if (item == 17) throw std::domain_error("item 17");

@@ -11,7 +11,7 @@ _processors = cache(processor_limit)
 
 
 def thread_count(asked: int | None = None) -> int:
-    """Unless told, OpenMP takes all the processors that it can see, even if a quota lets it use only a few."""
+    """Unless told, the core takes all the processors that it can see, even if a quota lets it use only a few."""
     if asked:
         return asked
     seen = _core.thread_count(0)

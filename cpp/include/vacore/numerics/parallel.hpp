@@ -30,7 +30,7 @@ class Monitor {
   double to_ = 1.0;
 };
 
-// The threads that a request for `threads` gets: 0 asks for all, and a build without OpenMP has one.
+// The threads that a request for `threads` gets: 0 asks for all.
 [[nodiscard]] int thread_count(int threads);
 
 // Calls body(item, thread) for each item below `items`, in no fixed order, with thread < thread_count(threads).
