@@ -14,11 +14,11 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
 
 
 def anchors(page):
-    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
@@ -48,12 +48,12 @@ def test_commands(command, monkeypatch, capsys):
 
 def test_the_fee_that_the_readme_quotes():
     fee = va.fair_fee(va.load(ROOT / "examples" / "gmwb.toml")).fee
-    assert f"({1e4 * fee:.1f} bp)" in PAGES[0].read_text()
+    assert f"({1e4 * fee:.1f} bp)" in PAGES[0].read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+    for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
         target = page.parent / name if name else page
         assert target.exists()
         assert not anchor or anchor in anchors(target), f"{name}#{anchor}"
@@ -61,7 +61,7 @@ def test_links_lead_somewhere(page):
 
 def test_the_first_page_shows_the_example_and_what_it_prints(capsys):
     page, example = ROOT / "docs" / "start.md", ROOT / "examples" / "gmwb.toml"
-    assert blocks(page, "toml")[0] in example.read_text()
+    assert blocks(page, "toml")[0] in example.read_text(encoding="utf-8")
     assert main(["value", str(example)]) == 0
     quoted, printed = (
         {label: float(amount.replace(",", "")) for label, amount in re.findall(r"  (.+?)  +(\S+)  +[\d.]+\n", text)}

@@ -41,6 +41,6 @@ def test_a_docstring_explains_every_argument(function):
 
 
 def test_every_public_name_has_a_docstring_and_one_place_in_the_reference():
-    pages = "\n".join(page.read_text() for page in DOCS.glob("api*.md"))
+    pages = "\n".join(page.read_text(encoding="utf-8") for page in DOCS.glob("api*.md"))
     assert sorted(re.findall(r"^::: (\S+)", pages, re.MULTILINE)) == sorted(PUBLIC)
     assert not [name for name, each in PUBLIC.items() if not each.__doc__]

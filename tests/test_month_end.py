@@ -17,7 +17,7 @@ from vacore.cli import main
 
 ROOT = Path(__file__).parents[1]
 EXAMPLE = ROOT / "examples" / "month-end"
-PAGE = (ROOT / "docs" / "month-end.md").read_text()
+PAGE = (ROOT / "docs" / "month-end.md").read_text(encoding="utf-8")
 BLOCK = re.compile(r"^```text\n(.*?)^```", re.MULTILINE | re.DOTALL)
 NUMBER = re.compile(r"[-+]?\d[\d,]*(?:\.\d+)?")
 
@@ -29,7 +29,9 @@ def words_and_numbers(line):
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
     """The folder, and for each command what it printed and the lines that the page shows."""
-    folder, steps = shutil.copytree(EXAMPLE, tmp_path_factory.mktemp("walk") / "month-end"), {}
+    # Wine lacks the call behind the default copy.
+    folder = shutil.copytree(EXAMPLE, tmp_path_factory.mktemp("walk") / "month-end", copy_function=shutil.copyfile)
+    steps = {}
     for block in BLOCK.findall(PAGE):
         if block.startswith("vacore "):
             with contextlib.chdir(folder), contextlib.redirect_stdout(io.StringIO()) as output:
@@ -78,12 +80,12 @@ def test_the_reserves_basis_has_the_tables_that_are_printed_for_it(run):
     (printed,) = (printed for command, (printed, _) in run[1].items() if " scenarios " in command)
     tables = tomllib.loads(printed[printed.index("[market]") :])
     tables["scenarios"]["files"] = Path(tables["scenarios"]["files"]).name
-    basis = tomllib.loads((EXAMPLE / "reserve.toml").read_text())
+    basis = tomllib.loads((EXAMPLE / "reserve.toml").read_text(encoding="utf-8"))
     assert tables == {name: basis[name] for name in ("market", "scenarios")}
 
 
 def test_the_report_has_what_the_page_says(run):
-    report = (run[0] / "july.html").read_text()
+    report = (run[0] / "july.html").read_text(encoding="utf-8")
     for title in ("Exposure", "Why the liability moved", "Shocks", "Roll-forward", "Net liability", "SHA-256"):
         assert title in report
 

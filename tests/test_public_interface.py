@@ -182,10 +182,10 @@ def outputs():
             if "--csv" in commands()[name].format_usage():
                 yield from columns(printed(name, *rest, "--csv"), f"vacore {name} --csv: ")
             if name == "synthetic":
-                header, *rows = Path(folder, "policies.csv").read_text().splitlines()
+                header, *rows = Path(folder, "policies.csv").read_text(encoding="utf-8").splitlines()
                 Path(folder, "ratios.csv").write_text("\n".join([f"{header},feeRatio", *(f"{row},1" for row in rows)]))
             if name == "portfolio":
-                yield from columns(Path(folder, "r.csv").read_text(), "vacore portfolio --out: ")
+                yield from columns(Path(folder, "r.csv").read_text(encoding="utf-8"), "vacore portfolio --out: ")
 
 
 def interface():
@@ -193,7 +193,7 @@ def interface():
 
 
 def test_the_interface_is_the_pinned_one():
-    pinned, found = set(PINNED.read_text().splitlines()), interface()
+    pinned, found = set(PINNED.read_text(encoding="utf-8").splitlines()), interface()
     relaxed = {line.partition(", by default ")[0] for line in found}  # an argument that was needed may gain a default
     assert not sorted(pinned - found - relaxed), "this would break users' programs"
     assert not sorted(found - pinned), "if these are meant to be public for good, run this file to pin them"
@@ -205,9 +205,11 @@ def test_every_command_has_its_json_pinned():
 
 def test_no_module_takes_a_public_name_from_the_top_of_the_package():
     """That would hide an import from the check of the layers."""
-    sources = "".join(path.read_text() for path in Path(va.__file__).parent.rglob("*.py"))
+    sources = "".join(path.read_text(encoding="utf-8") for path in Path(va.__file__).parent.rglob("*.py"))
     assert set(re.findall(r"from vacore import (.+)", sources)) <= {"_core", "numerics", "plots", "results"}
 
 
 if __name__ == "__main__":
-    PINNED.write_text("".join(f"{line}\n" for line in sorted(interface() | set(PINNED.read_text().splitlines()))))
+    PINNED.write_text(
+        "".join(f"{line}\n" for line in sorted(interface() | set(PINNED.read_text(encoding="utf-8").splitlines())))
+    )

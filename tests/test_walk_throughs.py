@@ -17,7 +17,7 @@ ROOT = Path(__file__).parents[1]
 
 class Page:
     def __init__(self, name):
-        self.text = (ROOT / "docs" / name).read_text()
+        self.text = (ROOT / "docs" / name).read_text(encoding="utf-8")
 
     def blocks(self, language):
         return re.findall(rf"^```{language}\n(.*?)^```", self.text, re.MULTILINE | re.DOTALL)
@@ -40,7 +40,7 @@ class Page:
 
 def test_price_a_glwb():
     page = Page("price-a-glwb.md")
-    assert page.blocks("toml")[0] in (ROOT / "examples" / "glwb.toml").read_text()
+    assert page.blocks("toml")[0] in (ROOT / "examples" / "glwb.toml").read_text(encoding="utf-8")
     _, value, whole, rider, rate, greeks, compared = page.results()
     page.quotes("The guarantee cost is #.", value["guarantee_cost"])
     page.quotes(

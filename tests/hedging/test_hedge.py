@@ -39,7 +39,7 @@ def written_history(path, levels, days):
 
 def monthly_history(path, months):
     levels = plain_hedge.lognormal_levels(np.random.default_rng(1), 1, months, months / 12, 0.07, 0.25)[:, 0]
-    return levels, written_history(path, levels, np.datetime64("1990-01") + np.arange(months + 1))
+    return levels, written_history(path, levels, np.datetime64("1990-01") + np.arange(months + 1).astype("m8[M]"))
 
 
 def test_each_path_of_a_history_is_that_of_a_plain_hedge(tmp_path):
@@ -53,7 +53,7 @@ def test_each_path_of_a_history_is_that_of_a_plain_hedge(tmp_path):
 
 
 def test_a_daily_history_is_read_on_the_nearest_day_and_a_short_one_repeats(tmp_path):
-    days = np.datetime64("2001-01-01") + np.arange(800)
+    days = np.datetime64("2001-01-01") + np.arange(800).astype("m8[D]")
     levels = plain_hedge.lognormal_levels(np.random.default_rng(2), 1, 799, 2.2, 0.0, 0.2)[:, 0]
     file = written_history(tmp_path / "index.csv", levels, days)
     index = va.hedge(PUT, history=file, rebalance=52).ledger.index

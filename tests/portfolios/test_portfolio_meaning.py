@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from support.small_blocks import BANDS, COLUMNS, TABLE, assert_same, basis_of, joined, row
 
 import vacore as va
+from vacore.io.tables.parquet import column_values
 
 GMDB = {"gmdb": {"fee": 0.003}}
 CALM = {"rate": 0.03, "volatility": 0.0}
@@ -154,10 +155,17 @@ def test_an_in_force_file_that_looks_cut_gets_a_note(tmp_path):
         assert bool(notes(va.portfolio(tmp_path / "a.csv", basis=basis_of(GMDB, market=CALM)), "cut off")) == (cut > 1)
 
 
+@pytest.mark.parametrize("zone", [None, "UTC"])
+def test_parquet_times_need_no_database_of_time_zones(zone, monkeypatch):
+    monkeypatch.setattr("pyarrow.compute.strftime", None)
+    times = pa.array([-1, 0, None, 1401667199], pa.timestamp("s", zone))
+    assert column_values(times) == ["1969-12-31", "1970-01-01", None, "2014-06-01"]
+
+
 def test_parquet_with_odd_columns(tmp_path):
     policy, basis = row(term=0), basis_of(GMDB, market=CALM)
     far = pa.array([253402297200 * 10**6], pa.timestamp("us", "Europe/Berlin"))
-    sold = pa.array([np.datetime64(policy["sold"][0], "ns") + 123], pa.timestamp("ns"))
+    sold = pa.array([np.datetime64(policy["sold"][0], "ns") + np.timedelta64(123, "ns")], pa.timestamp("ns"))
     for name, shown in ((b"A1", "A1"), (b"\xff\x00", "ff00")):
         pq.write_table(
             pa.table(policy | {"id": [name], "sold": sold, "until": far, "tags": [[1, 2]]}), tmp_path / "a.parquet"

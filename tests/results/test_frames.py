@@ -133,7 +133,7 @@ def test_the_tour_runs(monkeypatch, tmp_path):
     monkeypatch.chdir(EXAMPLES)
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     names = {}
-    for cell in json.loads(Path("tour.ipynb").read_text())["cells"]:
+    for cell in json.loads(Path("tour.ipynb").read_text(encoding="utf-8"))["cells"]:
         if cell["cell_type"] == "code":
             assert not cell["outputs"]
             exec(compile("".join(cell["source"]), cell["id"], "exec"), names)

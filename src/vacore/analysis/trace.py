@@ -71,7 +71,7 @@ def event_table(
     if segments is not None:  # its own op shows the growth
         names[-1] = None
     named = [names[step] is not None for step in raw.step]
-    period, step = np.append(raw.first_period, raw.period[named]), np.append(0, raw.step[named])
+    period, step = np.r_[raw.first_period, raw.period[named]], np.r_[0, raw.step[named]]
     in_force = np.append(1.0, raw.in_force[named])
     slots = np.vstack([raw.opening, raw.slots[named]])
     ledger = np.vstack([np.zeros(len(program.columns)), raw.ledger[named]])

@@ -14,7 +14,10 @@ def column_values(column: Any) -> list[Any]:
     """Times become their local dates, since Python can hold neither nanoseconds nor the far end of a time zone."""
     arrow = library("pyarrow", "a Parquet file")
     try:
-        if arrow.types.is_timestamp(column.type):
+        if arrow.types.is_timestamp(column.type) and column.type.tz in (None, "UTC"):
+            # Formatting a time needs a database of time zones, which pyarrow often lacks on Windows.
+            column = column.cast(arrow.timestamp(column.type.unit)).cast(arrow.date32()).cast(arrow.string())
+        elif arrow.types.is_timestamp(column.type):
             column = library("pyarrow.compute", "a Parquet file").strftime(column, "%Y-%m-%d")
         return list(column.to_pylist())
     except (arrow.ArrowException, ValueError, OverflowError):
