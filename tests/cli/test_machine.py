@@ -81,14 +81,11 @@ def test_made_up_policies_replace_only_their_like(tmp_path, ending, capsys):
     for count in ("30", "5", "6"):
         assert main(["synthetic", count, "--seed", count, "--out", str(file)]) == 0
     main(["synthetic", "5", "--out", str(tmp_path / "b.csv")])
-    for real in (
-        (tmp_path / "b.csv").read_text(encoding="utf-8").replace("2025-01-01", "2014-06-01"),
-        "id,plan\n1,A\n",
-    ):
+    for real in ((tmp_path / "b.csv").read_text().replace("2025-01-01", "2014-06-01"), "id,plan\n1,A\n"):
         file.write_text(real)
         assert main(["synthetic", "5", "--out", str(file)]) == 2
         assert "--force" in capsys.readouterr().err
-        assert file.read_text(encoding="utf-8") == real
+        assert file.read_text() == real
     assert main(["synthetic", "5", "--out", str(file), "--force"]) == 0
 
 
@@ -114,7 +111,7 @@ def test_a_full_disk_leaves_the_old_file(tmp_path, ending, count):
     file = tmp_path / f"a.{ending}"
     file.write_text("old")
     assert "free some space" in failure("synthetic", count, "--out", file, "--force", limit=5000)
-    assert [each.read_text(encoding="utf-8") for each in tmp_path.iterdir()] == ["old"]
+    assert [each.read_text() for each in tmp_path.iterdir()] == ["old"]
 
 
 @pytest.mark.parametrize("text", ["{} = 1", "[{}]", "x = {{ {} = 1 }}"])
@@ -136,8 +133,8 @@ def test_other_limits(capsys):
 
 
 def test_the_direction_numbers_carry_their_licence():
-    notice = (ROOT / "NOTICE").read_text(encoding="utf-8").partition("Copyright")[2].split()
-    assert "NOTICE" in tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["license-files"]
-    source = (ROOT / "cpp/src/numerics/sobol_numbers.inc").read_text(encoding="utf-8").replace("//", "")
+    notice = (ROOT / "NOTICE").read_text().partition("Copyright")[2].split()
+    assert "NOTICE" in tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["license-files"]
+    source = (ROOT / "cpp/src/numerics/sobol_numbers.inc").read_text().replace("//", "")
     assert "Frances Y. Kuo and Stephen Joe" in " ".join(notice)
     assert " ".join(notice) in " ".join(source.split())
