@@ -45,7 +45,8 @@ void on_team(int size, const std::function<void(int)>& work) {
   work(omp_get_thread_num());
 }
 
-// NOLINTNEXTLINE(readability-convert-member-functions-to-static): without OpenMP it has state
+// Without OpenMP it has state, and moves the job.
+// NOLINTNEXTLINE(readability-convert-member-functions-to-static,performance-unnecessary-value-param)
 void Jobs::start(std::function<void()> job) {
 #pragma omp task default(none) firstprivate(job)
   job();
