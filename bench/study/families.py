@@ -278,7 +278,7 @@ FAMILIES = {
     "utility": _family("Utility", 40, utility),
     "life_cycle": _family("Life cycle", 20, life_cycle),
     "index_linked": _family("Index-linked, fixed rules", 60, crediting.fixed_rules),
-    "index_linked_optimal": _family("Index-linked, optimal holder", 100, crediting.optimal),
+    "index_linked_optimal": _family("Index-linked, optimal policyholder", 100, crediting.optimal),
     "linked_skew": _family("Index-linked under a skew, fixed rules", 60, crediting.fixed_rules_under_a_skew),
     "linked_skew_optimal": _family("Index-linked under a skew, optimal", 40, crediting.optimal_under_a_skew),
     "simulated": _family("Simulated, some with rare claims", 100, simulated),

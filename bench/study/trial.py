@@ -3,11 +3,13 @@
 import time
 import warnings
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.optimize import brentq
 from study import pricing
 from study.families import FAMILIES, tables_of
 
@@ -195,12 +197,18 @@ def solve(case: va.Case, limit: Progress) -> tuple[bool, dict[str, float]]:
     key, target, answer = pricing.unknown(case)
     amount = _truth(case.updated({key: answer}))[target][0]
     found = va.solve(case, key, target=target, amount=amount, progress=limit)
-    if found.status == "flat":  # its range is then wide, and must hold the answer
-        return False, {key: abs(found.value - answer) / found.error}
 
     def gap(value: float) -> tuple[float, float]:
         figure, error = _truth(case.updated({key: value}))[target]
         return figure - amount, error
+
+    if found.status == "flat":  # its range is then wide, and must hold a solution
+        ends = (found.value - found.error, found.value + found.error)
+        # A figure that turns takes the amount more than once, and any such value is a solution.
+        with suppress(ValueError):  # the true gap has one sign at both ends, or an end is no valid value
+            if not ends[0] <= answer <= ends[1]:
+                answer = brentq(lambda value: gap(value)[0], *ends, xtol=found.error / 100)
+        return False, {key: abs(found.value - answer) / found.error}
 
     misses = _misses(_figures(found.valuation), _truth(case.updated({key: found.value})))
     return found.converged, misses | {key: _crossing_miss(gap, found.value, found.error)}
