@@ -14,8 +14,9 @@ py::array_t<Number> as_array(const std::vector<Number, Allocator>& values) {
   return py::array_t<Number>(std::ssize(values), values.data());
 }
 
-LargeTable<float> large_table(py::handle array) {
-  const auto values = array.cast<Dense<float>>();
+template <typename Table>
+Table copied(py::handle array) {
+  const auto values = array.cast<Dense<typename Table::value_type>>();
   return {values.data(), values.data() + values.size()};
 }
 
@@ -34,12 +35,11 @@ std::shared_ptr<Policy> make_policy(const Schedule& schedule, int level, Slot sc
     auto [axes, tables] = each.cast<std::pair<std::vector<SlotAxis>, py::tuple>>();
     if (wealth) {
       policy->with_wealth.emplace_back(schedule, period++, std::move(axes), with_wealth,
-                                       WealthLayer::Tables{.curves = large_table(tables[0]),
-                                                           .spending = large_table(tables[1]),
+                                       WealthLayer::Tables{.curves = copied<LargeTable<float>>(tables[0]),
+                                                           .spending = copied<LargeTable<float>>(tables[1]),
                                                            .acts = listed(tables[2].cast<Dense<std::uint64_t>>())});
     } else {
-      policy->layers.emplace_back(schedule, period++, std::move(axes), scale, cubics,
-                                  listed(tables[0].cast<Dense<double>>()));
+      policy->layers.emplace_back(schedule, period++, std::move(axes), scale, cubics, copied<Aligned>(tables[0]));
     }
   }
   if (period != schedule.periods) throw std::invalid_argument("it has the wrong number of periods");

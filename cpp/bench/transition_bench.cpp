@@ -32,7 +32,7 @@ struct Problem {
 };
 
 void tuned(const Problem& problem, double* expected) {
-  problem.transition.apply(problem.line.data(), problem.width, expected);
+  problem.transition.apply(problem.line.data(), 1, problem.width, expected);
 }
 
 void plain(const Problem& problem, double* expected) {

@@ -37,18 +37,14 @@ class FundTransition final : public Transition {
  public:
   FundTransition(const Market& market, int period, const Rows& rows)
       : band_(rows.elements, rows.accounts, market.at_risk[period], market.stdev[period],
-              rule_for(market, period, rows.rule)),
-        nodes_(rows.elements.size() + 1),
-        rows_(rows.accounts.size()) {}
+              rule_for(market, period, rows.rule)) {}
 
   void apply(const double* lines, int count, std::size_t width, double* expected) const override {
-    for (int k = 0; k < count; ++k) band_.apply(lines + k * nodes_ * width, width, expected + k * rows_ * width);
+    band_.apply(lines, count, width, expected);
   }
 
  private:
   Band band_;
-  std::size_t nodes_;
-  std::size_t rows_;
 };
 
 }  // namespace

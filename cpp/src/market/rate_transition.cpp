@@ -110,7 +110,7 @@ void RateTransition::apply(const double* lines, int /*count*/, std::size_t width
   if (shared_) {
     smoothed.resize(axis_.size() * line_size);
     share_out(axis_.size(),
-              [&](int j, int /*hand*/) { shared_->apply(lines + j * line_size, width, &smoothed[j * line_size]); });
+              [&](int j, int /*hand*/) { shared_->apply(lines + j * line_size, 1, width, &smoothed[j * line_size]); });
     lines = smoothed.data();
   }
   share_out(axis_.size(), [&](int i, int /*hand*/) {
@@ -119,7 +119,7 @@ void RateTransition::apply(const double* lines, int /*count*/, std::size_t width
     std::fill_n(expected + i * run_size, run_size, 0.0);
     for (const Move& move : moves_) {
       blend(move.rate[i], lines, line_size, blended.data());
-      move.fund.apply(blended.data(), width, rows.data());
+      move.fund.apply(blended.data(), 1, width, rows.data());
       add_share(move.chance, rows.data(), run_size, expected + i * run_size);
     }
   });

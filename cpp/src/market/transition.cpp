@@ -1,9 +1,12 @@
 #include "vacore/market/transition.hpp"
 
+#include <array>
+
 namespace vacore {
 
 Band::Band(const Elements& elements, std::span<const double> accounts, double at_risk, double stdev,
-           const Quadrature& rule) {
+           const Quadrature& rule)
+    : nodes_(elements.size() + 1) {
   Weights weights;
   for (const double account : accounts) {
     if (account > 0.0) {
@@ -19,24 +22,36 @@ Band::Band(const Elements& elements, std::span<const double> accounts, double at
   }
 }
 
-VACORE_CLONES void Band::apply(const double* line, std::size_t width, double* expected) const {
+VACORE_CLONES void Band::apply(const double* lines, int count, std::size_t width, double* expected) const {
+  const std::size_t line_size = nodes_ * width;
+  const std::size_t run_size = rows_.size() * width;
   with_widest(width, [&](auto load, auto store, std::size_t step) __attribute__((always_inline)) {
-    for (const Row& row : rows_) {
-      const double* weights = &weights_[row.first_weight];
-      for (std::size_t column = 0; column < width; column += step, expected += step) {
-        const double* values = line + row.first_node * width + column;
-        // A row is one node and then whole cells. A sum for each of a cell's nodes keeps the additions independent.
-        auto first = weights[0] * load(values);
-        decltype(first) second{};
-        decltype(first) third{};
-        for (std::size_t k = 1; k < row.count; k += kCubic) {
-          second += weights[k] * load(values + k * width);
-          third += weights[k + 1] * load(values + (k + 1) * width);
-          first += weights[k + 2] * load(values + (k + 2) * width);
+    using Vector = decltype(load(lines));
+    // Lines that go together share each load of a weight.
+    const auto together = [&]<std::size_t kLines>(std::size_t line) __attribute__((always_inline)) {
+      double* to = expected + line * run_size;
+      for (const Row& row : rows_) {
+        const double* weights = &weights_[row.first_weight];
+        for (std::size_t column = 0; column < width; column += step, to += step) {
+          const double* values = lines + line * line_size + row.first_node * width + column;
+          // A row is one node and then whole cells. A sum for each of a cell's nodes keeps the additions independent.
+          std::array<std::array<Vector, kCubic>, kLines> sums{};
+          for (std::size_t j = 0; j < kLines; ++j) sums[j][0] = weights[0] * load(values + j * line_size);
+          for (std::size_t k = 1; k < row.count; k += kCubic) {
+            for (std::size_t j = 0; j < kLines; ++j) {
+              const double* cell = values + j * line_size + k * width;
+              sums[j][1] += weights[k] * load(cell);
+              sums[j][2] += weights[k + 1] * load(cell + width);
+              sums[j][0] += weights[k + 2] * load(cell + 2 * width);
+            }
+          }
+          for (std::size_t j = 0; j < kLines; ++j) store(to + j * run_size, sums[j][0] + sums[j][1] + sums[j][2]);
         }
-        store(expected, first + second + third);
       }
-    }
+    };
+    int line = 0;
+    for (; line + 4 <= count; line += 4) together.template operator()<4>(line);
+    for (; line < count; ++line) together.template operator()<1>(line);
   });
 }
 

@@ -27,6 +27,7 @@ Axis::Axis(std::vector<double> nodes) : nodes_(std::move(nodes)) {
   guide_.reserve(bucket(nodes_.back()) + 2);
   for (int cell = 0; cell < cells(); ++cell) guide_.resize(bucket(nodes_[cell + 1]) + 1, cell);
   guide_.push_back(cells() - 1);
+  crowded_ = std::ranges::adjacent_find(guide_, [](int cell, int next) { return next > cell + 1; }) != guide_.end();
 }
 
 void Axis::choose_buckets() {

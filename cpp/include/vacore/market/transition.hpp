@@ -41,8 +41,8 @@ class Band {
   Band(const Elements& elements, std::span<const double> accounts, double at_risk, double stdev,
        const Quadrature& rule);
 
-  // `line` and `expected` hold `width` columns for each node and for each row.
-  void apply(const double* line, std::size_t width, double* expected) const;
+  // As a transition's.
+  void apply(const double* lines, int count, std::size_t width, double* expected) const;
 
  private:
   struct Row {
@@ -50,6 +50,7 @@ class Band {
     std::size_t first_weight;
     std::size_t count;
   };
+  std::size_t nodes_;  // in a line
   std::vector<Row> rows_;
   std::vector<double> weights_;
 };

@@ -90,7 +90,7 @@ class Block {
 
   VACORE_INLINE void pin(int lane, bool side) { pins[lane] = pins[lane] + pins[lane] + (side ? 1.0 : 0.0); }
 
-  void fill(double* row, double value) const { std::fill_n(row, lanes, value); }
+  void fill(double* row, double value) const;
 
   // Starts `count` lanes in force with an empty ledger. The caller sets their state.
   void reset(int count) {
@@ -103,12 +103,7 @@ class Block {
 
   // Copies the state of `from` and borrows its terms, to try out a decision. Weights and the ledger are left as they
   // are.
-  void branch_from(Block& from) {
-    lanes = from.lanes;
-    period = from.period;
-    borrowed_terms_ = &from.terms();
-    for (Slot s = 0; s < slots(); ++s) std::copy_n(from.slot(s), lanes, slot(s));
-  }
+  void branch_from(Block& from);
 
  private:
   std::vector<Lanes> slots_;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <bit>
 #include <cstddef>
 #include <cstdint>
@@ -21,33 +22,25 @@ class Axis {
 
   // The cell i with nodes[i] <= x < nodes[i + 1]. The two end cells reach outward without limit.
   [[nodiscard]] VACORE_INLINE int cell(double x) const {
-    x = lesser(greater(x, first_), last_);
-    return cell_in(bucket(x), x);
+    x = within(x);
+    return static_cast<int>(cell_in<true>(guide_.data(), ends_.data(), bucket(x), x));
   }
 
-  // The two halves of `cell`, for a finite x. The first vectorises, so a caller with many points does it for all of
-  // them first.
-  [[nodiscard]] VACORE_INLINE std::uint64_t bucket_of(double x) const {
-    return bucket(lesser(greater(x, first_), last_));
-  }
-  [[nodiscard]] VACORE_INLINE int cell_in(std::uint64_t bucket, double x) const {
-    return static_cast<int>(finder().cell_in(bucket, x));
-  }
-
-  // What the second half reads. A loop keeps a copy in registers, where it would load the axis's own at every turn.
-  struct Finder {
-    const int* guide;
-    const double* ends;
-    [[nodiscard]] VACORE_INLINE std::ptrdiff_t cell_in(std::uint64_t bucket, double x) const {
-      std::ptrdiff_t found = guide[bucket];
-      found += static_cast<std::ptrdiff_t>(x >= ends[found]);
-      // A tight cluster of nodes can put any number of cells in one bucket.
-      if (x >= ends[found]) [[unlikely]]
-        found = std::upper_bound(ends + found + 1, ends + guide[bucket + 1], x) - ends;
-      return found;
+  // Calls visit(i, cell) for each of up to `kLanes` finite points.
+  template <typename Visit>
+  VACORE_INLINE void for_cells(const double* points, int count, Visit visit) const {
+    alignas(64) std::array<std::uint64_t, kLanes> buckets;
+    FOR_EACH_BELOW(i, count) buckets[i] = bucket(within(points[i]));
+    // Copies stay in registers, where the axis's own would be loaded at every turn.
+    const int* guide = guide_.data();
+    const double* ends = ends_.data();
+    if (crowded_) {
+      for (int i = 0; i < count; ++i) visit(i, cell_in<true>(guide, ends, buckets[i], points[i]));
+    } else {
+#pragma GCC unroll 4
+      for (int i = 0; i < count; ++i) visit(i, cell_in<false>(guide, ends, buckets[i], points[i]));
     }
-  };
-  [[nodiscard]] VACORE_INLINE Finder finder() const { return {.guide = guide_.data(), .ends = ends_.data()}; }
+  }
 
   // How far along the cell x lies: 0 at its start and 1 at its end.
   [[nodiscard]] VACORE_INLINE double fraction(int cell, double x) const {
@@ -61,6 +54,16 @@ class Axis {
   [[nodiscard]] VACORE_INLINE std::uint64_t bucket(double x) const {
     return (std::bit_cast<std::uint64_t>((x - first_) + offset_) - std::bit_cast<std::uint64_t>(offset_)) >> shift_;
   }
+  [[nodiscard]] VACORE_INLINE double within(double x) const { return lesser(greater(x, first_), last_); }
+  template <bool kCrowded>
+  [[nodiscard]] static VACORE_INLINE std::ptrdiff_t cell_in(const int* guide, const double* ends, std::uint64_t bucket,
+                                                            double x) {
+    std::ptrdiff_t found = guide[bucket];
+    found += static_cast<std::ptrdiff_t>(x >= ends[found]);
+    if (kCrowded && x >= ends[found]) [[unlikely]]
+      found = std::upper_bound(ends + found + 1, ends + guide[bucket + 1], x) - ends;
+    return found;
+  }
   void choose_buckets();
 
   std::vector<double> nodes_;
@@ -71,6 +74,7 @@ class Axis {
   double last_ = 0.0;
   double offset_ = 1.0;
   int shift_ = 0;
+  bool crowded_ = false;  // whether a tight cluster of nodes puts more than two cells in one bucket
 };
 
 }  // namespace vacore

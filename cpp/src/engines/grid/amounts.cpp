@@ -1,6 +1,7 @@
 // The chooser's search for the best amount to withdraw.
 #include <algorithm>
 #include <array>
+#include <bit>
 #include <cmath>
 #include <cstdint>
 #include <functional>
@@ -89,6 +90,10 @@ VACORE_CLONES void amounts_to_reach(const AnyAmount& rule, Block& block, const d
   }
 }
 
+VACORE_CLONES void keep_below(const Block& block, const Lanes& allowance, Lanes& amounts) {
+  FOR_EACH_LANE(i, block) amounts[i] = amounts[i] < allowance[i] * (1.0 - kJustAbove) ? amounts[i] : 0.0;
+}
+
 VACORE_CLONES void keep_top(const Block& block, const Lanes& scores, const Lanes& rungs, Lanes& top_score, Lanes& top) {
   FOR_EACH_LANE(i, block) {
     const double rung = rungs[i];
@@ -114,25 +119,30 @@ VACORE_CLONES bool step_within(const Block& block, const Lanes& from, double off
 // The place on an axis of each lane's rung, and its label. Without `node_of_rung`, every node is a rung.
 VACORE_CLONES void find_targets(const Block& block, const Lanes& rungs, const int* node_of_rung, const double* nodes,
                                 Lanes& targets, Lanes& labels) {
-  alignas(64) std::array<int, kLanes> at;
   const double first = rungs[0];
-  int unlike = 0;
+  std::uint64_t unlike = 0;
+  for (int i = 0; i < block.lanes; ++i)
+    unlike |= std::bit_cast<std::uint64_t>(rungs[i]) ^ std::bit_cast<std::uint64_t>(first);
+  const auto node_of = [node_of_rung](int rung) { return node_of_rung == nullptr ? rung : node_of_rung[rung]; };
+  if (unlike == 0 && first != kNone) {  // as in most trials
+    const int node = node_of(static_cast<int>(first));
+    const double target = nodes[node];
+    FOR_EACH_LANE(i, block) {
+      targets[i] = target;
+      labels[i] = kFirstTarget + node;
+    }
+    return;
+  }
+  // A branch on the lanes that have no rung would often be mispredicted.
+  alignas(64) std::array<int, kLanes> at;
+  FOR_EACH_LANE(i, block) at[i] = std::max(static_cast<int>(rungs[i]), 0);
   for (int i = 0; i < block.lanes; ++i) {
-    at[i] = static_cast<int>(rungs[i]);
-    unlike |= at[i] ^ static_cast<int>(first);
+    at[i] = node_of(at[i]);
+    targets[i] = nodes[at[i]];
   }
-  // Most trials are of one rung in all lanes.
-  for (int i = 0; i < (unlike != 0 ? block.lanes : 1); ++i) {
-    const int node = node_of_rung == nullptr || at[i] == kNone ? at[i] : node_of_rung[at[i]];
-    targets[i] = node == kNone ? -kBarred : nodes[node];
-    labels[i] = kFirstTarget + node;
-  }
-  if (unlike != 0) return;
-  const double target = targets[0];
-  const double label = labels[0];
   FOR_EACH_LANE(i, block) {
-    targets[i] = target;
-    labels[i] = label;
+    targets[i] = greater(targets[i], rungs[i] < 0.0 ? -kBarred : kBarred);
+    labels[i] = kFirstTarget + at[i];
   }
 }
 
@@ -340,10 +350,7 @@ void Chooser::try_targets(const AnyAmount& rule, const SlotAxis& axis) {
     Lanes labels;
     find_targets(block, rungs, node_of_rung, nodes, amounts, labels);
     target_amounts(rule, amounts);
-    if (!rule.excess_targets) {
-      const Lanes& allowance = block.terms().allowance;
-      FOR_EACH_LANE(i, block) amounts[i] = amounts[i] < allowance[i] * (1.0 - kJustAbove) ? amounts[i] : 0.0;
-    }
+    if (!rule.excess_targets) keep_below(block, block.terms().allowance, amounts);
     try_withdrawal(amounts, labels);
   };
   Climb climb(*this, best_rungs_[kKinks], [&](const Lanes& rungs) { try_nodes(rungs, axis.kinks.data()); });

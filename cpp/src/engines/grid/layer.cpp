@@ -23,7 +23,7 @@ AccountAxis::AccountAxis(Elements cubics)
 }
 
 Layer::Layer(const Schedule& schedule, int period, std::vector<SlotAxis> axes, Slot scale,
-             std::shared_ptr<const AccountAxis> account, std::optional<std::vector<double>> scores, Aligned room)
+             std::shared_ptr<const AccountAxis> account, std::optional<Aligned> scores, Aligned room)
     : Slices(schedule, period, std::move(axes), scale),
       period_(period),
       account_(std::move(account)),
@@ -34,7 +34,7 @@ Layer::Layer(const Schedule& schedule, int period, std::vector<SlotAxis> axes, S
   const std::size_t size = scored ? slices() * scores_size() : 0;
   if (scores && scores->size() != size)
     throw std::invalid_argument("a period's continuation values do not match its axes");
-  scores_ = scores ? std::move(*scores) : std::vector<double>(size);
+  scores_ = scores ? std::move(*scores) : Aligned(size);
   if (scores) return;
   if (room.capacity() >= slices() * line_size()) ledger_ = std::move(room);
   room = Aligned();
@@ -75,13 +75,10 @@ VACORE_CLONES void Layer::add_ledger(const Block& block, double* rows) const {
   // Finding each lane's cell is a chain of loads, which overlap only in a loop of their own.
   alignas(64) std::array<std::uint64_t, kLanes> cells;
   Lanes along;
-  FOR_EACH_LANE(i, block) cells[i] = edges.bucket_of(stencil.account[i]);
-  const Axis::Finder finder = edges.finder();
-  for (int i = 0; i < block.lanes; ++i) {
-    const auto cell = static_cast<int>(finder.cell_in(cells[i], stencil.account[i]));
+  edges.for_cells(stencil.account.data(), block.lanes, [&](int i, std::ptrdiff_t cell) __attribute__((always_inline)) {
     cells[i] = cell;
-    along[i] = edges.fraction(cell, stencil.account[i]);
-  }
+    along[i] = edges.fraction(static_cast<int>(cell), stencil.account[i]);
+  });
   std::array<Lanes, kCubic + 1> weights;
   fill_weights(block, kCubic, along, weights);
   const int lanes = block.lanes;
@@ -113,8 +110,6 @@ VACORE_CLONES void Layer::add_scores(const Block& block, Lanes& scores) const {
   Stencil stencil;
   if (!locate(block, scores_drift_, stencil)) return;
   const Axis& pieces = account_->pieces;
-  alignas(64) std::array<std::uint64_t, kLanes> buckets;
-  FOR_EACH_LANE(i, block) buckets[i] = pieces.bucket_of(stencil.account[i]);
   const double* starts = pieces.nodes().data();
   const std::size_t size = scores_size();
   // The cubics are gathered lane by lane, and then evaluated together.
@@ -122,20 +117,17 @@ VACORE_CLONES void Layer::add_scores(const Block& block, Lanes& scores) const {
   Lanes from;
   const double* table = scores_.data();
   const int lanes = block.lanes;
-  const Axis::Finder finder = pieces.finder();
   if (stencil.spans == 0) {  // as when an amount leaves each base on a node
-    for (int i = 0; i < lanes; ++i) {
-      const std::ptrdiff_t piece = finder.cell_in(buckets[i], stencil.account[i]);
+    pieces.for_cells(stencil.account.data(), lanes, [&](int i, std::ptrdiff_t piece) __attribute__((always_inline)) {
       from[i] = starts[piece];
       cubics[i] = load_quad(table + stencil.first(i) * size + piece * 4);
-    }
+    });
   } else {
     std::array<const double*, kLanes> own;
-    for (int i = 0; i < lanes; ++i) {
-      const std::ptrdiff_t piece = finder.cell_in(buckets[i], stencil.account[i]);
+    pieces.for_cells(stencil.account.data(), lanes, [&](int i, std::ptrdiff_t piece) __attribute__((always_inline)) {
       from[i] = starts[piece];
       own[i] = table + piece * 4;
-    }
+    });
     stencil.with_sum(size, [&](auto sum_around) __attribute__((always_inline)) {
       const auto value = [](const double* at) __attribute__((always_inline)) { return load_quad(at); };
       for (int i = 0; i < lanes; ++i) cubics[i] = stencil.factor[i] == 0.0 ? Quad{} : sum_around(i, own[i], value);

@@ -1,5 +1,6 @@
 #include "vacore/engines/grid/stencil.hpp"
 
+#include <algorithm>
 #include <bit>
 #include <cmath>
 #include <cstdint>
@@ -19,64 +20,91 @@ constexpr std::array<Basis, kCubic> kNodes{
 // Lanes that span no more cells than this find theirs by comparing with each edge.
 constexpr int kFewCells = 8;
 
-// Puts the lanes that have no weight on the `usual` coordinate, and says whether all are then at that point.
-VACORE_INLINE bool all_at(const Block& block, const Lanes& weights, double usual, Lanes& coordinates) {
-  std::uint64_t apart = 0;
-  for (int i = 0; i < block.lanes; ++i) {
-    const double own = coordinates[i];
-    coordinates[i] = weights[i] != 0.0 ? own : usual;
-    apart |= std::bit_cast<std::uint64_t>(std::abs(coordinates[i] - usual) <= kSamePoint ? 0.0 : 1.0);
+// Puts the lanes that have no weight on the `usual` coordinate, and returns the lowest and the highest.
+VACORE_INLINE std::pair<double, double> range_of(int lanes, const Lanes& weights, double usual, Lanes& coordinates) {
+  const Quad usuals{usual, usual, usual, usual};
+  std::array low{usuals, usuals};
+  std::array high = low;
+  int i = 0;
+  for (; i + kWidestVector <= lanes; i += kWidestVector) {
+    for (int half = 0; half < 2; ++half) {
+      const int at = i + half * kQuad;
+      const Quad own = load_quad(&weights[at]) != 0.0 ? load_quad(&coordinates[at]) : usuals;
+      store_quad(&coordinates[at], own);
+      low[half] = low[half] < own ? low[half] : own;
+      high[half] = high[half] > own ? high[half] : own;
+    }
   }
-  return apart == 0;
+  const Quad lows = low[0] < low[1] ? low[0] : low[1];
+  const Quad highs = high[0] > high[1] ? high[0] : high[1];
+  double lowest = lesser(lesser(lows[0], lows[1]), lesser(lows[2], lows[3]));
+  double highest = greater(greater(highs[0], highs[1]), greater(highs[2], highs[3]));
+  for (; i < lanes; ++i) {
+    coordinates[i] = weights[i] != 0.0 ? coordinates[i] : usual;
+    lowest = lesser(lowest, coordinates[i]);
+    highest = greater(highest, coordinates[i]);
+  }
+  return {lowest, highest};
 }
 
-// The lowest and the highest.
-VACORE_INLINE std::pair<double, double> range_of(int lanes, double usual, Lanes& coordinates) {
-  for (int i = lanes; i % kWidestVector != 0; ++i) coordinates[i] = usual;
-  Quad low{usual, usual, usual, usual};
-  Quad high = low;
-  for (int i = 0; i < lanes; i += kWidestVector) {
-    const Quad first = load_quad(&coordinates[i]);
-    const Quad second = load_quad(&coordinates[i + kQuad]);
-    const Quad lower = first < second ? first : second;
-    const Quad higher = first > second ? first : second;
-    low = low < lower ? low : lower;
-    high = high > higher ? high : higher;
-  }
-  return {lesser(lesser(low[0], low[1]), lesser(low[2], low[3])),
-          greater(greater(high[0], high[1]), greater(high[2], high[3]))};
+struct Cell {
+  double number;
+  double start;
+  double per_width;
+};
+
+VACORE_INLINE Cell cell_at(const Axis& edges, int cell) {
+  return {.number = static_cast<double>(cell), .start = edges.nodes()[cell], .per_width = edges.inverse_width(cell)};
 }
 
-// Each lane's cell, which is from `lowest` to `highest`, with its start and the inverse of its width.
-VACORE_INLINE void find_cells(const Block& block, const Axis& edges, int lowest, int highest, const Lanes& coordinates,
-                              Lanes& cells, Lanes& cell_starts, Lanes& per_width) {
-  const double* starts = edges.nodes().data();
-  if (highest - lowest < kFewCells) {
-    block.fill(cells.data(), lowest);
-    block.fill(cell_starts.data(), starts[lowest]);
-    block.fill(per_width.data(), edges.inverse_width(lowest));
-    for (int cell = lowest + 1; cell <= highest; ++cell) {
-      const double start = starts[cell];
-      const double inverse = edges.inverse_width(cell);
-      FOR_EACH_LANE(i, block) {
-        const double old_start = cell_starts[i];
-        const double old_inverse = per_width[i];
-        cells[i] += coordinates[i] >= start ? 1.0 : 0.0;
-        cell_starts[i] = coordinates[i] >= start ? start : old_start;
-        per_width[i] = coordinates[i] >= start ? inverse : old_inverse;
+// Calls use(cell_of) once, where cell_of(lane) is the lane's cell, which is from `lowest` to `highest`.
+template <typename Use>
+VACORE_INLINE void with_cells(const Block& block, const Axis& edges, int lowest, int highest, const Lanes& coordinates,
+                              Use use) {
+  const auto among = [&]<int kCells>() __attribute__((always_inline)) {
+    // Each edge that a lane has passed flips the bits in which its cell differs from the one before. Selects would
+    // share a condition, which GCC turns into branches.
+    using Bits = std::array<std::uint64_t, 3>;
+    std::array<double, kCells> starts;
+    std::array<Bits, kCells> flips;
+    Bits before{};
+    for (int k = 0; k < kCells; ++k) {
+      const Cell cell = cell_at(edges, std::min(lowest + k, highest));
+      const auto bits = std::bit_cast<Bits>(cell);
+      starts[k] = cell.start;
+      flips[k] = {bits[0] ^ before[0], bits[1] ^ before[1], bits[2] ^ before[2]};
+      before = bits;
+    }
+    use([&](int lane) __attribute__((always_inline)) {
+      auto [number, start, per_width] = flips[0];
+#pragma GCC unroll 8
+      for (int k = 1; k < kCells; ++k) {
+        const std::uint64_t passed = -static_cast<std::uint64_t>(coordinates[lane] >= starts[k]);
+        number ^= passed & flips[k][0];
+        start ^= passed & flips[k][1];
+        per_width ^= passed & flips[k][2];
       }
-    }
-  } else {
-    alignas(64) std::array<std::uint64_t, kLanes> buckets;
-    FOR_EACH_LANE(i, block) buckets[i] = edges.bucket_of(coordinates[i]);
-    const Axis::Finder finder = edges.finder();
-    for (int i = 0; i < block.lanes; ++i) {
-      const auto cell = static_cast<int>(finder.cell_in(buckets[i], coordinates[i]));
-      cells[i] = cell;
-      cell_starts[i] = starts[cell];
-      per_width[i] = edges.inverse_width(cell);
-    }
-  }
+      return Cell{.number = std::bit_cast<double>(number),
+                  .start = std::bit_cast<double>(start),
+                  .per_width = std::bit_cast<double>(per_width)};
+    });
+  };
+  if (highest - lowest < 2) return among.template operator()<2>();
+  if (highest - lowest < 4) return among.template operator()<4>();
+  if (highest - lowest < kFewCells) return among.template operator()<kFewCells>();
+  alignas(64) std::array<int, kLanes> cells;
+  Lanes numbers;
+  Lanes starts;
+  Lanes per_width;
+  edges.for_cells(coordinates.data(), block.lanes, [&](int i, std::ptrdiff_t cell) __attribute__((always_inline)) {
+    cells[i] = static_cast<int>(cell);
+    starts[i] = edges.nodes()[cell];
+    per_width[i] = edges.inverse_width(cells[i]);
+  });
+  FOR_EACH_LANE(i, block) numbers[i] = cells[i];
+  use([&](int lane) __attribute__((always_inline)) {
+    return Cell{.number = numbers[lane], .start = starts[lane], .per_width = per_width[lane]};
+  });
 }
 
 }  // namespace
@@ -87,50 +115,48 @@ VACORE_CLONES void Stencil::add_axis(const Block& block, const SlotAxis& axis, s
   const Axis& edges = axis.elements->edges();
   const int degree = axis.elements->degree();
   const double usual = coordinates[live_lane];
-  const int usual_cell = edges.cell(usual);
-  const bool one_point = all_at(block, factor, usual, coordinates);
-  for (int node = usual_cell * degree; one_point && node <= (usual_cell + 1) * degree; ++node) {
-    if (std::abs(axis.elements->nodes()[node] - usual) > kSamePoint) continue;
-    const auto offset = static_cast<double>(node * stride);
-    FOR_EACH_LANE(i, block) first_slice[i] += offset;
-    return;
+  const auto [low, high] = range_of(block.lanes, factor, usual, coordinates);
+  if (high - usual <= kSamePoint && usual - low <= kSamePoint) {
+    const int cell = edges.cell(usual);
+    for (int node = cell * degree; node <= (cell + 1) * degree; ++node) {
+      if (std::abs(axis.elements->nodes()[node] - usual) > kSamePoint) continue;
+      const auto offset = static_cast<double>(node * stride);
+      FOR_EACH_LANE(i, block) first_slice[i] += offset;
+      return;
+    }
   }
 
-  int lowest = 0;
-  int highest = edges.cells() - 1;
-  if (highest > 2) {
-    const auto [low, high] = range_of(block.lanes, usual, coordinates);
-    lowest = edges.cell(low);
-    highest = edges.cell(high);
-  }
-  Lanes cells;
-  Lanes along;
-  Lanes per_width;
-  find_cells(block, edges, lowest, highest, coordinates, cells, along, per_width);
-
-  const Basis nodes = kNodes[degree - 1];
+  const double first_inner = kNodes[degree - 1][1];
+  const double second_inner = kNodes[degree - 1][2];
   const double last = degree;
-  Span& own = span[spans];
-  FOR_EACH_LANE(i, block) {
-    const double t = (coordinates[i] - along[i]) * per_width[i];
-    const double near = kSamePoint * per_width[i];
-    double node = std::abs(t) <= near ? 0.0 : -1.0;
-    node = std::abs(t - nodes[1]) <= near ? 1.0 : node;
-    node = std::abs(t - nodes[2]) <= near ? 2.0 : node;
-    node = std::abs(t - 1.0) <= near ? last : node;
-    along[i] = t;
-    own.hits[i] = static_cast<int>(node);
-  }
-  int all_hits = 0;
-  for (int i = 0; i < block.lanes; ++i) all_hits |= own.hits[i];
   const auto step = static_cast<double>(stride);
-  if (all_hits >= 0) {
-    FOR_EACH_LANE(i, block) first_slice[i] += step * (last * cells[i] + own.hits[i]);
+  const int lanes = block.lanes;
+  Span& own = span[spans];
+  Lanes along;
+  std::uint64_t signs = 0;  // of the hits
+  with_cells(block, edges, edges.cell(low), edges.cell(high), coordinates,
+             [&](auto cell_of) __attribute__((always_inline)) {
+               for (int i = 0; i < lanes; ++i) {
+                 const Cell cell = cell_of(i);
+                 const double t = (coordinates[i] - cell.start) * cell.per_width;
+                 const double near = kSamePoint * cell.per_width;
+                 double node = std::abs(t) <= near ? 0.0 : -1.0;
+                 node = std::abs(t - first_inner) <= near ? 1.0 : node;
+                 node = std::abs(t - second_inner) <= near ? 2.0 : node;
+                 node = std::abs(t - 1.0) <= near ? last : node;
+                 along[i] = t;
+                 own.hits[i] = node;
+                 first_slice[i] += step * last * cell.number;
+                 signs |= std::bit_cast<std::uint64_t>(node);
+               }
+             });
+  if (!std::signbit(std::bit_cast<double>(signs))) {
+    FOR_EACH_LANE(i, block) first_slice[i] += step * own.hits[i];
     return;
   }
-  FOR_EACH_LANE(i, block) first_slice[i] += step * last * cells[i];
-  for (int i = 0; !axis.continuous && i < block.lanes; ++i) {
-    const double off = lesser(std::abs(along[i]), std::abs(1.0 - along[i])) / per_width[i];
+  for (int i = 0; !axis.continuous && i < lanes; ++i) {
+    const double off =
+        lesser(std::abs(along[i]), std::abs(1.0 - along[i])) / edges.inverse_width(edges.cell(coordinates[i]));
     strayed = strayed || (factor[i] > 1e-20 && off > kNearlySamePoint * (1.0 + std::abs(coordinates[i])));
   }
   ++spans;

@@ -168,6 +168,7 @@ VACORE_CLONES Stretch widest_window(const Four& first, std::size_t octets, const
     const Integers own = bits_of(octet) & static_cast<std::int32_t>(suspects);
     const Course course = course_of(at, chords);
     kept |= own & course.suspect;
+    if (union_of(own & course.dips) == 0) continue;
     const Octet start_apart = load_octet(at[1]->apart.data());
     const Octet end_apart = load_octet(at[2]->apart.data());
     const Integers kinked = load_octet(at[1]->regimes.data()) != load_octet(at[2]->regimes.data());

@@ -53,7 +53,8 @@ VACORE_INLINE void for_corners(const Stencil& stencil, int lane, Visit visit) {
   const std::size_t first = stencil.first(lane);
   const auto along = [&](const Stencil::Span& span, std::size_t from, double weight, auto then)
                          __attribute__((always_inline)) {
-                           if (const int hit = span.hits[lane]; hit >= 0) return then(from + hit * span.stride, weight);
+                           if (const auto hit = static_cast<int>(span.hits[lane]); hit >= 0)
+                             return then(from + hit * span.stride, weight);
                            for (int j = 0; j < span.nodes; ++j)
                              then(from + j * span.stride, weight * span.weights[j][lane]);
                          };

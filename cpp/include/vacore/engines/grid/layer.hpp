@@ -31,12 +31,11 @@ class Layer : public Slices {
   // Scores are the continuation values of the holder's objective. Given `scores`, this is a saved policy's layer, and
   // has no ledger. Otherwise its ledger takes over the memory of `room`.
   Layer(const Schedule& schedule, int period, std::vector<SlotAxis> axes, Slot scale,
-        std::shared_ptr<const AccountAxis> account, std::optional<std::vector<double>> scores = std::nullopt,
-        Aligned room = {});
+        std::shared_ptr<const AccountAxis> account, std::optional<Aligned> scores = std::nullopt, Aligned room = {});
 
   [[nodiscard]] int period() const { return period_; }
   [[nodiscard]] const Elements& account() const { return account_->elements; }
-  [[nodiscard]] const std::vector<double>& scores() const { return scores_; }
+  [[nodiscard]] const Aligned& scores() const { return scores_; }
   [[nodiscard]] int width() const { return width_; }
   [[nodiscard]] std::size_t line_size() const { return static_cast<std::size_t>(account().size() + 1) * width_; }
   [[nodiscard]] std::span<double> line(std::size_t slice) { return {&ledger_[slice * line_size()], line_size()}; }
@@ -67,7 +66,7 @@ class Layer : public Slices {
   int width_;
   Aligned ledger_;
   // For each slice, a cubic's coefficients for each piece, in powers of the distance from its start.
-  std::vector<double> scores_;
+  Aligned scores_;
 };
 
 }  // namespace vacore

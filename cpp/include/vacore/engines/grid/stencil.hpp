@@ -51,7 +51,7 @@ struct Stencil {
     int nodes;
     std::size_t stride;
     std::array<Lanes, kCubic + 1> weights;
-    alignas(64) std::array<int, kLanes> hits;  // the node of its cell that each lane is on, or -1
+    Lanes hits;  // the node of its cell that each lane is on, or -1
   };
 
   Lanes account;  // grown by its expected return, in units of the scale
@@ -135,7 +135,8 @@ struct Stencil {
     use([&](int lane, const double* start, auto value) __attribute__((always_inline)) {
       const double* from = start + first(lane) * size;
       // Most withdrawals leave the base on a node.
-      if (const int hit = outer.hits[lane]; hit >= 0) return along(lane, from + hit * stride, value);
+      if (const auto hit = static_cast<std::ptrdiff_t>(outer.hits[lane]); hit >= 0)
+        return along(lane, from + hit * stride, value);
       auto total = outer.weights[0][lane] * along(lane, from, value);
       for (int j = 1; j < nodes; ++j) total += outer.weights[j][lane] * along(lane, from + j * stride, value);
       return total;
