@@ -136,13 +136,18 @@ class FeeSearch:
 
     def _lower_bound(self, level: int) -> float:
         """The NPV is at most the account less the holder's value and the initial expense, which rises with the fee."""
-        known, fee = 0.0, 8 * _SCAN_FROM
+        if not self._by_npv or self._tax_or_utility:
+            return 0.0
         kept = max(job.base_model.program.opening_account * (1 - job.case._initial_expense) for job in self._jobs)
         index = self._job.names.index("policyholder_value")
-        bound_holds = self._by_npv and not self._tax_or_utility
-        while bound_holds and fee < self._max_fee and kept - self._sample(fee, level)[index] < -1e-3:
-            known, fee = fee, 2 * fee
-        return known
+
+        def too_low(fee: float) -> bool:
+            return fee < self._max_fee and bool(kept - self._sample(fee, level)[index] < -1e-3)
+
+        fee = 32 * _SCAN_FROM  # among the usual fees, so that few steps are needed either way
+        while too_low(fee):
+            fee *= 2
+        return next((lower for lower in (fee / 2, fee / 4) if too_low(lower)), 0.0)
 
     def other_roots(self, found: Found) -> tuple[float, ...]:
         """Higher fees at which the gap changes sign, among those tried, and among many more where it may swing."""

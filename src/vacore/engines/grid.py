@@ -188,11 +188,12 @@ class Grid(PlannedGrid):
                 progress=job.reporter(f"grid, level {max(level + 1, 0)}"),
             ),
         )
-        if not np.isfinite(solved.ledger).all() and level > 0:
+        ledger = np.array(solved.ledger)
+        if not np.isfinite(ledger).all() and level > 0:
             raise LevelFailed(level, "its values overflow", self._cure())
         # Cubics can leave a sum of payments just below 0, where it cannot be.
         least = [-np.inf if name == SPREAD else 0.0 for name in model.program.columns]
-        ledger = np.maximum(np.reshape(solved.ledger, (-1, len(least))), least)
+        ledger = np.maximum(ledger.reshape(-1, len(least)), least)
         figures = model.program.with_multiples(ledger, job.base_model.program.columns) @ job.weights.T
         return figures.reshape(len(accounts), -1), solved.policy
 

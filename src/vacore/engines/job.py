@@ -142,4 +142,4 @@ class Job:
 
 def shortfall(errors: Floats, tolerances: Floats) -> float:
     """How many times too large the worst error is."""
-    return float(np.max(errors / np.maximum(tolerances, 1e-300)))
+    return float((errors / np.maximum(tolerances, 1e-300)).max())

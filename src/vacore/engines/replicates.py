@@ -51,7 +51,8 @@ def _held(model: Model) -> list[str]:
 
 def picking(model: Model, names: Sequence[str]) -> Floats:
     """The weights that pick out each of these sums."""
-    return np.array([[float(held == name) for held in _held(model)] for name in names])
+    sums = _held(model)
+    return np.array([[held == name for held in sums] for name in names], dtype=float)
 
 
 def _with_law(model: Model, dynamics: _core.Dynamics, skewed: Skewed | None) -> Model:

@@ -142,4 +142,5 @@ def timeline_of(terms: Terms) -> Timeline:
 
 def resolve(terms: Terms, trial: Trial = AS_GIVEN, *, refinement: int = 0, **options: Any) -> Model:
     """The schedule over the dates that are left. `options` are those of `resolve_on`."""
-    return resolve_on(_make_timeline(terms, refinement) if refinement else timeline_of(terms), terms, trial, **options)
+    refines = refinement and terms.contract.frequency == CONTINUOUS
+    return resolve_on(_make_timeline(terms, refinement) if refines else timeline_of(terms), terms, trial, **options)

@@ -55,7 +55,7 @@ class Timeline:
     def times(self) -> Floats:
         return self.dates / self.frequency
 
-    @property
+    @cached_property
     def times_from_now(self) -> Floats:
         """0 for now, and then the years to each date."""
         return np.append(0.0, self.times - self.elapsed)
