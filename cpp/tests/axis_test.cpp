@@ -24,9 +24,18 @@ int misplaced(const std::vector<double>& nodes) {
     probes.insert(probes.end(), {x, std::nextafter(x, -kInfinity), std::nextafter(x, kInfinity), 0.5 * (previous + x)});
     previous = x;
   }
-  return static_cast<int>(std::ranges::count_if(probes, [&](double x) {
-    return axis.cell(x) != std::upper_bound(nodes.begin() + 1, nodes.end() - 1, x) - nodes.begin() - 1;
-  }));
+  const auto searched = [&](double x) {
+    return std::upper_bound(nodes.begin() + 1, nodes.end() - 1, x) - nodes.begin() - 1;
+  };
+  auto count = std::ranges::count_if(probes, [&](double x) { return axis.cell(x) != searched(x); });
+  // Many at once must be finite.
+  probes[0] = std::numeric_limits<double>::lowest();
+  probes[1] = std::numeric_limits<double>::max();
+  for (int first = 0; first < std::ssize(probes); first += kLanes) {
+    axis.for_cells(&probes[first], std::min(kLanes, static_cast<int>(probes.size()) - first),
+                   [&](int i, std::ptrdiff_t cell) { count += cell != searched(probes[first + i]) ? 1 : 0; });
+  }
+  return static_cast<int>(count);
 }
 
 template <class Node>

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "reference.hpp"
+#include "vacore/market/transition.hpp"
 
 namespace vacore {
 namespace {
@@ -46,6 +47,26 @@ TEST_CASE("normal weights integrate a cubic exactly, and its chords beyond the a
     // A normal's third moment is mean^3 + 3 mean stdev^2.
     CHECK(mean_of(0.2, stdev, cube) == doctest::Approx(0.008 + 0.6 * stdev * stdev).epsilon(1e-8));
     CHECK(mean_of(8.9, stdev, [](double x) { return 2.0 - x; }) == doctest::Approx(-6.9).epsilon(1e-12));
+  }
+}
+
+TEST_CASE("a market step keeps the mean of every straight line, however many go through it at once") {
+  const Elements elements = wide_elements();
+  const std::vector<double> accounts{0.5, 1.0, 2.0};
+  const Band band(elements, accounts, 1.0, 0.2, {});
+  const auto figure = [](int line, int column, double account) { return line + column * account; };
+  constexpr int kLines = 7;
+  for (const int width : {4, 8, 12}) {
+    std::vector<double> lines;
+    for (int line = 0; line < kLines; ++line) {
+      for (int k = 0; k < elements.size() * width; ++k)
+        lines.push_back(figure(line, k % width, elements.nodes()[k / width]));
+      lines.resize(lines.size() + width);  // the empty account
+    }
+    std::vector<double> expected(kLines * accounts.size() * width);
+    band.apply(lines.data(), kLines, width, expected.data());
+    for (int k = 0; k < std::ssize(expected); ++k)
+      CHECK(expected[k] == doctest::Approx(figure(k / width / 3, k % width, accounts[k / width % 3])).epsilon(1e-9));
   }
 }
 

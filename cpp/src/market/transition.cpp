@@ -3,6 +3,29 @@
 #include <array>
 
 namespace vacore {
+namespace {
+
+constexpr int kTogether = 4;  // lines that share each load of a weight
+
+// One row's weighted sum on each of `kLines` lines, for one vector of columns.
+template <std::size_t kLines>
+VACORE_INLINE void weigh(std::span<const double> weights, const double* values, std::size_t width,
+                         std::size_t line_size, double* to, std::size_t run_size, auto load, auto store) {
+  // A row is one node and then whole cells. A sum for each of a cell's nodes keeps the additions independent.
+  std::array<std::array<decltype(load(values)), kCubic>, kLines> sums{};
+  for (std::size_t j = 0; j < kLines; ++j) sums[j][0] = weights[0] * load(values + j * line_size);
+  for (std::size_t k = 1; k < weights.size(); k += kCubic) {
+    for (std::size_t j = 0; j < kLines; ++j) {
+      const double* cell = values + j * line_size + k * width;
+      sums[j][1] += weights[k] * load(cell);
+      sums[j][2] += weights[k + 1] * load(cell + width);
+      sums[j][0] += weights[k + 2] * load(cell + 2 * width);
+    }
+  }
+  for (std::size_t j = 0; j < kLines; ++j) store(to + j * run_size, sums[j][0] + sums[j][1] + sums[j][2]);
+}
+
+}  // namespace
 
 Band::Band(const Elements& elements, std::span<const double> accounts, double at_risk, double stdev,
            const Quadrature& rule)
@@ -26,31 +49,17 @@ VACORE_CLONES void Band::apply(const double* lines, int count, std::size_t width
   const std::size_t line_size = nodes_ * width;
   const std::size_t run_size = rows_.size() * width;
   with_widest(width, [&](auto load, auto store, std::size_t step) __attribute__((always_inline)) {
-    using Vector = decltype(load(lines));
-    // Lines that go together share each load of a weight.
     const auto together = [&]<std::size_t kLines>(std::size_t line) __attribute__((always_inline)) {
       double* to = expected + line * run_size;
       for (const Row& row : rows_) {
-        const double* weights = &weights_[row.first_weight];
-        for (std::size_t column = 0; column < width; column += step, to += step) {
-          const double* values = lines + line * line_size + row.first_node * width + column;
-          // A row is one node and then whole cells. A sum for each of a cell's nodes keeps the additions independent.
-          std::array<std::array<Vector, kCubic>, kLines> sums{};
-          for (std::size_t j = 0; j < kLines; ++j) sums[j][0] = weights[0] * load(values + j * line_size);
-          for (std::size_t k = 1; k < row.count; k += kCubic) {
-            for (std::size_t j = 0; j < kLines; ++j) {
-              const double* cell = values + j * line_size + k * width;
-              sums[j][1] += weights[k] * load(cell);
-              sums[j][2] += weights[k + 1] * load(cell + width);
-              sums[j][0] += weights[k + 2] * load(cell + 2 * width);
-            }
-          }
-          for (std::size_t j = 0; j < kLines; ++j) store(to + j * run_size, sums[j][0] + sums[j][1] + sums[j][2]);
-        }
+        const std::span weights(&weights_[row.first_weight], row.count);
+        const double* values = lines + line * line_size + row.first_node * width;
+        for (std::size_t column = 0; column < width; column += step, to += step)
+          weigh<kLines>(weights, values + column, width, line_size, to, run_size, load, store);
       }
     };
     int line = 0;
-    for (; line + 4 <= count; line += 4) together.template operator()<4>(line);
+    for (; line + kTogether <= count; line += kTogether) together.template operator()<kTogether>(line);
     for (; line < count; ++line) together.template operator()<1>(line);
   });
 }

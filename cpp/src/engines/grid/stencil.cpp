@@ -107,6 +107,31 @@ VACORE_INLINE void with_cells(const Block& block, const Axis& edges, int lowest,
   });
 }
 
+// How far along its cell each lane is, and the node that it is on. Adds `step` to its offset for each node before that
+// cell, and returns whether all lanes are on nodes.
+template <typename CellOf>
+VACORE_INLINE bool place_lanes(int lanes, int degree, double step, const Lanes& coordinates, CellOf cell_of,
+                               Lanes& along, Lanes& hits, Lanes& offsets) {
+  const double first_inner = kNodes[degree - 1][1];
+  const double second_inner = kNodes[degree - 1][2];
+  const double last = degree;
+  std::uint64_t signs = 0;
+  for (int i = 0; i < lanes; ++i) {
+    const Cell cell = cell_of(i);
+    const double t = (coordinates[i] - cell.start) * cell.per_width;
+    const double near = kSamePoint * cell.per_width;
+    double node = std::abs(t) <= near ? 0.0 : -1.0;
+    node = std::abs(t - first_inner) <= near ? 1.0 : node;
+    node = std::abs(t - second_inner) <= near ? 2.0 : node;
+    node = std::abs(t - 1.0) <= near ? last : node;
+    along[i] = t;
+    hits[i] = node;
+    offsets[i] += step * last * cell.number;
+    signs |= std::bit_cast<std::uint64_t>(node);
+  }
+  return !std::signbit(std::bit_cast<double>(signs));
+}
+
 }  // namespace
 
 VACORE_CLONES void Stencil::add_axis(const Block& block, const SlotAxis& axis, std::size_t stride, int live_lane,
@@ -126,35 +151,19 @@ VACORE_CLONES void Stencil::add_axis(const Block& block, const SlotAxis& axis, s
     }
   }
 
-  const double first_inner = kNodes[degree - 1][1];
-  const double second_inner = kNodes[degree - 1][2];
-  const double last = degree;
   const auto step = static_cast<double>(stride);
-  const int lanes = block.lanes;
   Span& own = span[spans];
   Lanes along;
-  std::uint64_t signs = 0;  // of the hits
-  with_cells(block, edges, edges.cell(low), edges.cell(high), coordinates,
-             [&](auto cell_of) __attribute__((always_inline)) {
-               for (int i = 0; i < lanes; ++i) {
-                 const Cell cell = cell_of(i);
-                 const double t = (coordinates[i] - cell.start) * cell.per_width;
-                 const double near = kSamePoint * cell.per_width;
-                 double node = std::abs(t) <= near ? 0.0 : -1.0;
-                 node = std::abs(t - first_inner) <= near ? 1.0 : node;
-                 node = std::abs(t - second_inner) <= near ? 2.0 : node;
-                 node = std::abs(t - 1.0) <= near ? last : node;
-                 along[i] = t;
-                 own.hits[i] = node;
-                 first_slice[i] += step * last * cell.number;
-                 signs |= std::bit_cast<std::uint64_t>(node);
-               }
-             });
-  if (!std::signbit(std::bit_cast<double>(signs))) {
+  bool on_nodes = false;
+  const auto place = [&](auto cell_of) __attribute__((always_inline)) {
+    on_nodes = place_lanes(block.lanes, degree, step, coordinates, cell_of, along, own.hits, first_slice);
+  };
+  with_cells(block, edges, edges.cell(low), edges.cell(high), coordinates, place);
+  if (on_nodes) {
     FOR_EACH_LANE(i, block) first_slice[i] += step * own.hits[i];
     return;
   }
-  for (int i = 0; !axis.continuous && i < lanes; ++i) {
+  for (int i = 0; !axis.continuous && i < block.lanes; ++i) {
     const double off =
         lesser(std::abs(along[i]), std::abs(1.0 - along[i])) / edges.inverse_width(edges.cell(coordinates[i]));
     strayed = strayed || (factor[i] > 1e-20 && off > kNearlySamePoint * (1.0 + std::abs(coordinates[i])));
