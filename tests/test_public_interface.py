@@ -66,13 +66,19 @@ COMMANDS = [
     "scenarios gmwb-vasicek.toml --paths 256 --years 1 --out OUT/scenarios.csv",
     "synthetic 4 --out OUT/policies.csv",
     "portfolio OUT/policies.csv --basis portfolio-basis.toml --key-rates 5,10 --set numerics.paths=256 --out OUT/r.csv",
+    "portfolio OUT/policies.csv --basis portfolio-basis.toml --profit --greeks --shocks --set numerics.paths=64 "
+    "--out OUT/r.csv",
+    "portfolio OUT/policies.csv --basis portfolio-basis.toml --set numerics.paths=64 "
+    "--set products.DBRP.behavior={kind='optimal',actions=['surrender']}",
+    "portfolio OUT/policies.csv --basis portfolio-basis.toml --trace 1 --out OUT/r.csv",
     "portfolio OUT/ratios.csv --basis portfolio-basis.toml --mrb --set numerics.paths=256 --out OUT/r.csv",
     "portfolio OUT/policies.csv --basis portfolio-basis.toml --mrb --set numerics.paths=64 --set mrb.premium=gbAmt "
     "--set mrb.cohorts.all.from=1990-01-01 --set mrb.cohorts.all.to=2030-12-31 --set mrb.cohorts.all.market.rate=0.04 "
     "--out OUT/r.csv",
-    "explain month-end/june.csv month-end/july.csv --basis month-end/june.toml --closing-basis month-end/july.toml",
+    "explain month-end/june.csv month-end/july.csv --basis month-end/june.toml --closing-basis month-end/july.toml "
+    "--mrb --set numerics.paths=64 --closing-set numerics.paths=64",
     "report OUT/r.csv.summary.json --out OUT/report.html",
-    f"reserve OUT/policies.csv --basis portfolio-basis.toml {REAL_WORLD} --hedge",
+    f"reserve OUT/policies.csv --basis portfolio-basis.toml {REAL_WORLD} --hedge --out OUT/r.csv",
     "reproduce moenig --table section-2.2",
 ]
 
@@ -184,8 +190,9 @@ def outputs():
             if name == "synthetic":
                 header, *rows = Path(folder, "policies.csv").read_text(encoding="utf-8").splitlines()
                 Path(folder, "ratios.csv").write_text("\n".join([f"{header},feeRatio", *(f"{row},1" for row in rows)]))
-            if name == "portfolio":
-                yield from columns(Path(folder, "r.csv").read_text(encoding="utf-8"), "vacore portfolio --out: ")
+            if "OUT/r.csv" in command.split():
+                what = f"vacore {name}{' --trace' * ('--trace' in rest)} --out: "
+                yield from columns(Path(folder, "r.csv").read_text(encoding="utf-8"), what)
 
 
 def interface():

@@ -99,6 +99,23 @@ def test_updated_changes_adds_and_removes_and_leaves_the_original():
     assert CASE.updated({"behavior.kind": "static", "behavior.actions": None}).behavior == va.Static()
 
 
+@pytest.mark.parametrize(
+    "change",
+    [{"market.rate": 0.01}, {"numerics.threads": 1}, {"contract.gmwb.rate": 0.25}, {"behavior.start": 3}],
+    ids=str,
+)
+def test_an_updated_case_ends_when_one_that_is_made_afresh_does(change):
+    contract = va.Contract(premium=100, gmwb=va.GMWB(rate=0.2, fee=0.01))
+    changed = va.Case(contract=contract, market=CASE.market).updated(change)
+    afresh = pickle.loads(pickle.dumps(changed))  # which keeps no dates
+    assert va.value(changed) == va.value(afresh)
+
+
+def test_a_list_without_its_brackets_is_shown_with_them():
+    with pytest.raises(va.InputError, match=r"a list in brackets, as in \[0.07,0.06\]"):
+        CASE.updated({"contract.surrender_charge": "0.07,0.06"})
+
+
 def test_a_case_pickles_and_hashes():
     assert {CASE: 1}[pickle.loads(pickle.dumps(CASE))] == 1
 

@@ -5,6 +5,7 @@ import difflib
 import functools
 import itertools
 import math
+import re
 from collections.abc import Callable, Collection, Iterable
 from numbers import Real
 from typing import Any, NoReturn, TypeVar, dataclass_transform
@@ -15,6 +16,8 @@ from vacore._support.formulas import Formula, as_float
 from vacore.errors import Code, InputError
 
 T = TypeVar("T")
+
+_BARE_LIST = re.compile(r"[-.\d]+(, ?[-.\d]+)+")
 
 # Takes a key and what the user gave for it. Returns the value to keep, or raises InputError.
 Check = Callable[[str, Any], Any]
@@ -103,13 +106,18 @@ def each(check: Check, key: str, values: Iterable[Any]) -> tuple[Any, ...]:
 
 
 def one_or_list(check: Check) -> Check:
-    return lambda key, value: each(check, key, value) if is_list(value) else check(key, value)
+    def checked(key: str, value: Any) -> Any:
+        if isinstance(value, str) and _BARE_LIST.fullmatch(value):
+            refuse(key, value, f"give one number with no commas, or a list in brackets, as in [{value}]")
+        return each(check, key, value) if is_list(value) else check(key, value)
+
+    return checked
 
 
 def list_of(check: Check, *, may_be_empty: bool = False) -> Check:
     def checked(key: str, value: Any) -> tuple[Any, ...]:
         if not is_list(value):
-            refuse(key, value, "give a list of numbers")
+            refuse(key, value, "give a list of numbers, in brackets")
         return () if may_be_empty and not len(value) else each(check, key, value)
 
     return checked

@@ -2,15 +2,15 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from dataclasses import fields, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from vacore._support.validation import field, instance, refuse, table
+from vacore._support.validation import check_names, field, instance, refuse, table
 from vacore.case.checks import check_case
 from vacore.case.contract import Contract, InForce
-from vacore.case.parsing import Tables, made, made_tables, read_tables, with_changes
+from vacore.case.parsing import Tables, made_tables, read_tables, with_changes
 from vacore.errors import renaming
 from vacore.inputs.behavior import BEHAVIORS, Behavior
 from vacore.inputs.market import MARKETS, Market
@@ -48,7 +48,10 @@ class Case(Terms):
         """
         if not isinstance(changes, Mapping):
             refuse("changes", changes, "give a dict of dotted keys and values, as in {'market.rate': 0.03}")
-        return build_case(with_changes(self, changes.items()), self.__dict__.get("_folder", Path()))
+        tables = with_changes(self, changes.items())
+        # Finding when a contract ends can take longer than valuing it.
+        same_dates = all(key.partition(".")[0] in ("market", "numerics") for key in changes)
+        return build_case(tables, vars(self).get("_folder", Path()), vars(self).get("_dates") if same_dates else None)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -96,9 +99,13 @@ class Case(Terms):
         return {key: value for key, value in vars(self).items() if key not in derived}
 
 
-def build_case(tables: Tables, folder: Path) -> Case:
-    case: Case = made(Case, "", made_tables(tables, folder))
-    vars(case)["_folder"] = folder
+def build_case(tables: Tables, folder: Path, dates: Timeline | None = None) -> Case:
+    """`dates` are its timeline, if that is known already."""
+    case = Case.__new__(Case)
+    vars(case).update({"_folder": folder} | ({} if dates is None else {"_dates": dates}))
+    given = made_tables(tables, folder)
+    check_names("", given, [each.name for each in fields(Case)])
+    Case.__init__(case, **{key: value for key, value in given.items() if value is not None})
     return case
 
 

@@ -135,7 +135,8 @@ class ShortRateRules(MarketRules):
         matters = np.append(1.0, np.cumprod(1 - timeline.deaths))[:-1] > 1e-4
         if (variance := fund_variance(market, Volatilities((0.0,)), 0.0, times[1:][matters])[-1]) > _MOST_VARIANCE:
             cure = "give it as a decimal such as 0.01, or raise market.mean_reversion"
-            problem = f"over this contract it gives the log of a discount factor a variance of {variance:.3g}"
+            years = times[1:][matters][-1]
+            problem = f"over {years:.3g} years it gives the log of a discount factor a variance of {variance:.3g}"
             refuse("market.rate_volatility", market.rate_volatility, f"{problem}; {cure}")
 
     def extra_interest(self) -> Floats:

@@ -71,8 +71,7 @@ def _cash(market: Market, months: int, growth: Floats) -> _Fund:
     try:
         cash = _monthly(with_keys(lognormal(market, 0.0), drift=None), months)
     except InputError as error:
-        hint = error.hint.replace("this contract", f"{months // 12} years") + ", or give a shorter portfolio.horizon"
-        raise error._changed(hint=hint) from None
+        raise error._changed(hint=error.hint + ", or give a shorter portfolio.horizon") from None
     steps, rate = cash.steps, cash.steps.rate
     assert rate is not None
     stdev, rate.correlation = steps.stdev * rate.correlation, [1.0]

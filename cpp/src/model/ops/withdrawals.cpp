@@ -62,28 +62,28 @@ VACORE_INLINE void set_surrender_charge(const SetSurrenderCharge& op, Block& blo
   }
 }
 
-template <bool kWatched>
+template <bool kWatched, bool kCharged>
 VACORE_INLINE void withdraw(const Withdraw& op, Block& block) {
+  const Terms& terms = block.terms();
   double* account = block.account();
   double* benefits = block.column(op.benefits);
   double* cost = block.column(op.cost);
+  double* charges = block.column(kCharged ? op.charges : kNone);
   FOR_EACH_LANE(i, block) {
     const double weight = block.weight[i];
     const double withdrawal = block.withdrawal[i];
     const double left = account[i] - withdrawal;
     block.mark<kWatched>(i, left < 0.0);
-    benefits[i] += weight * withdrawal;
+    double paid = benefits[i] + weight * withdrawal;
+    if constexpr (kCharged) {
+      block.mark<kWatched>(i, !at_most(withdrawal, terms.charge_free[i]));
+      const double charge = weight * surrender_charge(terms, i, withdrawal);
+      paid -= charge;
+      charges[i] += charge;
+    }
+    benefits[i] = paid;
     cost[i] += weight * positive_part(-left);
     account[i] = positive_part(left);
-  }
-  if (!op.charged) return;
-  const Terms& terms = block.terms();
-  double* charges = block.column(op.charges);
-  FOR_EACH_LANE(i, block) {
-    block.mark<kWatched>(i, !at_most(block.withdrawal[i], terms.charge_free[i]));
-    const double charge = block.weight[i] * surrender_charge(terms, i, block.withdrawal[i]);
-    benefits[i] -= charge;
-    charges[i] += charge;
   }
 }
 
@@ -176,7 +176,11 @@ VACORE_CLONES void apply(const OnFirstWithdrawal& op, Block& block) {
 }
 
 VACORE_CLONES void apply(const Withdraw& op, Block& block) {
-  block.watched ? withdraw<true>(op, block) : withdraw<false>(op, block);
+  if (op.charged) {
+    block.watched ? withdraw<true, true>(op, block) : withdraw<false, true>(op, block);
+  } else {
+    block.watched ? withdraw<true, false>(op, block) : withdraw<false, false>(op, block);
+  }
 }
 
 VACORE_CLONES void apply(const AddWithdrawal& op, Block& block) {
