@@ -68,6 +68,7 @@ VACORE_INLINE void withdraw(const Withdraw& op, Block& block) {
   double* account = block.account();
   double* benefits = block.column(op.benefits);
   double* cost = block.column(op.cost);
+  // NOLINTBEGIN(misc-const-correctness): these change only where there is a charge
   double* charges = block.column(kCharged ? op.charges : kNone);
   FOR_EACH_LANE(i, block) {
     const double weight = block.weight[i];
@@ -75,6 +76,7 @@ VACORE_INLINE void withdraw(const Withdraw& op, Block& block) {
     const double left = account[i] - withdrawal;
     block.mark<kWatched>(i, left < 0.0);
     double paid = benefits[i] + weight * withdrawal;
+    // NOLINTEND(misc-const-correctness)
     if constexpr (kCharged) {
       block.mark<kWatched>(i, !at_most(withdrawal, terms.charge_free[i]));
       const double charge = weight * surrender_charge(terms, i, withdrawal);
