@@ -36,7 +36,7 @@ class SurrenderCharges:
 
     def _rates_after(self, periods: NDArray[np.int64]) -> Floats:
         years = (periods / self._draft.timeline.frequency + ROUNDING).astype(int)
-        rates: Floats = self._by_year.take(years, mode="clip")
+        rates: Floats = self._by_year[np.clip(years, 0, len(self._by_year) - 1)]
         return rates
 
     def _add_layers(self) -> None:
